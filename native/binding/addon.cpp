@@ -1,0 +1,127 @@
+// The Node-API face of the engine; lib/engine/addon.ts declares the same methods.
+#include <napi.h>
+
+#include <memory>
+#include <stdexcept>
+
+#include "binding/doorbell.h"
+#include "engine/engine.h"
+
+namespace esf {
+namespace {
+
+std::uint32_t toUint32(const Napi::Value& value) { return value.As<Napi::Number>().Uint32Value(); }
+
+ChannelSettings toSettings(const Napi::Object& object) {
+  const auto text = [&](const char* key) { return object.Get(key).As<Napi::String>().Utf8Value(); };
+  const auto flag = [&](const char* key) { return object.Get(key).As<Napi::Boolean>().Value(); };
+  ChannelSettings settings;
+  settings.verify = flag("verify");
+  settings.trustOpensslDefaults = flag("trustOpensslDefaults");
+  settings.authorities = text("authorities");
+  settings.certificate = text("certificate");
+  settings.key = text("key");
+  settings.passphrase = text("passphrase");
+  settings.proxy = text("proxy");
+  settings.connectTimeout = std::chrono::milliseconds(toUint32(object.Get("connectTimeout")));
+  settings.maxReplySize = toUint32(object.Get("maxResponseSize"));
+  return settings;
+}
+
+class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
+ public:
+  static Napi::Function define(Napi::Env env) {
+    return DefineClass(env, "NativeEngine",
+                       {
+                           InstanceMethod<&NativeEngine::openChannel>("openChannel"),
+                           InstanceMethod<&NativeEngine::closeChannel>("closeChannel"),
+                           InstanceMethod<&NativeEngine::submit>("submit"),
+                           InstanceMethod<&NativeEngine::cancel>("cancel"),
+                           InstanceMethod<&NativeEngine::take>("take"),
+                           InstanceMethod<&NativeEngine::keepAlive>("keepAlive"),
+                           InstanceMethod<&NativeEngine::stop>("stop"),
+                       });
+  }
+
+  explicit NativeEngine(const Napi::CallbackInfo& info)
+      : ObjectWrap(info),
+        running_(std::make_unique<Running>(toUint32(info[0]), info[1].As<Napi::Function>())) {
+    // Hooks run newest first, so the thread is joined before Node frees the doorbell's function.
+    napi_add_env_cleanup_hook(info.Env(), onEnvironmentExit, this);
+  }
+  NativeEngine(const NativeEngine&) = delete;
+  NativeEngine& operator=(const NativeEngine&) = delete;
+  ~NativeEngine() override { shutDown(); }
+
+ private:
+  struct Running {
+    Running(std::size_t maxHandles, const Napi::Function& onReplies)
+        : doorbell(onReplies), engine(maxHandles, [this] { doorbell.ring(); }) {}
+    Doorbell doorbell;
+    Engine engine;
+  };
+
+  static void onEnvironmentExit(void* self) { static_cast<NativeEngine*>(self)->running_.reset(); }
+
+  void shutDown() {
+    if (!running_) return;
+    napi_remove_env_cleanup_hook(Env(), onEnvironmentExit, this);
+    running_.reset();
+  }
+
+  Running& running() {
+    if (!running_) throw std::logic_error("the engine has stopped");
+    return *running_;
+  }
+
+  void openChannel(const Napi::CallbackInfo& info) {
+    running().engine.openChannel(toUint32(info[0]), toSettings(info[1].As<Napi::Object>()));
+  }
+
+  void closeChannel(const Napi::CallbackInfo& info) {
+    running().engine.closeChannel(toUint32(info[0]));
+  }
+
+  void submit(const Napi::CallbackInfo& info) {
+    const auto buffer = info[0].As<Napi::Buffer<char>>();
+    const std::string_view whole(buffer.Data(), buffer.Length());
+    running().engine.submit(unpackRequests(whole.substr(0, toUint32(info[1]))));
+  }
+
+  void cancel(const Napi::CallbackInfo& info) {
+    const auto ids = info[0].As<Napi::Uint32Array>();
+    running().engine.cancel({ids.Data(), ids.Data() + ids.ElementLength()});
+  }
+
+  Napi::Value take(const Napi::CallbackInfo& info) {
+    const std::vector<std::string> chunks = running().engine.replies().take(
+        toUint32(info[0]), std::chrono::milliseconds(toUint32(info[1])));
+    Napi::Array buffers = Napi::Array::New(info.Env(), chunks.size());
+    for (std::uint32_t index = 0; index < chunks.size(); ++index) {
+      // Copied, because an external buffer is freed only by an event loop that gets to run.
+      buffers.Set(index,
+                  Napi::Buffer<char>::Copy(info.Env(), chunks[index].data(), chunks[index].size()));
+    }
+    return buffers;
+  }
+
+  void keepAlive(const Napi::CallbackInfo& info) {
+    running().doorbell.keepAlive(info.Env(), info[0].As<Napi::Boolean>().Value());
+  }
+
+  void stop(const Napi::CallbackInfo& /*info*/) { shutDown(); }
+
+  std::unique_ptr<Running> running_;
+};
+
+Napi::Object initialise(Napi::Env env, Napi::Object exports) {
+  exports.Set("NativeEngine", NativeEngine::define(env));
+  exports.Set("curlVersion", curl_version_info(CURLVERSION_NOW)->version);
+  return exports;
+}
+
+}  // namespace
+}  // namespace esf
+
+using esf::initialise;
+NODE_API_MODULE(elasticsearch_futures, initialise)

@@ -1,0 +1,51 @@
+#include "engine/reply_box.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace esf {
+namespace {
+
+// Each chunk becomes one Buffer, which lives as long as any unread reply in it.
+constexpr std::size_t kChunkSize = std::size_t{256} * 1024;
+
+}  // namespace
+
+void ReplyBox::expect(std::size_t count) {
+  const std::lock_guard lock(mutex_);
+  expected_ += count;
+}
+
+bool ReplyBox::publish(ReplyBatch& batch) {
+  std::unique_lock lock(mutex_);
+  if (batch.bytes.size() > kChunkSize) {
+    chunks_.push_back(std::move(batch.bytes));
+    urgent_ = true;
+  } else if (chunks_.empty() || chunks_.back().size() + batch.bytes.size() > kChunkSize) {
+    chunks_.push_back(batch.bytes);
+  } else {
+    chunks_.back().append(batch.bytes);
+  }
+  batch.bytes.clear();
+  ready_ += std::exchange(batch.count, 0);
+  urgent_ = std::exchange(batch.urgent, false) || urgent_;
+  if (wanted_ == 0) return true;
+  const bool wake = hasEnough();
+  lock.unlock();
+  if (wake) filled_.notify_one();
+  return false;
+}
+
+std::vector<std::string> ReplyBox::take(std::size_t wanted, std::chrono::milliseconds patience) {
+  std::unique_lock lock(mutex_);
+  wanted_ = wanted;
+  filled_.wait_for(lock, patience, [this] { return hasEnough(); });
+  wanted_ = 0;
+  urgent_ = false;
+  expected_ -= std::exchange(ready_, 0);
+  return std::exchange(chunks_, {});
+}
+
+bool ReplyBox::hasEnough() const { return urgent_ || ready_ >= std::min(wanted_, expected_); }
+
+}  // namespace esf

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <cstddef>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "wire/batch.h"
+
+namespace esf {
+
+// Where the worker thread leaves packed replies for the calling thread.
+class ReplyBox {
+ public:
+  void expect(std::size_t count);
+
+  // Empties the batch into the box. Returns false if a blocked caller is going to collect it.
+  bool publish(ReplyBatch& batch);
+
+  // Takes what is there. First blocks, for at most `patience`, until `wanted` replies are in, or
+  // an urgent one, or all that are expected. Waking once per reply would cost more than the reply.
+  std::vector<std::string> take(std::size_t wanted, std::chrono::milliseconds patience);
+
+ private:
+  bool hasEnough() const;
+
+  std::mutex mutex_;
+  std::condition_variable filled_;
+  std::vector<std::string> chunks_;
+  std::size_t expected_ = 0;
+  std::size_t ready_ = 0;
+  std::size_t wanted_ = 0;  // Zero while nobody is blocked.
+  bool urgent_ = false;
+};
+
+}  // namespace esf

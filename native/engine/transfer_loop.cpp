@@ -1,0 +1,132 @@
+#include "engine/transfer_loop.h"
+
+#include <algorithm>
+#include <mutex>
+#include <unordered_set>
+#include <utility>
+
+namespace esf {
+namespace {
+
+constexpr std::chrono::milliseconds kLongestSleep{60'000};
+constexpr std::size_t kPublishSize = std::size_t{256} * 1024;
+
+// libcurl is never cleaned up globally: another environment may still be using it.
+CURLM* newMultiHandle() {
+  static std::once_flag initialised;
+  std::call_once(initialised, [] {
+    const CURLcode code = curl_global_init(CURL_GLOBAL_DEFAULT);
+    if (code != CURLE_OK) throw std::runtime_error(curl_easy_strerror(code));
+  });
+  return allocated(curl_multi_init());
+}
+
+}  // namespace
+
+TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch&)> publish)
+    : maxHandles_(maxHandles), publish_(std::move(publish)), multi_(newMultiHandle()) {
+  // By default the pool shrinks with the running transfers, closing connections after each batch.
+  const std::size_t keptConnections = std::max<std::size_t>(4 * maxHandles, 64);
+  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, static_cast<long>(keptConnections));
+  curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING, static_cast<long>(CURLPIPE_NOTHING));
+}
+
+void TransferLoop::openChannel(std::uint32_t id, ChannelSettings settings) {
+  lanes_.try_emplace(id, std::move(settings));
+}
+
+void TransferLoop::closeChannel(std::uint32_t id) {
+  cancelIf([id](const Request& request) { return request.channel == id; });
+  lanes_.erase(id);
+}
+
+void TransferLoop::cancelIf(const std::function<bool(const Request&)>& matches) {
+  queue_.removeIf([&](const Request& request) {
+    if (!matches(request)) return false;
+    failUnsent(request.id, Failure::Cancelled, "cancelled");
+    return true;
+  });
+  for (auto& [id, lane] : lanes_) {
+    const std::unordered_set<Transfer*> idle(lane.idle.begin(), lane.idle.end());
+    for (const auto& transfer : lane.transfers) {
+      if (idle.count(transfer.get()) != 0 || !matches(transfer->request())) continue;
+      release(*transfer);
+      transfer->cancel(finished_);
+    }
+  }
+  publish();
+}
+
+void TransferLoop::turn() {
+  fillWindow();
+  int active = 0;
+  const CURLMcode code = curl_multi_perform(multi_.get(), &active);
+  if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
+  collectFinished();
+  publish();
+  const auto sleep = running_ < maxHandles_ ? queue_.timeToNext(kLongestSleep) : kLongestSleep;
+  if (sleep.count() > 0) {
+    curl_multi_poll(multi_.get(), nullptr, 0, static_cast<int>(sleep.count()), nullptr);
+  }
+}
+
+void TransferLoop::fillWindow() {
+  while (running_ < maxHandles_) {
+    std::optional<Request> request = queue_.pop();
+    if (!request) return;
+    const std::uint32_t id = request->id;
+    try {
+      start(std::move(*request));
+    } catch (const std::exception& error) {
+      failUnsent(id, Failure::Internal, error.what());
+    }
+  }
+}
+
+void TransferLoop::start(Request request) {
+  const auto found = lanes_.find(request.channel);
+  if (found == lanes_.end()) throw std::invalid_argument("the channel is not open");
+  Lane& lane = found->second;
+  if (lane.idle.empty()) {
+    lane.idle.push_back(lane.transfers.emplace_back(std::make_unique<Transfer>(lane.channel)).get());
+  }
+  Transfer& transfer = *lane.idle.back();
+  transfer.prepare(std::move(request));
+  const CURLMcode code = curl_multi_add_handle(multi_.get(), transfer.handle());
+  if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
+  lane.idle.pop_back();
+  ++running_;
+}
+
+void TransferLoop::collectFinished() {
+  int left = 0;
+  while (const CURLMsg* message = curl_multi_info_read(multi_.get(), &left)) {
+    if (message->msg != CURLMSG_DONE) continue;
+    // The message does not survive the removal of its handle.
+    const CURLcode result = message->data.result;
+    Transfer& transfer = Transfer::of(message->easy_handle);
+    release(transfer);
+    transfer.finish(result, finished_);
+    if (finished_.bytes.size() > kPublishSize) publish();
+  }
+}
+
+void TransferLoop::release(Transfer& transfer) {
+  curl_multi_remove_handle(multi_.get(), transfer.handle());
+  lanes_.at(transfer.request().channel).idle.push_back(&transfer);
+  --running_;
+}
+
+void TransferLoop::failUnsent(std::uint32_t id, Failure failure, std::string_view cause) {
+  Reply reply;
+  reply.id = id;
+  reply.failure = failure;
+  reply.head = cause;
+  finished_.add(reply);
+}
+
+void TransferLoop::publish() {
+  if (finished_.count > 0) publish_(finished_);
+}
+
+}  // namespace esf

@@ -1,0 +1,54 @@
+#include "transfer/channel.h"
+
+#include <utility>
+
+namespace esf {
+
+Channel::Channel(ChannelSettings settings)
+    : settings_(std::move(settings)),
+      trust_(std::move(settings_.authorities), settings_.trustOpensslDefaults),
+      pool_(allocated(curl_share_init())) {
+  // Only the worker thread touches the pool, so it needs no lock callbacks.
+  for (const curl_lock_data shared : {CURL_LOCK_DATA_CONNECT, CURL_LOCK_DATA_SSL_SESSION}) {
+    const CURLSHcode code = curl_share_setopt(pool_.get(), CURLSHOPT_SHARE, shared);
+    if (code != CURLSHE_OK) throw std::runtime_error(curl_share_strerror(code));
+  }
+}
+
+EasyHandle Channel::newHandle() {
+  EasyHandle handle(allocated(curl_easy_init()));
+  CURL* easy = handle.get();
+  setOption(easy, CURLOPT_SHARE, pool_.get());
+  setOption(easy, CURLOPT_NOSIGNAL, 1L);
+  setOption(easy, CURLOPT_PATH_AS_IS, 1L);  // A document id may be "..".
+  setOption(easy, CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
+  setOption(easy, CURLOPT_TCP_KEEPALIVE, 1L);
+  setOption(easy, CURLOPT_ACCEPT_ENCODING, "gzip");
+  setOption(easy, CURLOPT_BUFFERSIZE, 128L * 1024);
+  setOption(easy, CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(settings_.connectTimeout.count()));
+#if LIBCURL_VERSION_NUM >= 0x075500
+  setOption(easy, CURLOPT_PROTOCOLS_STR, "http,https");
+#else
+  setOption(easy, CURLOPT_PROTOCOLS, static_cast<long>(CURLPROTO_HTTP | CURLPROTO_HTTPS));
+#endif
+#if LIBCURL_VERSION_NUM >= 0x075700
+  setOption(easy, CURLOPT_QUICK_EXIT, 1L);  // Never wait for a name lookup that was given up.
+#endif
+
+  // Empty strings, unlike unset options, override the proxy variables of the environment.
+  setOption(easy, CURLOPT_PROXY, settings_.proxy.c_str());
+  setOption(easy, CURLOPT_NOPROXY, "");
+  setOption(easy, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
+
+  setOption(easy, CURLOPT_SSL_VERIFYPEER, settings_.verify ? 1L : 0L);
+  setOption(easy, CURLOPT_SSL_VERIFYHOST, settings_.verify ? 2L : 0L);
+  trust_.attach(easy);
+  if (!settings_.certificate.empty()) {
+    setBlob(easy, CURLOPT_SSLCERT_BLOB, settings_.certificate);
+    setBlob(easy, CURLOPT_SSLKEY_BLOB, settings_.key);
+    setOption(easy, CURLOPT_KEYPASSWD, settings_.passphrase.c_str());
+  }
+  return handle;
+}
+
+}  // namespace esf

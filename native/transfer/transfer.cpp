@@ -1,0 +1,194 @@
+#include "transfer/transfer.h"
+
+#include <algorithm>
+#include <system_error>
+#include <utility>
+
+#include "transfer/gzip.h"
+
+namespace esf {
+namespace {
+
+constexpr std::size_t kKeptBodyCapacity = std::size_t{64} * 1024;
+constexpr std::size_t kFailedBodyPreview = 512;
+constexpr std::array kMethodNames{"GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"};
+
+float millisecondsBetween(Clock::time_point from, Clock::time_point to) {
+  return std::chrono::duration<float, std::milli>(to - from).count();
+}
+
+// Under TLS 1.3 a server refuses our certificate only after the handshake, with an alert.
+bool isCertificateAlert(std::string_view message) {
+  const auto has = [&](const char* word) { return message.find(word) != std::string_view::npos; };
+  return has("alert") && (has("certificate") || has("unknown ca"));
+}
+
+}  // namespace
+
+Transfer::Transfer(Channel& channel)
+    : maxReplySize_(channel.maxReplySize()), easy_(channel.newHandle()) {
+  setOption(handle(), CURLOPT_PRIVATE, this);
+  setOption(handle(), CURLOPT_ERRORBUFFER, error_.data());
+  setOption(handle(), CURLOPT_HEADERFUNCTION, &Transfer::onHeader);
+  setOption(handle(), CURLOPT_HEADERDATA, this);
+  setOption(handle(), CURLOPT_WRITEFUNCTION, &Transfer::onBody);
+  setOption(handle(), CURLOPT_WRITEDATA, this);
+  setOption(handle(), CURLOPT_PREREQFUNCTION, &Transfer::onBeforeSend);
+  setOption(handle(), CURLOPT_PREREQDATA, this);
+}
+
+Transfer& Transfer::of(CURL* easy) {
+  char* self = nullptr;
+  curl_easy_getinfo(easy, CURLINFO_PRIVATE, &self);
+  return *reinterpret_cast<Transfer*>(self);
+}
+
+void Transfer::prepare(Request request) {
+  request_ = std::move(request);
+  if (request_.compress && !request_.body.empty()) {
+    request_.body = gzip(request_.body);
+    request_.headers += "Content-Encoding: gzip\n";
+  }
+  started_ = Clock::now();
+  sends_ = 0;
+  tooLarge_ = false;
+  error_[0] = '\0';
+  head_.clear();
+  setOption(handle(), CURLOPT_URL, request_.url.c_str());
+  setOption(handle(), CURLOPT_TIMEOUT_MS, static_cast<long>(request_.timeout.count()));
+  applyMethod();
+  applyHeaders();
+}
+
+// A reused handle remembers its last method and body, so all of it is set again.
+void Transfer::applyMethod() {
+  const Method method = request_.method;
+  const bool takesBody = method == Method::Post || method == Method::Put || method == Method::Patch;
+  Method implied = Method::Get;
+  setOption(handle(), CURLOPT_HTTPGET, 1L);
+  if (method == Method::Head) {
+    setOption(handle(), CURLOPT_NOBODY, 1L);
+    implied = Method::Head;
+  } else if (takesBody || !request_.body.empty()) {
+    setOption(handle(), CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(request_.body.size()));
+    setOption(handle(), CURLOPT_POSTFIELDS, request_.body.data());
+    implied = Method::Post;
+  }
+  setOption(handle(), CURLOPT_CUSTOMREQUEST,
+            method == implied ? nullptr : kMethodNames.at(static_cast<std::size_t>(method)));
+}
+
+void Transfer::applyHeaders() {
+  if (appliedHeaders_ == request_.headers) return;
+  HeaderList list;
+  const auto append = [&list](const std::string& line) {
+    curl_slist* first = allocated(curl_slist_append(list.get(), line.c_str()));
+    if (!list) list.reset(first);
+  };
+  for (std::string_view rest = request_.headers; !rest.empty();) {
+    const std::size_t end = std::min(rest.find('\n'), rest.size());
+    if (end > 0) append(std::string(rest.substr(0, end)));
+    rest.remove_prefix(std::min(end + 1, rest.size()));
+  }
+  // A name with no value keeps libcurl from adding that header itself.
+  for (const char* unwanted : {"Expect:", "Content-Type:", "Accept-Encoding:"}) append(unwanted);
+  setOption(handle(), CURLOPT_HTTPHEADER, list.get());
+  headerList_ = std::move(list);
+  appliedHeaders_ = request_.headers;
+}
+
+// No exception may unwind through libcurl: a callback fails by returning a short count.
+std::size_t Transfer::onHeader(char* data, std::size_t /*size*/, std::size_t count, void* self) {
+  try {
+    static_cast<Transfer*>(self)->head_.addLine({data, count});
+    return count;
+  } catch (const std::exception&) {
+    return 0;
+  }
+}
+
+std::size_t Transfer::onBody(char* data, std::size_t /*size*/, std::size_t count, void* self) {
+  auto& transfer = *static_cast<Transfer*>(self);
+  if (count > transfer.maxReplySize_ - transfer.body_.size()) {
+    transfer.tooLarge_ = true;
+    return 0;
+  }
+  try {
+    transfer.body_.append(data, count);
+    return count;
+  } catch (const std::exception&) {
+    return 0;
+  }
+}
+
+// When a reused connection dies unanswered, libcurl sends the request again on its own, which
+// would double a write. Whether to repeat is the caller's decision.
+int Transfer::onBeforeSend(void* self, char* /*peer*/, char* /*local*/, int /*peerPort*/,
+                           int /*localPort*/) {
+  return ++static_cast<Transfer*>(self)->sends_ == 1 ? CURL_PREREQFUNC_OK : CURL_PREREQFUNC_ABORT;
+}
+
+Failure Transfer::classify(CURLcode result) const {
+  if (tooLarge_) return Failure::TooLarge;
+  switch (result) {
+    case CURLE_OPERATION_TIMEDOUT:
+      return Failure::Timeout;
+    case CURLE_PARTIAL_FILE:
+    case CURLE_BAD_CONTENT_ENCODING:
+      return Failure::Truncated;
+    case CURLE_PEER_FAILED_VERIFICATION:
+    case CURLE_SSL_CERTPROBLEM:
+    case CURLE_SSL_CACERT_BADFILE:
+    case CURLE_SSL_CLIENTCERT:
+      return Failure::Certificate;
+    case CURLE_OUT_OF_MEMORY:
+    case CURLE_URL_MALFORMAT:
+    case CURLE_UNSUPPORTED_PROTOCOL:
+      return sends_ == 0 ? Failure::Internal : Failure::Connection;
+    default:
+      return isCertificateAlert(error_.data()) ? Failure::Certificate : Failure::Connection;
+  }
+}
+
+void Transfer::finish(CURLcode result, ReplyBatch& replies) {
+  if (result == CURLE_OK) {
+    report(Failure::None, head_.text, replies);
+    return;
+  }
+  std::string cause = error_[0] != '\0' ? error_.data() : curl_easy_strerror(result);
+  long systemError = 0;
+  curl_easy_getinfo(handle(), CURLINFO_OS_ERRNO, &systemError);
+  if (sends_ > 1) {
+    cause = "the connection was closed before a reply came";
+  } else if (result == CURLE_COULDNT_CONNECT && systemError != 0) {
+    cause = std::generic_category().message(static_cast<int>(systemError)) + " (" + cause + ")";
+  }
+  report(classify(result), cause, replies);
+}
+
+void Transfer::cancel(ReplyBatch& replies) { report(Failure::Cancelled, "cancelled", replies); }
+
+void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replies) {
+  long status = 0;
+  if (sends_ > 0) curl_easy_getinfo(handle(), CURLINFO_RESPONSE_CODE, &status);
+  Reply reply;
+  reply.id = request_.id;
+  reply.status = static_cast<std::uint16_t>(status);
+  reply.failure = failure;
+  reply.sent = sends_ > 0;
+  reply.json = head_.json;
+  reply.warning = failure == Failure::None && head_.warning;
+  reply.queuedMs = millisecondsBetween(request_.submitted, started_);
+  reply.transferMs = millisecondsBetween(started_, Clock::now());
+  reply.head = head;
+  reply.body = body_;
+  if (failure != Failure::None) reply.body = reply.body.substr(0, kFailedBodyPreview);
+  replies.add(reply);
+
+  // An idle handle must not hold on to large buffers.
+  std::string().swap(request_.body);
+  body_.clear();
+  if (body_.capacity() > kKeptBodyCapacity) std::string().swap(body_);
+}
+
+}  // namespace esf

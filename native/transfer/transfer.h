@@ -1,0 +1,56 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+
+#include "transfer/channel.h"
+#include "transfer/curl_handles.h"
+#include "transfer/response_head.h"
+#include "wire/batch.h"
+
+namespace esf {
+
+// One easy handle, reused for request after request. libcurl holds its address.
+class Transfer {
+ public:
+  explicit Transfer(Channel& channel);
+  Transfer(const Transfer&) = delete;
+  Transfer& operator=(const Transfer&) = delete;
+  ~Transfer() = default;
+
+  static Transfer& of(CURL* easy);
+  CURL* handle() const { return easy_.get(); }
+  const Request& request() const { return request_; }
+
+  void prepare(Request request);
+
+  // Each adds the request's one reply, after the handle has left the multi handle.
+  void finish(CURLcode result, ReplyBatch& replies);
+  void cancel(ReplyBatch& replies);
+
+ private:
+  static std::size_t onHeader(char* data, std::size_t size, std::size_t count, void* self);
+  static std::size_t onBody(char* data, std::size_t size, std::size_t count, void* self);
+  static int onBeforeSend(void* self, char* peer, char* local, int peerPort, int localPort);
+
+  void applyMethod();
+  void applyHeaders();
+  Failure classify(CURLcode result) const;
+  void report(Failure failure, std::string_view head, ReplyBatch& replies);
+
+  const std::size_t maxReplySize_;
+  Request request_;
+  Clock::time_point started_;
+  unsigned sends_ = 0;
+  bool tooLarge_ = false;
+  ResponseHead head_;
+  std::string body_;
+  std::array<char, CURL_ERROR_SIZE> error_{};
+
+  std::optional<std::string> appliedHeaders_;
+  HeaderList headerList_;
+  EasyHandle easy_;  // Last, so that it is freed before everything it points to.
+};
+
+}  // namespace esf

@@ -1,0 +1,100 @@
+#include "wire/batch.h"
+
+#include <cstring>
+#include <stdexcept>
+
+namespace esf {
+namespace {
+
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the batch format is little-endian");
+
+struct RequestHeader {
+  std::uint32_t id;
+  std::uint32_t channel;
+  std::uint16_t method;
+  std::uint16_t compress;
+  std::uint32_t timeoutMs;
+  std::uint32_t delayMs;
+  std::uint32_t urlSize;
+  std::uint32_t headersSize;
+  std::uint32_t bodySize;
+};
+static_assert(sizeof(RequestHeader) == 32);
+
+struct ReplyHeader {
+  std::uint32_t id;
+  std::uint16_t status;
+  std::uint8_t failure;
+  std::uint8_t flags;
+  float queuedMs;
+  float transferMs;
+  std::uint32_t headSize;
+  std::uint32_t bodySize;
+};
+static_assert(sizeof(ReplyHeader) == 24);
+
+constexpr unsigned kSent = 1;
+constexpr unsigned kJson = 2;
+constexpr unsigned kWarning = 4;
+
+std::string_view take(std::string_view& rest, std::size_t size) {
+  if (size > rest.size()) throw std::invalid_argument("the batch ends inside a request");
+  const std::string_view taken = rest.substr(0, size);
+  rest.remove_prefix(size);
+  return taken;
+}
+
+// libcurl takes C strings, and sends header values as they are.
+std::string_view takeText(std::string_view& rest, std::size_t size) {
+  const std::string_view text = take(rest, size);
+  if (text.find('\0') != std::string_view::npos || text.find('\r') != std::string_view::npos) {
+    throw std::invalid_argument("a URL or header holds a control character");
+  }
+  return text;
+}
+
+}  // namespace
+
+std::vector<Request> unpackRequests(std::string_view batch) {
+  std::vector<Request> requests;
+  const Clock::time_point now = Clock::now();
+  while (!batch.empty()) {
+    RequestHeader header{};
+    std::memcpy(&header, take(batch, sizeof header).data(), sizeof header);
+    if (header.method > static_cast<std::uint16_t>(Method::Options)) {
+      throw std::invalid_argument("unknown request method");
+    }
+    Request& request = requests.emplace_back();
+    request.id = header.id;
+    request.channel = header.channel;
+    request.method = static_cast<Method>(header.method);
+    request.compress = header.compress != 0;
+    request.timeout = std::chrono::milliseconds(header.timeoutMs);
+    request.delay = std::chrono::milliseconds(header.delayMs);
+    request.url = takeText(batch, header.urlSize);
+    request.headers = takeText(batch, header.headersSize);
+    request.body = take(batch, header.bodySize);
+    request.submitted = now;
+  }
+  return requests;
+}
+
+void ReplyBatch::add(const Reply& reply) {
+  const ReplyHeader header{
+      reply.id,
+      reply.status,
+      static_cast<std::uint8_t>(reply.failure),
+      static_cast<std::uint8_t>((reply.sent ? kSent : 0) | (reply.json ? kJson : 0) |
+                                (reply.warning ? kWarning : 0)),
+      reply.queuedMs,
+      reply.transferMs,
+      static_cast<std::uint32_t>(reply.head.size()),
+      static_cast<std::uint32_t>(reply.body.size()),
+  };
+  bytes.append(reinterpret_cast<const char*>(&header), sizeof header);
+  bytes.append(reply.head).append(reply.body);
+  ++count;
+  urgent = urgent || reply.failure != Failure::None || reply.status == 429 || reply.status >= 500;
+}
+
+}  // namespace esf
