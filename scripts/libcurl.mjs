@@ -37,7 +37,9 @@ function fetchSource() {
         `[dependencies]\ncurl-sys = { version = "=${CRATE_VERSION}", default-features = false }\n`,
     )
     /** @type {{ packages: { name: string, manifest_path: string }[] }} */
-    const { packages } = JSON.parse(run('cargo', ['metadata', '--format-version=1'], { cwd: crate }))
+    const { packages } = JSON.parse(
+      run('cargo', ['metadata', '--format-version=1'], { cwd: crate }),
+    )
     const manifest = packages.find(({ name }) => name === 'curl-sys')?.manifest_path
     if (!manifest || !readFileSync(join(crate, 'Cargo.lock'), 'utf8').includes(CRATE_CHECKSUM)) {
       throw new SetupError(`The crate curl-sys ${CRATE_VERSION} does not have the pinned checksum.`)
@@ -64,7 +66,9 @@ async function bundled(nodeDir) {
     'CURL_CA_PATH=none',
     `OPENSSL_INCLUDE_DIR=${headers}`,
     `ZLIB_INCLUDE_DIR=${headers}`,
-    ...(ESF_CROSS_CPU ? ['CMAKE_SYSTEM_NAME=Linux', `CMAKE_SYSTEM_PROCESSOR=${ESF_CROSS_CPU}`] : []),
+    ...(ESF_CROSS_CPU
+      ? ['CMAKE_SYSTEM_NAME=Linux', `CMAKE_SYSTEM_PROCESSOR=${ESF_CROSS_CPU}`]
+      : []),
     ...(AR ? [`CMAKE_AR=${findProgram(AR) ?? AR}`] : []),
     ...(RANLIB ? [`CMAKE_RANLIB=${findProgram(RANLIB) ?? RANLIB}`] : []),
   ]

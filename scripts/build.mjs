@@ -1,0 +1,89 @@
+// Brings a checkout up to date, doing only what is stale:
+//   node scripts/build.mjs [typescript]
+// It imports no dependency, because in a fresh clone it is what installs them.
+import { createHash } from 'node:crypto'
+import {
+  chmodSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs'
+import { join } from 'node:path'
+import { findProgram, localNodeDir, main, root, run, SetupError } from './lib/system.mjs'
+
+/** @param {string[]} inputs files and folders */
+function digest(inputs) {
+  const hash = createHash('sha256')
+  /** @param {string} path */
+  const add = (path) => {
+    if (!statSync(path).isDirectory()) hash.update(path).update(readFileSync(path))
+    else for (const name of readdirSync(path).sort()) add(join(path, name))
+  }
+  for (const input of inputs) add(input)
+  return hash.digest('hex')
+}
+
+/**
+ * @param {string} label
+ * @param {string} folder where the step's output goes
+ * @param {string[]} inputs
+ * @param {() => void} action
+ */
+function step(label, folder, inputs, action) {
+  const stamp = join('node_modules', `.built-${folder.replace(/\W/g, '-')}`)
+  const wanted = digest(inputs)
+  if (existsSync(folder) && existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return
+  console.error(`${label}...`)
+  rmSync(stamp, { force: true })
+  action()
+  writeFileSync(stamp, wanted)
+}
+
+function install() {
+  step('Installing dependencies', 'node_modules', ['package-lock.json'], () => {
+    run('npm', ['ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund'])
+  })
+}
+
+function compileTypeScript() {
+  const generator = ['scripts/generate', 'package-lock.json']
+  step('Generating the API from its specification', 'lib/generated', generator, () => {
+    run(process.execPath, ['scripts/generate/main.mjs'])
+  })
+  step('Compiling TypeScript', 'dist', ['lib', 'tsconfig.json'], () => {
+    rmSync('dist', { recursive: true, force: true })
+    run(process.execPath, ['node_modules/typescript/bin/tsc'])
+    if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755)
+  })
+}
+
+function compileAddon() {
+  const folders = ['binding', 'engine', 'transfer', 'wire'].map((name) => `native/${name}`)
+  const inputs = [...folders, 'binding.gyp', 'scripts/libcurl.mjs']
+  step('Compiling the addon (and libcurl, the first time)', 'build/Release', inputs, () => {
+    const missing = ['make', 'python3', 'c++'].filter((name) => !findProgram(name))
+    if (missing.length > 0) {
+      throw new SetupError(`Compiling the addon needs ${missing.join(', ')}: please install that.`)
+    }
+    const nodeDir = localNodeDir()
+    const gyp = [
+      'node_modules/node-gyp/bin/node-gyp.js',
+      'rebuild',
+      '--jobs=max',
+      '--loglevel=error',
+    ]
+    run(process.execPath, nodeDir ? [...gyp, `--nodedir=${nodeDir}`] : gyp)
+  })
+}
+
+await main(() => {
+  process.chdir(root)
+  // npm itself asks for the TypeScript alone, in the middle of its own install.
+  const everything = process.argv[2] !== 'typescript'
+  if (everything || !existsSync('node_modules/typescript')) install()
+  compileTypeScript()
+  if (everything) compileAddon()
+})

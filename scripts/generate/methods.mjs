@@ -1,0 +1,86 @@
+// Writes the method signatures. They are overloads and not one conditional type, because giving
+// the document's type, as in get<Book>(...), turns off inference for all other type parameters.
+import { OTHER_NAMES } from './additions.mjs'
+import { definitionOf, endpoints, parametersOf, placeOf } from './specification.mjs'
+import { comment, nameOf, typeParameters } from './types.mjs'
+
+/**
+ * @typedef {import('./specification.mjs').Endpoint} Endpoint
+ * @typedef {{ generics: string, params: string, optional: boolean, plain: string, body: string,
+ *   future: string }} Shape
+ */
+
+/** @param {Shape} shape */
+function blocking({ generics, params, optional, plain, body, future }) {
+  const flag = 'F extends FutureFlag = FutureFlag'
+  const withFlag = generics ? generics.replace(/>$/, `, ${flag}>`) : `<${flag}>`
+  return [
+    `${generics}(params${optional ? '?' : ''}: ${params} & PlainCall, options?: Options): ${plain}`,
+    `${generics}(params: ${params} & VerboseCall, options?: Options): RawResponse<${body}>`,
+    `${withFlag}(params: ${params} & FutureCall<F>, options?: Options): FutureArray<${future}>`,
+    `${withFlag}(params: ${params} & VerboseFutureCall<F>, options?: Options): FutureArray<RawResponse<${body}>>`,
+  ]
+}
+
+/** @param {Shape} shape */
+function promised({ generics, params, optional, plain, body }) {
+  return [
+    `${generics}(params${optional ? '?' : ''}: ${params} & PlainCall, options?: Options): Promise<${plain}>`,
+    `${generics}(params: ${params} & VerboseCall, options?: Options): Promise<RawResponse<${body}>>`,
+  ]
+}
+
+/** @param {Endpoint} endpoint @returns {Shape[]} */
+function shapesOf(endpoint) {
+  const [request, response] = [endpoint.request, endpoint.response].map(definitionOf)
+  const generics = new Map(
+    [...(request.generics ?? []), ...(response.generics ?? [])].map((one) => [one.name, one]),
+  )
+  const [params, body] = [request, response].map(
+    ({ name, generics }) =>
+      `T.${nameOf(name)}${generics?.length ? `<${generics.map((one) => one.name).join(', ')}>` : ''}`,
+  )
+  const { path, query } = parametersOf(endpoint)
+  const optional = ![...path, ...query].some(({ required }) => required)
+  const shape = { generics: typeParameters([...generics.values()]), params, optional }
+  if (endpoint.urls[0].methods[0] === 'HEAD') {
+    return [{ ...shape, plain: 'boolean', body: "''", future: "RawResponse<''>" }]
+  }
+  /** @param {string} type */
+  const answering = (type) => ({ ...shape, plain: type, body: type, future: type })
+  if (!endpoint.responseMediaType[0].startsWith('text/')) return [answering(body)]
+  if (!query.some(({ name }) => name === 'format')) return [answering('string')]
+  const asJson = { ...answering(body), params: `${params} & { format: 'json' }`, optional: false }
+  return [asJson, answering('string')]
+}
+
+/** @param {string} name @param {(shape: Shape) => string[]} signatures */
+function apiInterface(name, signatures) {
+  /** @type {Record<string, string[]>} */
+  const namespaces = {}
+  for (const endpoint of endpoints) {
+    const { namespace, method } = placeOf(endpoint)
+    namespaces[namespace] ??= []
+    for (const key of [method, ...(OTHER_NAMES[endpoint.name] ?? [])]) {
+      const overloads = shapesOf(endpoint).flatMap(signatures)
+      const manual = comment(endpoint.description, endpoint.docUrl)
+      namespaces[namespace].push(...overloads.map((overload) => manual + key + overload))
+    }
+  }
+  const { '': top, ...nested } = namespaces
+  const interfaces = Object.entries(nested).map(
+    ([key, methods]) =>
+      `interface ${name}_${key} {\n(): ${name}_${key}\n${methods.join('\n')}\n}\n`,
+  )
+  const properties = Object.keys(nested).map((key) => `readonly ${key}: ${name}_${key}`)
+  return `${interfaces.join('')}export interface ${name} {\n${[...top, ...properties].join('\n')}\n}\n`
+}
+
+export function methodsSource() {
+  return (
+    'import type { FutureArray, FutureCall, FutureFlag, Options, PlainCall, RawResponse, VerboseCall, VerboseFutureCall }' +
+    " from '../client/call-types'\nimport type * as T from './types'\n" +
+    apiInterface('BlockingApi', blocking) +
+    apiInterface('PromiseApi', promised)
+  )
+}
