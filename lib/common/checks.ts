@@ -1,0 +1,52 @@
+import { describe, unknownName } from './text'
+
+export const LONGEST_TIME = 2 ** 31 - 1
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+/** Checks of values from users. Each failure names the setting, what it takes and what it got. */
+export class Checks {
+  readonly #Failure: new (
+    message: string,
+  ) => Error
+
+  constructor(Failure: new (message: string) => Error) {
+    this.#Failure = Failure
+  }
+
+  fail(message: string): never {
+    throw new this.#Failure(message)
+  }
+
+  expected(name: string, expectation: string, value: unknown): never {
+    this.fail(`${name} must be ${expectation}, but is ${describe(value)}`)
+  }
+
+  integer(name: string, value: unknown, least: number, most = LONGEST_TIME): number {
+    const fits =
+      typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most
+    return fits ? value : this.expected(name, `a whole number from ${least} to ${most}`, value)
+  }
+
+  boolean(name: string, value: unknown): boolean {
+    return typeof value === 'boolean' ? value : this.expected(name, 'true or false', value)
+  }
+
+  /** Never shows the value, so it suits secrets. */
+  text(name: string, value: unknown): string {
+    if (typeof value === 'string' && value !== '') return value
+    this.fail(`${name} must be a string that is not empty`)
+  }
+
+  record(name: string, value: unknown, knownKeys?: readonly string[]): Record<string, unknown> {
+    // A string in place of an object may well be a URL with a password.
+    if (typeof value === 'string') this.fail(`${name} must be an object, but is a string`)
+    if (!isRecord(value)) this.expected(name, 'an object', value)
+    const unknown = knownKeys && Object.keys(value).find((key) => !knownKeys.includes(key))
+    if (unknown !== undefined)
+      this.fail(`${name}: ${unknownName('option', unknown, knownKeys ?? [])}`)
+    return value
+  }
+}

@@ -1,0 +1,46 @@
+/** Escapes control characters, so that foreign text cannot forge log lines or drive a terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  )
+}
+
+/** The start of a text, on one line. */
+export function excerpt(text: string, length = 200): string {
+  const start = text.slice(0, length).replace(/\s+/g, ' ').trim()
+  return text.length > length ? `${start}...` : start
+}
+
+/** A value as a message shows it. Objects are never opened, as they may hold secrets. */
+export function describe(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(excerpt(value, 60))
+  if (Array.isArray(value)) return value.length === 0 ? 'an empty array' : 'an array'
+  if (typeof value === 'function') return 'a function'
+  return typeof value === 'object' && value !== null ? 'an object' : String(value)
+}
+
+function editDistance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, column) => column)
+  for (let line = 0; line < from.length; line++) {
+    const next = [line + 1]
+    for (let column = 0; column < to.length; column++) {
+      const change = (row[column] as number) + (from[line] === to[column] ? 0 : 1)
+      next.push(Math.min(change, (row[column + 1] as number) + 1, (next[column] as number) + 1))
+    }
+    row = next
+  }
+  return row[to.length] as number
+}
+
+/** Says that a name is unknown, and which known one is nearest. */
+export function unknownName(kind: string, name: string, known: Iterable<string>): string {
+  const plain = (text: string) => text.slice(0, 60).toLowerCase().replaceAll('_', '')
+  const distanceTo = (candidate: string) => {
+    const [given, other] = [plain(name), plain(candidate)]
+    const contained = given.length > 3 && given !== other && other.includes(given)
+    return contained ? Math.min(1.5, editDistance(given, other)) : editDistance(given, other)
+  }
+  const [nearest] = [...known].sort((a, b) => distanceTo(a) - distanceTo(b))
+  return `unknown ${kind} ${describe(name)}${nearest ? `; did you mean "${nearest}"?` : ''}`
+}

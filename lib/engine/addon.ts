@@ -1,0 +1,55 @@
+import { join } from 'node:path'
+import { ConfigurationError, messageOf } from '../common/errors'
+
+/** The connection settings of one client. Certificates and keys are PEM text; '' means none. */
+export interface ChannelSettings {
+  verify: boolean
+  trustOpensslDefaults: boolean
+  authorities: string
+  certificate: string
+  key: string
+  passphrase: string
+  proxy: string
+  connectTimeout: number
+  maxResponseSize: number
+}
+
+export interface NativeEngine {
+  openChannel(id: number, settings: ChannelSettings): void
+  closeChannel(id: number): void
+  submit(batch: Buffer, length: number): void
+  cancel(ids: Uint32Array): void
+  /** Packed replies, after blocking up to `patience` ms for `wanted` of them. */
+  take(wanted: number, patience: number): Buffer[]
+  keepAlive(wanted: boolean): void
+  stop(): void
+}
+
+interface Addon {
+  NativeEngine: new (maxHandles: number, onReplies: () => void) => NativeEngine
+}
+
+let addon: Addon | undefined
+
+function platform(): string {
+  const name = `${process.platform}-${process.arch}`
+  if (process.platform !== 'linux') return name
+  const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } }
+  return `${name} (${header.glibcVersionRuntime ? `glibc ${header.glibcVersionRuntime}` : 'musl'})`
+}
+
+export function loadAddon(): Addon {
+  try {
+    addon ??= require('node-gyp-build')(join(__dirname, '../..')) as Addon
+    return addon
+  } catch (cause) {
+    throw new ConfigurationError(
+      `elasticsearch-futures has no binary that loads on ${platform()} with Node ${process.version}. ` +
+        'To build one, install a C++17 compiler, make, Python 3, CMake and cargo (or, in place of ' +
+        "the last two, libcurl's development files) and run `npm rebuild elasticsearch-futures` " +
+        'with install scripts allowed. If you use a bundler, mark the package as external. ' +
+        `The loader said: ${messageOf(cause).split('\n')[0]}`,
+      { cause },
+    )
+  }
+}

@@ -1,0 +1,167 @@
+import { type ChannelSettings, loadAddon, type NativeEngine } from './addon'
+import { type Attempt, Reply, RequestBatch } from './wire'
+
+export interface Receiver {
+  /** Called exactly once for each attempt, and must not throw. */
+  receive(reply: Reply): void
+}
+
+/** A blocked thread returns to JavaScript this often, which lets worker.terminate() end it. */
+const BLOCK_SLICE = 100
+const COMMIT_SIZE = 1024 * 1024
+/** Ids stay small integers, which V8 does not box. */
+const LAST_ID = 2 ** 30 - 1
+
+// Only engines with work are held here, and the addon is given no reference to any. An idle engine
+// can therefore be collected with its client, and its finalizer stops the thread.
+const busy = new Set<Engine>()
+
+function collectFromAll(): void {
+  for (const engine of busy) engine.poll()
+}
+
+const droppedChannels = new FinalizationRegistry<{ engine: WeakRef<Engine>; id: number }>(
+  ({ engine, id }) => engine.deref()?.closeChannel(id),
+)
+
+/** Sends attempts through one native worker thread, which runs while any channel is open. */
+export class Engine {
+  readonly maxHandles: number
+  #native: NativeEngine | undefined
+  readonly #channels = new Set<number>()
+  readonly #receivers = new Map<number, Receiver>()
+  readonly #batch = new RequestBatch()
+  #cancelled: number[] = []
+  readonly #unread: Buffer[] = []
+  #unreadOffset = 0
+  #lastId = 0
+  #lastChannel = 0
+  #commitScheduled = false
+  #blocked = 0
+
+  constructor(maxHandles: number) {
+    this.maxHandles = maxHandles
+    loadAddon()
+  }
+
+  /** Ends every transfer. At exit, a running one would race with the teardown of OpenSSL. */
+  static cancelAll(): void {
+    for (const engine of busy) {
+      for (const id of engine.#receivers.keys()) engine.cancel(id)
+      // Nobody is left to tell, and a receiver might answer a late reply with a retry.
+      let left = engine.#receivers.size
+      for (const id of engine.#receivers.keys())
+        engine.#receivers.set(id, { receive: () => left-- })
+      engine.block(() => left)
+    }
+  }
+
+  get blocked(): boolean {
+    return this.#blocked > 0
+  }
+
+  /** The channel closes by itself once `owner` has been collected. */
+  openChannel(owner: object, settings: ChannelSettings): number {
+    this.#native ??= new (loadAddon().NativeEngine)(this.maxHandles, collectFromAll)
+    const id = ++this.#lastChannel
+    this.#native.openChannel(id, settings)
+    this.#channels.add(id)
+    droppedChannels.register(owner, { engine: new WeakRef(this), id })
+    return id
+  }
+
+  closeChannel(id: number): void {
+    if (!this.#channels.delete(id)) return
+    this.commit()
+    this.#native?.closeChannel(id)
+    this.#rest()
+  }
+
+  /** The attempt leaves with the next commit, at the end of this tick at the latest. */
+  send(receiver: Receiver, channel: number, attempt: Attempt): number {
+    const id = this.#lastId === LAST_ID ? 1 : this.#lastId + 1
+    this.#batch.add(id, channel, attempt)
+    this.#lastId = id
+    this.#receivers.set(id, receiver)
+    if (this.#batch.count >= this.maxHandles || this.#batch.length >= COMMIT_SIZE) this.commit()
+    else this.#commitSoon()
+    return id
+  }
+
+  /** The attempt still gets its one reply, which tells whether it had been sent. */
+  cancel(id: number): void {
+    this.#cancelled.push(id)
+    this.#commitSoon()
+  }
+
+  commit(): void {
+    const native = this.#native
+    if (!native) return
+    if (this.#batch.count > 0) {
+      native.submit(this.#batch.bytes, this.#batch.length)
+      this.#batch.clear()
+      if (!busy.has(this)) {
+        busy.add(this)
+        native.keepAlive(true)
+      }
+    }
+    if (this.#cancelled.length > 0) {
+      native.cancel(Uint32Array.from(this.#cancelled))
+      this.#cancelled = []
+    }
+  }
+
+  /** Delivers the replies that are ready, without waiting. */
+  poll(): void {
+    this.#collect(0, 0)
+  }
+
+  /** Blocks until `missing` returns 0. It says how many replies are worth waking up for. */
+  block(missing: () => number): void {
+    this.#blocked++
+    try {
+      for (let wanted = missing(); wanted > 0; wanted = missing())
+        this.#collect(wanted, BLOCK_SLICE)
+    } finally {
+      this.#blocked--
+    }
+  }
+
+  #collect(wanted: number, patience: number): void {
+    this.commit()
+    const unread = this.#unread
+    if (unread.length === 0 && this.#native) unread.push(...this.#native.take(wanted, patience))
+    // The position lives in fields because a receiver can run user code that blocks in turn.
+    for (let bytes = unread[0]; bytes; bytes = unread[0]) {
+      const reply = new Reply(bytes, this.#unreadOffset)
+      this.#unreadOffset = reply.end
+      if (this.#unreadOffset === bytes.length) {
+        unread.shift()
+        this.#unreadOffset = 0
+      }
+      const { id } = reply
+      const receiver = this.#receivers.get(id)
+      this.#receivers.delete(id)
+      receiver?.receive(reply)
+    }
+    this.commit()
+    this.#rest()
+  }
+
+  #rest(): void {
+    if (this.#receivers.size > 0) return
+    if (busy.delete(this)) this.#native?.keepAlive(false)
+    if (this.#channels.size > 0) return
+    this.#native?.stop()
+    this.#native = undefined
+  }
+
+  #commitSoon(): void {
+    if (this.#commitScheduled) return
+    this.#commitScheduled = true
+    process.nextTick(() => {
+      this.#commitScheduled = false
+      this.commit()
+    })
+  }
+}

@@ -1,0 +1,153 @@
+// The packed batch format. native/wire/batch.cpp is its other half.
+
+export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'PATCH', 'OPTIONS'] as const
+export type Method = (typeof METHODS)[number]
+
+export enum Failure {
+  None,
+  Connection,
+  Timeout,
+  Certificate,
+  Truncated,
+  TooLarge,
+  Cancelled,
+  Internal,
+}
+
+export interface Attempt {
+  method: Method
+  url: string
+  /** Lines, each ended by a line feed. */
+  headers: string
+  body: string | Uint8Array | undefined
+  compress: boolean
+  timeout: number
+  delay: number
+}
+
+const REQUEST_HEADER = 32
+const REPLY_HEADER = 24
+const INITIAL_CAPACITY = 64 * 1024
+const KEPT_CAPACITY = 16 * 1024 * 1024
+
+export class RequestBatch {
+  bytes = Buffer.allocUnsafeSlow(0)
+  length = 0
+  count = 0
+  #view = new DataView(this.bytes.buffer)
+
+  add(id: number, channel: number, attempt: Attempt): void {
+    const { url, headers, body = '' } = attempt
+    const start = this.length
+    const bodyStart = start + REQUEST_HEADER + url.length + headers.length
+    this.#reserve(bodyStart + (typeof body === 'string' ? byteLimit(body) : body.length))
+    this.bytes.write(url + headers, start + REQUEST_HEADER, 'latin1')
+    let bodySize = body.length
+    if (typeof body !== 'string') this.bytes.set(body, bodyStart)
+    else if (bodySize > 0) bodySize = this.bytes.write(body, bodyStart)
+
+    const view = this.#view
+    view.setUint32(start, id, true)
+    view.setUint32(start + 4, channel, true)
+    view.setUint16(start + 8, METHODS.indexOf(attempt.method), true)
+    view.setUint16(start + 10, attempt.compress ? 1 : 0, true)
+    view.setUint32(start + 12, attempt.timeout, true)
+    view.setUint32(start + 16, attempt.delay, true)
+    view.setUint32(start + 20, url.length, true)
+    view.setUint32(start + 24, headers.length, true)
+    view.setUint32(start + 28, bodySize, true)
+    this.length = bodyStart + bodySize
+    this.count++
+  }
+
+  clear(): void {
+    this.length = 0
+    this.count = 0
+    if (this.bytes.length > KEPT_CAPACITY) this.#resize(INITIAL_CAPACITY)
+  }
+
+  #reserve(size: number): void {
+    if (size > this.bytes.length) this.#resize(Math.max(INITIAL_CAPACITY, Math.ceil(size * 1.25)))
+  }
+
+  #resize(capacity: number): void {
+    const bytes = Buffer.allocUnsafeSlow(capacity)
+    this.bytes.copy(bytes, 0, 0, this.length)
+    this.bytes = bytes
+    this.#view = new DataView(bytes.buffer)
+  }
+}
+
+/** Counting the bytes of a short text costs more than allowing for the worst case. */
+function byteLimit(text: string): number {
+  return text.length < INITIAL_CAPACITY ? text.length * 3 : Buffer.byteLength(text)
+}
+
+/** One attempt's outcome: a view into a packed batch, decoded only as far as it is read. */
+export class Reply {
+  readonly status: number
+  readonly failure: Failure
+  readonly #bytes: Buffer
+  readonly #start: number
+
+  constructor(bytes: Buffer, start: number, status = bytes.readUInt16LE(start + 4)) {
+    this.#bytes = bytes
+    this.#start = start
+    this.status = status
+    this.failure = bytes[start + 6] as Failure
+  }
+
+  get id(): number {
+    return this.#bytes.readUInt32LE(this.#start)
+  }
+
+  /** The server may have seen the request. */
+  get sent(): boolean {
+    return this.#flag(1)
+  }
+
+  get isJson(): boolean {
+    return this.#flag(2)
+  }
+
+  get hasWarning(): boolean {
+    return this.#flag(4)
+  }
+
+  get timings(): { queued: number; transfer: number } {
+    return {
+      queued: this.#bytes.readFloatLE(this.#start + 8),
+      transfer: this.#bytes.readFloatLE(this.#start + 12),
+    }
+  }
+
+  /** The header lines, or the cause of a failure. */
+  get head(): string {
+    return this.#bytes.toString('latin1', this.#start + REPLY_HEADER, this.#bodyStart)
+  }
+
+  get body(): Buffer {
+    return this.#bytes.subarray(this.#bodyStart, this.end)
+  }
+
+  get text(): string {
+    return this.#bytes.toString('utf8', this.#bodyStart, this.end)
+  }
+
+  /** Where the next reply of the batch starts. */
+  get end(): number {
+    return this.#bodyStart + this.#bytes.readUInt32LE(this.#start + 20)
+  }
+
+  withStatus(status: number): Reply {
+    return new Reply(this.#bytes, this.#start, status)
+  }
+
+  get #bodyStart(): number {
+    return this.#start + REPLY_HEADER + this.#bytes.readUInt32LE(this.#start + 16)
+  }
+
+  #flag(bit: number): boolean {
+    return ((this.#bytes[this.#start + 7] as number) & bit) !== 0
+  }
+}

@@ -1,0 +1,170 @@
+import { AbortError } from '../common/errors'
+import type { Receiver } from '../engine/engine'
+import type { Reply } from '../engine/wire'
+import { type Abortable, unwatch, watch } from './abort'
+import { type Context, decodeBody, errorFor, isAccepted, rawResponse } from './outcome'
+import type { Host } from './pool'
+import { isWrite, label, type Request, type Settings } from './request'
+import { allowsRetry, leavesDoubt, pauseBeforeRetry } from './retry'
+import type { AttemptEvent } from './telemetry'
+import type { Transport } from './transport'
+
+type State = 'open' | 'answered' | 'fulfilled' | 'rejected'
+
+/** One request through all its attempts. It settles once, and decodes its reply when first asked. */
+export abstract class Exchange implements Receiver, Abortable, Context {
+  readonly transport: Transport
+  readonly request: Request
+  readonly settings: Settings
+  host: Host | undefined
+  retries = 0
+  inDoubt = false
+  wasBlocked = false
+  #state: State = 'open'
+  #attempt = 0
+  #era = 0
+  #event: AttemptEvent | undefined
+  #reply: Reply | undefined
+  /** The value or error; before that, the body if it came already parsed. */
+  #result: unknown
+
+  constructor(transport: Transport, request: Request, settings: Settings) {
+    this.transport = transport
+    this.request = request
+    this.settings = settings
+  }
+
+  protected abstract onSettled(): void
+
+  get settled(): boolean {
+    return this.#state !== 'open'
+  }
+
+  /** As far as can be told without decoding the reply. */
+  get failed(): boolean {
+    const reply = this.#reply
+    if (!reply) return this.#state === 'rejected'
+    if (!isAccepted(reply, this)) return true
+    return reply.status < 300 && this.request.answersJson && !reply.isJson
+  }
+
+  /** The reply, until it has been decoded. */
+  protected get reply(): Reply | undefined {
+    return this.#reply
+  }
+
+  watchSignal(): void {
+    const { signal } = this.settings
+    if (signal?.aborted) this.abort()
+    else if (signal) watch(signal, this)
+  }
+
+  abort(): void {
+    if (this.#attempt !== 0) this.transport.engine.cancel(this.#attempt)
+    else this.#failAborted()
+  }
+
+  send(delay = 0): void {
+    if (this.settled || this.transport.discovery?.holds(() => this.send(delay))) return
+    this.sendNow(delay)
+  }
+
+  protected sendNow(delay: number): void {
+    const { transport, request } = this
+    try {
+      const host = transport.pool.pick(this.host)
+      this.host = host
+      this.#era = host.era
+      this.#attempt = transport.send(this, request, this.settings, host, delay)
+      this.#event = transport.telemetry.started(request, host.url, this.retries + 1)
+    } catch (error) {
+      this.fail(error)
+    }
+  }
+
+  receive(reply: Reply): void {
+    const host = this.host as Host
+    this.#attempt = 0
+    this.transport.noteHealth(host, this.#era, reply)
+    this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
+    this.onReply(reply)
+  }
+
+  protected onReply(reply: Reply): void {
+    const pause = this.judge(reply)
+    if (pause !== undefined) this.send(pause)
+  }
+
+  /**
+   * Settles with the reply, or counts a retry and returns the pause that must precede it.
+   * `item` is the body, where the reply was cut from that of a merged request.
+   */
+  judge(reply: Reply, item?: unknown): number | undefined {
+    if (this.settled) return undefined
+    if (!isAccepted(reply, this)) {
+      const { request, settings, transport } = this
+      this.inDoubt ||= request.effect !== 'read' && leavesDoubt(reply)
+      this.wasBlocked = transport.engine.blocked
+      if (settings.signal?.aborted) {
+        this.#failAborted()
+        return undefined
+      }
+      if (this.retries < settings.maxRetries && allowsRetry(reply, request.effect)) {
+        const pause = pauseBeforeRetry(
+          reply,
+          this.retries++,
+          transport.pool.hasLiveHostBesides(this.host),
+        )
+        transport.telemetry.log('info', `Retrying ${label(request)} in ${pause} ms`)
+        return pause
+      }
+    }
+    this.#reply = reply
+    this.#settle('answered', item)
+    return undefined
+  }
+
+  fail(error: unknown): void {
+    if (!this.settled) this.#settle('rejected', error)
+  }
+
+  /** The response of a settled exchange. Throws its error, the same one each time. */
+  value(raw: boolean): unknown {
+    if (this.#state === 'answered') this.#decode(this.#reply as Reply, raw)
+    if (this.#state === 'rejected') throw this.#result
+    return this.#result
+  }
+
+  #decode(reply: Reply, raw: boolean): void {
+    this.#reply = undefined
+    try {
+      if (!isAccepted(reply, this)) throw errorFor(reply, this, this.#result)
+      const body = this.#result ?? decodeBody(reply, this)
+      if (raw) this.#result = rawResponse(reply, body, this)
+      else this.#result = this.request.method === 'HEAD' ? reply.status < 300 : body
+      this.#state = 'fulfilled'
+    } catch (error) {
+      this.#result = error
+      this.#state = 'rejected'
+    }
+  }
+
+  #failAborted(): void {
+    const outcomeUnknown = this.inDoubt && isWrite(this.request)
+    this.fail(
+      new AbortError(`${label(this.request)} was aborted`, {
+        cause: this.settings.signal?.reason,
+        outcomeUnknown,
+      }),
+    )
+  }
+
+  #settle(state: State, result: unknown): void {
+    this.#state = state
+    this.#result = result
+    if (this.settings.signal) unwatch(this.settings.signal, this)
+    this.onSettled()
+    // A future may be kept for long, and its body is no longer needed.
+    if (this.request.body !== undefined) this.request.body = ''
+  }
+}

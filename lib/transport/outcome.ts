@@ -1,0 +1,177 @@
+// Turns a final reply into the value or the error that the caller sees.
+import { isRecord } from '../common/checks'
+import {
+  type ClientError,
+  ConnectionError,
+  InvalidResponseError,
+  ResponseError,
+  ResponseTooLargeError,
+  TimeoutError,
+} from '../common/errors'
+import { excerpt } from '../common/text'
+import { Failure, type Reply } from '../engine/wire'
+import { parseHeaders, parseWarnings, redact } from './headers'
+import type { Host } from './pool'
+import { isWrite, label, type Request, type Settings } from './request'
+import type { Transport } from './transport'
+
+/** A response with all that came with it. */
+export interface RawResponse<Body = unknown> {
+  status: number
+  /** By lower-case name. */
+  headers: Record<string, string>
+  body: Body
+  /** The server's deprecation warnings. */
+  warnings: string[]
+  /** The URL of the host that answered. */
+  host: string
+  attempts: number
+  /** Of the last attempt, in ms: its wait for a slot or a back-off, and its time on the wire. */
+  timings: { queued: number; transfer: number }
+}
+
+/** The request's side of a final reply. */
+export interface Context {
+  readonly transport: Transport
+  readonly request: Request
+  readonly settings: Settings
+  readonly host: Host | undefined
+  readonly retries: number
+  /** Some attempt may have been applied unseen. */
+  readonly inDoubt: boolean
+  /** The thread was blocked when the reply came. */
+  readonly wasBlocked: boolean
+}
+
+const LOOPBACK = /^https?:\/\/(localhost|127\.[\d.]+|\[::1?\]|0\.0\.0\.0)(:|\/|$)/
+
+export function isAccepted({ failure, status }: Reply, { request, settings }: Context): boolean {
+  if (failure !== Failure.None) return false
+  if (status >= 200 && status < 300) return true
+  return settings.ignore.includes(status) || (status === 404 && request.method === 'HEAD')
+}
+
+/** Gateways can echo the request's headers in what they answer. */
+function safeText(reply: Reply, { request, settings, host }: Context): string {
+  return redact(reply.text, settings.headers.render(request, host?.authorization ?? ''))
+}
+
+function place({ request, host, retries }: Context): string {
+  return `${label(request)} on ${host?.url}${retries > 0 ? `, after ${retries + 1} attempts` : ''}`
+}
+
+export function decodeBody(reply: Reply, context: Context): unknown {
+  const { request, settings, transport } = context
+  if (request.method === 'HEAD') return ''
+  const succeeded = reply.status < 300
+  const mustBeJson = succeeded && request.answersJson && !settings.headers.setsAccept
+  if (reply.isJson || mustBeJson) {
+    const { text } = reply
+    try {
+      return transport.parseJson(text)
+    } catch {
+      if (!mustBeJson && (!succeeded || text === '')) return text
+      throw notJson(reply, context)
+    }
+  }
+  const type = parseHeaders(reply.head)['content-type'] ?? 'text/plain'
+  if (succeeded && /^text\/html/i.test(type) && !settings.headers.setsAccept)
+    throw notJson(reply, context)
+  // A copy, so that the rest of the batch is neither exposed nor kept alive.
+  return /^text\/|yaml|xml|ndjson/i.test(type) ? reply.text : Buffer.from(reply.body)
+}
+
+function notJson(reply: Reply, context: Context): ClientError {
+  const start = excerpt(safeText(reply, context))
+  return new InvalidResponseError(
+    `The reply to ${place(context)} (status ${reply.status}) is ${start ? `not valid JSON. It starts: ${start}` : 'empty, where JSON was expected'}`,
+    { host: context.host?.url, outcomeUnknown: isWrite(context.request) },
+  )
+}
+
+export function rawResponse(reply: Reply, body: unknown, context: Context): RawResponse {
+  const { head } = reply
+  return {
+    status: reply.status,
+    headers: parseHeaders(head),
+    body,
+    warnings: reply.hasWarning ? parseWarnings(head) : [],
+    host: context.host?.url ?? '',
+    attempts: context.retries + 1,
+    timings: reply.timings,
+  }
+}
+
+/** "type: reason", followed by the underlying cause where that says more. */
+export function describeServerError(error: unknown): string {
+  if (!isRecord(error)) return String(error)
+  const summary = `${error.type}: ${error.reason}`
+  const cause: unknown = (Array.isArray(error.root_cause) ? error.root_cause : [])
+    .concat(error.caused_by)
+    .find((one) => isRecord(one) && typeof one.reason === 'string' && !summary.includes(one.reason))
+  return isRecord(cause) ? `${summary}, caused by ${cause.type}: ${cause.reason}` : summary
+}
+
+function responseError(reply: Reply, context: Context, item: unknown): ResponseError {
+  let body = item
+  if (body === undefined) {
+    const text = safeText(reply, context)
+    try {
+      body = context.transport.parseJson(text)
+    } catch {
+      body = text
+    }
+  }
+  let detail = typeof body === 'string' ? excerpt(body) : ''
+  if (isRecord(body)) {
+    const missing = body.found === false || body.result === 'not_found'
+    const said = body.error ?? body.message ?? (missing ? 'the document was not found' : '')
+    detail = excerpt(describeServerError(said), 1000)
+  }
+  return new ResponseError(
+    `${detail ? `${detail} ` : ''}(status ${reply.status} for ${place(context)})`,
+    {
+      status: reply.status,
+      body,
+      headers: parseHeaders(reply.head),
+      host: context.host?.url,
+      outcomeUnknown: context.inDoubt,
+    },
+  )
+}
+
+/** `item` is the body, where the reply was cut from that of a merged request. */
+export function errorFor(reply: Reply, context: Context, item?: unknown): ClientError {
+  const details = { host: context.host?.url, outcomeUnknown: context.inDoubt }
+  switch (reply.failure) {
+    case Failure.None:
+      return responseError(reply, context, item)
+    case Failure.Timeout: {
+      const hint =
+        context.wasBlocked && LOOPBACK.test(details.host ?? '')
+          ? '. If the server runs in this thread, it cannot answer a blocking call: use client.promises'
+          : ''
+      const what = reply.sent
+        ? `Request timeout of ${context.settings.requestTimeout} ms`
+        : 'Connect timeout'
+      return new TimeoutError(`${what} for ${place(context)}: ${reply.head}${hint}`, details)
+    }
+    case Failure.TooLarge:
+      return new ResponseTooLargeError(
+        `The reply to ${place(context)} is larger than the limit of ${context.transport.maxResponseSize} bytes; setMaxResponseSize changes it`,
+        details,
+      )
+    case Failure.Truncated:
+      return new ConnectionError(
+        `The reply to ${place(context)} is truncated or damaged: ${reply.head}. It starts: ${excerpt(safeText(reply, context))}`,
+        details,
+      )
+    case Failure.Certificate:
+      return new ConnectionError(`Certificate not accepted for ${place(context)}: ${reply.head}`, {
+        ...details,
+        certificate: true,
+      })
+    default:
+      return new ConnectionError(`Connection failed for ${place(context)}: ${reply.head}`, details)
+  }
+}

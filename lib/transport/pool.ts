@@ -1,0 +1,110 @@
+import { ConfigurationError } from '../common/errors'
+import { describe } from '../common/text'
+import { Address } from './hosts'
+
+const FIRST_REST = 1000
+const LONGEST_REST = 30_000
+
+/** A host and its health. */
+export class Host extends Address {
+  /** Grows with each counted failure. Outcomes of requests sent before that one are old news. */
+  era = 0
+  #failures = 0
+  #restsUntil = 0
+
+  get restsUntil(): number {
+    return this.#restsUntil
+  }
+
+  get resting(): boolean {
+    return this.#failures > 0 && performance.now() < this.#restsUntil
+  }
+
+  /** Returns the length of the rest that begins, or 0 if this failure was already known. */
+  failed(era: number): number {
+    if (era !== this.era || this.resting) return 0
+    this.era++
+    const rest = Math.min(FIRST_REST * 2 ** this.#failures++, LONGEST_REST)
+    this.#restsUntil = performance.now() + rest
+    return rest
+  }
+
+  answered(era: number): void {
+    if (era === this.era) this.#failures = 0
+  }
+}
+
+/** Chooses among the live hosts: returns one of them, or its position. */
+export type SelectorFunction = <T extends { readonly url: string }>(
+  hosts: readonly T[],
+) => T | number | undefined
+export type Selector = 'roundRobin' | 'random' | 'sticky' | SelectorFunction
+
+export class Pool {
+  readonly #given: readonly Host[]
+  readonly #selector: Selector
+  #hosts: readonly Host[]
+  #turn = 0
+  #last: Host | undefined
+
+  constructor(addresses: readonly Address[], selector: Selector) {
+    this.#given = addresses.map(({ url, authorization }) => new Host(url, authorization))
+    this.#hosts = this.#given
+    this.#selector = selector
+  }
+
+  /** Switches to sniffed hosts. The given ones stay in reserve. */
+  replace(addresses: readonly Address[]): void {
+    const known = [...this.#hosts, ...this.#given]
+    this.#hosts = addresses.map(
+      ({ url, authorization }) =>
+        known.find((host) => host.url === url) ?? new Host(url, authorization),
+    )
+  }
+
+  hasLiveHostBesides(host: Host | undefined): boolean {
+    return this.#live(host).length > 0
+  }
+
+  /** A live host, other than `avoid` if possible. When all rest, the one that is due back first. */
+  pick(avoid?: Host): Host {
+    const hosts = this.#hosts
+    if (hosts === this.#given && hosts.length === 1 && typeof this.#selector === 'string')
+      return hosts[0] as Host
+    const live = this.#live(avoid)
+    if (live.length > 0) return this.#select(live, avoid !== undefined)
+    if (avoid && !avoid.resting) return avoid
+    const all = [...hosts, ...this.#given]
+    const others = all.filter((host) => host !== avoid)
+    return (others.length > 0 ? others : all).reduce((a, b) =>
+      b.restsUntil < a.restsUntil ? b : a,
+    )
+  }
+
+  #live(avoid: Host | undefined): readonly Host[] {
+    const usable = (host: Host) => host !== avoid && !host.resting
+    if (this.#hosts.every(usable)) return this.#hosts
+    const live = this.#hosts.filter(usable)
+    return live.length > 0 ? live : this.#given.filter(usable)
+  }
+
+  #select(live: readonly Host[], retrying: boolean): Host {
+    const selector = this.#selector
+    if (selector === 'roundRobin') return live[this.#turn++ % live.length] as Host
+    if (selector === 'random') return live[Math.floor(Math.random() * live.length)] as Host
+    if (selector === 'sticky') {
+      if (this.#last && live.includes(this.#last)) return this.#last
+      // One throttled request is no reason to move all the others.
+      if (!retrying || this.#last?.resting) this.#last = live[0]
+      return live[0] as Host
+    }
+    // The function sees copies, so that it cannot log credentials.
+    const offered = live.map(({ url }) => ({ url }))
+    const choice = selector(offered)
+    const host = live[typeof choice === 'number' ? choice : offered.indexOf(choice as Host)]
+    if (host) return host
+    throw new ConfigurationError(
+      `the selector must return one of the hosts it is given, but returned ${describe(choice)}`,
+    )
+  }
+}

@@ -1,0 +1,61 @@
+// The retry table: which outcomes allow another attempt, and after how long.
+import { Failure, type Reply } from '../engine/wire'
+import { parseHeaders } from './headers'
+import type { Effect } from './request'
+
+const FIRST_PAUSE = 100
+const LONGEST_PAUSE = 30_000
+const LONGEST_RETRY_AFTER = 60_000
+
+export function isUnavailable(status: number): boolean {
+  return status === 502 || status === 503 || status === 504
+}
+
+/** The host, and not the request, is what went wrong. */
+export function blamesHost({ failure, status }: Reply): boolean {
+  if (failure === Failure.None) return isUnavailable(status)
+  return (
+    failure !== Failure.Cancelled && failure !== Failure.TooLarge && failure !== Failure.Internal
+  )
+}
+
+/** The server may have acted on the request without our learning of it. */
+export function leavesDoubt(reply: Reply): boolean {
+  if (reply.failure === Failure.None) return isUnavailable(reply.status)
+  return reply.sent && reply.failure !== Failure.Certificate
+}
+
+export function allowsRetry(reply: Reply, effect: Effect): boolean {
+  const repeatable = effect === 'read' || effect === 'idempotent'
+  switch (reply.failure) {
+    case Failure.None:
+      return reply.status === 429 || (repeatable && isUnavailable(reply.status))
+    case Failure.Connection:
+    case Failure.Truncated:
+      return repeatable || !reply.sent
+    case Failure.Timeout:
+      return !reply.sent
+    default:
+      return false
+  }
+}
+
+/** Doubles with each retry. The jitter keeps a batch that failed together from returning together. */
+export function backOff(retries: number, first = FIRST_PAUSE): number {
+  return Math.ceil(
+    Math.min(first * 2 ** retries * (1 + Math.random() / 2), Math.max(first, LONGEST_PAUSE)),
+  )
+}
+
+/** The pause that a Retry-After header asks for, in seconds or as a date; 0 if there is none. */
+export function retryAfter(headers: Record<string, string>): number {
+  const value = headers['retry-after'] ?? ''
+  const pause = /^\d+(\.\d+)?$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now()
+  return pause > 0 ? Math.ceil(Math.min(pause, LONGEST_RETRY_AFTER)) : 0
+}
+
+export function pauseBeforeRetry(reply: Reply, retries: number, hasOtherHost: boolean): number {
+  if (hasOtherHost && reply.status !== 429) return 0
+  const asked = reply.failure === Failure.None ? retryAfter(parseHeaders(reply.head)) : 0
+  return Math.max(asked, backOff(retries))
+}

@@ -1,0 +1,89 @@
+import { channel } from 'node:diagnostics_channel'
+import { printable } from '../common/text'
+import { Failure, type Reply } from '../engine/wire'
+import { parseWarnings } from './headers'
+import { label, type Request } from './request'
+
+/** `console` and pino both fit. Each method gets one string. */
+export interface Logger {
+  debug?(message: string): void
+  info?(message: string): void
+  warn?(message: string): void
+}
+
+/** Published when an attempt starts, and again, with the remaining fields, when it ends. */
+export interface AttemptEvent {
+  endpoint: string
+  method: string
+  path: string
+  host: string
+  /** 1 for the first attempt of a request. */
+  attempt: number
+  status?: number
+  /** Why there was no reply. */
+  error?: string
+  timings?: { queued: number; transfer: number }
+}
+
+const starts = channel('elasticsearch-futures:request:start')
+const ends = channel('elasticsearch-futures:request:end')
+
+/** Warnings can name indices, so there may be no end to them. */
+const REMEMBERED_WARNINGS = 1000
+
+/** Everything that a client tells the outside about its requests. */
+export class Telemetry {
+  readonly #logger: Logger | undefined
+  readonly #warned = new Set<string>()
+
+  constructor(logger: Logger | undefined) {
+    this.#logger = logger
+  }
+
+  log(level: keyof Logger, message: string): void {
+    try {
+      this.#logger?.[level]?.(printable(message))
+    } catch {
+      // A broken logger must not cost a request its outcome.
+    }
+  }
+
+  started(request: Request, host: string, attempt: number): AttemptEvent | undefined {
+    if (!starts.hasSubscribers && !ends.hasSubscribers) return undefined
+    const event = {
+      endpoint: request.name,
+      method: request.method,
+      path: request.path,
+      host,
+      attempt,
+    }
+    starts.publish(event)
+    return event
+  }
+
+  ended(request: Request, host: string, reply: Reply, event: AttemptEvent | undefined): void {
+    if (reply.hasWarning) this.#surfaceWarnings(reply)
+    if (!event && !this.#logger) return
+    const outcome =
+      reply.failure === Failure.None ? { status: reply.status } : { error: reply.head }
+    const { timings } = reply
+    if (event) ends.publish(Object.assign(event, outcome, { timings }))
+    this.log(
+      'debug',
+      `${label(request)} on ${host}: ${outcome.status ?? outcome.error} in ${timings.transfer.toFixed(1)} ms`,
+    )
+  }
+
+  #surfaceWarnings(reply: Reply): void {
+    for (const warning of parseWarnings(reply.head)) {
+      if (this.#warned.has(warning) || this.#warned.size >= REMEMBERED_WARNINGS) continue
+      this.#warned.add(warning)
+      if (this.#logger?.warn) this.log('warn', `The server warns: ${warning}`)
+      else
+        process.emitWarning(printable(warning), {
+          type: 'DeprecationWarning',
+          code: 'ESF_SERVER_WARNING',
+        })
+    }
+  }
+}

@@ -1,0 +1,89 @@
+import { parseWithBigInt } from '../common/json'
+import type { ChannelSettings } from '../engine/addon'
+import type { Engine, Receiver } from '../engine/engine'
+import type { Reply } from '../engine/wire'
+import type { Address } from './hosts'
+import { type Host, Pool, type Selector } from './pool'
+import type { Request, Settings } from './request'
+import { blamesHost } from './retry'
+import { type Logger, Telemetry } from './telemetry'
+
+export interface TransportOptions {
+  addresses: readonly Address[]
+  selector: Selector
+  channel: ChannelSettings
+  compression: boolean
+  bigInt: boolean
+  logger: Logger | undefined
+}
+
+/** Keeps the list of hosts up to date. */
+export interface Discovery {
+  /** Returns true if it is going to call `resume` once the hosts are known. */
+  holds(resume: () => void): boolean
+  hostFailed(): void
+  stop(): void
+}
+
+/** What one client's requests share: hosts, connections and how replies are read. */
+export class Transport {
+  readonly engine: Engine
+  readonly pool: Pool
+  readonly telemetry: Telemetry
+  readonly parseJson: (text: string) => unknown
+  discovery: Discovery | undefined
+  readonly #options: TransportOptions
+  #channel = 0
+
+  constructor(engine: Engine, options: TransportOptions) {
+    this.engine = engine
+    this.pool = new Pool(options.addresses, options.selector)
+    this.telemetry = new Telemetry(options.logger)
+    this.parseJson = options.bigInt ? parseWithBigInt : JSON.parse
+    this.#options = options
+  }
+
+  get maxResponseSize(): number {
+    return this.#options.channel.maxResponseSize
+  }
+
+  /** Starts one attempt and returns its id. */
+  send(
+    receiver: Receiver,
+    request: Request,
+    settings: Settings,
+    host: Host,
+    delay: number,
+  ): number {
+    const { path, query } = request
+    this.#channel ||= this.engine.openChannel(this, this.#options.channel)
+    return this.engine.send(receiver, this.#channel, {
+      method: request.method,
+      url: query === '' ? host.url + path : `${host.url}${path}?${query}`,
+      headers: settings.headers.render(request, host.authorization),
+      body: request.body,
+      compress: this.#options.compression && !settings.headers.setsContentEncoding,
+      timeout: settings.requestTimeout,
+      delay,
+    })
+  }
+
+  noteHealth(host: Host, era: number, reply: Reply): void {
+    if (!blamesHost(reply)) {
+      if (reply.status > 0) host.answered(era)
+      return
+    }
+    const rest = host.failed(era)
+    if (rest === 0) return
+    this.telemetry.log(
+      'warn',
+      `${host.url} failed (${reply.failure ? reply.head : reply.status}) and rests for ${rest} ms`,
+    )
+    this.discovery?.hostFailed()
+  }
+
+  close(): void {
+    this.discovery?.stop()
+    this.engine.closeChannel(this.#channel)
+  }
+}
