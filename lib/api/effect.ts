@@ -1,0 +1,23 @@
+// Tells from its wire form whether a request may be repeated.
+import type { Method } from '../engine/wire'
+import type { Effect } from '../transport/request'
+
+/** With these, a repeat could conflict with the first attempt or land somewhere else. */
+const CONDITIONAL = /(^|&)(op_type=create|if_seq_no=|if_primary_term=|version=|pipeline=)/
+const SEARCHES =
+  /^(\/[^/_][^/]*|\/_all)?\/_(m?search(\/template)?|count|mget|field_caps|m?termvectors|validate\/query)$/
+const CURSORS = /^\/(_search\/scroll|_sql|_plugins\/_sql)(\/|$)/
+const DOCUMENT = /^\/[^/_][^/]*\/_doc\/[^/]+$/
+
+/** For an index or delete by id. A date-math index may be another one by the time of a repeat. */
+export function effectOfWriteById(path: string, query: string): Effect {
+  return CONDITIONAL.test(query) || path.startsWith('/%3C') ? 'write' : 'idempotent'
+}
+
+/** For a path that no endpoint describes. What is not recognised counts as a write. */
+export function effectOfPath(method: Method, path: string, query: string): Effect {
+  if (method !== 'DELETE' && CURSORS.test(path)) return 'cursor'
+  if (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return 'read'
+  if (method === 'POST' && SEARCHES.test(path)) return 'read'
+  return method !== 'PATCH' && DOCUMENT.test(path) ? effectOfWriteById(path, query) : 'write'
+}

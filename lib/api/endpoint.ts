@@ -1,0 +1,184 @@
+import { isRecord } from '../common/checks'
+import { unknownName } from '../common/text'
+import type { Effect, Request } from '../transport/request'
+import { effectOfWriteById } from './effect'
+import { type RouteSpec, Routes } from './routes'
+import { checks, isSerialised, pathSegment, serialiseBody, withPair, withPairs } from './values'
+
+/** One entry of the generated table. */
+export interface EndpointSpec {
+  name: string
+  routes: RouteSpec[]
+  effect: Effect
+  accept: string
+  answersJson: boolean
+  query: string[]
+  requiredQuery: string[]
+  /** The server's name for a path parameter, where Elastic's JavaScript client has another. */
+  pathAliases: Record<string, string>
+  /** The keys of the body, which may also stand at the top level. */
+  fields?: string[]
+  /** The top-level name of a body that is one value, such as `document`. */
+  payload?: string
+  needsBody: boolean
+  ndjson: boolean
+}
+
+export type Params = Record<string, unknown>
+
+export interface RequestSource {
+  readonly name: string
+  request(params: Params): Request
+}
+
+/** Where a parameter may go. */
+interface Role {
+  /** Its position among the path's keys, or -1. */
+  segment: number
+  query: boolean
+  field: boolean
+  payload: boolean
+}
+
+/** Strings such as 'a,b', 'year:desc' and 'false' mean this only in a query string. */
+const LIST_SYNTAX = [
+  'sort',
+  '_source',
+  'stored_fields',
+  'docvalue_fields',
+  'stats',
+  'fields',
+  'ids',
+]
+
+function isFlat(value: unknown): boolean {
+  return Array.isArray(value)
+    ? value.length > 0 && value.every((one) => typeof one !== 'object')
+    : typeof value !== 'object'
+}
+
+/** Turns the parameters of a call, in either form, into a request. */
+export class Endpoint implements RequestSource {
+  readonly name: string
+  readonly #spec: EndpointSpec
+  readonly #routes: Routes
+  readonly #roles = new Map<string, Role>()
+  readonly #idBit: number
+  readonly #typeBit: number
+
+  constructor(spec: EndpointSpec) {
+    this.name = spec.name
+    this.#spec = spec
+    this.#routes = new Routes(spec.routes)
+    const { keys } = this.#routes
+    const { query, fields = [], payload, pathAliases } = spec
+    const payloads = payload ? [payload, 'body'] : spec.fields ? ['body'] : []
+    for (const key of [...keys, ...Object.keys(pathAliases), ...query, ...fields, ...payloads]) {
+      this.#roles.set(key, {
+        segment: keys.indexOf(pathAliases[key] ?? key),
+        query: query.includes(key),
+        field: fields.includes(key),
+        payload: payloads.includes(key),
+      })
+    }
+    const bitOf = (key: string) => (keys.includes(key) ? 1 << keys.indexOf(key) : 0)
+    this.#idBit = spec.name.includes('.') ? 0 : bitOf('id')
+    this.#typeBit = bitOf('type')
+  }
+
+  get parameters(): string[] {
+    return [...this.#roles.keys()]
+  }
+
+  request(params: Params): Request {
+    const { name } = this
+    const spec = this.#spec
+    const segments: string[] = []
+    let mask = 0
+    let query = ''
+    let body: unknown
+    let fields: Params | undefined
+
+    for (const key of Object.keys(params)) {
+      const value = params[key]
+      if (value === undefined || key === 'client') continue
+      const role = this.#roles.get(key)
+      if (!role) {
+        if (key !== 'querystring')
+          checks.fail(`${name}: ${unknownName('parameter', key, [...this.parameters, 'client'])}`)
+        query = withPairs(`${name}: querystring`, query, value)
+      } else if (role.segment >= 0 && !((role.field || role.payload) && isRecord(value))) {
+        const bit = 1 << role.segment
+        if (bit === this.#idBit && Array.isArray(value))
+          checks.expected(`${name}: "id"`, 'one id', value)
+        segments[role.segment] = pathSegment(name, key, value)
+        mask |= bit
+      } else if (role.payload) {
+        if (body !== undefined)
+          checks.fail(`${name}: give either "body" or "${spec.payload}", not both`)
+        body = value ?? undefined
+      } else if (role.field && !(role.query && this.#prefersQuery(key, value, params))) {
+        // An empty list of scroll ids would clear them all.
+        if (key === 'scroll_id') pathSegment(name, key, value)
+        fields ??= {}
+        fields[key] = value
+      } else {
+        query = withPair(name, query, key, value)
+      }
+    }
+
+    const route = this.#routes.find(name, mask)
+    if (mask & this.#typeBit && mask & this.#idBit) {
+      // After a type, an id such as "_search" would be taken for an endpoint.
+      const position = Math.log2(this.#idBit)
+      segments[position] = (segments[position] as string).replace(/^_/, '%5F')
+    }
+    let path = ''
+    for (const piece of route.pieces) path += typeof piece === 'string' ? piece : segments[piece]
+
+    if (fields) body = this.#withFields(body, fields)
+    this.#checkRequired(params, body)
+    const byId = mask & this.#idBit && (name === 'index' || name === 'delete')
+    return {
+      name,
+      method: route.method !== 'GET|POST' ? route.method : body === undefined ? 'GET' : 'POST',
+      path,
+      query,
+      body: body === undefined ? undefined : serialiseBody(name, body, spec.ndjson),
+      ndjson: spec.ndjson,
+      accept: spec.accept,
+      answersJson: spec.answersJson && (query === '' || !/(^|&)format=/.test(query)),
+      effect: byId ? effectOfWriteById(path, query) : spec.effect,
+    }
+  }
+
+  /** For a key that both the query and the body know. Beside `body`, it is a query parameter. */
+  #prefersQuery(key: string, value: unknown, params: Params): boolean {
+    if (key === 'scroll_id' && !isSerialised(params.body)) return false
+    if (params.body !== undefined) return isFlat(value)
+    return (
+      typeof value === 'string' && LIST_SYNTAX.includes(key) && /[,:]|^(true|false)$/.test(value)
+    )
+  }
+
+  #withFields(body: unknown, fields: Params): Params {
+    if (body === undefined) return fields
+    if (isRecord(body) && !isSerialised(body)) return { ...body, ...fields }
+    checks.fail(
+      `${this.name}: "${Object.keys(fields)[0]}" belongs in the body, which is not an object`,
+    )
+  }
+
+  #checkRequired(params: Params, body: unknown): void {
+    const { name, requiredQuery, needsBody, payload } = this.#spec
+    for (const key of requiredQuery) {
+      if ((params[key] ?? '') === '') checks.fail(`${name}: missing required parameter "${key}"`)
+    }
+    // A query string search stands in for a body with a query.
+    if (needsBody && body === undefined && params.q === undefined) {
+      checks.fail(
+        `${name}: missing required parameter "body" (or ${payload ? `"${payload}"` : 'its fields'})`,
+      )
+    }
+  }
+}

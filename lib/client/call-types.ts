@@ -1,0 +1,54 @@
+// The types from which the generated method signatures are made.
+export type { FutureArray } from '../futures/future-array'
+export type { RawResponse } from '../transport/outcome'
+
+/** The options that leave a call's return type alone. They may also be its second argument. */
+export interface Options {
+  /** Statuses for which the body is returned and no error is thrown. */
+  ignore?: number | readonly number[]
+  /** For each attempt, from when it gets a slot. 0 means none. Default: 30,000 ms. */
+  requestTimeout?: number
+  /** Replaces the client's `setRetries` for this call. */
+  maxRetries?: number
+  headers?: Record<string, string | number | readonly string[] | undefined>
+  /** Sent as the X-Opaque-Id header. */
+  opaqueId?: string
+  signal?: AbortSignal
+}
+
+/** What `client: { ... }` takes. */
+export interface CallOptions extends Options {
+  /** 'lazy' queues the request; true sends it at once. Both return a FutureArray. */
+  future?: 'lazy' | boolean
+  /** Return the raw response, with status, headers and timings. */
+  verbose?: boolean
+}
+
+/** Wide, because that is what TypeScript makes of 'lazy' and true in a variable. */
+export type FutureFlag = string | boolean
+type Spelled<Flag> = Flag extends 'lazy' | boolean ? unknown : string extends Flag ? unknown : never
+
+export interface PlainCall {
+  client?: Options & { future?: false; verbose?: false }
+}
+
+export interface VerboseCall {
+  client: Options & { future?: false; verbose: boolean }
+}
+
+export interface FutureCall<Flag> {
+  client: Options & { future: Flag & Spelled<Flag>; verbose?: false }
+}
+
+export interface VerboseFutureCall<Flag> {
+  client: Options & { future: Flag & Spelled<Flag>; verbose: boolean }
+}
+
+export interface RawRequest {
+  /** Default: GET. */
+  method?: string
+  /** Encode the values that you put into it, with encodeURIComponent. */
+  path: string
+  query?: Record<string, unknown> | string
+  body?: unknown
+}

@@ -1,0 +1,101 @@
+import { defineApi, defineLazy } from '../api/methods'
+import type { BlockingApi, PromiseApi } from '../generated/methods'
+import type {
+  FutureArray,
+  FutureCall,
+  FutureFlag,
+  Options,
+  PlainCall,
+  RawRequest,
+  RawResponse,
+  VerboseCall,
+  VerboseFutureCall,
+} from './call-types'
+import type { Dispatcher } from './dispatcher'
+import type { Helpers } from './helpers'
+
+/** A client whose calls block, or return futures. */
+export interface Client extends BlockingApi {
+  /** The same methods, returning promises and never blocking. Use these in a server. */
+  readonly promises: PromiseClient
+  readonly helpers: Helpers
+  /** Reaches any endpoint, by its method and path. */
+  request<Response = unknown>(params: RawRequest & PlainCall, options?: Options): Response
+  request<Response = unknown>(
+    params: RawRequest & VerboseCall,
+    options?: Options,
+  ): RawResponse<Response>
+  request<Response = unknown, F extends FutureFlag = FutureFlag>(
+    params: RawRequest & FutureCall<F>,
+    options?: Options,
+  ): FutureArray<Response>
+  request<Response = unknown, F extends FutureFlag = FutureFlag>(
+    params: RawRequest & VerboseFutureCall<F>,
+    options?: Options,
+  ): FutureArray<RawResponse<Response>>
+  /** Sends what waits, and blocks until it is done. */
+  flush(): void
+  /** Flushes, then gives back the connections. Later calls throw. */
+  close(): void
+}
+
+/** A client whose calls never block. */
+export interface PromiseClient extends PromiseApi {
+  readonly helpers: Helpers
+  /** Reaches any endpoint, by its method and path. */
+  request<Response = unknown>(params: RawRequest & PlainCall, options?: Options): Promise<Response>
+  request<Response = unknown>(
+    params: RawRequest & VerboseCall,
+    options?: Options,
+  ): Promise<RawResponse<Response>>
+  /** Sends what waits, and resolves when it is done. */
+  flush(): Promise<void>
+  /** Flushes, then gives back the connections. Later calls reject. */
+  close(): Promise<void>
+}
+
+// Kept outside the clients, so that inspecting one cannot reach its credentials.
+const dispatchers = new WeakMap<object, Dispatcher>()
+
+/** @internal */
+export const dispatcherOf = (client: object) => dispatchers.get(client) as Dispatcher
+
+function instantiate(prototype: object, dispatcher: Dispatcher): unknown {
+  const client = Object.create(prototype)
+  dispatchers.set(client, dispatcher)
+  return client
+}
+
+function prototypeWith(
+  name: string,
+  invoke: 'call' | 'promise',
+  members: Record<string, (dispatcher: Dispatcher) => unknown>,
+): object {
+  const prototype = { [Symbol.toStringTag]: name }
+  defineApi<object>(prototype, (client) => dispatcherOf(client)[invoke])
+  for (const [key, create] of Object.entries(members)) {
+    defineLazy(prototype, key, (client) => create(dispatcherOf(client)))
+  }
+  return prototype
+}
+
+const helpers = (dispatcher: Dispatcher) =>
+  (require('./helpers') as typeof import('./helpers')).createHelpers(dispatcher)
+
+const promisePrototype = prototypeWith('PromiseClient', 'promise', {
+  helpers,
+  flush: (dispatcher) => () => dispatcher.flushAsync(),
+  close: (dispatcher) => () => dispatcher.closeAsync(),
+})
+
+const clientPrototype = prototypeWith('Client', 'call', {
+  helpers,
+  promises: (dispatcher) => instantiate(promisePrototype, dispatcher),
+  flush: (dispatcher) => () => dispatcher.flush(),
+  close: (dispatcher) => () => dispatcher.close(),
+})
+
+/** @internal */
+export function createClient(dispatcher: Dispatcher): Client {
+  return instantiate(clientPrototype, dispatcher) as Client
+}

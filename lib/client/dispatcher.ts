@@ -1,0 +1,87 @@
+import type { RequestSource } from '../api/endpoint'
+import { checks } from '../api/values'
+import { ClientClosedError } from '../common/errors'
+import { futureOf } from '../futures/future-array'
+import { Job, type Mode } from '../futures/job'
+import type { Scheduler } from '../futures/scheduler'
+import type { Connection, Request, Settings } from '../transport/request'
+import type { Transport } from '../transport/transport'
+import { modeOf, withOptions } from './call-options'
+
+/** The one path that all of a client's calls take. */
+export class Dispatcher {
+  readonly #scheduler: Scheduler
+  readonly #transport: Transport
+  readonly #defaults: Settings
+  readonly #defaultMode: Mode
+  #closed = false
+
+  constructor(scheduler: Scheduler, transport: Transport, defaults: Settings, defaultMode: Mode) {
+    this.#scheduler = scheduler
+    this.#transport = transport
+    this.#defaults = defaults
+    this.#defaultMode = defaultMode
+  }
+
+  /** Returns the response, or a future. */
+  readonly call = (source: RequestSource, params: unknown, options: unknown): unknown => {
+    const job = this.#submit(source, params, options)
+    if (job.isFuture) return futureOf(this.#scheduler, job)
+    this.#scheduler.force(job)
+    return job.response()
+  }
+
+  readonly promise = (
+    source: RequestSource,
+    params: unknown,
+    options: unknown,
+  ): Promise<unknown> => {
+    try {
+      return this.#submit(source, params, options, 'promise').promise()
+    } catch (error) {
+      return Promise.reject(error)
+    }
+  }
+
+  /** Helpers must see every failure and plain bodies, whatever the client's defaults. */
+  helperConnection(options: unknown): Connection {
+    return {
+      settings: { ...withOptions(this.#defaults, options, checks), ignore: [], verbose: false },
+      send: async (request, settings) => this.#start(request, settings, 'promise').promise(),
+    }
+  }
+
+  flush(): void {
+    this.#scheduler.flush(this.#transport)
+  }
+
+  flushAsync(): Promise<void> {
+    return this.#scheduler.flushAsync(this.#transport)
+  }
+
+  close(): void {
+    this.#closed = true
+    this.flush()
+    this.#transport.close()
+  }
+
+  async closeAsync(): Promise<void> {
+    this.#closed = true
+    await this.flushAsync()
+    this.#transport.close()
+  }
+
+  #submit(source: RequestSource, params: unknown, options: unknown, mode?: Mode): Job {
+    const given = checks.record(source.name, params ?? {})
+    const settings = withOptions(withOptions(this.#defaults, given.client, checks), options, checks)
+    const asked = modeOf(options, checks) ?? modeOf(given.client, checks)
+    return this.#start(source.request(given), settings, mode ?? asked ?? this.#defaultMode)
+  }
+
+  #start(request: Request, settings: Settings, mode: Mode): Job {
+    if (this.#closed) throw new ClientClosedError(`${request.name}: the client is closed`)
+    const job = new Job(this.#scheduler, this.#transport, request, settings, mode)
+    this.#scheduler.submit(job)
+    return job
+  }
+}

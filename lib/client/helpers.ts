@@ -1,0 +1,26 @@
+import { checks } from '../api/values'
+import type { SearchHit, SearchRequest } from '../generated/types'
+import { bulk } from '../ingest/bulk-helper'
+import type { BulkOptions, BulkRun } from '../ingest/bulk-options'
+import type { Options } from './call-types'
+import type { Dispatcher } from './dispatcher'
+import { scan } from './scan'
+
+export interface Helpers {
+  /** Loads a source of any size. Every record ends as either stored or reported. */
+  bulk<Document = unknown>(options: BulkOptions<Document>, callOptions?: Options): BulkRun
+  /** All hits of a search. It fails rather than skip any. */
+  scan<Document = unknown>(
+    params: SearchRequest & { client?: Options },
+  ): AsyncGenerator<SearchHit<Document>, void, undefined>
+}
+
+/** @internal */
+export function createHelpers(dispatcher: Dispatcher): Helpers {
+  return {
+    bulk: (options, callOptions) =>
+      bulk(options, () => dispatcher.helperConnection(callOptions ?? options.client)),
+    scan: (params) =>
+      scan(dispatcher.helperConnection(checks.record('scan', params).client), params),
+  }
+}

@@ -1,0 +1,82 @@
+import type { Params } from '../api/endpoint'
+import { topLevelEndpoint } from '../api/methods'
+import { checks } from '../api/values'
+import { isRecord } from '../common/checks'
+import { InvalidResponseError } from '../common/errors'
+import type { SearchHit, SearchResponse } from '../generated/types'
+import { describeServerError } from '../transport/outcome'
+import type { Connection } from '../transport/request'
+
+const PAGE_SIZE = 1000
+const KEEP_ALIVE = '5m'
+
+function withDefaults(params: Params): Params {
+  const body =
+    typeof params.body === 'string' || params.body instanceof Uint8Array
+      ? undefined
+      : (params.body ?? {})
+  if (params.filter_path !== undefined)
+    checks.fail('scan: "filter_path" would hide failures, so it cannot be used')
+  const lacks = (key: string) =>
+    params[key] === undefined && isRecord(body) && body[key] === undefined
+  const defaults: Params = {}
+  if (lacks('size')) defaults.size = PAGE_SIZE
+  // Index order is the cheapest to page through.
+  if (lacks('sort')) defaults.sort = ['_doc']
+  const placed =
+    isRecord(params.body) && isRecord(body) ? { body: { ...body, ...defaults } } : defaults
+  return { ...params, ...placed, scroll: params.scroll ?? KEEP_ALIVE }
+}
+
+function checkComplete({ _shards: shards, timed_out, hits }: SearchResponse): void {
+  if (!Array.isArray(hits?.hits)) throw new InvalidResponseError('scan: the reply has no hits')
+  if (timed_out)
+    throw new InvalidResponseError('scan: the search timed out on some shards, so hits are missing')
+  if (!shards) return
+  const lost = shards.failed || shards.total - shards.successful - (shards.skipped ?? 0)
+  if (lost <= 0) return
+  const cause = shards.failures?.[0]?.reason
+  throw new InvalidResponseError(
+    `scan: ${lost} of ${shards.total} shards failed, so hits are missing${cause ? `: ${describeServerError(cause)}` : ''}`,
+  )
+}
+
+/** Uses a scroll, which every supported server has; their point-in-time APIs differ. */
+export async function* scan<Document>(
+  connection: Connection,
+  params: Params,
+): AsyncGenerator<SearchHit<Document>, void, undefined> {
+  const { send, settings } = connection
+  const first = withDefaults(params)
+  let scrollId: string | undefined
+
+  const fetchPage = async (name: 'search' | 'scroll', pageParams: Params) => {
+    const page = (await send(
+      topLevelEndpoint(name).request(pageParams),
+      settings,
+    )) as SearchResponse<Document>
+    scrollId = page._scroll_id ?? scrollId
+    checkComplete(page)
+    return page.hits.hits
+  }
+
+  let next = fetchPage('search', first)
+  try {
+    for (let hits = await next; hits.length > 0; hits = await next) {
+      next = fetchPage('scroll', { scroll_id: scrollId, scroll: first.scroll })
+      // Its failure is met at the next await, and is not unhandled until then.
+      next.catch(() => {})
+      // Lets the request leave before a reader that never yields to the event loop takes over.
+      await new Promise((resolve) => process.nextTick(resolve))
+      yield* hits
+    }
+  } finally {
+    // The page in flight may bring a newer id.
+    await next.catch(() => {})
+    if (scrollId !== undefined) {
+      const request = topLevelEndpoint('clearScroll').request({ scroll_id: scrollId })
+      // The context expires by itself, so failing to free it must not hide the scan's own outcome.
+      await send(request, { ...settings, signal: undefined }).catch(() => {})
+    }
+  }
+}

@@ -1,0 +1,182 @@
+import { isRecord } from '../../common/checks'
+import { InvalidResponseError } from '../../common/errors'
+import { Failure, type Reply } from '../../engine/wire'
+import { Exchange } from '../../transport/exchange'
+import { decodeBody } from '../../transport/outcome'
+import { isWrite, label, type Request } from '../../transport/request'
+import type { Job } from '../job'
+import { type MergeKind, type Part, partOf } from './merge'
+
+const MOST_BYTES = 1024 * 1024
+
+interface Group {
+  first: Job
+  kind: MergeKind
+  sharedQuery: string
+  jobs: Job[]
+  texts: string[]
+  bytes: number
+}
+
+function fits({ first, kind, sharedQuery }: Group, job: Job, part: Part): boolean {
+  return (
+    kind === part.kind &&
+    sharedQuery === part.sharedQuery &&
+    first.transport === job.transport &&
+    first.settings.requestTimeout === job.settings.requestTimeout &&
+    first.settings.headers.equals(job.settings.headers)
+  )
+}
+
+function sendGroup(group: Group, delay: number): void {
+  if (group.jobs.length === 1) group.first.send(delay)
+  else new Carrier(group).send(delay)
+}
+
+/** Keeps the search for a job's group short when few jobs are alike. */
+const MOST_OPEN_GROUPS = 32
+
+/** Sends the jobs in as few requests as give each the outcome that it would have alone. */
+export function sendMerged(jobs: Job[], delay = 0): void {
+  const groups: Group[] = []
+  for (const job of jobs) {
+    if (job.settled) continue
+    const { verbose, headers } = job.settings
+    const part = verbose || headers.describesBody ? undefined : partOf(job.request)
+    if (!part) {
+      job.send(delay)
+      continue
+    }
+    const bytes = job.request.body === undefined ? part.text.length : Buffer.byteLength(part.text)
+    let group = groups.find((candidate) => fits(candidate, job, part))
+    if (group && (group.jobs.length === part.kind.mostParts || group.bytes + bytes > MOST_BYTES)) {
+      groups.splice(groups.indexOf(group), 1)
+      sendGroup(group, delay)
+      group = undefined
+    }
+    if (!group) {
+      if (groups.length === MOST_OPEN_GROUPS) sendGroup(groups.shift() as Group, delay)
+      group = {
+        first: job,
+        kind: part.kind,
+        sharedQuery: part.sharedQuery,
+        jobs: [],
+        texts: [],
+        bytes: 0,
+      }
+      groups.push(group)
+    }
+    group.jobs.push(job)
+    group.texts.push(part.text)
+    group.bytes += bytes
+  }
+  for (const group of groups) sendGroup(group, delay)
+}
+
+function mergedRequest({ kind, sharedQuery, texts }: Group): Request {
+  return {
+    name: kind.name,
+    method: 'POST',
+    path: `/_${kind.name}`,
+    query: sharedQuery,
+    body: kind.join(texts),
+    ndjson: kind.name !== 'mget',
+    accept: 'application/json',
+    answersJson: true,
+    effect: kind.name === 'bulk' ? 'write' : 'read',
+  }
+}
+
+/** One attempt at a merged request. It never retries: each member decides that for itself. */
+class Carrier extends Exchange {
+  readonly #members: Job[]
+  readonly #kind: MergeKind
+  #membersLeft = 0
+
+  constructor(group: Group) {
+    const { transport, settings, host } = group.first
+    super(transport, mergedRequest(group), { ...settings, signal: undefined })
+    this.#members = group.jobs
+    this.#kind = group.kind
+    this.host = host
+    for (const member of group.jobs) member.carrier = this
+  }
+
+  memberLeft(): void {
+    if (++this.#membersLeft === this.#members.length) this.abort()
+  }
+
+  /** Reached only if the request could not be started. */
+  protected onSettled(): void {
+    try {
+      this.value(false)
+    } catch (error) {
+      for (const member of this.#members) member.fail(error)
+    }
+  }
+
+  protected override onReply(reply: Reply): void {
+    for (const member of this.#members) {
+      member.carrier = undefined
+      if (!member.settled) member.host = this.host
+    }
+    const { failure, status } = reply
+    const reads = !isWrite(this.request)
+    if (failure === Failure.None && status >= 200 && status < 300) {
+      this.#handOut(reply)
+    } else if (
+      failure === Failure.None
+        ? status !== 429 && (status < 500 || (reads && status === 500))
+        : reads && failure === Failure.TooLarge
+    ) {
+      // Nothing was applied, and one member may be to blame for all.
+      for (const member of this.#members) member.send()
+    } else {
+      this.#judgeEach((member) => member.judge(reply))
+    }
+  }
+
+  #handOut(reply: Reply): void {
+    const items = this.#itemsOf(reply)
+    this.#judgeEach((member, position) => {
+      const item = items[position]
+      const answer = isRecord(item) ? this.#kind.answer(item) : undefined
+      if (answer) return member.judge(reply.withStatus(answer.status), answer.body)
+      if (member.request.effect !== 'write') member.send()
+      else {
+        const details = { host: this.host?.url, outcomeUnknown: true }
+        member.fail(
+          new InvalidResponseError(
+            `The reply to the _bulk request that carried ${label(member.request)} has no result for it`,
+            details,
+          ),
+        )
+      }
+      return undefined
+    })
+  }
+
+  /** Empty unless there is exactly one item for each member. */
+  #itemsOf(reply: Reply): unknown[] {
+    try {
+      const body = decodeBody(reply, this)
+      const items = isRecord(body) && body[this.#kind.itemsKey]
+      return Array.isArray(items) && items.length === this.#members.length ? items : []
+    } catch {
+      return []
+    }
+  }
+
+  /** Merges anew the members for which `judge` returns a pause. */
+  #judgeEach(judge: (member: Job, position: number) => number | undefined): void {
+    const again: Job[] = []
+    let longest = 0
+    this.#members.forEach((member, position) => {
+      const pause = judge(member, position)
+      if (pause === undefined) return
+      again.push(member)
+      longest = Math.max(longest, pause)
+    })
+    if (again.length > 0) sendMerged(again, longest)
+  }
+}

@@ -1,0 +1,75 @@
+// What happens when the process or worker thread ends: lazy writes are sent, and lost ones named.
+import { writeSync } from 'node:fs'
+import { messageOf } from '../common/errors'
+import { Engine } from '../engine/engine'
+import type { Job } from './job'
+
+export interface WriteHolder {
+  /** Sends what waits, without blocking. */
+  release(): void
+  finishWrites(): void
+}
+
+/** Held strongly, so that dropping a client does not drop its writes. */
+export const holdersOfWrites = new Set<WriteHolder>()
+
+let installed = false
+let exiting = false
+let unreadFailures = 0
+let example: Job | undefined
+
+export function noteUnreadFailure(job: Job): void {
+  job.unreadFailure = true
+  unreadFailures++
+  example ??= job
+}
+
+export function noteObserved(job: Job): void {
+  job.observed = true
+  if (!job.unreadFailure) return
+  job.unreadFailure = false
+  unreadFailures--
+  if (example === job) example = undefined
+}
+
+function causeOf(job: Job): string {
+  try {
+    job.response()
+    return 'a bulk request with failed items'
+  } catch (error) {
+    return messageOf(error)
+  }
+}
+
+function finish(): void {
+  exiting = true
+  for (const holder of holdersOfWrites) holder.release()
+  for (const holder of holdersOfWrites) holder.finishWrites()
+  Engine.cancelAll()
+  if (unreadFailures === 0) return
+  const count =
+    unreadFailures === 1 ? '1 write failed and was' : `${unreadFailures} writes failed and were`
+  const warning = `elasticsearch-futures: ${count} never read.${example ? ` For example: ${causeOf(example)}` : ''}\n`
+  unreadFailures = 0
+  example = undefined
+  try {
+    // process.stderr may be asynchronous, and there is no later turn of the event loop.
+    writeSync(2, warning)
+  } catch {
+    // With stderr closed there is nobody to tell.
+  }
+}
+
+/** A write made by an exit listener that runs after ours gets no other chance. */
+export function finishIfExiting(): void {
+  if (exiting) finish()
+}
+
+export function installExitHooks(): void {
+  if (installed) return
+  installed = true
+  process.on('beforeExit', () => {
+    for (const holder of holdersOfWrites) holder.release()
+  })
+  process.on('exit', finish)
+}

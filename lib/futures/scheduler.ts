@@ -1,0 +1,178 @@
+import { Engine } from '../engine/engine'
+import { isWrite } from '../transport/request'
+import type { Transport } from '../transport/transport'
+import {
+  finishIfExiting,
+  holdersOfWrites,
+  installExitHooks,
+  noteObserved,
+  noteUnreadFailure,
+  type WriteHolder,
+} from './exit'
+import type { Job, JobOwner } from './job'
+
+// A lazy loop is made to wait beyond these. They leave room for the next batches to be queued
+// while one is in flight.
+const LEAST_BACKLOG = 2000
+const BACKLOG_BYTES = 64 * 1024 * 1024
+
+/** Decides when the jobs of one handler are sent, and waits for them. */
+export class Scheduler implements JobOwner, WriteHolder {
+  readonly engine: Engine
+  readonly #sendMerged: ((jobs: Job[]) => void) | undefined
+  readonly #backlog: number
+  readonly #open = new Set<Job>()
+  #openWrites = 0
+  #openLazy = 0
+  #openLazyBytes = 0
+  #waiting: Job[] = []
+  #waitingBytes = 0
+  #thisTick: Job[] = []
+  #lastSequence = 0
+  /** Lazy jobs up to this one are known to have settled. */
+  #forcedThrough = 0
+
+  constructor(maxHandles: number, coalesce: boolean) {
+    this.engine = new Engine(maxHandles)
+    this.#backlog = Math.max(LEAST_BACKLOG, 4 * maxHandles)
+    if (coalesce)
+      this.#sendMerged = (
+        require('./coalesce/carrier') as typeof import('./coalesce/carrier')
+      ).sendMerged
+    installExitHooks()
+  }
+
+  submit(job: Job): void {
+    this.#open.add(job)
+    const writes = isWrite(job.request)
+    if (writes && this.#openWrites++ === 0) holdersOfWrites.add(this)
+    if (job.mode === 'lazy') {
+      job.sequence = ++this.#lastSequence
+      this.#openLazy++
+      this.#openLazyBytes += job.size
+    }
+    job.watchSignal()
+    if (job.settled) return
+
+    if (job.mode === 'lazy') this.#queue(job)
+    else if (job.mode === 'promise' && this.#sendMerged) this.#gather(job)
+    else job.send()
+    if (job.mode === 'eager') this.engine.commit()
+    if (writes && job.mode !== 'blocking') finishIfExiting()
+  }
+
+  jobSettled(job: Job): void {
+    this.#open.delete(job)
+    if (job.mode === 'lazy') {
+      this.#openLazy--
+      this.#openLazyBytes -= job.size
+    }
+    if (!isWrite(job.request)) return
+    if (--this.#openWrites === 0) holdersOfWrites.delete(this)
+    if (job.isFuture && !job.observed && (job.failed || job.hasFailedItems)) noteUnreadFailure(job)
+  }
+
+  /** Blocks until the job has settled and, if it is lazy, every lazy job queued so far. */
+  force(job: Job): void {
+    if (job.observed && job.settled) return
+    if (job.sequence > this.#forcedThrough) {
+      this.release()
+      this.engine.block(() => this.#repliesFor(this.#openLazy))
+      this.#forcedThrough = this.#lastSequence
+    } else if (!job.settled) {
+      this.engine.block(() => (job.settled ? 0 : 1))
+    }
+    noteObserved(job)
+  }
+
+  /** Like force, but this job needs only to be past the attempt numbered `layer`, from 0. */
+  forceAttempt(job: Job, layer: number): void {
+    if (job.observed && job.settled) return
+    const withOthers = job.sequence > this.#forcedThrough
+    if (withOthers) this.release()
+    this.engine.block(() => {
+      const others = withOthers ? this.#openLazy - (job.settled ? 0 : 1) : 0
+      return this.#repliesFor(others + (job.settled || job.retries > layer ? 0 : 1))
+    })
+    if (withOthers && job.settled) this.#forcedThrough = this.#lastSequence
+  }
+
+  /** The job's outcome, leaving the event loop free. */
+  outcome(job: Job): Promise<unknown> {
+    const firstWaiting = this.#waiting[0]
+    if (firstWaiting && job.sequence >= firstWaiting.sequence) this.release()
+    noteObserved(job)
+    return job.promise()
+  }
+
+  /** Sends everything that waits. */
+  release(): void {
+    const jobs = this.#waiting
+    this.#waiting = []
+    this.#waitingBytes = 0
+    if (this.#sendMerged) this.#sendMerged(jobs)
+    else for (const job of jobs) job.send()
+    this.#sendGathered()
+    this.engine.commit()
+  }
+
+  /** Blocks until the lazy jobs, and all of the transport's, have settled. */
+  flush(transport: Transport): void {
+    const through = this.#lastSequence
+    this.#blockOn(this.#releaseFor(transport))
+    this.#forcedThrough = Math.max(this.#forcedThrough, through)
+  }
+
+  async flushAsync(transport: Transport): Promise<void> {
+    const through = this.#lastSequence
+    const jobs = this.#releaseFor(transport)
+    await Promise.all(jobs.map((job) => new Promise<void>((resolve) => job.whenSettled(resolve))))
+    this.#forcedThrough = Math.max(this.#forcedThrough, through)
+  }
+
+  finishWrites(): void {
+    const jobs = [...this.#open]
+    // Nobody is left to read these, and they may be holding the slots.
+    for (const job of jobs) if (!isWrite(job.request)) job.abort()
+    this.#blockOn(jobs.filter((job) => isWrite(job.request)))
+  }
+
+  #releaseFor(transport: Transport): Job[] {
+    this.release()
+    return [...this.#open].filter((job) => job.mode === 'lazy' || job.transport === transport)
+  }
+
+  #blockOn(jobs: Job[]): void {
+    let left = jobs.length
+    for (const job of jobs) job.whenSettled(() => left--)
+    this.engine.block(() => this.#repliesFor(left))
+  }
+
+  /** One reply to a merged request settles many jobs. */
+  #repliesFor(jobs: number): number {
+    return this.#sendMerged ? Math.min(jobs, 1) : jobs
+  }
+
+  #queue(job: Job): void {
+    this.#waiting.push(job)
+    this.#waitingBytes += job.size
+    if (this.#waiting.length < this.engine.maxHandles && this.#waitingBytes < BACKLOG_BYTES) return
+    this.release()
+    this.engine.poll()
+    this.engine.block(() => {
+      if (this.#openLazyBytes > BACKLOG_BYTES) return 1
+      return this.#repliesFor(this.#openLazy - this.#backlog)
+    })
+  }
+
+  #gather(job: Job): void {
+    if (this.#thisTick.push(job) === 1) process.nextTick(() => this.#sendGathered())
+  }
+
+  #sendGathered(): void {
+    const jobs = this.#thisTick
+    if (jobs.length === 0) return
+    this.#thisTick = []
+    this.#sendMerged?.(jobs)
+  }
+}
