@@ -1,0 +1,165 @@
+// The checkpoint file, from which an interrupted load goes on.
+import { createHash } from 'node:crypto'
+import {
+  closeSync,
+  fsyncSync,
+  openSync,
+  readFileSync,
+  readSync,
+  renameSync,
+  type Stats,
+  writeFileSync,
+} from 'node:fs'
+import { resolve } from 'node:path'
+import { isRecord } from '../common/checks'
+import { messageOf } from '../common/errors'
+import { idPrefix } from '../ingest/ids'
+import type { LoadFlags } from './flags'
+
+const VERSION = 1
+/** Larger files are known by their size, their time and their start, as hashing would take long. */
+const LARGEST_HASHED = 64 * 1024 * 1024
+/** The flags that decide what the records are, and so which one has which number. */
+const BINDING_FLAGS = [
+  'index',
+  'op',
+  'idField',
+  'serverIds',
+  'pipeline',
+  'routing',
+  'routingField',
+  'format',
+  'encoding',
+  'delimiter',
+  'headerLine',
+  'columns',
+  'type',
+  'decimal',
+  'dateOrder',
+  'shortRows',
+] as const
+
+export interface FileRecord {
+  path: string
+  fingerprint: string
+  idPrefix: string
+}
+
+export interface Checkpoint {
+  esf_checkpoint: number
+  flags: Record<string, unknown>
+  files: FileRecord[]
+  /** The records before this one, counted over all files, are stored or in the rejects file. */
+  done: number
+  /** Records from `done` up to this one may have been applied. */
+  sent: number
+  successful: number
+  failed: number
+  /** Some records would do harm if they were sent again. */
+  unrepeatable: boolean
+  rejects: { path: string; bytes: number }
+}
+
+export function recordOf(path: string, { size, mtimeMs }: Stats): FileRecord {
+  const hash = createHash('sha256')
+  const buffer = Buffer.allocUnsafe(1024 * 1024)
+  const file = openSync(path, 'r')
+  try {
+    for (
+      let count = readSync(file, buffer);
+      count > 0;
+      count = size > LARGEST_HASHED ? 0 : readSync(file, buffer)
+    ) {
+      hash.update(buffer.subarray(0, count))
+    }
+  } finally {
+    closeSync(file)
+  }
+  const fingerprint = `${size}:${hash.digest('hex')}${size > LARGEST_HASHED ? `:${mtimeMs}` : ''}`
+  // The same untouched file gets the same ids, so even a load without a checkpoint cannot double it.
+  return {
+    path: resolve(path),
+    fingerprint,
+    idPrefix: idPrefix(`${resolve(path)}:${fingerprint}:${mtimeMs}`),
+  }
+}
+
+export function newCheckpoint(
+  flags: LoadFlags,
+  files: FileRecord[],
+  rejectsPath: string,
+): Checkpoint {
+  return {
+    esf_checkpoint: VERSION,
+    flags: Object.fromEntries(BINDING_FLAGS.map((name) => [name, flags[name]])),
+    files,
+    done: 0,
+    sent: 0,
+    successful: 0,
+    failed: 0,
+    unrepeatable: false,
+    rejects: { path: resolve(rejectsPath), bytes: 0 },
+  }
+}
+
+export function readCheckpoint(path: string): Checkpoint | undefined {
+  let stored: Checkpoint
+  try {
+    stored = JSON.parse(readFileSync(path, 'utf8'))
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined
+    throw new Error(`cannot read the checkpoint ${path}: ${messageOf(error)}`)
+  }
+  if (stored?.esf_checkpoint > VERSION)
+    throw new Error(
+      `the checkpoint ${path} has format version ${stored.esf_checkpoint}, which needs a later esf`,
+    )
+  const whole =
+    stored?.esf_checkpoint === VERSION &&
+    isRecord(stored.flags) &&
+    Array.isArray(stored.files) &&
+    stored.files.every((file) => /^[\w-]{16}$/.test(file?.idPrefix)) &&
+    typeof stored.rejects?.path === 'string' &&
+    [stored.done, stored.sent, stored.successful, stored.failed, stored.rejects.bytes].every(
+      (count) => Number.isSafeInteger(count) && count >= 0,
+    )
+  if (!whole) throw new Error(`${path} is not a checkpoint, or is damaged`)
+  return stored
+}
+
+/** Throws unless going on from `stored` would read the same records as the first run did. */
+export function checkResumable(stored: Checkpoint, flags: LoadFlags, files: FileRecord[]): void {
+  if (stored.files.length !== files.length)
+    throw new Error(
+      `cannot resume: the first run had ${stored.files.length} files, and this one has ${files.length}`,
+    )
+  const changed = files.find(
+    ({ fingerprint }, position) => stored.files[position]?.fingerprint !== fingerprint,
+  )
+  if (changed) throw new Error(`cannot resume: ${changed.path} has changed since the first run`)
+  for (const name of BINDING_FLAGS) {
+    const before = JSON.stringify(stored.flags[name])
+    if (before === JSON.stringify(flags[name])) continue
+    const flag = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
+    throw new Error(`cannot resume: --${flag} was ${before ?? 'not given'} in the first run`)
+  }
+}
+
+/** A crash leaves either the old checkpoint or the new one. */
+export function writeCheckpoint(path: string, checkpoint: Checkpoint): void {
+  const draft = `${path}.new`
+  try {
+    const file = openSync(draft, 'w')
+    try {
+      writeFileSync(file, `${JSON.stringify(checkpoint, null, 2)}\n`)
+      fsyncSync(file)
+    } finally {
+      closeSync(file)
+    }
+    renameSync(draft, path)
+  } catch (error) {
+    throw new Error(
+      `cannot write the checkpoint (--checkpoint names another place): ${messageOf(error)}`,
+    )
+  }
+}

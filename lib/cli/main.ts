@@ -1,0 +1,35 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander'
+import { messageOf } from '../common/errors'
+import { printable } from '../common/text'
+import { addLoadFlags, type LoadFlags } from './flags'
+import { load } from './load'
+
+const COULD_NOT_FINISH = 2
+
+/** An unknown flag is echoed, and its value may be a secret. */
+function withoutValues(message: string): string {
+  return message.replace(/(unknown option '[^=']*)=.*'/, "$1'")
+}
+
+async function main(): Promise<void> {
+  const program = new Command('esf')
+    .description('Tools for Elasticsearch and OpenSearch')
+    .version(require('../../package.json').version)
+    .configureOutput({
+      outputError: (message, write) => write(withoutValues(message).replace(/.+/g, printable)),
+    })
+    .exitOverride()
+  addLoadFlags(program.command('load')).action(async (files: string[], flags: LoadFlags) => {
+    process.exitCode = await load(files, flags)
+  })
+  try {
+    await program.parseAsync()
+  } catch (error) {
+    if (!(error instanceof CommanderError)) console.error(`esf: ${printable(messageOf(error))}`)
+    process.exitCode =
+      error instanceof CommanderError && error.exitCode === 0 ? 0 : COULD_NOT_FINISH
+  }
+}
+
+void main()

@@ -1,0 +1,75 @@
+import type { SingleBar } from 'cli-progress'
+import { printable } from '../common/text'
+import { formatCount } from './summary'
+
+const BAR_INTERVAL = 200
+const LINE_INTERVAL = 5000
+
+/** Everything but documents and the JSON summary goes to stderr. */
+export function say(line: string): void {
+  process.stderr.write(`${printable(line)}\n`)
+}
+
+function duration(seconds: number): string {
+  const whole = Math.ceil(seconds)
+  if (whole < 60) return `${whole} s`
+  return whole < 3600
+    ? `${Math.floor(whole / 60)} min ${whole % 60} s`
+    : `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`
+}
+
+export interface Position {
+  /** Dealt with in this run. */
+  records: number
+  /** Of the input; undefined where its size is not known. */
+  share: number | undefined
+}
+
+/** A bar on a terminal, and otherwise a line now and then. */
+export class Progress {
+  readonly #position: () => Position
+  readonly #bar: SingleBar | undefined
+  readonly #timer: NodeJS.Timeout
+  /** A resumed load races through what was done before, which says nothing of the time left. */
+  #start = { time: performance.now(), share: 0 }
+
+  constructor(position: () => Position) {
+    this.#position = position
+    if (process.stderr.isTTY) {
+      const { SingleBar } = require('cli-progress') as typeof import('cli-progress')
+      const format = position().share === undefined ? '{status}' : '[{bar}] {status}'
+      this.#bar = new SingleBar({
+        format,
+        barsize: 20,
+        clearOnComplete: true,
+        linewrap: true,
+        gracefulExit: false,
+      })
+      this.#bar.start(1, 0, { status: '' })
+    }
+    this.#timer = setInterval(() => this.#show(), this.#bar ? BAR_INTERVAL : LINE_INTERVAL).unref()
+  }
+
+  say(line: string): void {
+    if (this.#bar) process.stderr.write('\r\x1b[K')
+    say(line)
+  }
+
+  stop(): void {
+    clearInterval(this.#timer)
+    this.#bar?.stop()
+  }
+
+  #show(): void {
+    const { records, share } = this.#position()
+    if (records === 0) this.#start = { time: performance.now(), share: share ?? 0 }
+    const seconds = (performance.now() - this.#start.time) / 1000
+    const parts = [`${formatCount(records)} records`]
+    if (records > 0) parts.push(`${formatCount(records / seconds)}/s`)
+    if (share !== undefined) parts.unshift(`${Math.floor(share * 100)}%`)
+    if (share !== undefined && share > this.#start.share)
+      parts.push(`${duration((seconds * (1 - share)) / (share - this.#start.share))} left`)
+    if (this.#bar) this.#bar.update(share ?? 0, { status: parts.join(', ') })
+    else say(parts.join(', '))
+  }
+}

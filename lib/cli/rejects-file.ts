@@ -1,0 +1,65 @@
+import {
+  accessSync,
+  appendFileSync,
+  closeSync,
+  constants,
+  existsSync,
+  fsyncSync,
+  openSync,
+  statSync,
+  truncateSync,
+} from 'node:fs'
+import { dirname } from 'node:path'
+import { messageOf } from '../common/errors'
+
+/** Is created with the first rejected record. */
+export class RejectsFile {
+  readonly path: string
+  bytes: number
+  #file: number | undefined
+  #synced = true
+
+  /** Cuts off whatever follows the first `keptBytes`: those records are going to be read again. */
+  constructor(path: string, keptBytes: number) {
+    this.path = path
+    const present = statSync(path, { throwIfNoEntry: false })
+    this.bytes = Math.min(keptBytes, present?.size ?? 0)
+    try {
+      if (present?.isDirectory()) throw new Error(`${path} is a folder`)
+      accessSync(present ? path : dirname(path), constants.W_OK)
+      if (present?.isFile()) truncateSync(path, this.bytes)
+    } catch (error) {
+      throw new Error(
+        `cannot write the rejects file (--rejects names another place): ${messageOf(error)}`,
+      )
+    }
+  }
+
+  /** A name that no earlier load's rejects have. */
+  static freePath(stem: string): string {
+    for (let number = 1; ; number++) {
+      const path = `${stem}.rejects${number === 1 ? '' : `-${number}`}.ndjson`
+      if (!existsSync(path)) return path
+    }
+  }
+
+  append(lines: string): void {
+    if (lines === '') return
+    this.#file ??= openSync(this.path, 'a')
+    appendFileSync(this.#file, lines)
+    this.bytes += Buffer.byteLength(lines)
+    this.#synced = false
+  }
+
+  /** A checkpoint may count only what is on the disk. */
+  sync(): void {
+    if (this.#file !== undefined && !this.#synced && statSync(this.path).isFile())
+      fsyncSync(this.#file)
+    this.#synced = true
+  }
+
+  close(): void {
+    if (this.#file !== undefined) closeSync(this.#file)
+    this.#file = undefined
+  }
+}

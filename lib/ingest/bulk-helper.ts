@@ -1,0 +1,251 @@
+// The pipeline's front end for programs: client.helpers.bulk.
+import { Readable } from 'node:stream'
+import { topLevelEndpoint } from '../api/methods'
+import { rawRequest } from '../api/raw-request'
+import { Checks } from '../common/checks'
+import { AbortError, ConfigurationError, messageOf } from '../common/errors'
+import type { Connection } from '../transport/request'
+import { operationOf } from './actions'
+import type { Batch } from './batch'
+import {
+  BULK_DEFAULTS,
+  type BulkOptions,
+  type BulkRun,
+  type BulkStats,
+  LARGEST_BATCH,
+} from './bulk-options'
+import { type Records, recordsOf } from './datasource'
+import { encodeRecord } from './encode-record'
+import { Ids, idPrefix } from './ids'
+import { Pipeline } from './pipeline'
+
+const checks: Checks = new Checks(ConfigurationError)
+const CALLBACKS = ['onDocument', 'onDrop', 'onSuccess', 'onFlush'] as const
+const OWN_OPTIONS = [
+  'datasource',
+  ...CALLBACKS,
+  ...Object.keys(BULK_DEFAULTS),
+  'retries',
+  'refreshOnCompletion',
+  'serverIds',
+  'client',
+]
+const INDEX_ACTION = { index: {} }
+
+function templateFor<Document>(options: BulkOptions<Document>) {
+  const endpoint = topLevelEndpoint('bulk')
+  const params = endpoint.parameters.filter(
+    (key) => !['body', 'operations', 'filter_path'].includes(key),
+  )
+  checks.record('helpers.bulk', options, [...OWN_OPTIONS, ...params, 'querystring'])
+  const given = Object.entries(options).filter(([key]) => !OWN_OPTIONS.includes(key))
+  // Unless someone reads them, the server need not write out whole results.
+  const filter_path = options.onSuccess
+    ? undefined
+    : 'errors,items.*.status,items.*.error,items.*.result'
+  return endpoint.request({ ...Object.fromEntries(given), filter_path, body: '\n' })
+}
+
+class Load<Document> {
+  readonly #options: BulkOptions<Document>
+  readonly #connection: Connection
+  readonly #records: Records
+  readonly #pipeline: Pipeline<Document | undefined>
+  readonly #newId: (() => string) | undefined
+  readonly #keepsRecords: boolean
+  readonly #started = performance.now()
+  #ended: number | undefined
+  #aborted = false
+  #stopped = false
+  #onStop = () => {}
+  /** The first error of a callback or of the source. */
+  #fault: { error: unknown } | undefined
+
+  constructor(options: BulkOptions<Document>, connection: Connection) {
+    const template = templateFor(options)
+    for (const name of CALLBACKS) {
+      if (options[name] !== undefined && typeof options[name] !== 'function')
+        checks.expected(name, 'a function', options[name])
+    }
+    if (!options.onDocument && options.index === undefined)
+      checks.fail('helpers.bulk needs onDocument or index')
+    const setting = (name: keyof typeof BULK_DEFAULTS, least: number, most?: number) =>
+      checks.integer(name, options[name] ?? BULK_DEFAULTS[name], least, most)
+    this.#options = options
+    this.#connection = connection
+    this.#records = recordsOf(options.datasource, checks)
+    this.#keepsRecords = Boolean(options.onDrop || options.onSuccess)
+    this.#pipeline = new Pipeline({
+      connection,
+      template,
+      flushBytes: setting('flushBytes', 1, LARGEST_BATCH),
+      flushInterval: setting('flushInterval', 0),
+      concurrency: setting('concurrency', 1, 1000),
+      wait: setting('wait', 0),
+      retries:
+        options.retries === undefined ? undefined : checks.integer('retries', options.retries, 0),
+      keepResults: options.onSuccess !== undefined,
+      onBatch: (batch) => this.#report(batch),
+    })
+    if (!checks.boolean('serverIds', options.serverIds ?? false)) {
+      const ids = new Ids(idPrefix())
+      let ordinal = 0
+      this.#newId = () => ids.for(ordinal++)
+    }
+  }
+
+  get stats(): BulkStats {
+    const time = Math.round((this.#ended ?? performance.now()) - this.#started)
+    return { ...this.#pipeline.totals, time, aborted: this.#aborted }
+  }
+
+  abort(): void {
+    this.#aborted = true
+    this.#stop()
+  }
+
+  async run(): Promise<BulkStats> {
+    const { courier } = this.#pipeline
+    const { signal } = this.#connection.settings
+    const giveUp = () =>
+      courier.giveUp(new AbortError('helpers.bulk was aborted', { cause: signal?.reason }))
+    courier.failure.addEventListener('abort', () => this.#stop())
+    signal?.addEventListener('abort', giveUp)
+    if (signal?.aborted) giveUp()
+
+    // A source may be waiting for a record that never comes, so its end is not awaited after a stop.
+    await new Promise<void>((done) => {
+      this.#onStop = done
+      // Callbacks may refer to the returned promise, so none runs before it exists.
+      Promise.resolve()
+        .then(() => this.#read())
+        .then(done, (error) => this.#stopped || this.#fail(error))
+    })
+    await this.#pipeline.finish()
+    signal?.removeEventListener('abort', giveUp)
+    try {
+      if (this.#fault) throw this.#fault.error
+      courier.failure.throwIfAborted()
+      await this.#refresh()
+    } catch (error) {
+      if (error instanceof Error) Reflect.set(error, 'stats', this.stats)
+      throw error
+    } finally {
+      this.#ended = performance.now()
+    }
+    return this.stats
+  }
+
+  async #read(): Promise<void> {
+    const records = this.#records
+    const pipeline = this.#pipeline
+    if (this.#stopped) return
+    if ('singles' in records) {
+      for await (const record of records.singles) {
+        this.#add(record as Document)
+        if (pipeline.wantsPause) await pipeline.ready()
+        if (this.#stopped) return
+      }
+      return
+    }
+    for await (const run of records.runs) {
+      for (const record of run) {
+        this.#add(record as Document)
+        if (pipeline.wantsPause) await pipeline.ready()
+        if (this.#stopped) return
+      }
+    }
+  }
+
+  #add(record: Document): void {
+    let chosen = false
+    try {
+      if (this.#ended !== undefined)
+        throw new Error('the source gave this record after the load had ended')
+      const choice = this.#options.onDocument ? this.#options.onDocument(record) : INDEX_ACTION
+      const [action, payload] = Array.isArray(choice) ? choice : [choice]
+      const operation =
+        operationOf(action) ??
+        checks.expected(
+          'what onDocument returns',
+          'an action such as { index: { _index } }',
+          action,
+        )
+      chosen = true
+      const { lines, traits } = encodeRecord(operation, action, record, payload, this.#newId)
+      this.#pipeline.addText(lines, traits, this.#keepsRecords ? record : undefined)
+    } catch (error) {
+      const reason = messageOf(error)
+      this.#pipeline.reject({
+        tag: record,
+        status: 0,
+        error: { type: 'invalid_record', reason },
+        retried: false,
+        outcomeUnknown: false,
+      })
+      // A record that cannot be written is its own fault; a failing onDocument is the program's.
+      if (!chosen) this.#fail(error)
+    }
+  }
+
+  async #report({ results, rejections }: Batch<Document | undefined>): Promise<void> {
+    const { onSuccess, onDrop, onFlush } = this.#options
+    const pending: unknown[] = []
+    // One callback that throws must not keep the other records from being reported.
+    const call = <Argument>(callback: (argument: Argument) => unknown, argument: Argument) => {
+      try {
+        const returned = callback(argument)
+        if (returned instanceof Promise) pending.push(returned.catch((error) => this.#fail(error)))
+      } catch (error) {
+        this.#fail(error)
+      }
+    }
+    for (const { tag, item } of results)
+      if (onSuccess) call(onSuccess, { result: item as never, document: tag as Document })
+    for (const { tag, action, text: _, ...facts } of rejections) {
+      if (onDrop)
+        call(onDrop, {
+          ...facts,
+          document: tag as Document,
+          operation: action && JSON.parse(action),
+        })
+    }
+    if (onFlush) call(onFlush, this.stats)
+    await Promise.all(pending)
+  }
+
+  async #refresh(): Promise<void> {
+    const { refreshOnCompletion: target } = this.#options
+    if (!target) return
+    const path = target === true ? '/_refresh' : `/${encodeURIComponent(target)}/_refresh`
+    const request = { ...rawRequest.request({ method: 'POST', path }), effect: 'read' as const }
+    await this.#connection.send(request, this.#connection.settings)
+  }
+
+  #fail(error: unknown): void {
+    this.#fault ??= { error }
+    this.#stop()
+  }
+
+  #stop(): void {
+    this.#stopped = true
+    const { datasource } = this.#options
+    if (datasource instanceof Readable) datasource.destroy()
+    this.#onStop()
+  }
+}
+
+export function bulk<Document>(options: BulkOptions<Document>, connect: () => Connection): BulkRun {
+  let load: Load<Document> | undefined
+  const start = async () => {
+    checks.record('helpers.bulk', options)
+    load = new Load(options, connect())
+    return load.run()
+  }
+  const run = start() as BulkRun
+  run.abort = () => {
+    load?.abort()
+    return run
+  }
+  return Object.defineProperty(run, 'stats', { get: () => load?.stats })
+}

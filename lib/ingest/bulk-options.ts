@@ -1,0 +1,85 @@
+import type { Options } from '../client/call-types'
+import type {
+  BulkCreateOperation,
+  BulkDeleteOperation,
+  BulkIndexOperation,
+  BulkRequest,
+  BulkResponseItem,
+  BulkUpdateAction,
+  BulkUpdateOperation,
+  ErrorCause,
+} from '../generated/types'
+import type { Datasource } from './datasource'
+import type { Totals } from './pipeline'
+
+type AnyId<Target> = Omit<Target, '_id'> & { _id?: string | number | bigint | null }
+type Store = { index: AnyId<BulkIndexOperation> } | { create: AnyId<BulkCreateOperation> }
+type Update = { update: AnyId<BulkUpdateOperation> }
+type Delete = { delete: AnyId<BulkDeleteOperation> }
+
+/** An action, alone or with the document or update body that goes with it. */
+export type BulkAction = Store | Update | Delete | [Store, unknown] | [Update, BulkUpdateAction]
+
+export interface BulkStats extends Totals {
+  /** Milliseconds since the start. */
+  time: number
+  /** `abort()` was called. */
+  aborted: boolean
+}
+
+export interface DroppedDocument<Document = unknown> {
+  /** The record as the source gave it. */
+  document: Document
+  /** Its action, unless it never got one. */
+  operation: BulkAction | undefined
+  /** 0 where no server gave one. */
+  status: number
+  error: ErrorCause
+  retried: boolean
+  /** The server may have applied it. */
+  outcomeUnknown: boolean
+}
+
+/** Besides these, the bulk endpoint's own parameters, such as `index` and `pipeline`. */
+export interface BulkOptions<Document = unknown>
+  extends Omit<BulkRequest, 'body' | 'operations' | 'filter_path'> {
+  /** Objects or JSON texts. A Buffer or a byte stream is read as NDJSON. */
+  datasource: Datasource<Document>
+  /** Default: index each record into `index`. */
+  onDocument?(document: Document): BulkAction
+  onDrop?(dropped: DroppedDocument<Document>): unknown
+  onSuccess?(stored: {
+    result: Partial<Record<string, BulkResponseItem>>
+    document: Document
+  }): unknown
+  onFlush?(stats: BulkStats): unknown
+  /** A batch is sent once it has this many bytes. Default: 2 MiB. */
+  flushBytes?: number
+  /** The longest that a record waits for its batch to fill. Default: 1,000 ms. */
+  flushInterval?: number
+  /** The most batches in flight. Default: 5. */
+  concurrency?: number
+  /** Further attempts for each record. Default: 8. */
+  retries?: number
+  /** The first pause before a retry, which doubles. Default: 100 ms. */
+  wait?: number
+  /** Refresh all indices, or the named ones, at the end. */
+  refreshOnCompletion?: boolean | string
+  /** Let the server choose missing ids. Such records are reported, not repeated, when in doubt. */
+  serverIds?: boolean
+  client?: Options
+}
+
+export interface BulkRun extends Promise<BulkStats> {
+  /** Stops reading. What has been read is still stored or reported. */
+  abort(): BulkRun
+  readonly stats: BulkStats
+}
+
+export const BULK_DEFAULTS = {
+  flushBytes: 2 * 1024 * 1024,
+  flushInterval: 1000,
+  concurrency: 5,
+  wait: 100,
+}
+export const LARGEST_BATCH = 512 * 1024 * 1024

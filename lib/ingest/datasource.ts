@@ -1,0 +1,51 @@
+import { Readable } from 'node:stream'
+import type { Checks } from '../common/checks'
+import { LineSplitter } from './read/lines'
+import { DEFAULT_RECORD_SIZE } from './read/records'
+
+export type Datasource<Document> =
+  Iterable<Document> | AsyncIterable<Document> | AsyncIterator<Document> | Readable | Uint8Array
+
+const SLICE = 1024 * 1024
+
+function* slices(bytes: Uint8Array): Generator<Uint8Array> {
+  for (let start = 0; start < bytes.length; start += SLICE)
+    yield bytes.subarray(start, start + SLICE)
+}
+
+/** The lines of a byte stream, a chunk's worth at a time. */
+async function* linesOf(
+  chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array | string>,
+): AsyncGenerator<string[]> {
+  const lines: string[] = []
+  const splitter = new LineSplitter(DEFAULT_RECORD_SIZE, (bytes, start, end) =>
+    lines.push(bytes.toString('utf8', start, end)),
+  )
+  for await (const chunk of chunks) {
+    splitter.push(Buffer.from(chunk))
+    yield lines.splice(0)
+  }
+  splitter.end()
+  yield lines
+}
+
+/** A source as runs of records that can each be read without awaiting, or as single records. */
+export type Records =
+  | { runs: Iterable<Iterable<unknown>> | AsyncIterable<Iterable<unknown>> }
+  | { singles: AsyncIterable<unknown> }
+
+export function recordsOf(source: unknown, checks: Checks): Records {
+  if (source instanceof Uint8Array) return { runs: linesOf(slices(source)) }
+  if (source instanceof Readable && !source.readableObjectMode) return { runs: linesOf(source) }
+  if (typeof source === 'object' && source !== null) {
+    if (Symbol.asyncIterator in source) return { singles: source as AsyncIterable<unknown> }
+    if (Symbol.iterator in source) return { runs: [source as Iterable<unknown>] }
+    if ('next' in source)
+      return { singles: { [Symbol.asyncIterator]: () => source as AsyncIterator<unknown> } }
+  }
+  return checks.expected(
+    'datasource',
+    'an array, an iterable, an async iterable, a stream or a Buffer',
+    source,
+  )
+}

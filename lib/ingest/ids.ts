@@ -1,0 +1,35 @@
+import { createHash, randomBytes } from 'node:crypto'
+
+// In byte order, so that ids sort as their records do, which is what Lucene indexes fastest.
+const DIGITS = '-0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ_abcdefghijklmnopqrstuvwxyz'
+const PAIRS = Array.from(
+  { length: 4096 },
+  (_, value) => `${DIGITS[value >> 6]}${DIGITS[value & 63]}`,
+)
+
+/** 96 bits: random, or the same for the same seed. */
+export function idPrefix(seed?: string): string {
+  const bytes = seed === undefined ? randomBytes(12) : createHash('sha256').update(seed).digest()
+  return bytes.toString('base64url', 0, 12)
+}
+
+/** Ids for records that have none: a prefix and the record's number. Checkpoints rely on this form. */
+export class Ids {
+  readonly #prefix: string
+  #block = -1
+  #blockPrefix = ''
+
+  constructor(prefix: string) {
+    this.#prefix = prefix
+  }
+
+  for(ordinal: number): string {
+    const block = Math.floor(ordinal / 4096)
+    if (block !== this.#block) {
+      this.#block = block
+      const pairs = [2 ** 24, 2 ** 12, 1].map((unit) => PAIRS[Math.floor(block / unit) % 4096])
+      this.#blockPrefix = [this.#prefix, ...pairs].join('')
+    }
+    return this.#blockPrefix + PAIRS[ordinal % 4096]
+  }
+}

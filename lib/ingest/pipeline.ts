@@ -1,0 +1,152 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { Batch, type Rejection } from './batch'
+import { Courier, type CourierOptions } from './courier'
+
+export interface PipelineOptions<Tag> extends CourierOptions {
+  flushBytes: number
+  flushInterval: number
+  /** Runs before the batch's first request. If it throws, nothing more is sent. */
+  beforeSend?(batch: Batch<Tag>): void
+  /** Runs once for each batch, in any order, and must not throw. */
+  onBatch(batch: Batch<Tag>): void | Promise<void>
+}
+
+export interface Totals {
+  /** Records read. Always `successful + failed` in the end. */
+  total: number
+  successful: number
+  failed: number
+  /** How many times a record was sent again. */
+  retry: number
+  /** Successful updates that changed nothing. */
+  noop: number
+  /** Of the request bodies, each record counted once. */
+  bytes: number
+}
+
+const FIRST_CAPACITY = 64 * 1024
+/** Bounds the memory of a batch whose records are tiny, or are all rejected. */
+const MOST_RECORDS = 50_000
+
+/** Gathers records into batches, and holds the reader back while the cluster is behind. */
+export class Pipeline<Tag> {
+  readonly courier: Courier<Tag>
+  /** The reader should await `ready()` before it adds more. */
+  wantsPause = false
+  readonly #options: PipelineOptions<Tag>
+  readonly #totals = { total: 0, successful: 0, failed: 0, bytes: 0 }
+  #batch: Batch<Tag> | undefined
+  #rejectedBytes = 0
+  #timer: NodeJS.Timeout | undefined
+  #sequence = 0
+  readonly #sealed: Batch<Tag>[] = []
+  #running = 0
+  /** Buffers are reused: garbage collection frees large ones too late to keep memory level. */
+  readonly #spare: Buffer[] = []
+  #watchers: (() => void)[] = []
+
+  constructor(options: PipelineOptions<Tag>) {
+    this.#options = options
+    this.courier = new Courier(options)
+  }
+
+  get totals(): Totals {
+    return { ...this.#totals, ...this.courier.counts }
+  }
+
+  addText(lines: string, traits: number, tag: Tag): void {
+    const batch = this.#batch ?? this.#open()
+    batch.addText(lines, traits, tag)
+    this.#sealIfFull(batch)
+  }
+
+  addBytes(
+    action: string,
+    source: Buffer,
+    start: number,
+    end: number,
+    traits: number,
+    tag: Tag,
+  ): void {
+    const batch = this.#batch ?? this.#open()
+    batch.addBytes(action, source, start, end, traits, tag)
+    this.#sealIfFull(batch)
+  }
+
+  /** For a record that cannot be sent at all. */
+  reject(rejection: Rejection<Tag>): void {
+    const batch = this.#batch ?? this.#open()
+    batch.records++
+    batch.rejections.push(rejection)
+    this.#rejectedBytes += (rejection.text?.length ?? 0) + 200
+    this.#sealIfFull(batch)
+  }
+
+  async ready(): Promise<void> {
+    await this.#until(() => this.#sealed.length === 0)
+    // A source that is always ready would otherwise keep replies and timers waiting.
+    await nextTurn()
+    this.wantsPause = this.#sealed.length > 0
+  }
+
+  /** Resolves when every record added so far is stored or rejected. */
+  finish(): Promise<void> {
+    return this.#until(() => {
+      this.#seal()
+      return this.#sealed.length === 0 && this.#running === 0
+    })
+  }
+
+  #open(): Batch<Tag> {
+    this.#batch = new Batch(
+      this.#sequence++,
+      this.#spare.pop() ?? Buffer.allocUnsafeSlow(FIRST_CAPACITY),
+    )
+    this.#rejectedBytes = 0
+    this.#timer = setTimeout(() => this.#seal(), this.#options.flushInterval)
+    return this.#batch
+  }
+
+  #sealIfFull(batch: Batch<Tag>): void {
+    const limit = Math.min(this.#options.flushBytes, this.courier.largestBody)
+    if (batch.length + this.#rejectedBytes >= limit || batch.records >= MOST_RECORDS) this.#seal()
+  }
+
+  #seal(): void {
+    if (!this.#batch) return
+    clearTimeout(this.#timer)
+    this.#sealed.push(this.#batch)
+    this.#batch = undefined
+    this.wantsPause = true
+    this.#startWhatFits()
+  }
+
+  #startWhatFits(): void {
+    while (this.#running < this.courier.throttle.limit && this.#sealed.length > 0) {
+      this.#running++
+      void this.#run(this.#sealed.shift() as Batch<Tag>)
+    }
+  }
+
+  async #run(batch: Batch<Tag>): Promise<void> {
+    try {
+      if (!this.courier.failure.aborted) this.#options.beforeSend?.(batch)
+    } catch (error) {
+      this.courier.giveUp(error)
+    }
+    await this.courier.deliver(batch)
+    this.#totals.total += batch.records
+    this.#totals.successful += batch.stored
+    this.#totals.failed += batch.rejections.length
+    this.#totals.bytes += batch.length
+    this.#spare.push(batch.bytes)
+    await this.#options.onBatch(batch)
+    this.#running--
+    this.#startWhatFits()
+    for (const wake of this.#watchers.splice(0)) wake()
+  }
+
+  async #until(done: () => boolean): Promise<void> {
+    while (!done()) await new Promise<void>((wake) => this.#watchers.push(wake))
+  }
+}

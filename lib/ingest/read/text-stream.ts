@@ -1,0 +1,89 @@
+import { pipeline, type Readable } from 'node:stream'
+import { createGunzip } from 'node:zlib'
+import { Decoder } from './decode'
+import { InputError } from './records'
+
+export const CHUNK_SIZE = 256 * 1024
+const SAMPLE_SIZE = 256 * 1024
+/** A live stream may never fill the sample. */
+const SAMPLE_PATIENCE = 1000
+
+type Chunks = AsyncIterableIterator<Buffer>
+
+/** Reads ahead by `size` bytes, or for `patience` ms after `usable`, and puts it all back. */
+async function peek(chunks: Chunks, size: number, usable?: (bytes: Buffer) => boolean) {
+  let start = Buffer.alloc(0)
+  let next = chunks.next()
+  let timer: NodeJS.Timeout | undefined
+  let impatient: Promise<undefined> | undefined
+  let whole = false
+  try {
+    while (start.length < size) {
+      const result = await (impatient ? Promise.race([next, impatient]) : next)
+      if (!result) break
+      whole = result.done === true
+      if (result.done) break
+      start = Buffer.concat([start, result.value])
+      next = chunks.next()
+      if (!impatient && usable?.(start)) {
+        impatient = new Promise((resolve) => {
+          timer = setTimeout(() => resolve(undefined), SAMPLE_PATIENCE)
+        })
+      }
+    }
+  } finally {
+    clearTimeout(timer)
+    // Its failure is met when the reader gets that far.
+    next.catch(() => {})
+  }
+  async function* again(): Chunks {
+    yield start
+    for (let result = await next; !result.done; result = await chunks.next()) yield result.value
+  }
+  return { start, whole, chunks: again() }
+}
+
+async function* gunzipped(chunks: Chunks): Chunks {
+  try {
+    yield* pipeline(chunks, createGunzip({ chunkSize: CHUNK_SIZE }), () => {})
+  } catch (error) {
+    if (!String((error as NodeJS.ErrnoException).code).startsWith('Z_')) throw error
+    throw new InputError(`the gzip data is damaged or cut short: ${(error as Error).message}`)
+  }
+}
+
+/** An input as UTF-8, unpacked if need be, with its start at hand for telling its format. */
+export interface TextStream {
+  chunks: AsyncIterable<Buffer>
+  sample: Buffer
+  /** The sample is all there is. */
+  sampleIsWhole: boolean
+  gzipped: boolean
+  decoder: Decoder
+}
+
+export async function openText(
+  source: Readable,
+  encoding: string | undefined,
+  onBytes: (count: number) => void,
+): Promise<TextStream> {
+  async function* counted(): Chunks {
+    for await (const chunk of source) {
+      onBytes(chunk.length)
+      yield chunk
+    }
+  }
+  const raw = await peek(counted(), 4)
+  const gzipped = raw.start[0] === 0x1f && raw.start[1] === 0x8b
+  const bytes = gzipped ? (await peek(gunzipped(raw.chunks), 4)).chunks : raw.chunks
+  const decoder = new Decoder(encoding)
+  async function* decoded(): Chunks {
+    for await (const chunk of bytes) yield decoder.write(chunk)
+    yield decoder.write(Buffer.alloc(0), true)
+  }
+  // Only JSON can be read from its first lines: a table's types need the whole sample.
+  const { start, whole, chunks } = await peek(decoded(), SAMPLE_SIZE, (text) =>
+    /^\s*[[{].*\}/s.test(text.toString()),
+  )
+  return { chunks, sample: start, sampleIsWhole: whole, gzipped, decoder }
+}
