@@ -1,0 +1,124 @@
+// Starts real Elasticsearch and OpenSearch nodes on loopback.
+import { randomUUID } from 'node:crypto'
+import { mkdirSync, mkdtempSync, readFileSync } from 'node:fs'
+import http from 'node:http'
+import https from 'node:https'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { freePorts, makeCertificates } from '../lib/network.mjs'
+import { findProgram, run } from '../lib/system.mjs'
+import { archiveOf, javaFor, SERVERS } from './catalogue.mjs'
+import { startGroup } from './process-group.mjs'
+
+/**
+ * @typedef {object} LaunchOptions
+ * @property {Record<string, string | number | boolean>} [settings]
+ * @property {boolean} [secure] TLS and a password for the user elastic; Elasticsearch only
+ * @property {boolean} [forSpeed] the JVM's full compiler, which starts slower and runs faster
+ * @property {(stage: string) => void} [onStage]
+ * @typedef {{ url: string, stop(): Promise<void>, ca?: string, password?: string }} Node
+ */
+
+/** The servers refuse to run as root. */
+function unprivileged() {
+  if (process.getuid?.() !== 0) return undefined
+  return { uid: Number(run('id', ['-u', 'nobody'])), gid: Number(run('id', ['-g', 'nobody'])) }
+}
+
+/** @param {string} url @param {import('node:https').RequestOptions} options @returns {Promise<boolean>} */
+function answers(url, options) {
+  return new Promise((resolve, reject) => {
+    const { get } = url.startsWith('https') ? https : http
+    get(url, { ...options, agent: false }, (reply) =>
+      resolve(reply.resume().statusCode === 200),
+    ).on('error', reject)
+  })
+}
+
+/**
+ * @param {string} name
+ * @param {LaunchOptions} options
+ * @param {{ http: number, transport: number, nodes: number }} place
+ * @returns {Promise<Node>}
+ */
+async function launch(name, { settings, secure = false, forSpeed, onStage = () => {} }, place) {
+  const server = SERVERS[name]
+  const { product, version } = server
+  const java = javaFor(server)
+  const archive = await archiveOf(server, onStage)
+  onStage(`Starting ${product} ${version}`)
+
+  const folder = mkdtempSync(join(tmpdir(), 'esf-node-'))
+  const home = join(folder, `${product}-${version}`)
+  if (findProgram('unzip')) run('unzip', ['-q', archive], { cwd: folder })
+  else run(join(java, 'bin/jar'), ['xf', archive], { cwd: folder })
+  run('chmod', ['-R', 'u+x', join(home, 'bin')])
+  mkdirSync(join(folder, 'tmp'))
+  const ca = secure ? readFileSync(makeCertificates(join(home, 'config')).ca, 'utf8') : undefined
+  const user = unprivileged()
+  if (user) run('chown', ['-R', `${user.uid}:${user.gid}`, folder])
+
+  const prefix = product === 'opensearch' ? 'OPENSEARCH' : 'ES'
+  const env = {
+    PATH: process.env.PATH,
+    HOME: folder,
+    [`${prefix}_JAVA_HOME`]: java,
+    [`${prefix}_TMPDIR`]: join(folder, 'tmp'),
+    [`${prefix}_JAVA_OPTS`]: `-Xms1g -Xmx1g${forSpeed ? '' : ' -XX:TieredStopAtLevel=1 -XX:-AlwaysPreTouch'}`,
+  }
+  const password = secure ? randomUUID() : undefined
+  if (secure) {
+    const keystore = join(home, 'bin/elasticsearch-keystore')
+    run(keystore, ['add', '-xf', 'bootstrap.password'], {
+      ...user,
+      cwd: folder,
+      env,
+      input: password,
+    })
+  }
+  const all = {
+    'network.host': '127.0.0.1',
+    'http.port': place.http,
+    'transport.port': place.transport,
+    'cluster.routing.allocation.disk.threshold_enabled': false,
+    ...(place.nodes === 1 && { 'discovery.type': 'single-node' }),
+    ...(product === 'elasticsearch' && { 'xpack.security.enabled': secure }),
+    ...(secure && {
+      'xpack.security.http.ssl.enabled': true,
+      'xpack.security.http.ssl.certificate': 'cert.pem',
+      'xpack.security.http.ssl.key': 'key.pem',
+    }),
+    ...settings,
+  }
+  const url = `${secure ? 'https' : 'http'}://127.0.0.1:${place.http}`
+  const health = `${url}/_cluster/health?wait_for_nodes=${place.nodes}&wait_for_status=yellow&timeout=1s`
+  const stop = await startGroup(
+    [join(home, 'bin', product), ...Object.entries(all).map(([key, value]) => `-E${key}=${value}`)],
+    { ...user, cwd: folder, env },
+    () => answers(health, { ca, auth: password && `elastic:${password}` }),
+  )
+  return { url, stop, ca, password }
+}
+
+/** @param {string} name a key of SERVERS @param {LaunchOptions} [options] */
+export async function startNode(name, options = {}) {
+  const [httpPort, transport] = await freePorts(2)
+  return launch(name, options, { http: httpPort, transport, nodes: 1 })
+}
+
+/** @param {string} name an Elasticsearch key of SERVERS @param {number} nodes */
+export async function startCluster(name, nodes) {
+  await archiveOf(SERVERS[name], () => {})
+  const ports = await freePorts(2 * nodes)
+  const transports = ports.slice(nodes)
+  return Promise.all(
+    transports.map((transport, position) => {
+      const settings = {
+        'node.name': `node-${transport}`,
+        'discovery.seed_hosts': transports.map((port) => `127.0.0.1:${port}`).join(),
+        'cluster.initial_master_nodes': transports.map((port) => `node-${port}`).join(),
+      }
+      return launch(name, { settings }, { http: ports[position], transport, nodes })
+    }),
+  )
+}
