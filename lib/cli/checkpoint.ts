@@ -36,6 +36,7 @@ const BINDING_FLAGS = [
   'type',
   'decimal',
   'dateOrder',
+  'empty',
   'shortRows',
 ] as const
 

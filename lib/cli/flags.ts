@@ -26,6 +26,7 @@ export interface LoadFlags {
   type?: [string, ColumnType][]
   decimal?: 'point' | 'comma'
   dateOrder?: DateOrder
+  empty?: string[]
   shortRows?: boolean
   maxRecordSize: number
   url?: string[]
@@ -61,6 +62,8 @@ const size = (most: number) => (text: string) => {
   if (bytes >= 1 && bytes <= most) return bytes
   throw new InvalidArgumentError(`Give a size such as 500kb or 5mb, at most ${most / 1024 ** 2}mb.`)
 }
+
+const collect = (text: string, earlier: string[] = []) => [...earlier, text]
 
 function delimiter(text: string): string {
   const character = text === 'tab' || text === '\\t' ? '\t' : text
@@ -116,6 +119,7 @@ export function addLoadFlags(command: Command): Command {
     )
     .addOption(choice('--decimal <mark>', 'the decimal mark', ['point', 'comma']))
     .addOption(choice('--date-order <order>', 'how to read 03/04/2026', ['dmy', 'mdy']))
+    .option('--empty <text>', 'a cell that counts as empty, such as n/a; repeatable', collect)
     .option('--short-rows', 'accept rows that lack their last cells')
     .addOption(
       new Option('--max-record-size <size>', 'the largest record')
@@ -126,7 +130,7 @@ export function addLoadFlags(command: Command): Command {
     .option(
       '--url <url>',
       'a host; repeatable (default: ELASTICSEARCH_URL, or localhost:9200)',
-      (url, earlier: string[] = []) => [...earlier, url],
+      collect,
     )
     .addOption(fromEnvironment('--cloud-id <id>', 'an Elastic Cloud deployment', 'CLOUD_ID'))
     .addOption(fromEnvironment('--user <name>', 'for basic authentication', 'USERNAME'))

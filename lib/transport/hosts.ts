@@ -38,7 +38,7 @@ function parseUrl(what: string, given: string, text: string): URL {
   // The URL parser would drop these silently.
   if (/[\p{Cc}\\]/u.test(text)) throw malformed('it holds a control character or a backslash')
   const hint = text.includes('@') ? '; percent-encode / ? # in a password' : ''
-  if (!URL.canParse(text) || /^\w+:\/\/\//.test(text))
+  if (!URL.canParse(text) || !/^[^:]+:\/\/[^/]/.test(text))
     throw malformed(`expected host, host:port or a URL${hint}`)
   const url = new URL(text)
   if (url.protocol !== 'http:' && url.protocol !== 'https:')

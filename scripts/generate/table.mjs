@@ -13,7 +13,7 @@ import { camelCase, definitionOf, endpoints, parametersOf, placeOf } from './spe
 
 /** @param {Endpoint} endpoint */
 function routesOf(endpoint) {
-  const { path, fields, payload } = parametersOf(endpoint)
+  const { path, fields } = parametersOf(endpoint)
   const current = endpoint.urls.filter(
     // A scroll id belongs in the body, where its length does no harm.
     (url) => !(url.deprecation && fields?.some(({ name }) => url.path.includes(`{${name}}`))),
@@ -23,7 +23,7 @@ function routesOf(endpoint) {
     return { path: typedPath, methods: (twin ?? current[0]).methods }
   })
   return [...current, ...typed].map((url) => {
-    const eitherWay = (fields || payload) && ['GET', 'POST'].every((m) => url.methods.includes(m))
+    const eitherWay = ['GET', 'POST'].every((method) => url.methods.includes(method))
     const template = url.path.replace(
       /{(\w+)}/g,
       (_, key) => `{${path.find(({ name }) => name === key)?.codegenName ?? key}}`,

@@ -63,6 +63,16 @@ function looksLikeUtf8(bytes: Buffer): boolean {
   return foreign.filter((character) => character === '\ufffd').length * 2 <= foreign.length
 }
 
+/** Western text has its accents singly. Whole words of high bytes are Cyrillic, Greek or Asian. */
+function codePageOf(bytes: Buffer): string {
+  const runs = bytes.toString('latin1').match(/[\x80-\xff]+/g) ?? []
+  const inWords = runs.filter((run) => run.length > 3).join('').length
+  if (inWords * 2 <= runs.join('').length) return 'Windows-1252'
+  throw new InputError(
+    'the text is neither UTF-8 nor Windows-1252. Name its encoding, as in --encoding windows-1251 or --encoding gbk',
+  )
+}
+
 export class Decoder {
   /** Undefined while all has been ASCII, which every candidate reads alike. */
   encoding: string | undefined
@@ -88,7 +98,7 @@ export class Decoder {
     }
     const whole = bytes.subarray(0, bytes.length - (last ? 0 : unfinishedTail(bytes)))
     if (this.encoding === undefined && !isAscii(whole))
-      this.encoding = looksLikeUtf8(whole) ? 'UTF-8' : 'Windows-1252'
+      this.encoding = looksLikeUtf8(whole) ? 'UTF-8' : codePageOf(whole)
     if (this.encoding === undefined || this.encoding === 'UTF-8') {
       this.#tail = bytes.subarray(whole.length)
       this.damaged ||= !isUtf8(whole)

@@ -28,11 +28,13 @@ function isAction(value: Record<string, unknown> | undefined): boolean {
   )
 }
 
-function isCleanJson(sample: Buffer): boolean {
+function isCleanJson(sample: Buffer, whole: boolean): boolean {
   let [documents, faults] = [0, 0]
   const sink = { document: () => documents++, operation() {}, bad: () => faults++ }
   try {
-    new JsonValueReader(Number.POSITIVE_INFINITY, sink).push(sample)
+    const reader = new JsonValueReader(Number.POSITIVE_INFINITY, sink)
+    reader.push(sample)
+    if (whole) reader.end()
   } catch (error) {
     if (!(error instanceof InputError)) throw error
     faults++
@@ -51,7 +53,7 @@ export function detectFormat(name: string, sample: Buffer, sampleIsWhole: boolea
   if (objects.some((object) => typeof object?.[REJECTS_KEY] === 'number')) return 'rejects'
   if (isAction(objects[0])) return 'bulk'
   if (lines.length === 0 || share === 1) return 'ndjson'
-  if (isCleanJson(sample) && !/^[ct]sv$/.test(extension)) return 'json'
+  if (isCleanJson(sample, sampleIsWhole) && !/^[ct]sv$/.test(extension)) return 'json'
   if (share >= 0.5 && lines[0] !== '[') return 'ndjson'
   if (extension === 'ndjson' || extension === 'jsonl') return 'ndjson'
   if (extension === 'json' || /^(\{\s*["}]|\[\s*[[{\]])/.test(lines.slice(0, 3).join('')))

@@ -8,6 +8,7 @@ import { JsonValueReader } from './json-values'
 import { LineSplitter } from './lines'
 import { InputError, type Reader, type RecordSink } from './records'
 import { rejectsReader } from './rejects-format'
+import type { Column } from './table/columns'
 import { findHeader, type HeaderChoices } from './table/header'
 import { tableReader } from './table/reader'
 import { type SurveyChoices, surveyTable } from './table/survey'
@@ -25,6 +26,16 @@ interface Plan {
 }
 
 const DELIMITER_NAMES: Record<string, string> = { ',': 'commas', ';': 'semicolons', '\t': 'tabs' }
+
+function describeColumn({ name, type, decimal, order, because }: Column): string {
+  const notes = [
+    type,
+    decimal === ',' && type === 'number' && 'decimal comma',
+    order,
+    because && `because of ${because}`,
+  ]
+  return `${name} (${notes.filter(Boolean).join(', ')})`
+}
 
 export class Input {
   readonly path: string
@@ -155,15 +166,17 @@ export class Input {
       this.file !== undefined || sampleIsWhole,
       choices,
     )
-    const columns = layout.columns.map(
-      ({ name, type, decimal, order }) =>
-        `${name} (${type}${decimal === ',' && type === 'number' ? ', decimal comma' : ''}${order ? `, ${order}` : ''})`,
-    )
+    const columns = layout.columns.map(describeColumn)
     const details = [
       `a table with ${DELIMITER_NAMES[header.delimiter] ?? JSON.stringify(header.delimiter)}`,
       ...(header.preamble > 0
         ? [
             `the header is line ${header.line}; what is above it is skipped (--header-line changes that)`,
+          ]
+        : []),
+      ...(header.unitsLine
+        ? [
+            `line ${header.unitsLine} holds units and is skipped (--header-line ${header.line} keeps it)`,
           ]
         : []),
       `columns: ${columns.join(', ')}`,

@@ -12,6 +12,8 @@ export interface Column {
   type: ColumnType
   decimal?: DecimalMark
   order?: DateOrder
+  /** The value that made it text, where the values before it had another type. */
+  because?: string
 }
 
 export interface TypeChoices {
@@ -74,6 +76,7 @@ export class ColumnProfile {
   readonly fractions = new Set<DecimalMark>()
   hasHugeInteger = false
   hasSpaces = false
+  spoiler: string | undefined
   readonly numbers = new Readings<DecimalMark>(['.', ','], (text, mark) => {
     const number = numberIn(text, mark)
     if (number && /[.eE]/.test(number)) this.fractions.add(mark)
@@ -94,11 +97,12 @@ export class ColumnProfile {
   see(cell: string, line: number): void {
     if (cell === '' || this.isText) return
     const text = cell.trim()
-    this.filled = true
     this.boolean &&= BOOLEAN.test(text)
     this.hasSpaces ||= text.includes(' ')
     if (!SHORT_INTEGER.test(text)) this.numbers.see(text, line)
     this.dates.see(text, line)
+    if (this.filled && this.isText) this.spoiler = `${describe(text)} on line ${line}`
+    this.filled = true
   }
 }
 
@@ -165,7 +169,7 @@ export function decideColumns(
 
   const infer = (profile: ColumnProfile): Column => {
     const { name, numbers, dates, fractions } = profile
-    if (!profile.filled) return { name, type: 'text' }
+    if (!profile.filled || profile.isText) return { name, type: 'text', because: profile.spoiler }
     if (profile.boolean) return { name, type: 'boolean' }
     if (dates.ways.length > 0) return { name, type: 'date', order: orderOf(profile) }
     const decimal = numbers.ways.length > 0 ? markOf(profile) : undefined

@@ -20,6 +20,8 @@ export interface Header {
   line: number
   /** How many lines with text stand above it. */
   preamble: number
+  /** The line below it that holds units, if there is one. */
+  unitsLine?: number
   /** The byte and the line at which the rows begin. */
   dataOffset: number
   dataLine: number
@@ -36,6 +38,7 @@ interface SampleRow extends Row {
 const DELIMITERS = ['\t', ';', ',', '|']
 const SAMPLE_BYTES = 64 * 1024
 const LONGEST_PREAMBLE = 30
+const UNIT = /^([-–%]|\p{Sc}|[([]\D*[)\]]|[kmc]?m|[km]?g|m?[sl]|h|°[CF]|EUR|USD|GBP|pcs)$/u
 
 function sampleRows(sample: Buffer, whole: boolean, delimiter: string): SampleRow[] {
   const rows: SampleRow[] = []
@@ -93,15 +96,31 @@ function headerAmong(rows: SampleRow[], width: number): SampleRow | undefined {
   if (!first) return undefined
   const later = top.slice(top.indexOf(first) + 1)
   const names = later.find(isNames)
-  if (!names || (first.cells.length === width && isNames(first) && !names.afterBlank)) return first
+  if (!names) return first
+  // The upper row of a header in two rows has gaps, where its titles span columns.
+  const spans =
+    names === later[0] && first.cells.slice(1).includes('') && filledCells(names).length === width
+  if (first.cells.length === width && isNames(first) && !names.afterBlank && !spans) return first
   // What looks like a header may be a title or a "key, value" line. The real one is then a row of
   // names with values below it, and none above that are laid out like them.
   const below = rows[rows.indexOf(names) + 1]
   const headsValues = below?.cells.some(isValue) && !below.afterBlank
   const setApart =
-    names.afterBlank || first.cells.length < width || first.cells.some((cell) => cell.endsWith(':'))
+    spans ||
+    names.afterBlank ||
+    first.cells.length < width ||
+    first.cells.some((cell) => cell.endsWith(':'))
   const widens = first.cells.length < names.cells.length && names.afterBlank
   return setApart && (headsValues || widens) ? names : first
+}
+
+/** The row below the header, if it gives the units of the numbers below it. */
+function unitsRow(rows: SampleRow[], header: SampleRow): SampleRow | undefined {
+  const [row, next] = rows.slice(rows.indexOf(header) + 1)
+  if (!row || !next || !filledCells(row).every((cell) => UNIT.test(cell))) return undefined
+  return row.cells.some((cell, position) => cell && isValue(next.cells[position] ?? ''))
+    ? row
+    : undefined
 }
 
 function chooseDelimiter(sample: Buffer, whole: boolean): string {
@@ -190,13 +209,16 @@ export function findHeader(
     row.cells.map(
       (cell, position) => cell.trim().replace(/\s*[\r\n]\s*/g, ' ') || `column_${position + 1}`,
     )
+  const units = headerLine ? undefined : unitsRow(rows, row)
+  const last = units ?? row
   return {
     delimiter,
     names: checkNames(names, row.line),
     cells,
     line: row.line,
     preamble: rows.indexOf(row),
-    dataOffset: row.end,
-    dataLine: row.nextLine,
+    unitsLine: units?.line,
+    dataOffset: last.end,
+    dataLine: last.nextLine,
   }
 }

@@ -12,10 +12,12 @@ export interface Layout {
   columns: Column[]
   /** A row needs this many cells. */
   least: number
+  /** Texts that stand for an empty cell. */
+  empty?: string[]
 }
 
 export function parseLayout(stored: Partial<Layout>): Layout {
-  const { delimiter, columns, least } = stored
+  const { delimiter, columns, least, empty } = stored
   const valid =
     Array.isArray(columns) &&
     columns.every(
@@ -23,48 +25,63 @@ export function parseLayout(stored: Partial<Layout>): Layout {
     )
   if (typeof delimiter !== 'string' || !valid || typeof least !== 'number')
     throw new Error('its "table" is not valid')
-  return { delimiter, columns, least }
+  return { delimiter, columns, least, empty: Array.isArray(empty) ? empty : undefined }
 }
 
-/** The rows below the header, without blank ones and repeats of the header. */
-export function dataRows(
-  header: Pick<Header, 'delimiter' | 'cells' | 'dataOffset' | 'dataLine'>,
-  limit: number,
-  listener: (row: Row) => void,
-): Reader {
-  const rows = new RowReader(header.delimiter, limit, header.dataLine, (row) => {
-    const { cells } = row
-    // Ctrl-Z is how some programs on Windows end a file.
-    if (cells?.every((cell) => cell === '' || cell === '\x1a')) return
-    if (
-      cells &&
-      header.cells.length > 1 &&
-      header.cells.every((name, position) => cells[position] === name)
-    )
-      return
-    listener(row)
-  })
-  let toSkip = header.dataOffset
-  return {
-    push(chunk) {
-      rows.push(chunk.subarray(toSkip))
-      toSkip = Math.max(0, toSkip - chunk.length)
-    },
-    end: () => rows.end(),
-  }
+const TOTAL = /^((grand )?totals?|sum|summe|gesamt):?$/i
+
+function looksLikeTotals(cells: string[]): boolean {
+  if (!TOTAL.test(cells.find(Boolean) ?? '')) return false
+  const sums = cells.filter(Boolean).slice(1)
+  return sums.length > 0 && sums.every((sum) => /^[-\d.,' ]+$/.test(sum))
 }
 
 /** Why the row cannot be matched with the columns, if it cannot. */
-export function shapeFault(
-  cells: string[] | undefined,
-  least: number,
-  most: number,
-): string | undefined {
+function shapeFault(cells: string[] | undefined, least: number, most: number): string | undefined {
   if (!cells) return 'a quote is not closed'
   if (cells.length < least)
     return `it has ${cells.length} cells, where the header has ${least} (--short-rows allows that)`
   const extra = cells.length > most && cells.slice(most).some((cell) => cell !== '')
   return extra ? `it has ${cells.length} cells, where the header has ${most}` : undefined
+}
+
+/**
+ * The rows of data, without blank ones and repeats of the header, and with the empty cells made
+ * blank. Without a header, the text is rows alone. `fault` says why a row is no record.
+ */
+export function dataRows(
+  layout: Omit<Layout, 'columns'> & { columns: unknown[] },
+  header: Header | undefined,
+  limit: number,
+  listener: (row: Row, fault: string | undefined) => void,
+): Reader {
+  const { delimiter, least, columns, empty } = layout
+  const names = header?.cells ?? []
+  let totals: Row | undefined
+  const pass = (row: Row) => listener(row, shapeFault(row.cells, least, columns.length))
+  const rows = new RowReader(delimiter, limit, header?.dataLine ?? 1, (row) => {
+    const { cells } = row
+    // Ctrl-Z is how some programs on Windows end a file.
+    if (cells?.every((cell) => cell === '' || cell === '\x1a')) return
+    if (cells && names.length > 1 && names.every((name, position) => cells[position] === name))
+      return
+    if (cells && empty) row.cells = cells.map((cell) => (empty.includes(cell) ? '' : cell))
+    // Only the last row can be one of totals, so such a row waits for the next.
+    if (totals) pass(totals)
+    totals = header && cells && looksLikeTotals(cells) ? row : undefined
+    if (!totals) pass(row)
+  })
+  let toSkip = header?.dataOffset ?? 0
+  return {
+    push(chunk) {
+      rows.push(chunk.subarray(toSkip))
+      toSkip = Math.max(0, toSkip - chunk.length)
+    },
+    end() {
+      rows.end()
+      if (totals) listener(totals, 'it looks like a row of totals')
+    },
+  }
 }
 
 export function tableReader(
@@ -73,31 +90,27 @@ export function tableReader(
   sink: RecordSink,
   header?: Header,
 ): Reader {
-  const { delimiter, columns, least } = layout
+  const { columns } = layout
   const keys = columns.map(({ name }) => `,${JSON.stringify(name)}:`)
 
-  return dataRows(
-    header ?? { delimiter, cells: [], dataOffset: 0, dataLine: 1 },
-    limit,
-    ({ cells, line, raw }) => {
-      let reason = shapeFault(cells, least, columns.length)
-      let members = ''
-      for (let position = 0; !reason && position < columns.length; position++) {
-        const cell = cells?.[position]
-        if (!cell) continue
-        const column = columns[position] as Column
-        const value = cellAsJson(cell, column)
-        if (value !== undefined) members += keys[position] + value
-        else
-          reason = `${describe(cell)} in column ${describe(column.name)} is not of type ${column.type} (--type changes it)`
-      }
-      if (members.includes('\ufffd') && !isUtf8(raw)) reason ??= NOT_UTF8
-      if (reason) {
-        sink.bad({ line, reason, text: raw.toString().replace(/[\r\n]+$/, ''), table: layout })
-      } else {
-        const bytes = Buffer.from(`{${members.slice(1)}}`)
-        sink.document(bytes, 0, bytes.length, line)
-      }
-    },
-  )
+  return dataRows(layout, header, limit, ({ cells, line, raw }, fault) => {
+    let reason = fault
+    let members = ''
+    for (let position = 0; !reason && position < columns.length; position++) {
+      const cell = cells?.[position]
+      if (!cell) continue
+      const column = columns[position] as Column
+      const value = cellAsJson(cell, column)
+      if (value !== undefined) members += keys[position] + value
+      else
+        reason = `${describe(cell)} in column ${describe(column.name)} is not of type ${column.type} (--type changes it)`
+    }
+    if (members.includes('\ufffd') && !isUtf8(raw)) reason ??= NOT_UTF8
+    if (reason) {
+      sink.bad({ line, reason, text: raw.toString().replace(/[\r\n]+$/, ''), table: layout })
+    } else {
+      const bytes = Buffer.from(`{${members.slice(1)}}`)
+      sink.document(bytes, 0, bytes.length, line)
+    }
+  })
 }

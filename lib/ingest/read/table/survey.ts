@@ -3,11 +3,12 @@ import { unknownName } from '../../../common/text'
 import { InputError } from '../records'
 import { ColumnProfile, decideColumns, type TypeChoices } from './columns'
 import type { Header } from './header'
-import { dataRows, type Layout, shapeFault } from './reader'
+import { dataRows, type Layout } from './reader'
 
 export interface SurveyChoices extends TypeChoices {
   maxRecordSize: number
   shortRows: boolean
+  empty?: string[]
   idField?: string
 }
 
@@ -26,11 +27,17 @@ export async function surveyTable(
   }
   const least = choices.shortRows ? 0 : header.cells.length || names.length
   const profiles = names.map((name) => new ColumnProfile(name))
-  const rows = dataRows(header, choices.maxRecordSize, ({ cells, line }) => {
-    if (!cells || shapeFault(cells, least, names.length)) return
-    for (let position = 0; position < profiles.length; position++)
-      profiles[position]?.see(cells[position] ?? '', line)
-  })
+  const shape = { delimiter, least, empty: choices.empty }
+  const rows = dataRows(
+    { ...shape, columns: names },
+    header,
+    choices.maxRecordSize,
+    ({ cells, line }, fault) => {
+      if (!cells || fault) return
+      for (let position = 0; position < profiles.length; position++)
+        profiles[position]?.see(cells[position] ?? '', line)
+    },
+  )
   const decided = (profile: ColumnProfile) =>
     profile.isText || (types.get(profile.name) ?? types.get('*')) === 'text'
   let early = false
@@ -45,9 +52,5 @@ export async function surveyTable(
   const id = profiles.find(({ name }) => name === idField)
   const plainInteger = id && id.numbers.ways.length === 2 && !id.numbers.example && !id.hasSpaces
   const chosen = id && !plainInteger ? new Map([[id.name, 'text' as const], ...types]) : types
-  return {
-    delimiter,
-    least,
-    columns: decideColumns(profiles, delimiter, { ...choices, types: chosen }),
-  }
+  return { ...shape, columns: decideColumns(profiles, delimiter, { ...choices, types: chosen }) }
 }

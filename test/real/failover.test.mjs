@@ -1,0 +1,48 @@
+import { expect, onTestFinished, test } from 'vitest'
+import { startCluster } from '../../scripts/servers/launch.mjs'
+import { connect, esf, lazy, times } from '../support/product.mjs'
+import { allNumbers, onServers } from '../support/real.mjs'
+
+onServers(['elasticsearch-8'], ({ name }) => {
+  test('a node killed amid 20,000 lazy writes loses no acknowledged one, and doubles none', {
+    timeout: 400_000,
+  }, async () => {
+    const nodes = await startCluster(name, 3)
+    onTestFinished(() => Promise.all(nodes.map(({ stop }) => stop())))
+    const failedHosts = []
+    const client = connect(nodes, {
+      logger: { warn: (line) => failedHosts.push(line) },
+      connectionParams: { client: { requestTimeout: 120_000 } },
+    })
+    const index = 'survivor'
+    client.indices.create({
+      index,
+      settings: { number_of_shards: 3, number_of_replicas: 1, 'translog.durability': 'async' },
+      wait_for_active_shards: 'all',
+    })
+
+    // Even records have an id, and may be repeated. Odd ones would be doubled by a repeat.
+    const futures = times(20_000, (n) => {
+      if (n === 10_000) nodes[1].stop()
+      return client.index({ index, id: n % 2 ? undefined : n, body: { n }, client: lazy })
+    })
+    const [acknowledged, failed] = [[], []]
+    for (const [n, future] of futures.entries()) {
+      try {
+        esf.resolve(future)
+        acknowledged.push(n)
+      } catch (error) {
+        failed.push({ hasId: n % 2 === 0, unknown: error.outcomeUnknown })
+      }
+    }
+    expect(failedHosts.join()).toContain(nodes[1].url)
+    expect(failed.filter(({ hasId, unknown }) => hasId || !unknown)).toEqual([])
+    expect(failed.length).toBeLessThanOrEqual(100)
+
+    client.cluster.health({ index, wait_for_status: 'yellow', wait_for_nodes: '2' })
+    const stored = await allNumbers(client, index)
+    const distinct = new Set(stored)
+    expect(distinct.size).toBe(stored.length)
+    expect(acknowledged.filter((n) => !distinct.has(n))).toEqual([])
+  })
+})

@@ -1,0 +1,39 @@
+import { randomUUID } from 'node:crypto'
+import { describe, inject, onTestFinished } from 'vitest'
+import { SERVERS } from '../../scripts/servers/catalogue.mjs'
+import { connect } from './product.mjs'
+
+export const ALL = Object.keys(SERVERS)
+
+/** Declares a suite for each named server. It is skipped if that server could not be started. */
+export function onServers(names, suite) {
+  for (const name of names) {
+    const url = inject('urls')[name]
+    describe.skipIf(!url)(name, () =>
+      suite({ name, url, client: (config) => connect(url, { logger: { warn() {} }, ...config }) }),
+    )
+  }
+}
+
+/** An index that lasts for the test. */
+export function newIndex(client, { properties, ...settings } = {}) {
+  const index = `test-${randomUUID()}`
+  client.indices.create({
+    index,
+    settings: { number_of_replicas: 0, ...settings },
+    mappings: { properties },
+  })
+  onTestFinished(() => client.indices.delete({ index, client: { ignore: 404 } }))
+  return index
+}
+
+export async function allHits(client, index) {
+  await client.promises.indices.refresh({ index })
+  const hits = []
+  for await (const hit of client.helpers.scan({ index, size: 5000 })) hits.push(hit)
+  return hits
+}
+
+export async function allNumbers(client, index) {
+  return (await allHits(client, index)).map(({ _source }) => _source.n).sort((a, b) => a - b)
+}

@@ -1,0 +1,41 @@
+// A server that does what a test tells it. It has a thread of its own, as blocking calls stop ours.
+import { once } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { Worker } from 'node:worker_threads'
+import { onTestFinished } from 'vitest'
+import { freePorts } from '../../scripts/lib/network.mjs'
+
+/**
+ * `handle` runs in the server's thread, so it sees only its argument: the request, with `data`, a
+ * lasting `state`, `nth` (of this URL) and `bulk(resultOf)`. It returns 'hang', 'reset', `{ raw }`,
+ * `{ status, headers, body, delay }`, or nothing for a found document.
+ */
+export async function serve(
+  handle = () => {},
+  { data, tls, host = '127.0.0.1', port = 0, record = true } = {},
+) {
+  const workerData = { source: String(handle), data, tls, host, port, record }
+  const worker = new Worker(new URL('./scripted-worker.cjs', import.meta.url), { workerData })
+  const stop = () => worker.terminate()
+  onTestFinished(stop)
+  const [chosen] = await once(worker, 'message')
+  const log = async () => {
+    worker.postMessage(null)
+    return (await once(worker, 'message'))[0]
+  }
+  return {
+    url: `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${chosen}`,
+    port: chosen,
+    stop,
+    log,
+    requests: async () => (await log()).requests,
+    count: async () => (await log()).requests.length,
+    /** The count after a pause in which anything that was sent would have arrived. */
+    quietCount: async () => (await sleep(200).then(log)).requests.length,
+  }
+}
+
+/** A URL on loopback at which nothing listens. */
+export async function deadUrl() {
+  return `http://127.0.0.1:${(await freePorts(1))[0]}`
+}

@@ -1,0 +1,175 @@
+import { getEventListeners, once } from 'node:events'
+import { createServer } from 'node:net'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import { connect, esf, lazy, thrown, times } from '../support/product.mjs'
+import { deadUrl, serve } from '../support/scripted.mjs'
+
+const doc = { index: 'a', id: 1 }
+const REPEATABLE = {
+  get: (client) => client.get(doc),
+  search: (client) => client.search({ query: {} }),
+  'raw search': (client) => client.request({ method: 'POST', path: '/a/_search', body: {} }),
+  'index by id': (client) => client.index({ ...doc, body: {} }),
+  'delete by id': (client) => client.delete(doc),
+}
+const UNREPEATABLE = {
+  'index without id': (client) => client.index({ index: 'a', body: {} }),
+  'conditional index': (client) =>
+    client.index({ ...doc, if_seq_no: 1, if_primary_term: 1, body: {} }),
+  'index as create': (client) => client.index({ ...doc, op_type: 'create', body: {} }),
+  create: (client) => client.create({ ...doc, body: {} }),
+  update: (client) => client.update({ ...doc, doc: {} }),
+  bulk: (client) => client.bulk({ body: [{ index: {} }, {}] }),
+  scroll: (client) => client.scroll({ scroll_id: 'x' }),
+  'raw write': (client) => client.request({ method: 'POST', path: '/a/_doc/_search/x', body: {} }),
+}
+const firstFails = ({ nth, data, method }) => (nth === 1 && method !== 'HEAD' ? data : undefined)
+
+describe.each(['reset', { status: 502 }, { status: 503 }, { status: 504 }])(
+  'after %j on a reused connection',
+  (fault) => {
+    test('what is harmless is repeated, and the rest is sent exactly once', async () => {
+      for (const [name, call] of Object.entries({ ...REPEATABLE, ...UNREPEATABLE })) {
+        const server = await serve(firstFails, { data: fault })
+        const client = connect(server)
+        client.ping()
+        if (name in REPEATABLE) expect(call(client).found, name).toBe(true)
+        else
+          expect(
+            thrown(() => call(client)),
+            name,
+          ).toMatchObject({
+            outcomeUnknown: true,
+            message: expect.stringContaining('outcome is unknown'),
+          })
+        expect((await server.count()) - 1, name).toBe(name in REPEATABLE ? 2 : 1)
+      }
+    })
+  },
+)
+
+test('a write is in doubt even if the host is gone by the time libcurl reconnects', async () => {
+  const server = createServer((socket) => {
+    socket.on('data', (bytes) => {
+      if (bytes.includes('HEAD')) return socket.write('HTTP/1.1 200 OK\r\n\r\n')
+      server.close()
+      socket.destroy()
+    })
+  }).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const spare = await serve()
+  const { promises } = connect([`127.0.0.1:${server.address().port}`, spare], {
+    selector: 'sticky',
+  })
+  await promises.ping()
+  await expect(promises.index({ index: 'a', body: {} })).rejects.toMatchObject({
+    code: 'ESF_CONNECTION',
+    outcomeUnknown: true,
+  })
+  expect(await spare.count()).toBe(0)
+})
+
+test('a write that was never sent goes to another host', async () => {
+  const server = await serve()
+  const response = connect([await deadUrl(), server]).index({
+    index: 'a',
+    body: {},
+    client: { verbose: true },
+  })
+  expect(response).toMatchObject({ status: 200, attempts: 2, host: server.url })
+})
+
+test('a 429 is retried for writes too, after Retry-After', async () => {
+  const server = await serve(firstFails, { data: { status: 429, headers: { 'retry-after': '1' } } })
+  connect(server).index({ index: 'a', body: {} })
+  const [first, second] = await server.requests()
+  expect(second.at - first.at).toBeGreaterThanOrEqual(990)
+})
+
+test('retries back off and end at the limit', async () => {
+  const server = await serve(() => ({ status: 429 }))
+  expect(thrown(() => connect(server).get(doc))).toMatchObject({
+    status: 429,
+    outcomeUnknown: false,
+  })
+  const moments = (await server.requests()).map(({ at }) => at)
+  expect(moments).toHaveLength(4)
+  expect(moments[3] - moments[2]).toBeGreaterThanOrEqual(395)
+})
+
+test.each([400, 401, 409, 500, 302])('status %i is final', async (status) => {
+  const server = await serve(
+    ({ data }) => ({ status: data, headers: { location: '/elsewhere' } }),
+    { data: status },
+  )
+  const client = connect(server)
+  expect(thrown(() => client.get(doc)).status).toBe(status)
+  expect(client.get({ ...doc, client: { ignore: status } })).toEqual({})
+  expect(await server.count()).toBe(2)
+})
+
+test('a request timeout is final, and names the host', async () => {
+  const server = await serve(() => 'hang')
+  const error = thrown(() => connect(server).get({ ...doc, client: { requestTimeout: 100 } }))
+  expect(error).toBeInstanceOf(esf.TimeoutError)
+  expect(error.message).toContain(server.url)
+  expect(await server.count()).toBe(1)
+})
+
+test('a connect timeout is retried, even for a write', async () => {
+  let connections = 0
+  const mute = createServer(
+    (socket) => socket.on('error', () => {}).resume() && connections++,
+  ).listen(0, '127.0.0.1')
+  onTestFinished(() => mute.close())
+  await once(mute, 'listening')
+  const client = connect(`https://127.0.0.1:${mute.address().port}`, {
+    connectTimeout: 150,
+    retries: 1,
+  })
+  await expect(client.promises.index({ index: 'a', body: {} })).rejects.toMatchObject({
+    code: 'ESF_TIMEOUT',
+    outcomeUnknown: false,
+  })
+  expect(connections).toBe(2)
+})
+
+describe('AbortSignal', () => {
+  test('ends queued, running and backing-off requests, with one listener for thousands', async () => {
+    const server = await serve(({ id }) =>
+      id === 'busy' ? { status: 429, headers: { 'retry-after': '50' } } : 'hang',
+    )
+    const client = connect(server, { max_handles: 5 })
+    const stop = new AbortController()
+    const { signal } = stop
+    const calls = ['busy', ...times(3000, String)].map((id) =>
+      client.promises.get({ index: 'a', id }, { signal }),
+    )
+    const waiting = client.index({ ...doc, body: {}, client: { ...lazy, signal } })
+    await expect.poll(server.count).toBe(6)
+    expect(getEventListeners(signal, 'abort')).toHaveLength(1)
+    stop.abort('enough')
+    const causes = (await Promise.allSettled(calls)).map(
+      ({ reason }) => `${reason.name} ${reason.cause}`,
+    )
+    expect(new Set(causes)).toEqual(new Set(['AbortError enough']))
+    expect(thrown(() => waiting.result)).toMatchObject({
+      code: 'ESF_ABORTED',
+      outcomeUnknown: false,
+    })
+    expect(await server.quietCount()).toBe(6)
+    expect(getEventListeners(signal, 'abort')).toHaveLength(0)
+  })
+
+  test('that is already aborted sends nothing; one that cuts a write short leaves it in doubt', async () => {
+    const server = await serve(() => 'hang')
+    const client = connect(server)
+    expect(
+      thrown(() => client.get({ ...doc, client: { signal: AbortSignal.abort() } })),
+    ).toBeInstanceOf(esf.AbortError)
+    expect(await server.quietCount()).toBe(0)
+    await expect(
+      client.promises.index({ ...doc, body: {} }, { signal: AbortSignal.timeout(200) }),
+    ).rejects.toMatchObject({ outcomeUnknown: true })
+  })
+})
