@@ -7,6 +7,7 @@
       'target_name': 'elasticsearch_futures',
       'sources': [
         'native/binding/addon.cpp',
+        'native/binding/doorbell.cpp',
         'native/engine/engine.cpp',
         'native/engine/reply_box.cpp',
         'native/engine/transfer_loop.cpp',

@@ -57,14 +57,20 @@ function isFlat(value: unknown): boolean {
     : typeof value !== 'object'
 }
 
+/** Servers up to 7.x take some ids for endpoints, unless their first character is escaped. */
+function disguised(id: string, { type }: Params): string {
+  const mistakable = id[0] === '_' && (type !== undefined || id.startsWith('_mapping'))
+  return mistakable ? `%5F${id.slice(1)}` : id
+}
+
 /** Turns the parameters of a call, in either form, into a request. */
 export class Endpoint implements RequestSource {
   readonly name: string
   readonly #spec: EndpointSpec
   readonly #routes: Routes
   readonly #roles = new Map<string, Role>()
+  /** The path key that is a document's id, as a bit of the mask, or 0. */
   readonly #idBit: number
-  readonly #typeBit: number
 
   constructor(spec: EndpointSpec) {
     this.name = spec.name
@@ -81,9 +87,7 @@ export class Endpoint implements RequestSource {
         payload: payloads.includes(key),
       })
     }
-    const bitOf = (key: string) => (keys.includes(key) ? 1 << keys.indexOf(key) : 0)
-    this.#idBit = spec.name.includes('.') ? 0 : bitOf('id')
-    this.#typeBit = bitOf('type')
+    this.#idBit = !spec.name.includes('.') && keys.includes('id') ? 1 << keys.indexOf('id') : 0
   }
 
   get parameters(): string[] {
@@ -111,7 +115,8 @@ export class Endpoint implements RequestSource {
         const bit = 1 << role.segment
         if (bit === this.#idBit && Array.isArray(value))
           checks.expected(`${name}: "id"`, 'one id', value)
-        segments[role.segment] = pathSegment(name, key, value)
+        const segment = pathSegment(name, key, value)
+        segments[role.segment] = bit === this.#idBit ? disguised(segment, params) : segment
         mask |= bit
       } else if (role.payload) {
         if (body !== undefined)
@@ -128,11 +133,6 @@ export class Endpoint implements RequestSource {
     }
 
     const route = this.#routes.find(name, mask)
-    if (mask & this.#typeBit && mask & this.#idBit) {
-      // After a type, an id such as "_search" would be taken for an endpoint.
-      const position = Math.log2(this.#idBit)
-      segments[position] = (segments[position] as string).replace(/^_/, '%5F')
-    }
     let path = ''
     for (const piece of route.pieces) path += typeof piece === 'string' ? piece : segments[piece]
 
@@ -155,7 +155,9 @@ export class Endpoint implements RequestSource {
   /** For a key that both the query and the body know. Beside `body`, it is a query parameter. */
   #prefersQuery(key: string, value: unknown, params: Params): boolean {
     if (key === 'scroll_id' && !isSerialised(params.body)) return false
-    if (params.body !== undefined) return isFlat(value)
+    // Only recent versions of Elasticsearch take these fields in the body.
+    if (params.body !== undefined || (key === 'fields' && this.name === 'fieldCaps'))
+      return isFlat(value)
     return (
       typeof value === 'string' && LIST_SYNTAX.includes(key) && /[,:]|^(true|false)$/.test(value)
     )

@@ -172,7 +172,8 @@ export class Courier<Tag> {
       }
       const error =
         typeof given === 'object' && given ? given : { type: `http_${status}`, reason: given }
-      if (isUnavailable(status)) this.#doubt(batch, [position])
+      const collided = status === 409 && !item.update && batch.has(position, Trait.Unrepeatable)
+      if (status >= 500 || collided) this.#doubt(batch, [position])
       if (status === 429 || isUnavailable(status)) again.push({ position, status, error })
       else this.#reject(batch, position, status, error, retried)
     })

@@ -103,7 +103,7 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     if (this.settled) return undefined
     if (!isAccepted(reply, this)) {
       const { request, settings, transport } = this
-      this.inDoubt ||= request.effect !== 'read' && leavesDoubt(reply)
+      this.inDoubt ||= request.effect !== 'read' && leavesDoubt(reply, request)
       this.wasBlocked = transport.engine.blocked
       if (settings.signal?.aborted) {
         this.#failAborted()

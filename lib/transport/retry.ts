@@ -1,7 +1,7 @@
 // The retry table: which outcomes allow another attempt, and after how long.
 import { Failure, type Reply } from '../engine/wire'
 import { parseHeaders } from './headers'
-import type { Effect } from './request'
+import type { Effect, Request } from './request'
 
 const FIRST_PAUSE = 100
 const LONGEST_PAUSE = 30_000
@@ -20,9 +20,10 @@ export function blamesHost({ failure, status }: Reply): boolean {
 }
 
 /** The server may have acted on the request without our learning of it. */
-export function leavesDoubt(reply: Reply): boolean {
-  if (reply.failure === Failure.None) return isUnavailable(reply.status)
-  return reply.sent && reply.failure !== Failure.Certificate
+export function leavesDoubt({ failure, status, sent }: Reply, { name, method }: Request): boolean {
+  if (failure !== Failure.None) return sent && failure !== Failure.Certificate
+  // When a node dies, the cluster repeats a write by itself, and can collide with the id it chose.
+  return status >= 500 || (status === 409 && name === 'index' && method === 'POST')
 }
 
 export function allowsRetry(reply: Reply, effect: Effect): boolean {

@@ -106,7 +106,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
   }
 
   void keepAlive(const Napi::CallbackInfo& info) {
-    running().doorbell.keepAlive(info.Env(), info[0].As<Napi::Boolean>().Value());
+    running().doorbell.keepAlive(info[0].As<Napi::Boolean>().Value());
   }
 
   void stop(const Napi::CallbackInfo& /*info*/) { shutDown(); }
@@ -116,7 +116,6 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 
 Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("NativeEngine", NativeEngine::define(env));
-  exports.Set("curlVersion", curl_version_info(CURLVERSION_NOW)->version);
   return exports;
 }
 

@@ -88,7 +88,8 @@ void TransferLoop::start(Request request) {
   if (found == lanes_.end()) throw std::invalid_argument("the channel is not open");
   Lane& lane = found->second;
   if (lane.idle.empty()) {
-    lane.idle.push_back(lane.transfers.emplace_back(std::make_unique<Transfer>(lane.channel)).get());
+    lane.idle.push_back(
+        lane.transfers.emplace_back(std::make_unique<Transfer>(lane.channel)).get());
   }
   Transfer& transfer = *lane.idle.back();
   transfer.prepare(std::move(request));

@@ -1,14 +1,15 @@
 // Starts real Elasticsearch and OpenSearch nodes on loopback.
 import { randomUUID } from 'node:crypto'
-import { mkdirSync, mkdtempSync, readFileSync } from 'node:fs'
+import { mkdirSync, mkdtempSync } from 'node:fs'
 import http from 'node:http'
 import https from 'node:https'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { freePorts, makeCertificates } from '../lib/network.mjs'
+import { freePorts } from '../lib/network.mjs'
 import { findProgram, run } from '../lib/system.mjs'
 import { archiveOf, javaFor, SERVERS } from './catalogue.mjs'
 import { startGroup } from './process-group.mjs'
+import { prepareSecurity, SECURE_SETTINGS } from './security.mjs'
 
 /**
  * @typedef {object} LaunchOptions
@@ -54,7 +55,7 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
   else run(join(java, 'bin/jar'), ['xf', archive], { cwd: folder })
   run('chmod', ['-R', 'u+x', join(home, 'bin')])
   mkdirSync(join(folder, 'tmp'))
-  const ca = secure ? readFileSync(makeCertificates(join(home, 'config')).ca, 'utf8') : undefined
+  const ca = secure ? prepareSecurity(home, version, java) : undefined
   const user = unprivileged()
   if (user) run('chown', ['-R', `${user.uid}:${user.gid}`, folder])
 
@@ -82,16 +83,13 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
     'transport.port': place.transport,
     'cluster.routing.allocation.disk.threshold_enabled': false,
     ...(place.nodes === 1 && { 'discovery.type': 'single-node' }),
-    ...(product === 'elasticsearch' && { 'xpack.security.enabled': secure }),
-    ...(secure && {
-      'xpack.security.http.ssl.enabled': true,
-      'xpack.security.http.ssl.certificate': 'cert.pem',
-      'xpack.security.http.ssl.key': 'key.pem',
-    }),
+    ...(product === 'elasticsearch' && { 'xpack.security.enabled': false }),
+    ...(secure && SECURE_SETTINGS),
     ...settings,
   }
   const url = `${secure ? 'https' : 'http'}://127.0.0.1:${place.http}`
-  const health = `${url}/_cluster/health?wait_for_nodes=${place.nodes}&wait_for_status=yellow&timeout=1s`
+  // Signing in fails for a moment while the security index starts.
+  const health = `${url}/_cluster/health${secure ? '/.security-7' : ''}?wait_for_nodes=${place.nodes}&wait_for_status=yellow&timeout=1s`
   const stop = await startGroup(
     [join(home, 'bin', product), ...Object.entries(all).map(([key, value]) => `-E${key}=${value}`)],
     { ...user, cwd: folder, env },

@@ -32,7 +32,7 @@ onServers(['elasticsearch-8'], ({ name }) => {
         esf.resolve(future)
         acknowledged.push(n)
       } catch (error) {
-        failed.push({ hasId: n % 2 === 0, unknown: error.outcomeUnknown })
+        failed.push({ hasId: n % 2 === 0, unknown: error.outcomeUnknown, message: error.message })
       }
     }
     expect(failedHosts.join()).toContain(nodes[1].url)

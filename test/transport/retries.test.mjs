@@ -108,6 +108,12 @@ test.each([400, 401, 409, 500, 302])('status %i is final', async (status) => {
   expect(await server.count()).toBe(2)
 })
 
+test.each([409, 500])('status %i leaves a write without an id in doubt', async (data) => {
+  const client = connect(await serve(({ data }) => ({ status: data }), { data }))
+  expect(thrown(() => client.index({ index: 'a', body: {} })).outcomeUnknown).toBe(true)
+  expect(thrown(() => client.create({ ...doc, body: {} })).outcomeUnknown).toBe(data === 500)
+})
+
 test('a request timeout is final, and names the host', async () => {
   const server = await serve(() => 'hang')
   const error = thrown(() => connect(server).get({ ...doc, client: { requestTimeout: 100 } }))

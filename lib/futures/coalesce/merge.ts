@@ -44,6 +44,8 @@ const BULK: MergeKind = {
     if (!isRecord(result)) return undefined
     const { status, ...body } = result
     if (typeof status !== 'number') return undefined
+    // An update that changed nothing reports no shards when it is alone.
+    if (body.result === 'noop') body._shards = { total: 0, successful: 0, failed: 0 }
     if (!isRecord(body.error)) return { status, body }
     const { caused_by: _, ...rootCause } = body.error
     return { status, body: { error: { root_cause: [rootCause], ...body.error }, status } }

@@ -1,0 +1,50 @@
+// The documents that the benchmarks move, about 200 bytes each.
+import { closeSync, openSync, writeSync } from 'node:fs'
+
+/** @param {number} n */
+export function documentFor(n) {
+  return {
+    n,
+    time: new Date(1_700_000_000_000 + n * 1000).toISOString(),
+    level: ['info', 'warn', 'error'][n % 3],
+    host: `web-${n % 50}`,
+    took: (n % 9973) / 8,
+    message: `request ${n} for the page of user ${(n * 7919) % 100_000} was served from the cache of the nearest edge node`,
+  }
+}
+
+/** @type {Record<string, { start?: string, end?: string, record(n: number): string }>} */
+const FORMATS = {
+  ndjson: { record: (n) => `${JSON.stringify(documentFor(n))}\n` },
+  json: {
+    start: '[',
+    end: ']',
+    record: (n) => (n ? ',\n' : '') + JSON.stringify(documentFor(n), null, 1),
+  },
+  bulk: { record: (n) => `{"index":{}}\n${JSON.stringify(documentFor(n))}\n` },
+  csv: {
+    start: `${Object.keys(documentFor(0))}\n`,
+    record: (n) => `${Object.values(documentFor(n))}\n`,
+  },
+  dump: { record: (n) => `${JSON.stringify({ _source: documentFor(n) })}\n` },
+}
+
+/**
+ * Writes a file, up to a count of records or of bytes, and returns how many records it holds.
+ * @param {string} path @param {string} format @param {{ records?: number, bytes?: number }} size
+ */
+export function writeDocuments(
+  path,
+  format,
+  { records = Number.POSITIVE_INFINITY, bytes = Number.POSITIVE_INFINITY },
+) {
+  const { start = '', end = '', record } = FORMATS[format]
+  const file = openSync(path, 'w')
+  let count = 0
+  for (let written = writeSync(file, start); count < records && written < bytes; count += 1000) {
+    written += writeSync(file, Array.from({ length: 1000 }, (_, n) => record(count + n)).join(''))
+  }
+  writeSync(file, end)
+  closeSync(file)
+  return count
+}

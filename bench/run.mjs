@@ -1,0 +1,44 @@
+// npm run bench [-- SUITE... | all] [--chart]
+import { availableParallelism, cpus } from 'node:os'
+import { main, SetupError } from '../scripts/lib/system.mjs'
+import {
+  endurance,
+  gets,
+  handles,
+  large,
+  loop,
+  serial,
+  slow,
+  startup,
+  tls,
+} from './suites/canned.mjs'
+import { ingest, memory, realIngest } from './suites/ingestion.mjs'
+import { real } from './suites/real.mjs'
+
+/** @type {Record<string, () => Promise<void>>} */
+const suites = {
+  gets,
+  tls,
+  serial,
+  large,
+  handles,
+  slow,
+  loop,
+  startup,
+  endurance,
+  real,
+  ingest,
+  'real-ingest': realIngest,
+  memory,
+}
+
+await main(async () => {
+  const asked = process.argv.slice(2).filter((word) => word !== '--chart')
+  const names = asked.includes('all') ? Object.keys(suites) : asked.length > 0 ? asked : ['gets']
+  if (!names.every((name) => name in suites))
+    throw new SetupError(`The suites are: ${Object.keys(suites).join(', ')}, all`)
+  console.log(
+    `Node ${process.version}, ${availableParallelism()} cores (${cpus()[0].model}). Medians ± half the range; CPU is per request.`,
+  )
+  for (const name of names) await suites[name]()
+})

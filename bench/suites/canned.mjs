@@ -1,0 +1,156 @@
+// Requests against canned replies, where the client is the limit.
+import { join } from 'node:path'
+import { findProgram, root, run, SetupError } from '../../scripts/lib/system.mjs'
+import { drawChart } from '../lib/chart.mjs'
+import { column, compare, contender, printTable, ratioTo, withSpread } from '../lib/compare.mjs'
+import { nginx, startNginx, startNodeServer } from '../lib/servers.mjs'
+
+/** @type {Record<string, string>} */
+const NAMES = {
+  lazy: 'esf, lazy',
+  promises: 'esf, promises',
+  blocking: 'esf, blocking',
+  elastic: 'Elastic',
+  opensearch: 'OpenSearch',
+  undici: 'undici Pool',
+  fetch: 'fetch',
+}
+
+/** @param {string} clients @param {object} task */
+export function field(clients, task, suffix = '') {
+  return Object.fromEntries(
+    clients
+      .split(' ')
+      .map((client) => [NAMES[client] + suffix, contender('requests.mjs', { ...task, client })]),
+  )
+}
+
+/** @param {string} title @param {import('../lib/compare.mjs').Result[]} results */
+export function printRequests(title, results) {
+  printTable(title, results, [
+    withSpread('requests/s', 'rate'),
+    ratioTo(results, 'Elastic'),
+    column('CPU µs', 'cpu'),
+    column('main thread µs', 'mainCpu'),
+    column('peak MB', 'peak'),
+  ])
+}
+
+/** @param {(server: Awaited<ReturnType<typeof startNginx>>) => Promise<void>} suite */
+const onNginx = (suite) => async () => {
+  if (!nginx) throw new SetupError('This benchmark needs nginx on the PATH.')
+  const server = await startNginx()
+  await suite(server).finally(server.stop)
+}
+
+export async function gets() {
+  if (!nginx)
+    console.log('nginx is not on the PATH, so a Node server answers, and may be the limit.')
+  const { url, stop } = await (nginx ? startNginx() : startNodeServer())
+  const contenders = field('lazy promises undici opensearch elastic fetch', { url })
+  if (findProgram('wrk')) {
+    contenders['wrk (no parsing)'] = async () => ({
+      rate: Number(
+        /Requests\/sec:\s*([\d.]+)/.exec(
+          run('wrk', ['-t1', '-c100', '-d2s', `${url}/test/_doc/1`]),
+        )?.[1],
+      ),
+    })
+  }
+  const results = await compare(contenders).finally(stop)
+  printRequests('Gets, 100 in flight', results)
+  if (process.argv.includes('--chart'))
+    drawChart(
+      join(root, 'docs/performance.svg'),
+      'Gets per second: canned replies, 100 in flight, no coalescing',
+      results,
+    )
+}
+
+export const tls = onNginx(async ({ secureUrl: url, ca }) => {
+  printRequests(
+    'Gets over TLS, 100 in flight',
+    await compare(field('lazy promises undici elastic', { url, ca })),
+  )
+})
+
+export const serial = onNginx(async ({ url }) => {
+  printRequests(
+    'One request at a time',
+    await compare(field('blocking promises undici elastic', { url, inFlight: 1, seconds: 1 })),
+  )
+})
+
+export const large = onNginx(async ({ url }) => {
+  const task = { url, work: 'search', inFlight: 10, batch: 20 }
+  printRequests(
+    'Search replies of 1 MB, 10 in flight',
+    await compare(field('lazy promises undici elastic', task), 3),
+  )
+})
+
+export const handles = onNginx(async ({ url }) => {
+  const fields = [10, 100, 300, 1000].map((inFlight) =>
+    field('lazy undici elastic', { url, inFlight, seconds: 1.5 }, `, ${inFlight}`),
+  )
+  printTable('By the number in flight', await compare(Object.assign({}, ...fields), 3), [
+    withSpread('requests/s', 'rate'),
+    column('CPU µs', 'cpu'),
+  ])
+})
+
+export const loop = onNginx(async ({ url }) => {
+  const results = await compare(field('promises undici elastic', { url, watchLoop: true }), 3)
+  printTable('Time between the ticks of a 1 ms timer, at full load', results, [
+    column('requests/s', 'rate'),
+    column('median ms', 'delay'),
+    column('99th percentile ms', 'worstDelay'),
+  ])
+})
+
+export const endurance = onNginx(async ({ url }) => {
+  const fields = [1, 10].map((millions) =>
+    field('lazy', { url, requests: millions * 1e6 }, `, ${millions} million`),
+  )
+  printTable(
+    'Lazy requests, read and dropped (one round)',
+    await compare(Object.assign({}, ...fields), 1),
+    [column('requests/s', 'rate'), column('peak MB', 'peak')],
+  )
+})
+
+export async function slow() {
+  const { url, stop } = await startNodeServer(20)
+  const results = await compare(
+    field('lazy promises undici elastic', { url, batch: 100 }),
+    3,
+  ).finally(stop)
+  printTable('A server that takes 20 ms', results, [
+    withSpread('ms per 100 requests', 'roundMs'),
+    ratioTo(results, 'Elastic'),
+  ])
+}
+
+export const startup = onNginx(async ({ url, secureUrl, ca }) => {
+  /** @param {object} task */
+  const both = (task) =>
+    compare(
+      {
+        esf: contender('startup.cjs', { ...task, client: 'esf' }),
+        Elastic: contender('startup.cjs', { ...task, client: 'elastic' }),
+      },
+      11,
+    )
+  const { NODE_EXTRA_CA_CERTS: before = '' } = process.env
+  process.env.NODE_EXTRA_CA_CERTS = ca
+  const [loads, handshakes] = [await both({ url }), await both({ url: secureUrl, handshakes: 100 })]
+  process.env.NODE_EXTRA_CA_CERTS = before
+  printTable('Loading the package and building a client', loads, [
+    withSpread('ms', 'ms'),
+    ratioTo(loads, 'Elastic', 'ms'),
+  ])
+  printTable("100 new TLS connections, trusting Node's roots", handshakes, [
+    withSpread('CPU ms', 'cpuMs'),
+    ratioTo(handshakes, 'Elastic', 'cpuMs'),
+  ])
+})

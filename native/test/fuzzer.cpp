@@ -1,0 +1,22 @@
+// Feeds the two parsers of the native code. It sends nothing anywhere.
+#include <cstdlib>
+#include <stdexcept>
+
+#include "transfer/response_head.h"
+#include "wire/batch.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  const std::string_view input(reinterpret_cast<const char*>(data), size);
+  esf::ResponseHead head;
+  head.addLine(input);
+  try {
+    std::size_t accounted = 0;
+    for (const esf::Request& request : esf::unpackRequests(input)) {
+      accounted += 32 + request.url.size() + request.headers.size() + request.body.size();
+    }
+    if (accounted != size) std::abort();
+  } catch (const std::invalid_argument&) {
+    // Refusing is the other correct outcome.
+  }
+  return 0;
+}
