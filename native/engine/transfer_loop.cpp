@@ -25,9 +25,8 @@ CURLM* newMultiHandle() {
 
 TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch&)> publish)
     : maxHandles_(maxHandles), publish_(std::move(publish)), multi_(newMultiHandle()) {
-  // By default the pool shrinks with the running transfers, closing connections after each batch.
-  const std::size_t keptConnections = std::max<std::size_t>(4 * maxHandles, 64);
-  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, static_cast<long>(keptConnections));
+  // By default a pool shrinks with the running transfers, closing connections after each batch.
+  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, Channel::kConnectionsPerPool);
   curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING, static_cast<long>(CURLPIPE_NOTHING));
 }
 

@@ -3,22 +3,30 @@
 #include <utility>
 
 namespace esf {
+namespace {
+
+// Only the worker thread touches a pool, so it needs no lock callbacks.
+ShareHandle newPool() {
+  ShareHandle pool(allocated(curl_share_init()));
+  for (const curl_lock_data shared : {CURL_LOCK_DATA_CONNECT, CURL_LOCK_DATA_SSL_SESSION}) {
+    const CURLSHcode code = curl_share_setopt(pool.get(), CURLSHOPT_SHARE, shared);
+    if (code != CURLSHE_OK) throw std::runtime_error(curl_share_strerror(code));
+  }
+  return pool;
+}
+
+}  // namespace
 
 Channel::Channel(ChannelSettings settings)
     : settings_(std::move(settings)),
-      trust_(std::move(settings_.authorities), settings_.trustOpensslDefaults),
-      pool_(allocated(curl_share_init())) {
-  // Only the worker thread touches the pool, so it needs no lock callbacks.
-  for (const curl_lock_data shared : {CURL_LOCK_DATA_CONNECT, CURL_LOCK_DATA_SSL_SESSION}) {
-    const CURLSHcode code = curl_share_setopt(pool_.get(), CURLSHOPT_SHARE, shared);
-    if (code != CURLSHE_OK) throw std::runtime_error(curl_share_strerror(code));
-  }
-}
+      trust_(std::move(settings_.authorities), settings_.trustOpensslDefaults) {}
 
 EasyHandle Channel::newHandle() {
+  if (handles_ == pools_.size() * kHandlesPerPool) pools_.push_back(newPool());
+  ++handles_;
   EasyHandle handle(allocated(curl_easy_init()));
   CURL* easy = handle.get();
-  setOption(easy, CURLOPT_SHARE, pool_.get());
+  setOption(easy, CURLOPT_SHARE, pools_.back().get());
   setOption(easy, CURLOPT_NOSIGNAL, 1L);
   setOption(easy, CURLOPT_PATH_AS_IS, 1L);  // A document id may be "..".
   setOption(easy, CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));

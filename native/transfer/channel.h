@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstddef>
 #include <string>
+#include <vector>
 
 #include "transfer/curl_handles.h"
 #include "transfer/trust_store.h"
@@ -21,10 +22,15 @@ struct ChannelSettings {
   std::size_t maxReplySize = 0;
 };
 
-// One client's connections and their settings. Each channel has a pool of its own, because libcurl
-// cannot see our trust stores and would lend a connection to a client that does not trust it.
+// One client's connections and their settings. Channels share no pool, because libcurl cannot see
+// our trust stores and would lend a connection to a client that does not trust it.
 class Channel {
  public:
+  // libcurl walks a pool's busy connections for every request, so pools are kept small.
+  static constexpr std::size_t kHandlesPerPool = 10;
+  // Enough for those handles to keep a connection to each node of a large cluster.
+  static constexpr long kConnectionsPerPool = 128;
+
   explicit Channel(ChannelSettings settings);
 
   // A handle that uses this channel, which must outlive it.
@@ -34,7 +40,8 @@ class Channel {
  private:
   ChannelSettings settings_;
   TrustStore trust_;
-  ShareHandle pool_;
+  std::vector<ShareHandle> pools_;
+  std::size_t handles_ = 0;
 };
 
 }  // namespace esf
