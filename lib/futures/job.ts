@@ -49,8 +49,8 @@ export class Job extends Exchange {
     )
   }
 
-  response(): unknown {
-    return this.value(this.settings.verbose || (this.isFuture && this.request.method === 'HEAD'))
+  protected override get wantsRaw(): boolean {
+    return this.settings.verbose || (this.isFuture && this.request.method === 'HEAD')
   }
 
   whenSettled(listener: () => void): void {

@@ -15,6 +15,7 @@ import type { Job, JobOwner } from './job'
 // while one is in flight.
 const LEAST_BACKLOG = 2000
 const BACKLOG_BYTES = 64 * 1024 * 1024
+const REPLIES_PER_WAKE = 100
 
 /** Decides when the jobs of one handler are sent, and waits for them. */
 export class Scheduler implements JobOwner, WriteHolder {
@@ -67,7 +68,11 @@ export class Scheduler implements JobOwner, WriteHolder {
       this.#openLazy--
       this.#openLazyBytes -= job.size
     }
-    if (!isWrite(job.request)) return
+    if (!isWrite(job.request)) {
+      // A blocked thread has time to parse while the worker carries on, and reads are made to be read.
+      if (job.isFuture && this.engine.blocked && !job.failed) job.decode()
+      return
+    }
     if (--this.#openWrites === 0) holdersOfWrites.delete(this)
     if (job.isFuture && !job.observed && (job.failed || job.hasFailedItems)) noteUnreadFailure(job)
   }
@@ -148,9 +153,9 @@ export class Scheduler implements JobOwner, WriteHolder {
     this.engine.block(() => this.#repliesFor(left))
   }
 
-  /** One reply to a merged request settles many jobs. */
+  /** How many replies to wake up for. One reply to a merged request settles many jobs. */
   #repliesFor(jobs: number): number {
-    return this.#sendMerged ? Math.min(jobs, 1) : jobs
+    return Math.min(jobs, this.#sendMerged ? 1 : REPLIES_PER_WAKE)
   }
 
   #queue(job: Job): void {

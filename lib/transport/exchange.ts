@@ -129,18 +129,24 @@ export abstract class Exchange implements Receiver, Abortable, Context {
   }
 
   /** The response of a settled exchange. Throws its error, the same one each time. */
-  value(raw: boolean): unknown {
-    if (this.#state === 'answered') this.#decode(this.#reply as Reply, raw)
+  response(): unknown {
+    this.decode()
     if (this.#state === 'rejected') throw this.#result
     return this.#result
   }
 
-  #decode(reply: Reply, raw: boolean): void {
+  protected get wantsRaw(): boolean {
+    return false
+  }
+
+  decode(): void {
+    const reply = this.#reply
+    if (!reply) return
     this.#reply = undefined
     try {
       if (!isAccepted(reply, this)) throw errorFor(reply, this, this.#result)
       const body = this.#result ?? decodeBody(reply, this)
-      if (raw) this.#result = rawResponse(reply, body, this)
+      if (this.wantsRaw) this.#result = rawResponse(reply, body, this)
       else this.#result = this.request.method === 'HEAD' ? reply.status < 300 : body
       this.#state = 'fulfilled'
     } catch (error) {

@@ -55,7 +55,7 @@ class Sniff extends Exchange {
   protected onSettled(): void {
     const { pool, telemetry } = this.transport
     try {
-      const addresses = addressesIn(this.value(false), this.host as Address)
+      const addresses = addressesIn(this.response(), this.host as Address)
       if (addresses.length === 0) throw new Error('no node has an HTTP address')
       pool.replace(addresses)
       telemetry.log('info', `Sniffed ${addresses.map(({ url }) => url).join(', ')}`)

@@ -69,8 +69,11 @@ void TransferLoop::turn() {
   }
 }
 
+// Starting the window in parts staggers the replies, so the caller works on some while we move
+// others. Started whole, the two threads would take turns.
 void TransferLoop::fillWindow() {
-  while (running_ < maxHandles_) {
+  const std::size_t part = std::max<std::size_t>(maxHandles_ / 4, 8);
+  for (std::size_t started = 0; started < part && running_ < maxHandles_; ++started) {
     std::optional<Request> request = queue_.pop();
     if (!request) return;
     const std::uint32_t id = request->id;

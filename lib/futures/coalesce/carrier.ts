@@ -109,7 +109,7 @@ class Carrier extends Exchange {
   /** Reached only if the request could not be started. */
   protected onSettled(): void {
     try {
-      this.value(false)
+      this.response()
     } catch (error) {
       for (const member of this.#members) member.fail(error)
     }
