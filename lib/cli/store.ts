@@ -131,7 +131,7 @@ export class Store {
 
   async #read(): Promise<void> {
     const proceed = async () => {
-      if (this.#pipeline.wantsPause) await this.#pipeline.ready()
+      await this.#pipeline.ready()
       return this.#stopReason === undefined
     }
     for (const [position, input] of this.#inputs.entries()) {
@@ -157,13 +157,13 @@ export class Store {
             tag,
             status: 0,
             error: MAYBE_APPLIED,
-            action: action.trimEnd(),
+            action: String(action).trimEnd(),
             text,
             retried: false,
             outcomeUnknown: true,
           })
         } else if (source) pipeline.addBytes(action, source, start, end, traits, tag)
-        else pipeline.addText(action, traits, tag)
+        else pipeline.addText(String(action), traits, tag)
       },
     }
   }

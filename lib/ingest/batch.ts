@@ -50,6 +50,7 @@ export class Batch<Tag> {
   unfinished = false
   /** Position among the batches, from 0. */
   readonly sequence: number
+  #source: { bytes: Buffer; memory: ArrayBufferLike; offset: number } | undefined
 
   constructor(sequence: number, bytes: Buffer) {
     this.sequence = sequence
@@ -63,7 +64,7 @@ export class Batch<Tag> {
 
   /** `action` ends with its line feed; the document's is added. */
   addBytes(
-    action: string,
+    action: string | Buffer,
     source: Buffer,
     start: number,
     end: number,
@@ -72,10 +73,16 @@ export class Batch<Tag> {
   ): void {
     this.#begin(action.length * 3 + end - start + 1, traits, tag)
     const { bytes } = this
-    let length = this.length + bytes.write(action, this.length)
-    length += source.copy(bytes, length, start, end)
-    bytes[length] = LINE_FEED
-    this.length = length + 1
+    let at = this.length
+    if (typeof action === 'string') at += bytes.write(action, at)
+    else {
+      bytes.set(action, at)
+      at += action.length
+    }
+    bytes.set(this.#viewOf(source, start, end), at)
+    at += end - start
+    bytes[at] = LINE_FEED
+    this.length = at + 1
   }
 
   /** The request body for some of the records. */
@@ -90,6 +97,13 @@ export class Batch<Tag> {
 
   has(position: number, trait: Trait): boolean {
     return ((this.traits[position] as number) & trait) !== 0
+  }
+
+  /** Asking a Buffer for its memory, as `copy` does each time, costs more than copying a line. */
+  #viewOf(source: Buffer, start: number, end: number): Uint8Array {
+    if (source !== this.#source?.bytes)
+      this.#source = { bytes: source, memory: source.buffer, offset: source.byteOffset }
+    return new Uint8Array(this.#source.memory, this.#source.offset + start, end - start)
   }
 
   #begin(room: number, traits: number, tag: Tag): void {

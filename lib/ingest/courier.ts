@@ -5,6 +5,7 @@ import { ClientError, InvalidResponseError, messageOf, ResponseError } from '../
 import type { Connection, Request } from '../transport/request'
 import { backOff, isUnavailable, retryAfter } from '../transport/retry'
 import { type Batch, type ItemError, Trait } from './batch'
+import { parseBulkReply } from './bulk-reply'
 import { Throttle } from './throttle'
 
 export interface CourierOptions {
@@ -123,14 +124,18 @@ export class Courier<Tag> {
   }
 
   async #post(batch: Batch<Tag>, positions: number[]): Promise<Item[]> {
-    const { connection, template } = this.#options
+    const { connection, template, keepResults } = this.#options
     await this.throttle.enter()
     const { era } = this.throttle
     let pushedBack = false
     try {
       this.failure.throwIfAborted()
       const reply = await connection.send(
-        { ...template, body: batch.body(positions) },
+        {
+          ...template,
+          body: batch.body(positions),
+          parse: keepResults ? undefined : parseBulkReply,
+        },
         { ...connection.settings, maxRetries: 0 },
       )
       const items = (isRecord(reply) && reply.items) as Item[]

@@ -7,6 +7,8 @@ const PAIRS = Array.from(
   (_, value) => `${DIGITS[value >> 6]}${DIGITS[value & 63]}`,
 )
 
+const CLOSING = '"}}\n'
+
 /** 96 bits: random, or the same for the same seed. */
 export function idPrefix(seed?: string): string {
   const bytes = seed === undefined ? randomBytes(12) : createHash('sha256').update(seed).digest()
@@ -31,5 +33,32 @@ export class Ids {
       this.#blockPrefix = [this.#prefix, ...pairs].join('')
     }
     return this.#blockPrefix + PAIRS[ordinal % 4096]
+  }
+}
+
+/** An action line whose id is rewritten in place, which spares making a string for each record. */
+export class ActionWithId {
+  readonly #ids: Ids
+  readonly #bytes: Buffer
+  readonly #idStart: number
+  #block = -1
+
+  /** `opening` reaches up to where the id goes. */
+  constructor(opening: string, ids: Ids) {
+    this.#ids = ids
+    this.#idStart = opening.length
+    this.#bytes = Buffer.from(`${opening}${ids.for(0)}${CLOSING}`)
+  }
+
+  /** The bytes are valid until the next call. */
+  for(ordinal: number): Buffer {
+    const bytes = this.#bytes
+    const block = Math.floor(ordinal / 4096)
+    if (block !== this.#block) bytes.write(this.#ids.for(ordinal), this.#idStart)
+    this.#block = block
+    const end = bytes.length - CLOSING.length
+    bytes[end - 2] = DIGITS.charCodeAt((ordinal >> 6) & 63)
+    bytes[end - 1] = DIGITS.charCodeAt(ordinal & 63)
+    return bytes
   }
 }

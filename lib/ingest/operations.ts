@@ -4,7 +4,7 @@ import { messageOf } from '../common/errors'
 import { describe } from '../common/text'
 import { type Operation, operationOf, traitsOfUpdate, withId } from './actions'
 import { Trait } from './batch'
-import type { Ids } from './ids'
+import { ActionWithId, type Ids } from './ids'
 import {
   CLOSE_BRACE,
   FieldPath,
@@ -22,7 +22,7 @@ export type LoadOperation = (typeof LOAD_OPERATIONS)[number]
 export interface OperationSink {
   /** `action` ends with a line feed. Without a `source` it is the whole operation. */
   add(
-    action: string,
+    action: string | Buffer,
     source: Buffer | undefined,
     start: number,
     end: number,
@@ -47,6 +47,8 @@ export interface OperationChoices {
 
 const ID_KEY = Buffer.from('_id')
 const SCALAR = /^("[^"\\]+"|-?\d[\d.eE+-]*)$/
+
+const traitsOfNewId = (ids: Ids | undefined) => (ids ? Trait.OwnId : Trait.Unrepeatable)
 
 function parseFault(text: string): string | undefined {
   try {
@@ -86,6 +88,8 @@ export class OperationWriter implements RecordSink {
   readonly #id: FieldPath | undefined
   readonly #routing: FieldPath | undefined
   readonly #opening: string
+  /** Set where all actions are alike but for a generated id. */
+  readonly #uniform: ActionWithId | undefined
   #ordinal = -1
 
   constructor(choices: OperationChoices, sink: OperationSink) {
@@ -94,6 +98,8 @@ export class OperationWriter implements RecordSink {
     if (choices.idField !== undefined) this.#id = new FieldPath(choices.idField)
     if (choices.routingField !== undefined) this.#routing = new FieldPath(choices.routingField)
     this.#opening = `{"${choices.operation === 'upsert' ? 'update' : choices.operation}":{`
+    if (choices.ids && !this.#id && !this.#routing)
+      this.#uniform = new ActionWithId(`${this.#opening}"_id":"`, choices.ids)
   }
 
   bad(record: BadRecord): void {
@@ -103,21 +109,17 @@ export class OperationWriter implements RecordSink {
   document(bytes: Buffer, start: number, end: number, line: number): void {
     if (!this.#counts()) return
     const { operation, ids } = this.#choices
-    let action = this.#opening
-    let traits = Trait.None
+    let action: string | Buffer
     let body: Buffer | undefined
     try {
       this.#check(bytes, start, end)
-      if (this.#routing)
-        action += `"routing":${keyIn(this.#routing, bytes, start, end)}${this.#id || ids ? ',' : ''}`
-      if (this.#id) action += `"_id":${keyIn(this.#id, bytes, start, end)}}}\n`
-      else action += ids ? `"_id":"${ids.for(this.#ordinal)}"}}\n` : '}}\n'
-      if (!this.#id) traits = ids ? Trait.OwnId : Trait.Unrepeatable
+      action = this.#uniform?.for(this.#ordinal) ?? this.#actionFor(bytes, start, end)
       body = this.#rewritten(bytes, start, end)
     } catch (error) {
       this.#sink.bad({ line, text: bytes.toString('utf8', start, end), reason: messageOf(error) })
       return
     }
+    const traits = this.#id ? Trait.None : traitsOfNewId(ids)
     if (operation === 'delete') this.#sink.add(action, undefined, 0, 0, traits, line)
     else if (body) this.#sink.add(action, body, 0, body.length, traits, line)
     else this.#sink.add(action, bytes, start, end, traits, line)
@@ -139,7 +141,7 @@ export class OperationWriter implements RecordSink {
           action = withId(withoutId(given, operation), keyIn(this.#id, body, 0, body.length))
         } else if (lacksId) {
           if (ids) action = withId(withoutId(given, operation), `"${ids.for(this.#ordinal)}"`)
-          traits = ids ? Trait.OwnId : Trait.Unrepeatable
+          traits = traitsOfNewId(ids)
         }
       } else if (lacksId) throw new Error(`${operation} needs an _id`)
     } catch (error) {
@@ -152,6 +154,13 @@ export class OperationWriter implements RecordSink {
       return
     }
     this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, traits, line)
+  }
+
+  #actionFor(bytes: Buffer, start: number, end: number): string {
+    const { ids } = this.#choices
+    const id = this.#id ? keyIn(this.#id, bytes, start, end) : ids && `"${ids.for(this.#ordinal)}"`
+    const routing = this.#routing ? `"routing":${keyIn(this.#routing, bytes, start, end)}` : ''
+    return `${this.#opening}${routing}${routing && id ? ',' : ''}${id ? `"_id":${id}` : ''}}}\n`
   }
 
   #counts(): boolean {

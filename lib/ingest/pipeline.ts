@@ -61,7 +61,7 @@ export class Pipeline<Tag> {
   }
 
   addBytes(
-    action: string,
+    action: string | Buffer,
     source: Buffer,
     start: number,
     end: number,

@@ -68,7 +68,7 @@ export function decodeBody(reply: Reply, context: Context): unknown {
   if (reply.isJson || mustBeJson) {
     const { text } = reply
     try {
-      return transport.parseJson(text)
+      return (request.parse ?? transport.parseJson)(text)
     } catch {
       if (!mustBeJson && (!succeeded || text === '')) return text
       throw notJson(reply, context)

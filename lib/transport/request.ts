@@ -22,6 +22,8 @@ export interface Request {
   /** A successful reply that is not JSON is an error. */
   answersJson: boolean
   effect: Effect
+  /** In place of the client's JSON parser. */
+  parse?: (text: string) => unknown
 }
 
 /** The options of one call, checked and with the client's defaults filled in. */

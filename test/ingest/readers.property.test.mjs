@@ -4,6 +4,7 @@ import { expect, test } from 'vitest'
 import { require, SEED } from '../support/product.mjs'
 
 const read = (name) => require(`../../dist/ingest/read/${name}`)
+const { parseBulkReply } = read('../bulk-reply')
 const { Decoder } = read('decode')
 const { findMember, withoutMember } = read('json-scan')
 const { JsonValueReader } = read('json-values')
@@ -187,6 +188,14 @@ test('a number keeps its digits, and a date is a real one', () =>
       expect(dateIn(date.toISOString(), 'dmy')).toBe(date.toISOString())
     },
   ))
+
+test('a bulk reply has the same items as JSON.parse finds', () =>
+  check(fc.array(fc.constantFrom(201, 201, 201, 200, 429)), fc.boolean(), (statuses, itemsLast) => {
+    const items = statuses.map((status) => ({ index: { status } }))
+    const text = JSON.stringify(itemsLast ? { errors: false, items } : { items, errors: false })
+    expect(parseBulkReply(text).items).toEqual(items)
+    expect(() => parseBulkReply(text.slice(0, -1))).toThrow()
+  }))
 
 test('a rejected record reads back as it was', () =>
   check(object, awkward, cuts, (value, id, sizes) => {

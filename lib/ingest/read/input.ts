@@ -1,6 +1,5 @@
 // Opens a file or stream and picks the reader for it.
-import { createReadStream, type Stats, statSync } from 'node:fs'
-import type { Readable } from 'node:stream'
+import { closeSync, createReadStream, openSync, type Stats, statSync } from 'node:fs'
 import { bulkReader } from './bulk-format'
 import type { Decoder } from './decode'
 import { detectFormat, type Format } from './detect'
@@ -12,7 +11,7 @@ import type { Column } from './table/columns'
 import { findHeader, type HeaderChoices } from './table/header'
 import { tableReader } from './table/reader'
 import { type SurveyChoices, surveyTable } from './table/survey'
-import { CHUNK_SIZE, openText, type TextStream } from './text-stream'
+import { fileChunks, openText, type TextStream } from './text-stream'
 
 export interface ReadChoices extends HeaderChoices, SurveyChoices {
   format?: Format
@@ -44,7 +43,7 @@ export class Input {
   readonly file: Stats | undefined
   bytesRead = 0
   readonly #choices: ReadChoices
-  readonly #streams = new Set<Readable>()
+  #release: (() => void) | undefined
   /** A stream's text, kept between inspecting and reading it. */
   #inspected: TextStream | undefined
   #decoder: Decoder | undefined
@@ -97,22 +96,37 @@ export class Input {
     this.#decoder = decoder
     const reader = (this.#plan as Plan).reader(sink)
     for await (const chunk of chunks) {
+      // Closing ends the chunks early, and what it cuts off must not be taken for a record.
+      if (!this.#release) return
       reader.push(chunk)
       if (!(await proceed())) return
     }
-    reader.end()
+    if (this.#release) reader.end()
+    this.close()
   }
 
   close(): void {
-    for (const stream of this.#streams) stream.destroy()
-    this.#streams.clear()
+    this.#release?.()
+    this.#release = undefined
+  }
+
+  #source(): Iterable<Buffer> | AsyncIterable<Buffer> {
+    if (this.file) {
+      const descriptor = openSync(this.path, 'r')
+      const chunks = fileChunks(descriptor)
+      this.#release = () => {
+        chunks.return(undefined)
+        closeSync(descriptor)
+      }
+      return chunks
+    }
+    const stream = this.path === '-' ? process.stdin : createReadStream(this.path)
+    this.#release = () => stream.destroy()
+    return stream
   }
 
   #open(counted: boolean): Promise<TextStream> {
-    const stream =
-      this.path === '-' ? process.stdin : createReadStream(this.path, { highWaterMark: CHUNK_SIZE })
-    this.#streams.add(stream)
-    return openText(stream, this.#choices.encoding, (count) => {
+    return openText(this.#source(), this.#choices.encoding, (count) => {
       if (counted) this.bytesRead += count
     })
   }

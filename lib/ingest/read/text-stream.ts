@@ -1,14 +1,26 @@
-import { pipeline, type Readable } from 'node:stream'
+import { readSync } from 'node:fs'
+import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { Decoder } from './decode'
 import { InputError } from './records'
 
-export const CHUNK_SIZE = 256 * 1024
+const CHUNK_SIZE = 256 * 1024
 const SAMPLE_SIZE = 256 * 1024
 /** A live stream may never fill the sample. */
 const SAMPLE_PATIENCE = 1000
 
 type Chunks = AsyncIterableIterator<Buffer>
+
+/** A file stream would copy its chunks once more, and wait for a pool thread before each. */
+export function* fileChunks(descriptor: number): Generator<Buffer> {
+  for (let position = 0; ; ) {
+    const chunk = Buffer.allocUnsafeSlow(CHUNK_SIZE)
+    const count = readSync(descriptor, chunk, 0, CHUNK_SIZE, position)
+    if (count === 0) return
+    position += count
+    yield chunk.subarray(0, count)
+  }
+}
 
 /** Reads ahead by `size` bytes, or for `patience` ms after `usable`, and puts it all back. */
 async function peek(chunks: Chunks, size: number, usable?: (bytes: Buffer) => boolean) {
@@ -63,7 +75,7 @@ export interface TextStream {
 }
 
 export async function openText(
-  source: Readable,
+  source: Iterable<Buffer> | AsyncIterable<Buffer>,
   encoding: string | undefined,
   onBytes: (count: number) => void,
 ): Promise<TextStream> {

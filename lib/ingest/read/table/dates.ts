@@ -6,6 +6,9 @@ const MONTHS =
   'january february march april may june july august september october november december'.split(' ')
 const TIME =
   /^(.*?\d)(?:T|,? +|, *)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s?([ap]m)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$/i
+/** Needs neither checking nor rewriting. The last days of some months take the long way. */
+const PLAIN_ISO =
+  /^\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30))(T([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,9})?Z?)?$/
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i
 const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/
 // Short years need slashes, or two digits throughout: 1.2.10 is a version.
@@ -60,6 +63,7 @@ function zoneOf(zone: string): string {
 
 export function dateIn(given: string, order: DateOrder): string | undefined {
   if (given.length < 6 || given.length > 60) return undefined
+  if (PLAIN_ISO.test(given)) return given
   const text = given.replace(WEEKDAY, '')
   const [, date, hours, minutes = '', seconds = '00', fraction, half, zone = ''] =
     (text.includes(':') && TIME.exec(text)) || []

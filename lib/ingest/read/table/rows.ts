@@ -4,6 +4,7 @@ import { type Reader, tooLarge } from '../records'
 
 const LF = 10
 const CR = 13
+const QUOTE = 34
 
 export interface Row {
   /** Undefined where the line's quotes cannot be made sense of. */
@@ -57,12 +58,27 @@ export class RowReader implements Reader {
 
   push(chunk: Buffer): void {
     this.#pending = Buffer.concat([this.#pending, chunk])
-    this.#advance(false)
+    if (this.#pending.includes(QUOTE)) this.#advance(false)
+    else this.#splitUnquoted()
     if (this.#pending.length > this.#limit + 16) throw tooLarge(this.#line, this.#limit)
   }
 
   end(): void {
     this.#advance(true)
+  }
+
+  /** Where no cell is quoted, splitting gives the same rows in a fraction of the parser's time. */
+  #splitUnquoted(): void {
+    this.#parser = undefined
+    for (let end = this.#pending.indexOf(LF); end >= 0; end = this.#pending.indexOf(LF)) {
+      const text = this.#pending.toString('utf8', 0, this.#pending[end - 1] === CR ? end - 1 : end)
+      if (text.includes('\r')) break
+      this.#emit(
+        text.split(this.#delimiter).map((cell) => cell.trim()),
+        end + 1,
+      )
+    }
+    if (this.#pending.subarray(0, -1).includes(CR)) this.#advance(false)
   }
 
   #advance(last: boolean): void {
