@@ -43,9 +43,12 @@ function step(label, folder, inputs, action) {
 }
 
 function install() {
-  step('Installing dependencies', 'node_modules', ['package-lock.json'], () => {
-    run('npm', ['ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund'])
-  })
+  const changed = (/** @type {string} */ path) =>
+    statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0
+  const current = changed('node_modules/.package-lock.json') >= changed('package-lock.json') - 1000
+  if (current && existsSync('node_modules/typescript')) return
+  console.error('Installing dependencies...')
+  run('npm', ['ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund', '--no-dry-run'])
 }
 
 function compileTypeScript() {

@@ -121,7 +121,7 @@ const onCounter = (suite) => async () => {
 }
 
 export const ingest = onCounter((target) =>
-  race('Into a server that only counts', target, 1_000_000),
+  race('Into a server that only counts', target, 2_000_000),
 )
 
 export const memory = onCounter(async (target) => {
