@@ -14,6 +14,7 @@
         'native/transfer/channel.cpp',
         'native/transfer/gzip.cpp',
         'native/transfer/response_head.cpp',
+        'native/transfer/stale_connection.cpp',
         'native/transfer/transfer.cpp',
         'native/transfer/trust_store.cpp',
         'native/wire/batch.cpp',
@@ -38,7 +39,8 @@
       'conditions': [
         ['OS=="linux"', {
           # nodelete: a name lookup that was given up may outlive the worker thread that loaded us.
-          'ldflags': ['-Wl,--gc-sections', '-Wl,-z,nodelete'],
+          'ldflags': ['-Wl,--gc-sections', '-Wl,-z,nodelete',
+                      '-Wl,--version-script=../native/binding/exports.map'],
         }],
         ['OS=="mac"', {
           'libraries': ['-framework CoreFoundation', '-framework SystemConfiguration'],

@@ -4,7 +4,16 @@ import { createHash } from 'node:crypto'
 import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { cached, findProgram, localNodeDir, main, root, run, SetupError } from './lib/system.mjs'
+import {
+  cached,
+  findProgram,
+  localNodeDir,
+  main,
+  root,
+  run,
+  runInBackground,
+  SetupError,
+} from './lib/system.mjs'
 
 const GLIBC = '2.17'
 const CPUS = { x64: 'x86_64', arm64: 'aarch64' }
@@ -27,17 +36,18 @@ async function zigToolchain(zig, cpu) {
 }
 
 /** Builds in a copy, which leaves the checkout's own build alone. @param {string[]} flags @param {object} settings */
-function prebuildify(flags, settings) {
+async function prebuildify(flags, settings) {
   const stage = mkdtempSync(join(tmpdir(), 'esf-prebuild-'))
   try {
     for (const name of ['package.json', 'binding.gyp', 'native', 'scripts'])
       cpSync(name, join(stage, name), { recursive: true })
     symlinkSync(join(root, 'node_modules'), join(stage, 'node_modules'))
     const env = { ...process.env, JOBS: 'max', ...settings }
-    run('npx', ['prebuildify', '--napi', '--target', process.versions.node, ...flags], {
-      cwd: stage,
-      env,
-    })
+    await runInBackground(
+      'npx',
+      ['prebuildify', '--napi', '--target', process.versions.node, ...flags],
+      { cwd: stage, env },
+    )
     cpSync(join(stage, 'prebuilds'), 'prebuilds', { recursive: true })
   } finally {
     rmSync(stage, { recursive: true })
@@ -58,12 +68,13 @@ await main(async () => {
   const zig = onGlibc && (process.env.ZIG ?? findProgram('zig'))
 
   rmSync('prebuilds', { recursive: true, force: true })
-  for (const [arch, cpu] of zig ? Object.entries(CPUS) : [[process.arch, '']]) {
-    console.error(`Prebuilding for ${process.platform}-${arch}...`)
-    if (zig)
-      prebuildify(['--arch', arch, ...libc], { ...settings, ...(await zigToolchain(zig, cpu)) })
-    else prebuildify(['--strip', ...libc], settings)
-  }
+  console.error(`Prebuilding for ${zig ? Object.keys(CPUS).join(' and ') : process.arch}...`)
+  if (zig) {
+    const builds = Object.entries(CPUS).map(async ([arch, cpu]) =>
+      prebuildify(['--arch', arch, ...libc], { ...settings, ...(await zigToolchain(zig, cpu)) }),
+    )
+    await Promise.all(builds)
+  } else await prebuildify(['--strip', ...libc], settings)
   const licence = run(process.execPath, ['scripts/libcurl.mjs', nodeDir, 'licence'], {
     env: { ...process.env, ...settings },
   })

@@ -19,6 +19,7 @@ export interface NativeEngine {
   closeChannel(id: number): void
   submit(batch: Buffer, length: number): void
   cancel(ids: Uint32Array): void
+  withdraw(channel: number, urlPrefix: string): void
   /** Packed replies, after blocking up to `patience` ms for `wanted` of them. */
   take(wanted: number, patience: number): Buffer[]
   keepAlive(wanted: boolean): void

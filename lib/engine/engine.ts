@@ -47,12 +47,11 @@ export class Engine {
   /** Ends every transfer. At exit, a running one would race with the teardown of OpenSSL. */
   static cancelAll(): void {
     for (const engine of busy) {
-      for (const id of engine.#receivers.keys()) engine.cancel(id)
-      // Nobody is left to tell, and a receiver might answer a late reply with a retry.
-      let left = engine.#receivers.size
-      for (const id of engine.#receivers.keys())
-        engine.#receivers.set(id, { receive: () => left-- })
-      engine.block(() => left)
+      // A reply that was already on its way may be answered with a retry, so this can take rounds.
+      engine.block(() => {
+        for (const id of engine.#receivers.keys()) engine.cancel(id)
+        return engine.#receivers.size
+      })
     }
   }
 
@@ -92,6 +91,12 @@ export class Engine {
   cancel(id: number): void {
     this.#cancelled.push(id)
     this.#commitSoon()
+  }
+
+  /** Gets back, as failures, the attempts on one host that are still waiting for a slot. */
+  withdraw(channel: number, hostUrl: string): void {
+    this.commit()
+    this.#native?.withdraw(channel, `${hostUrl}/`)
   }
 
   commit(): void {

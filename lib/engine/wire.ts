@@ -12,6 +12,7 @@ export enum Failure {
   TooLarge,
   Cancelled,
   Internal,
+  Withdrawn,
 }
 
 export interface Attempt {

@@ -81,8 +81,7 @@ export class Scheduler implements JobOwner, WriteHolder {
   force(job: Job): void {
     if (job.observed && job.settled) return
     if (job.sequence > this.#forcedThrough) {
-      this.release()
-      this.engine.block(() => this.#repliesFor(this.#openLazy))
+      this.engine.block(() => this.#repliesFor(this.#releasedLazy()))
       this.#forcedThrough = this.#lastSequence
     } else if (!job.settled) {
       this.engine.block(() => (job.settled ? 0 : 1))
@@ -94,9 +93,8 @@ export class Scheduler implements JobOwner, WriteHolder {
   forceAttempt(job: Job, layer: number): void {
     if (job.observed && job.settled) return
     const withOthers = job.sequence > this.#forcedThrough
-    if (withOthers) this.release()
     this.engine.block(() => {
-      const others = withOthers ? this.#openLazy - (job.settled ? 0 : 1) : 0
+      const others = withOthers ? this.#releasedLazy() - (job.settled ? 0 : 1) : 0
       return this.#repliesFor(others + (job.settled || job.retries > layer ? 0 : 1))
     })
     if (withOthers && job.settled) this.#forcedThrough = this.#lastSequence
@@ -140,6 +138,12 @@ export class Scheduler implements JobOwner, WriteHolder {
     // Nobody is left to read these, and they may be holding the slots.
     for (const job of jobs) if (!isWrite(job.request)) job.abort()
     this.#blockOn(jobs.filter((job) => isWrite(job.request)))
+  }
+
+  /** The count of open lazy jobs. A logger can queue more of them while we wait, so none is held. */
+  #releasedLazy(): number {
+    if (this.#waiting.length > 0) this.release()
+    return this.#openLazy
   }
 
   #releaseFor(transport: Transport): Job[] {

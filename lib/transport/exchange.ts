@@ -1,6 +1,6 @@
 import { AbortError } from '../common/errors'
 import type { Receiver } from '../engine/engine'
-import type { Reply } from '../engine/wire'
+import { Failure, type Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
 import { type Context, decodeBody, errorFor, isAccepted, rawResponse } from './outcome'
 import type { Host } from './pool'
@@ -87,7 +87,8 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     this.#attempt = 0
     this.transport.noteHealth(host, this.#era, reply)
     this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
-    this.onReply(reply)
+    if (reply.failure === Failure.Withdrawn && !this.settings.signal?.aborted) this.send()
+    else this.onReply(reply)
   }
 
   protected onReply(reply: Reply): void {

@@ -6,6 +6,7 @@ import type { Effect, Request } from './request'
 const FIRST_PAUSE = 100
 const LONGEST_PAUSE = 30_000
 const LONGEST_RETRY_AFTER = 60_000
+const HOST_FAULTS = [Failure.Connection, Failure.Timeout, Failure.Certificate, Failure.Truncated]
 
 export function isUnavailable(status: number): boolean {
   return status === 502 || status === 503 || status === 504
@@ -14,9 +15,7 @@ export function isUnavailable(status: number): boolean {
 /** The host, and not the request, is what went wrong. */
 export function blamesHost({ failure, status }: Reply): boolean {
   if (failure === Failure.None) return isUnavailable(status)
-  return (
-    failure !== Failure.Cancelled && failure !== Failure.TooLarge && failure !== Failure.Internal
-  )
+  return HOST_FAULTS.includes(failure)
 }
 
 /** The server may have acted on the request without our learning of it. */

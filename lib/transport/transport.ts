@@ -1,7 +1,7 @@
 import { parseWithBigInt } from '../common/json'
 import type { ChannelSettings } from '../engine/addon'
 import type { Engine, Receiver } from '../engine/engine'
-import type { Reply } from '../engine/wire'
+import { Failure, type Reply } from '../engine/wire'
 import type { Address } from './hosts'
 import { type Host, Pool, type Selector } from './pool'
 import type { Request, Settings } from './request'
@@ -80,6 +80,9 @@ export class Transport {
       `${host.url} failed (${reply.failure ? reply.head : reply.status}) and rests for ${rest} ms`,
     )
     this.discovery?.hostFailed()
+    // Each request queued for a silent host would hold a slot for a whole timeout.
+    if (reply.failure === Failure.Timeout && this.pool.hasLiveHostBesides(host))
+      this.engine.withdraw(this.#channel, host.url)
   }
 
   close(): void {

@@ -37,6 +37,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
                            InstanceMethod<&NativeEngine::closeChannel>("closeChannel"),
                            InstanceMethod<&NativeEngine::submit>("submit"),
                            InstanceMethod<&NativeEngine::cancel>("cancel"),
+                           InstanceMethod<&NativeEngine::withdraw>("withdraw"),
                            InstanceMethod<&NativeEngine::take>("take"),
                            InstanceMethod<&NativeEngine::keepAlive>("keepAlive"),
                            InstanceMethod<&NativeEngine::stop>("stop"),
@@ -91,6 +92,10 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
   void cancel(const Napi::CallbackInfo& info) {
     const auto ids = info[0].As<Napi::Uint32Array>();
     running().engine.cancel({ids.Data(), ids.Data() + ids.ElementLength()});
+  }
+
+  void withdraw(const Napi::CallbackInfo& info) {
+    running().engine.withdraw(toUint32(info[0]), info[1].As<Napi::String>().Utf8Value());
   }
 
   Napi::Value take(const Napi::CallbackInfo& info) {

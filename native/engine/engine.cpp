@@ -43,6 +43,10 @@ void Engine::cancel(const std::vector<std::uint32_t>& ids) {
   });
 }
 
+void Engine::withdraw(std::uint32_t channel, std::string urlPrefix) {
+  post([this, channel, urlPrefix = std::move(urlPrefix)] { loop_.withdraw(channel, urlPrefix); });
+}
+
 void Engine::post(Command command, std::size_t expectedReplies) {
   std::unique_lock lock(mutex_);
   if (stopping_) throw std::logic_error("the engine has stopped");

@@ -25,6 +25,8 @@ class Engine {
   void closeChannel(std::uint32_t id);
   void submit(std::vector<Request> requests);
   void cancel(const std::vector<std::uint32_t>& ids);
+  // Hands back the requests to one host that are still waiting for a slot.
+  void withdraw(std::uint32_t channel, std::string urlPrefix);
 
   // Cancels whatever is unfinished and joins the thread.
   void stop();

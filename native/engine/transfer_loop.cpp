@@ -30,7 +30,7 @@ TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch
   curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING, static_cast<long>(CURLPIPE_NOTHING));
 }
 
-void TransferLoop::openChannel(std::uint32_t id, ChannelSettings settings) {
+void TransferLoop::openChannel(std::uint32_t id, ChannelSettings&& settings) {
   lanes_.try_emplace(id, std::move(settings));
 }
 
@@ -53,6 +53,17 @@ void TransferLoop::cancelIf(const std::function<bool(const Request&)>& matches) 
       transfer->cancel(finished_);
     }
   }
+  publish();
+}
+
+void TransferLoop::withdraw(std::uint32_t channel, std::string_view urlPrefix) {
+  queue_.removeIf([&](const Request& request) {
+    // One that is backing off would lose its pause.
+    const bool matches = request.channel == channel && request.delay.count() == 0 &&
+                         request.url.compare(0, urlPrefix.size(), urlPrefix) == 0;
+    if (matches) failUnsent(request.id, Failure::Withdrawn, "moved to another host");
+    return matches;
+  });
   publish();
 }
 

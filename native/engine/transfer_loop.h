@@ -20,10 +20,11 @@ class TransferLoop {
   TransferLoop& operator=(const TransferLoop&) = delete;
   ~TransferLoop() = default;
 
-  void openChannel(std::uint32_t id, ChannelSettings settings);
+  void openChannel(std::uint32_t id, ChannelSettings&& settings);
   void closeChannel(std::uint32_t id);
   void enqueue(Request request) { queue_.push(std::move(request)); }
   void cancelIf(const std::function<bool(const Request&)>& matches);
+  void withdraw(std::uint32_t channel, std::string_view urlPrefix);
 
   // Starts what fits, moves data, publishes what finished and sleeps until there is more to do.
   void turn();

@@ -5,12 +5,14 @@
 #include <utility>
 
 #include "transfer/gzip.h"
+#include "transfer/stale_connection.h"
 
 namespace esf {
 namespace {
 
 constexpr std::size_t kKeptBodyCapacity = std::size_t{64} * 1024;
 constexpr std::size_t kFailedBodyPreview = 512;
+constexpr std::chrono::milliseconds kCloselyFollowing{5};
 constexpr std::array kMethodNames{"GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"};
 
 float millisecondsBetween(Clock::time_point from, Clock::time_point to) {
@@ -50,6 +52,8 @@ void Transfer::prepare(Request request) {
     request_.headers += "Content-Encoding: gzip\n";
   }
   started_ = Clock::now();
+  // A read can be retried, so it is spared the system call while requests follow closely.
+  checksConnection_ = request_.method != Method::Get || started_ - finished_ > kCloselyFollowing;
   sends_ = 0;
   tooLarge_ = false;
   error_[0] = '\0';
@@ -124,8 +128,13 @@ std::size_t Transfer::onBody(char* data, std::size_t /*size*/, std::size_t count
 // When a reused connection dies unanswered, libcurl sends the request again on its own, which
 // would double a write. Whether to repeat is the caller's decision.
 int Transfer::onBeforeSend(void* self, char* /*peer*/, char* /*local*/, int /*peerPort*/,
-                           int /*localPort*/) {
-  return ++static_cast<Transfer*>(self)->sends_ == 1 ? CURL_PREREQFUNC_OK : CURL_PREREQFUNC_ABORT;
+                           int localPort) {
+  auto& transfer = *static_cast<Transfer*>(self);
+  if (transfer.sends_ == 0 && transfer.checksConnection_ &&
+      shutDownIfStale(transfer.handle(), localPort)) {
+    return CURL_PREREQFUNC_OK;
+  }
+  return ++transfer.sends_ == 1 ? CURL_PREREQFUNC_OK : CURL_PREREQFUNC_ABORT;
 }
 
 Failure Transfer::classify(CURLcode result) const {
@@ -169,6 +178,7 @@ void Transfer::finish(CURLcode result, ReplyBatch& replies) {
 void Transfer::cancel(ReplyBatch& replies) { report(Failure::Cancelled, "cancelled", replies); }
 
 void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replies) {
+  finished_ = Clock::now();
   long status = 0;
   if (sends_ > 0) curl_easy_getinfo(handle(), CURLINFO_RESPONSE_CODE, &status);
   Reply reply;
@@ -179,7 +189,7 @@ void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replie
   reply.json = head_.json;
   reply.warning = failure == Failure::None && head_.warning;
   reply.queuedMs = millisecondsBetween(request_.submitted, started_);
-  reply.transferMs = millisecondsBetween(started_, Clock::now());
+  reply.transferMs = millisecondsBetween(started_, finished_);
   reply.head = head;
   reply.body = body_;
   if (failure != Failure::None) reply.body = reply.body.substr(0, kFailedBodyPreview);

@@ -42,6 +42,8 @@ class Transfer {
   const std::size_t maxReplySize_;
   Request request_;
   Clock::time_point started_;
+  Clock::time_point finished_;
+  bool checksConnection_ = true;
   unsigned sends_ = 0;
   bool tooLarge_ = false;
   ResponseHead head_;

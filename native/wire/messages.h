@@ -21,6 +21,7 @@ enum class Failure : std::uint8_t {
   TooLarge,
   Cancelled,
   Internal,
+  Withdrawn,
 };
 
 struct Request {

@@ -1,5 +1,5 @@
 // What every build script needs from the machine: folders, child processes and plain failures.
-import { spawnSync } from 'node:child_process'
+import { execFile, spawnSync } from 'node:child_process'
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { delimiter, dirname, join, resolve } from 'node:path'
@@ -31,8 +31,31 @@ export function findProgram(name) {
 export function run(program, args, options = {}) {
   const result = spawnSync(program, args, { maxBuffer: 2 ** 28, ...options, encoding: 'utf8' })
   if (result.status === 0) return result.stdout?.trim() ?? ''
-  const output = result.error?.message ?? `${result.stdout ?? ''}${result.stderr ?? ''}`
-  throw new SetupError(`${[program, ...args].join(' ')} failed:\n${output.slice(-6000)}`)
+  throw failure(
+    program,
+    args,
+    result.error?.message ?? `${result.stdout ?? ''}${result.stderr ?? ''}`,
+  )
+}
+
+/**
+ * Like run, but leaves the event loop free.
+ * @param {string} program
+ * @param {string[]} args
+ * @param {{ cwd: string, env?: NodeJS.ProcessEnv }} options
+ * @returns {Promise<void>}
+ */
+export function runInBackground(program, args, options) {
+  return new Promise((resolve, reject) => {
+    execFile(program, args, { maxBuffer: 2 ** 28, ...options }, (error, stdout) =>
+      error ? reject(failure(program, args, stdout + error.message)) : resolve(),
+    )
+  })
+}
+
+/** @param {string} program @param {string[]} args @param {string} output */
+function failure(program, args, output) {
+  return new SetupError(`${[program, ...args].join(' ')} failed:\n${output.slice(-6000)}`)
 }
 
 /**

@@ -1,10 +1,8 @@
 // The servers that the demo, the tests and the benchmarks can start, and what they need.
 
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs'
 import { join, resolve } from 'node:path'
-import { cached, findProgram, SetupError } from '../lib/system.mjs'
+import { cached, findProgram, runInBackground, SetupError } from '../lib/system.mjs'
 
 /** @typedef {{ product: 'elasticsearch' | 'opensearch', version: string, java: number }} Server */
 
@@ -60,19 +58,11 @@ export async function archiveOf({ product, version }, onStage) {
       throw new SetupError(`Fetching ${product} needs Maven. Install it, ${INSTEAD}.`)
     onStage(`Fetching ${product} ${version}`)
     const artifact = `org.${product}.distribution.integ-test-zip:${product}:${version}:zip`
-    const maven = spawn(
+    await runInBackground(
       'mvn',
       ['-q', '-B', 'dependency:copy', `-Dartifact=${artifact}`, `-DoutputDirectory=${draft}`],
       { cwd: draft },
     )
-    let output = ''
-    for (const stream of [maven.stdout, maven.stderr])
-      stream.on('data', (text) => {
-        output += text
-      })
-    const [status] = await once(maven, 'close')
-    if (status !== 0)
-      throw new SetupError(`Maven could not fetch ${artifact}:\n${output.slice(-2000)}`)
   })
   return join(folder, `${product}-${version}.zip`)
 }

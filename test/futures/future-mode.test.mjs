@@ -300,3 +300,13 @@ test('a blocking call from a logger, in the middle of a batch, disturbs nothing'
   expect(lazyGets(client, 30).map(({ _id }) => _id)).toEqual(times(30, String))
   expect(nested).toBe(30)
 })
+
+test('a logger may queue lazy writes while a read waits', async () => {
+  const server = await serve(({ id, nth }) =>
+    id === '0' && nth === 1 ? { status: 429 } : undefined,
+  )
+  const logger = { info: (line) => client.index({ index: 'log', body: { line }, client: lazy }) }
+  const client = connect(server, { logger })
+  expect(lazyGets(client, 1)[0].found).toBe(true)
+  expect(await server.count()).toBe(3)
+})

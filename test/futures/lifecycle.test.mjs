@@ -60,10 +60,24 @@ test('process.exit() waits for no read, and for a write only until its timeout',
     const client = ClientBuilder.create().setHosts(url).build()
     for (let id = 0; id < 150; id++) client.promises.get({ index: 'a', id }, { requestTimeout: 0 })
     client.index({ index: 'a', body: {}, client: { future: 'lazy', requestTimeout: 200 } })
+    process.on('exit', () => client.close())
     setTimeout(() => process.exit(3), 200)
   }, server.url)
   expect(status).toBe(3)
   expect(stderr).toMatch(/1 write failed.*outcome is unknown/)
+})
+
+test('an exit listener can close a client whose reads hang', async () => {
+  const { status } = await runScript(
+    ({ ClientBuilder }, url) => {
+      const client = ClientBuilder.create().setHosts(url).build()
+      client.get({ index: 'a', id: 1, client: { future: true, requestTimeout: 0 } })
+      process.on('exit', () => client.close())
+      process.exit(3)
+    },
+    (await serve(() => 'hang')).url,
+  )
+  expect(status).toBe(3)
 })
 
 test('a request in flight keeps the process alive, and an idle client does not', async () => {

@@ -58,8 +58,7 @@ function nodeBinary(name) {
 
 /** Lazy requests and `esf load`, on a real node. */
 function expectToWork(cwd) {
-  const program = async () => {
-    const { ClientBuilder, isFuture } = await import('elasticsearch-futures')
+  const program = ({ ClientBuilder, isFuture }) => {
     const client = require('elasticsearch-futures')
       .ClientBuilder.create()
       .setHandler(ClientBuilder.defaultHandler())
@@ -75,7 +74,13 @@ function expectToWork(cwd) {
     ...options,
     input: 'id,name\n0,a\n1,b\n',
   })
-  expect(run(process.execPath, ['-e', `(${program})()`, index], options)).toBe('true b')
+  expect(
+    run(
+      process.execPath,
+      ['-e', `import('elasticsearch-futures').then(${program})`, index],
+      options,
+    ),
+  ).toBe('true b')
 }
 
 /** Gzipped requests over HTTPS, and a refusal, which takes an exception through the addon. */
@@ -171,6 +176,9 @@ describe('the tarball', () => {
         Math.max(...[...facts.matchAll(/GLIBC_2\.(\d+)/g)].map(([, minor]) => Number(minor))),
       ).toBeLessThanOrEqual(17)
       expect(facts).not.toContain('.symtab')
+      expect(
+        run('readelf', ['-W', '--dyn-syms', binary]).match(/(GLOBAL|WEAK) +\w+ +\d+ /g),
+      ).toHaveLength(2)
     },
   )
 

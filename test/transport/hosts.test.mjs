@@ -96,6 +96,17 @@ describe('health', () => {
     expect(await back.count()).toBe(30)
   })
 
+  test('requests that were queued for a host that hangs move to another', async () => {
+    const [hanging, live] = [await serve(() => 'hang'), await serve()]
+    const { promises } = connect([hanging, live], { max_handles: 10 })
+    const outcomes = await Promise.allSettled(
+      times(400, () => promises.index({ index: 'a', body: {} }, { requestTimeout: 400 })),
+    )
+    const timedOut = outcomes.filter(({ reason }) => reason).length
+    expect(timedOut).toBeLessThanOrEqual(20)
+    expect(await counts([hanging, live])).toEqual([timedOut, 400 - timedOut])
+  })
+
   test('when all are down one is still tried, and the error gives the cause', async () => {
     const urls = [await deadUrl(), await deadUrl()]
     const client = connect(urls)

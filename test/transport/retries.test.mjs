@@ -1,5 +1,6 @@
 import { getEventListeners, once } from 'node:events'
 import { createServer } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { connect, esf, lazy, thrown, times } from '../support/product.mjs'
 import { deadUrl, serve } from '../support/scripted.mjs'
@@ -67,6 +68,22 @@ test('a write is in doubt even if the host is gone by the time libcurl reconnect
     outcomeUnknown: true,
   })
   expect(await spare.count()).toBe(0)
+})
+
+test('a connection that the server has just closed leaves no write in doubt', async () => {
+  const [leaving, staying] = [await serve(), await serve()]
+  const client = connect([leaving, staying], { selector: 'sticky' })
+  client.ping()
+  await leaving.stop()
+  expect(client.index({ index: 'a', body: {}, client: { verbose: true } }).host).toBe(staying.url)
+
+  const closing = await serve(() => ({ raw: 'HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\n{}' }))
+  const strict = connect(closing, { retries: 0 })
+  for (const call of [UNREPEATABLE.update, UNREPEATABLE.update, REPEATABLE.get]) {
+    expect(call(strict)).toEqual({})
+    await sleep(100)
+  }
+  expect(await closing.count()).toBe(3)
 })
 
 test('a write that was never sent goes to another host', async () => {
