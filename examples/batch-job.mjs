@@ -6,7 +6,9 @@ const client = ClientBuilder.create().setHandler(handler).build()
 const index = 'example-prices'
 const ids = Array.from({ length: 500 }, (_, id) => id)
 
-const writes = ids.map((id) => client.index({ index, id, document: { cents: 100 + id }, client: { future: 'lazy' } }))
+const writes = ids.map((id) =>
+  client.index({ index, id, document: { cents: 100 + id }, client: { future: 'lazy' } }),
+)
 // The first read sends what waits. A write that failed would throw here, and only for itself.
 console.log(`${writes.filter(({ result }) => result === 'created').length} created`)
 

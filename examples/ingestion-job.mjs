@@ -18,7 +18,8 @@ const { successful, total } = await client.helpers.bulk({
 console.log(`Stored ${successful} of ${total}`)
 
 let warm = 0
-for await (const _ of client.helpers.scan({ index, query: { range: { celsius: { gte: 24 } } } })) warm++
+for await (const _ of client.helpers.scan({ index, query: { range: { celsius: { gte: 24 } } } }))
+  warm++
 console.log(`${warm} readings are warm`)
 
 await client.indices.delete({ index })

@@ -12,7 +12,10 @@ const server = createServer(async (request, response) => {
   const left = new AbortController()
   response.on('close', () => left.abort())
   try {
-    const { hits } = await client.search({ index, query: { match: { title } } }, { signal: left.signal })
+    const { hits } = await client.search(
+      { index, query: { match: { title } } },
+      { signal: left.signal },
+    )
     response.setHeader('content-type', 'application/json')
     response.end(JSON.stringify(hits.hits.map(({ _source }) => _source)))
   } catch (error) {

@@ -2,7 +2,7 @@ name: release
 
 on:
   push:
-    tags: ['v*']
+    tags: ["v*"]
   workflow_dispatch:
 
 permissions:
@@ -39,7 +39,7 @@ jobs:
           npm run prepack;
           npx vitest run --project scripted'
       - uses: actions/upload-artifact@v4
-        with: { name: 'prebuilds-musl-${{ matrix.os }}', path: prebuilds }
+        with: { name: "prebuilds-musl-${{ matrix.os }}", path: prebuilds }
 
   macos:
     strategy:
@@ -52,7 +52,7 @@ jobs:
         with: { node-version: 20 }
       - run: npm run prepack && npx vitest run --project scripted
       - uses: actions/upload-artifact@v4
-        with: { name: 'prebuilds-${{ matrix.os }}', path: prebuilds }
+        with: { name: "prebuilds-${{ matrix.os }}", path: prebuilds }
 
   publish:
     needs: [glibc, musl, macos]
@@ -63,7 +63,7 @@ jobs:
       - uses: actions/setup-node@v4
         with: { node-version: 20 }
       - uses: actions/download-artifact@v4
-        with: { pattern: 'prebuilds-*', path: prebuilds, merge-multiple: true }
+        with: { pattern: "prebuilds-*", path: prebuilds, merge-multiple: true }
       # With scripts on, publishing would replace the binaries with this machine's.
       - run: |
           node scripts/build.mjs typescript

@@ -64,16 +64,21 @@ void Transfer::prepare(Request request) {
   applyHeaders();
 }
 
+bool Transfer::uploads() const {
+  const Method method = request_.method;
+  return method == Method::Post || method == Method::Put || method == Method::Patch ||
+         !request_.body.empty();
+}
+
 // A reused handle remembers its last method and body, so all of it is set again.
 void Transfer::applyMethod() {
   const Method method = request_.method;
-  const bool takesBody = method == Method::Post || method == Method::Put || method == Method::Patch;
   Method implied = Method::Get;
   setOption(handle(), CURLOPT_HTTPGET, 1L);
   if (method == Method::Head) {
     setOption(handle(), CURLOPT_NOBODY, 1L);
     implied = Method::Head;
-  } else if (takesBody || !request_.body.empty()) {
+  } else if (uploads()) {
     setOption(handle(), CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(request_.body.size()));
     setOption(handle(), CURLOPT_POSTFIELDS, request_.body.data());
     implied = Method::Post;
@@ -83,7 +88,7 @@ void Transfer::applyMethod() {
 }
 
 void Transfer::applyHeaders() {
-  if (appliedHeaders_ == request_.headers) return;
+  if (appliedHeaders_ == request_.headers && appliedUploads_ == uploads()) return;
   HeaderList list;
   const auto append = [&list](const std::string& line) {
     curl_slist* first = allocated(curl_slist_append(list.get(), line.c_str()));
@@ -95,10 +100,15 @@ void Transfer::applyHeaders() {
     rest.remove_prefix(std::min(end + 1, rest.size()));
   }
   // A name with no value keeps libcurl from adding that header itself.
-  for (const char* unwanted : {"Expect:", "Content-Type:", "Accept-Encoding:"}) append(unwanted);
+  append("Accept-Encoding:");
+  if (uploads()) {
+    append("Expect:");
+    append("Content-Type:");
+  }
   setOption(handle(), CURLOPT_HTTPHEADER, list.get());
   headerList_ = std::move(list);
   appliedHeaders_ = request_.headers;
+  appliedUploads_ = uploads();
 }
 
 // No exception may unwind through libcurl: a callback fails by returning a short count.

@@ -34,6 +34,7 @@ class Transfer {
   static std::size_t onBody(char* data, std::size_t size, std::size_t count, void* self);
   static int onBeforeSend(void* self, char* peer, char* local, int peerPort, int localPort);
 
+  bool uploads() const;
   void applyMethod();
   void applyHeaders();
   Failure classify(CURLcode result) const;
@@ -51,6 +52,7 @@ class Transfer {
   std::array<char, CURL_ERROR_SIZE> error_{};
 
   std::optional<std::string> appliedHeaders_;
+  bool appliedUploads_ = false;
   HeaderList headerList_;
   EasyHandle easy_;  // Last, so that it is freed before everything it points to.
 };

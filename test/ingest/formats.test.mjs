@@ -38,6 +38,15 @@ describe('JSON', () => {
   })
 
   test.each([
+    ['as it is', (text) => text],
+    ['gzipped', (text) => gzipSync(text, { level: 0 })],
+    ['in UTF-16', utf16],
+  ])('a file of many chunks, %s', async (_, save) => {
+    const text = Array.from({ length: 50_000 }, (_, n) => `{"n":${n},"t":"é😀"}\n`).join('')
+    expect((await dryRun(save(text))).stdout === text).toBe(true)
+  })
+
+  test.each([
     ['NDJSON', '{"a":1}\n{"a":\n{"a":3}\n', 2],
     ['NDJSON with no object', '{"a":1}\n\n[2]\n{"a":3}\n', 3],
     [

@@ -40,7 +40,9 @@ const object = fc
 function* pieces(bytes, sizes) {
   for (let at = 0, turn = 0; at < bytes.length; turn++) {
     const size = sizes[turn % sizes.length]
-    yield bytes.subarray(at, at + size)
+    const piece = Buffer.from(bytes.subarray(at, at + size))
+    yield piece
+    piece.fill(0)
     at += size
   }
 }
@@ -160,9 +162,9 @@ test('text is decoded alike wherever the chunks end', () =>
     (text, encoding, sizes) => {
       const bytes = Buffer.from(`\ufeffa${text}`, encoding)
       const decoder = new Decoder(undefined)
-      const decoded = [bytes.subarray(0, 4), ...pieces(bytes.subarray(4), sizes)].map((piece) =>
-        decoder.write(piece),
-      )
+      const decoded = [decoder.write(bytes.subarray(0, 4))]
+      for (const piece of pieces(bytes.subarray(4), sizes))
+        decoded.push(Buffer.from(decoder.write(piece)))
       expect([
         Buffer.concat([...decoded, decoder.write(Buffer.alloc(0), true)]).toString(),
         decoder.damaged,

@@ -8,12 +8,18 @@ import { root, run } from '../../scripts/lib/system.mjs'
 import { runNode, scratch } from '../support/product.mjs'
 import { onServers } from '../support/real.mjs'
 
-const PRELUDE = "import { ClientBuilder, isFuture, resolve } from 'elasticsearch-futures'\nconst client = ClientBuilder.create().build()\n"
-const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)].filter((name) => name.endsWith('.md'))
+const PRELUDE =
+  "import { ClientBuilder, isFuture, resolve } from 'elasticsearch-futures'\nconst client = ClientBuilder.create().build()\n"
+const pages = [
+  'README.md',
+  ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`),
+].filter((name) => name.endsWith('.md'))
 
 function blocksOf(language) {
   return pages.flatMap((page) => {
-    const blocks = readFileSync(join(root, page), 'utf8').matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))
+    const blocks = readFileSync(join(root, page), 'utf8').matchAll(
+      new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'),
+    )
     return [...blocks].map(([, code], position) => [`${page} #${position + 1}`, code])
   })
 }
@@ -31,34 +37,61 @@ onServers(['elasticsearch-9'], (server) => {
     file('books.csv', 'isbn,title\n0451,Emma\n')
     file('logs.ndjson', '{"line":1}\n')
     const client = server.client()
-    client.bulk({ index: 'books', refresh: true, operations: ['Emma', 'Kim', 'Ulysses'].flatMap((title, n) => [{ index: { _id: n + 1 } }, { title }]) })
-    onTestFinished(() => client.indices.delete({ index: ['books', 'logs'], ignore_unavailable: true }))
+    client.bulk({
+      index: 'books',
+      refresh: true,
+      operations: ['Emma', 'Kim', 'Ulysses'].flatMap((title, n) => [
+        { index: { _id: n + 1 } },
+        { title },
+      ]),
+    })
+    onTestFinished(() =>
+      client.indices.delete({ index: ['books', 'logs'], ignore_unavailable: true }),
+    )
     return { folder, file }
   }
 
   test.each(blocksOf('js'))('%s prints what its comments say', async (_, code) => {
     const { folder, file } = project()
-    const result = await runNode([file('block.mjs', code.startsWith('import') ? code : PRELUDE + code)], { cwd: folder, env })
+    const result = await runNode(
+      [file('block.mjs', code.startsWith('import') ? code : PRELUDE + code)],
+      { cwd: folder, env },
+    )
     expect(result).toMatchObject({ status: 0, stderr: '' })
     const promised = [...code.matchAll(/console\.log\(.*\) \/\/ (.*)/g)].map(([, text]) => text)
     expect(result.stdout.split('\n')).toEqual(expect.arrayContaining(promised))
   })
 
-  test.each(blocksOf('sh').filter(([, code]) => code.includes('npx esf')))('the commands of %s run', (_, code) => {
-    const options = { cwd: project().folder, env: { ...process.env, ...env } }
-    for (const line of code.split('\n').filter((one) => one.includes('npx esf'))) {
-      expect(run('sh', ['-c', `exec 2>&1; ${line.replace('npx esf', join(root, 'dist/cli/main.js'))}`], options)).toMatch(/(Stored|Read) 1 of 1/)
-    }
-  })
+  test.each(blocksOf('sh').filter(([, code]) => code.includes('npx esf')))(
+    'the commands of %s run',
+    (_, code) => {
+      const options = { cwd: project().folder, env: { ...process.env, ...env } }
+      for (const line of code.split('\n').filter((one) => one.includes('npx esf'))) {
+        expect(
+          run(
+            'sh',
+            ['-c', `exec 2>&1; ${line.replace('npx esf', join(root, 'dist/cli/main.js'))}`],
+            options,
+          ),
+        ).toMatch(/(Stored|Read) 1 of 1/)
+      }
+    },
+  )
 
   test.each([
     ['demo', /1000 stored.*Book 999.*498.*1000 found.*50000 of 50000/s],
     ['batch-job', /^500 created\n174750 cents in all\n$/],
-    ['ingestion-job', /^Reading 13 was refused: \w+\nStored 19999 of 20000\n4000 readings are warm\n$/],
+    [
+      'ingestion-job',
+      /^Reading 13 was refused: \w+\nStored 19999 of 20000\n4000 readings are warm\n$/,
+    ],
   ])('examples/%s runs, and leaves no index behind', async (name, output) => {
     const indices = () => server.client().cat.indices({ h: 'index' })
     const before = indices()
-    expect(await runNode([`examples/${name}.mjs`], { env })).toMatchObject({ status: 0, stdout: expect.stringMatching(output) })
+    expect(await runNode([`examples/${name}.mjs`], { env })).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(output),
+    })
     expect(indices()).toBe(before)
   })
 
@@ -66,14 +99,24 @@ onServers(['elasticsearch-9'], (server) => {
     const [port] = await freePorts(1)
     const web = runNode(['examples/web-server.mjs'], { env: { ...env, PORT: port } })
     await once(web.child.stdout, 'data')
-    expect(await (await fetch(`http://127.0.0.1:${port}/?q=sea`)).json()).toEqual([{ title: 'The Sea-Wolf' }])
+    expect(await (await fetch(`http://127.0.0.1:${port}/?q=sea`)).json()).toEqual([
+      { title: 'The Sea-Wolf' },
+    ])
     web.child.kill('SIGINT')
     expect((await web).status).toBe(0)
   })
 })
 
 test('without Java, the demo says what to install or set', async () => {
-  const hideJava = "const fs = require('node:fs'); const { existsSync } = fs; fs.existsSync = (path) => !/java$/.test(path) && existsSync(path)"
-  const { status, stderr } = await runNode(['--require', scratch().file('hide.cjs', hideJava), 'examples/demo.mjs'])
-  expect([status, stderr]).toEqual([1, expect.stringMatching(/^opensearch .* needs Java .* ELASTICSEARCH_URL.*\n$/)])
+  const hideJava =
+    "const fs = require('node:fs'); const { existsSync } = fs; fs.existsSync = (path) => !/java$/.test(path) && existsSync(path)"
+  const { status, stderr } = await runNode([
+    '--require',
+    scratch().file('hide.cjs', hideJava),
+    'examples/demo.mjs',
+  ])
+  expect([status, stderr]).toEqual([
+    1,
+    expect.stringMatching(/^opensearch .* needs Java .* ELASTICSEARCH_URL.*\n$/),
+  ])
 })

@@ -100,7 +100,7 @@ export class Decoder {
     if (this.encoding === undefined && !isAscii(whole))
       this.encoding = looksLikeUtf8(whole) ? 'UTF-8' : codePageOf(whole)
     if (this.encoding === undefined || this.encoding === 'UTF-8') {
-      this.#tail = bytes.subarray(whole.length)
+      this.#tail = Buffer.from(bytes.subarray(whole.length))
       this.damaged ||= !isUtf8(whole)
       return whole
     }

@@ -89,7 +89,7 @@ export class JsonValueReader implements Reader {
       this.#afterCR = false
     }
     if (!this.#inRecord) return
-    this.#parts.push(chunk.subarray(start))
+    this.#parts.push(Buffer.from(chunk.subarray(start)))
     this.#size += chunk.length - start
     if (this.#size > this.#limit) throw tooLarge(this.#startLine, this.#limit)
   }

@@ -38,7 +38,7 @@ export class LineSplitter implements Reader {
       if (nextCR >= 0 && nextCR < start) nextCR = chunk.indexOf(CR, start)
     }
     if (start === chunk.length) return
-    this.#carried.push(chunk.subarray(start))
+    this.#carried.push(Buffer.from(chunk.subarray(start)))
     this.#carriedSize += chunk.length - start
     if (this.#carriedSize > this.#limit) throw tooLarge(this.#line + 1, this.#limit)
   }

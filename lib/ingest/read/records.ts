@@ -36,7 +36,7 @@ export interface RecordSink {
   bad(record: BadRecord): void
 }
 
-/** Takes UTF-8, cut anywhere. */
+/** Takes UTF-8, cut anywhere. A chunk is valid during the call only. */
 export interface Reader {
   push(chunk: Buffer): void
   end(): void

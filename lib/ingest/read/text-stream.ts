@@ -11,10 +11,10 @@ const SAMPLE_PATIENCE = 1000
 
 type Chunks = AsyncIterableIterator<Buffer>
 
-/** A file stream would copy its chunks once more, and wait for a pool thread before each. */
+/** Each chunk overwrites the one before. A stream would allocate, copy and wait for each. */
 export function* fileChunks(descriptor: number): Generator<Buffer> {
+  const chunk = Buffer.allocUnsafeSlow(CHUNK_SIZE)
   for (let position = 0; ; ) {
-    const chunk = Buffer.allocUnsafeSlow(CHUNK_SIZE)
     const count = readSync(descriptor, chunk, 0, CHUNK_SIZE, position)
     if (count === 0) return
     position += count
@@ -56,8 +56,12 @@ async function peek(chunks: Chunks, size: number, usable?: (bytes: Buffer) => bo
 }
 
 async function* gunzipped(chunks: Chunks): Chunks {
+  // The pipeline reads ahead, so it needs chunks of its own.
+  async function* copies(): Chunks {
+    for await (const chunk of chunks) yield Buffer.from(chunk)
+  }
   try {
-    yield* pipeline(chunks, createGunzip({ chunkSize: CHUNK_SIZE }), () => {})
+    yield* pipeline(copies(), createGunzip({ chunkSize: CHUNK_SIZE }), () => {})
   } catch (error) {
     if (!String((error as NodeJS.ErrnoException).code).startsWith('Z_')) throw error
     throw new InputError(`the gzip data is damaged or cut short: ${(error as Error).message}`)
