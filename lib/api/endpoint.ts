@@ -57,10 +57,9 @@ function isFlat(value: unknown): boolean {
     : typeof value !== 'object'
 }
 
-/** Servers up to 7.x take some ids for endpoints, unless their first character is escaped. */
-function disguised(id: string, { type }: Params): string {
-  const mistakable = id[0] === '_' && (type !== undefined || id.startsWith('_mapping'))
-  return mistakable ? `%5F${id.slice(1)}` : id
+/** Servers up to 7.x take an id such as "_search" for an endpoint, unless it is escaped. */
+function disguised(id: string): string {
+  return id[0] === '_' ? `%5F${id.slice(1)}` : id
 }
 
 /** Turns the parameters of a call, in either form, into a request. */
@@ -116,7 +115,7 @@ export class Endpoint implements RequestSource {
         if (bit === this.#idBit && Array.isArray(value))
           checks.expected(`${name}: "id"`, 'one id', value)
         const segment = pathSegment(name, key, value)
-        segments[role.segment] = bit === this.#idBit ? disguised(segment, params) : segment
+        segments[role.segment] = bit === this.#idBit ? disguised(segment) : segment
         mask |= bit
       } else if (role.payload) {
         if (body !== undefined)

@@ -69,7 +69,7 @@ export class Scheduler implements JobOwner, WriteHolder {
       this.#openLazyBytes -= job.size
     }
     if (!isWrite(job.request)) {
-      // A blocked thread has time to parse while the worker carries on, and reads are made to be read.
+      // A read is going to be parsed, and a blocked thread has time for that now.
       if (job.isFuture && this.engine.blocked && !job.failed) job.decode()
       return
     }

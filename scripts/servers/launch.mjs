@@ -89,7 +89,7 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
   }
   const url = `${secure ? 'https' : 'http'}://127.0.0.1:${place.http}`
   // Signing in fails for a moment while the security index starts.
-  const health = `${url}/_cluster/health${secure ? '/.security-7' : ''}?wait_for_nodes=${place.nodes}&wait_for_status=yellow&timeout=1s`
+  const health = `${url}/_cluster/health${secure ? '/.security-7' : ''}?wait_for_nodes=${place.nodes}&wait_for_status=green&timeout=1s`
   const stop = await startGroup(
     [join(home, 'bin', product), ...Object.entries(all).map(([key, value]) => `-E${key}=${value}`)],
     { ...user, cwd: folder, env },

@@ -144,6 +144,11 @@ describe('tables', () => {
     expect(await dryRun(content, flags)).toMatchObject({ status: 0, lines: [line] })
   })
 
+  test('a row of words after a blank one is not taken for the header', async () => {
+    expect((await dryRun('name,age\nAnn,3\n\nBob,unknown\nCy,5\n')).lines).toHaveLength(3)
+    expect((await dryRun('name,city,age\n\nAnn,Oslo,\nBob,Rome,4\n')).lines).toHaveLength(2)
+  })
+
   test('a last row of totals is reported, and spoils no type', async () => {
     const { lines, stderr } = await dryRun('id,n\n1,2\nTotal,2\n')
     expect([lines, stderr]).toEqual([['{"id":1,"n":2}'], expect.stringContaining('row of totals')])

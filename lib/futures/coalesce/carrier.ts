@@ -121,19 +121,20 @@ class Carrier extends Exchange {
       if (!member.settled) member.host = this.host
     }
     const { failure, status } = reply
-    const reads = !isWrite(this.request)
     if (failure === Failure.None && status >= 200 && status < 300) {
       this.#handOut(reply)
-    } else if (
-      failure === Failure.None
-        ? status !== 429 && (status < 500 || (reads && status === 500))
-        : reads && failure === Failure.TooLarge
-    ) {
-      // Nothing was applied, and one member may be to blame for all.
+    } else if (this.#mayBlameOneMember(reply)) {
       for (const member of this.#members) member.send()
     } else {
       this.#judgeEach((member) => member.judge(reply))
     }
+  }
+
+  /** And nothing was applied, so that each can be sent again alone. */
+  #mayBlameOneMember({ failure, status }: Reply): boolean {
+    const reads = !isWrite(this.request)
+    if (failure !== Failure.None) return reads && failure === Failure.TooLarge
+    return status === 500 ? reads : status < 500 && status !== 429
   }
 
   #handOut(reply: Reply): void {
@@ -142,6 +143,7 @@ class Carrier extends Exchange {
       const item = items[position]
       const answer = isRecord(item) ? this.#kind.answer(item) : undefined
       if (answer) return member.judge(reply.withStatus(answer.status), answer.body)
+      member.inDoubt ||= isWrite(member.request)
       if (member.request.effect !== 'write') member.send()
       else {
         const details = { host: this.host?.url, outcomeUnknown: true }

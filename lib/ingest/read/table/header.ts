@@ -95,14 +95,19 @@ function headerAmong(rows: SampleRow[], width: number): SampleRow | undefined {
   const first = top.find((row) => isWide(row) || (width === 2 && row.cells[0] === '')) ?? top[0]
   if (!first) return undefined
   const later = top.slice(top.indexOf(first) + 1)
-  const names = later.find(isNames)
+  const names = later.find(
+    (row) => isNames(row) && filledCells(row).length >= width - (row.cells[0] ? 0 : 1),
+  )
   if (!names) return first
   // The upper row of a header in two rows has gaps, where its titles span columns.
-  const spans =
-    names === later[0] && first.cells.slice(1).includes('') && filledCells(names).length === width
-  if (first.cells.length === width && isNames(first) && !names.afterBlank && !spans) return first
+  const spans = names === later[0] && first.cells.slice(1).includes('')
+  const headsRows = later
+    .slice(0, later.indexOf(names))
+    .some((row) => row.cells.length === width && isWide(row))
+  if (first.cells.length === width && isNames(first) && !spans && (headsRows || !names.afterBlank))
+    return first
   // What looks like a header may be a title or a "key, value" line. The real one is then a row of
-  // names with values below it, and none above that are laid out like them.
+  // names that is set apart from it, with values below.
   const below = rows[rows.indexOf(names) + 1]
   const headsValues = below?.cells.some(isValue) && !below.afterBlank
   const setApart =
