@@ -14,7 +14,7 @@ async function helper() {
     return ClientBuilder.create().setHosts(url).build().helpers.bulk
   }
   const { Client } = await import('@elastic/elasticsearch')
-  // It asks for version 9 of the API unless told otherwise, which an 8.x node refuses.
+  // It asks for version 9 of the API unless told otherwise, which an older node refuses.
   const headers = { accept: 'application/json', 'content-type': 'application/x-ndjson' }
   const { helpers } = new Client({ node: url, enableMetaHeader: false })
   // The same short replies, batch size and concurrency that ours has.

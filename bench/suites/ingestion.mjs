@@ -154,10 +154,14 @@ export const memory = onCounter(async (target) => {
 })
 
 export async function realIngest() {
-  const { url, stop } = await startNode('elasticsearch-8', { forSpeed: true })
+  // elasticdump asks `/` for the version, which the minimal builds of 8 and 9 do not answer.
+  const { url, stop } = await startNode('elasticsearch-7', { forSpeed: true })
   const client = ClientBuilder.create().setHosts(url).build()
   const index = 'loaded'
-  const create = () => client.indices.create({ index, settings: { number_of_replicas: 0 } })
+  // Left to itself, the server would map it by whichever value came first.
+  const mappings = { properties: { took: { type: /** @type {const} */ ('float') } } }
+  const create = () =>
+    client.indices.create({ index, settings: { number_of_replicas: 0 }, mappings })
   const count = async () => {
     client.indices.refresh({ index })
     const stored = client.count({ index }).count
@@ -166,5 +170,5 @@ export async function realIngest() {
     return stored
   }
   create()
-  await race('Into Elasticsearch 8', { url, count }, 300_000).finally(stop)
+  await race('Into Elasticsearch 7', { url, count }, 200_000).finally(stop)
 }
