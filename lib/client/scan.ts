@@ -1,6 +1,6 @@
 import type { Params } from '../api/endpoint'
 import { topLevelEndpoint } from '../api/methods'
-import { checks } from '../api/values'
+import { checks, isSerialised } from '../api/values'
 import { isRecord } from '../common/checks'
 import { InvalidResponseError } from '../common/errors'
 import type { SearchHit, SearchResponse } from '../generated/types'
@@ -11,10 +11,7 @@ const PAGE_SIZE = 1000
 const KEEP_ALIVE = '5m'
 
 function withDefaults(params: Params): Params {
-  const body =
-    typeof params.body === 'string' || params.body instanceof Uint8Array
-      ? undefined
-      : (params.body ?? {})
+  const body = isSerialised(params.body) ? undefined : (params.body ?? {})
   if (params.filter_path !== undefined)
     checks.fail('scan: "filter_path" would hide failures, so it cannot be used')
   const lacks = (key: string) =>

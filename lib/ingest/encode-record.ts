@@ -1,16 +1,13 @@
 // How a record and the action that onDocument chose for it become lines of a bulk request.
+import { isSerialised } from '../api/values'
 import { isRecord } from '../common/checks'
 import { oneLine, stringify } from '../common/json'
 import { describe } from '../common/text'
 import { type Operation, traitsOfUpdate, withId } from './actions'
 import { Trait } from './batch'
 
-function isText(value: unknown): value is string | Uint8Array {
-  return typeof value === 'string' || value instanceof Uint8Array
-}
-
 function documentLine(document: unknown): string {
-  const line = isText(document)
+  const line = isSerialised(document)
     ? oneLine((typeof document === 'string' ? document : Buffer.from(document).toString()).trim())
     : stringify(document)
   if (line[0] !== '{')
@@ -20,12 +17,12 @@ function documentLine(document: unknown): string {
 
 function updateLine(record: unknown, payload: unknown): string {
   const rest = payload ?? {}
-  if (!isRecord(rest) || isText(rest))
+  if (!isRecord(rest) || isSerialised(rest))
     throw new TypeError('the second element of an update action must be an object')
   if (rest.script !== undefined || rest.doc !== undefined) return stringify(rest)
   const document = documentLine(record)
   // Unchecked text could close the "doc" and bring keys of its own.
-  if (isText(record)) JSON.parse(document)
+  if (isSerialised(record)) JSON.parse(document)
   const members = stringify(rest).slice(1)
   return `{"doc":${document}${members === '}' ? '' : ','}${members}`
 }

@@ -10,7 +10,7 @@ import {
   OPEN_BRACKET,
   QUOTE,
 } from './json-scan'
-import { isSpace } from './lines'
+import { CR, isSpace, LF } from './lines'
 import {
   DEEPEST_NESTING,
   InputError,
@@ -20,8 +20,6 @@ import {
   tooLarge,
 } from './records'
 
-const LF = 10
-const CR = 13
 /** JSON text sequences (RFC 7464) put this before each value. */
 const RECORD_SEPARATOR = 0x1e
 const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf]

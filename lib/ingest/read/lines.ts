@@ -1,7 +1,7 @@
 import { type Reader, tooLarge } from './records'
 
-const LF = 10
-const CR = 13
+export const LF = 10
+export const CR = 13
 
 export function isSpace(byte: number | undefined): boolean {
   return byte === 32 || byte === 9 || byte === LF || byte === CR

@@ -1,10 +1,8 @@
 import { Parser } from 'csv-parse'
 import { parse } from 'csv-parse/sync'
+import { QUOTE } from '../json-scan'
+import { CR, LF } from '../lines'
 import { type Reader, tooLarge } from '../records'
-
-const LF = 10
-const CR = 13
-const QUOTE = 34
 
 export interface Row {
   /** Undefined where the line's quotes cannot be made sense of. */
