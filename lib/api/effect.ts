@@ -7,6 +7,9 @@ const CONDITIONAL = /(^|&)(op_type=create|if_seq_no=|if_primary_term=|version=|p
 const SEARCHES =
   /^(\/[^/_][^/]*|\/_all)?\/_(m?search(\/template)?|count|mget|field_caps|m?termvectors|validate\/query)$/
 const CURSORS = /^\/(_search\/scroll|_sql|_plugins\/_sql)(\/|$)/
+const STEPWISE = /\/_(reindex|(update|delete)_by_query)\/?$/
+const MAINTENANCE = /^(\/[^/]+)?\/_(refresh|flush|reload_search_analyzers)\/?$/
+const ENROLMENT = /^\/_security\/enroll\//
 const DOCUMENT = /^\/[^/_][^/]*\/_doc\/[^/]+$/
 
 /** For an index or delete by id. A date-math index may be another one by the time of a repeat. */
@@ -14,9 +17,22 @@ export function effectOfWriteById(path: string, query: string): Effect {
   return CONDITIONAL.test(query) || path.startsWith('/%3C') ? 'write' : 'idempotent'
 }
 
+/** Work that is only started cannot be half done by the time of the answer. */
+export function effectWith(effect: Effect, query: string): Effect {
+  return effect === 'stepwise' && /(^|&)wait_for_completion=false/.test(query) ? 'write' : effect
+}
+
+/** For a path that no endpoint describes: whether its answer comes only after long work. */
+export function isLongRunning(path: string): boolean {
+  return STEPWISE.test(path) || /\/_forcemerge\/?$/.test(path)
+}
+
 /** For a path that no endpoint describes. What is not recognised counts as a write. */
 export function effectOfPath(method: Method, path: string, query: string): Effect {
   if (method !== 'DELETE' && CURSORS.test(path)) return 'cursor'
+  if (STEPWISE.test(path) && method === 'POST') return effectWith('stepwise', query)
+  if (MAINTENANCE.test(path)) return 'idempotent'
+  if (ENROLMENT.test(path)) return 'write'
   if (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return 'read'
   if (method === 'POST' && SEARCHES.test(path)) return 'read'
   return method !== 'PATCH' && DOCUMENT.test(path) ? effectOfWriteById(path, query) : 'write'

@@ -1,8 +1,9 @@
 import { isRecord } from '../common/checks'
 import { unknownName } from '../common/text'
 import type { Effect, Request } from '../transport/request'
-import { effectOfWriteById } from './effect'
+import { effectOfWriteById, effectWith } from './effect'
 import { type RouteSpec, Routes } from './routes'
+import { serverWaitOf } from './server-wait'
 import { checks, isSerialised, pathSegment, serialiseBody, withPair, withPairs } from './values'
 
 /** One entry of the generated table. */
@@ -10,6 +11,8 @@ export interface EndpointSpec {
   name: string
   routes: RouteSpec[]
   effect: Effect
+  /** How long the server takes by default, in its own notation, where that is long. */
+  usualWait?: string
   accept: string
   answersJson: boolean
   query: string[]
@@ -147,7 +150,9 @@ export class Endpoint implements RequestSource {
       ndjson: spec.ndjson,
       accept: spec.accept,
       answersJson: spec.answersJson && (query === '' || !/(^|&)format=/.test(query)),
-      effect: byId ? effectOfWriteById(path, query) : spec.effect,
+      effect: byId ? effectOfWriteById(path, query) : effectWith(spec.effect, query),
+      // A document may have a field called timeout.
+      serverWait: serverWaitOf(query, spec.payload ? undefined : body, spec.usualWait),
     }
   }
 

@@ -1,6 +1,7 @@
 import { METHODS } from '../engine/wire'
-import { effectOfPath } from './effect'
+import { effectOfPath, isLongRunning } from './effect'
 import type { RequestSource } from './endpoint'
+import { serverWaitOf } from './server-wait'
 import { checks, serialiseBody, withPairs } from './values'
 
 const KEYS = ['method', 'path', 'query', 'body', 'client']
@@ -44,6 +45,7 @@ export const rawRequest: RequestSource = {
       accept: /^\/_cat(\/|$)/.test(path) ? 'text/plain' : 'application/json',
       answersJson: false,
       effect: effectOfPath(method, path, query),
+      serverWait: serverWaitOf(query, undefined, isLongRunning(path) ? '-1' : undefined),
     }
   },
 }

@@ -3,19 +3,24 @@ import { idPrefix } from '../ingest/ids'
 import type { OperationSink } from '../ingest/operations'
 import type { Input } from '../ingest/read/input'
 import { rejectsLine } from '../ingest/read/rejects-format'
-import type { LoadFlags } from './flags'
-import { readInput, rejectionOf } from './reading'
-import { RejectsFile } from './rejects-file'
-import { Failures, type Summary } from './summary'
+import type { OperationOptions } from '../load/options'
+import { Failures, type Summary } from '../load/outcome'
+import { readInput, rejectionOf } from '../load/reading'
+import { RejectsFile } from '../load/rejects-file'
+import { say } from './progress'
 
 /** JSON lets these stand in a string, but a terminal would act on them. */
 const CONTROLS = /[\u007f-\u009f]/g
 const escaped = (character: string) => `\\u00${character.charCodeAt(0).toString(16)}`
 
 /** Prints what would be stored. It parses each document, as no server is there to do it. */
-export async function dryRun(inputs: Input[], flags: LoadFlags): Promise<Summary> {
+export async function dryRun(
+  inputs: Input[],
+  operations: OperationOptions,
+  rejectsPath: string | undefined,
+): Promise<Summary> {
   const started = performance.now()
-  const rejects = flags.rejects === undefined ? undefined : new RejectsFile(flags.rejects, 0)
+  const rejects = rejectsPath === undefined ? undefined : new RejectsFile(rejectsPath, 0)
   const failures = new Failures()
   const counts = { successful: 0, failed: 0, bytes: 0 }
   let output = ''
@@ -43,7 +48,7 @@ export async function dryRun(inputs: Input[], flags: LoadFlags): Promise<Summary
       failures.add(rejection.tag, rejection)
       rejects?.append(rejectsLine(rejection.tag, rejection))
     },
-    add(_action, source, start, end, _traits, line) {
+    add(_action, source, start, end, _traits, _key, line) {
       const text = source?.toString('utf8', start, end)
       try {
         if (text) JSON.parse(text)
@@ -58,7 +63,7 @@ export async function dryRun(inputs: Input[], flags: LoadFlags): Promise<Summary
 
   try {
     for (const input of inputs)
-      if (open) await readInput(input, flags, idPrefix(), sinkFor(input), print)
+      if (open) await readInput(input, operations, idPrefix(), sinkFor(input), print, say)
   } catch (fault) {
     error = messageOf(fault)
   }

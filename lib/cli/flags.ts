@@ -7,6 +7,7 @@ import type { ReadChoices } from '../ingest/read/input'
 import { DEFAULT_RECORD_SIZE } from '../ingest/read/records'
 import { COLUMN_TYPES, type ColumnType } from '../ingest/read/table/columns'
 import type { DateOrder } from '../ingest/read/table/dates'
+import type { OperationOptions, StateOptions } from '../load/options'
 
 export interface LoadFlags {
   index?: string
@@ -177,4 +178,40 @@ export function readChoicesOf(flags: LoadFlags): ReadChoices {
     decimal: flags.decimal && (flags.decimal === 'point' ? '.' : ','),
     shortRows: flags.shortRows ?? false,
   }
+}
+
+export function operationOptionsOf({
+  op,
+  idField,
+  routingField,
+  serverIds,
+}: LoadFlags): OperationOptions {
+  return { operation: op, idField, routingField, serverIds }
+}
+
+/** The flags that decide what the records are, and so which one has which number. */
+const BINDING_FLAGS = [
+  'index',
+  'op',
+  'idField',
+  'serverIds',
+  'pipeline',
+  'routing',
+  'routingField',
+  'format',
+  'encoding',
+  'delimiter',
+  'headerLine',
+  'columns',
+  'type',
+  'decimal',
+  'dateOrder',
+  'empty',
+  'shortRows',
+] as const
+
+export function stateOptionsOf(flags: LoadFlags, index: string): StateOptions {
+  const { rejects, checkpoint, resume } = flags
+  const binding = Object.fromEntries(BINDING_FLAGS.map((name) => [name, flags[name]]))
+  return { index, rejects, checkpoint, resume, binding }
 }

@@ -1,29 +1,64 @@
 // `esf load`, from its flags to its exit status.
+
+import { dispatcherOf } from '../client/client'
 import { messageOf } from '../common/errors'
 import { Input } from '../ingest/read/input'
-import { connect, createIndex, readMapping } from './cluster'
+import { createIndex, readMapping } from '../load/mapping'
+import { openingFor, refuseToOverwriteInputs } from '../load/opening'
+import type { Summary } from '../load/outcome'
+import { inspectAll } from '../load/reading'
+import { Store } from '../load/store'
+import { connect } from './connect'
 import { dryRun } from './dry-run'
-import { type LoadFlags, readChoicesOf } from './flags'
-import { openingFor, refuseToOverwriteInputs } from './opening'
-import { say } from './progress'
-import { inspectAll } from './reading'
-import { Store } from './store'
-import { type Summary, summaryLines } from './summary'
+import { type LoadFlags, operationOptionsOf, readChoicesOf, stateOptionsOf } from './flags'
+import { Progress, say } from './progress'
+import { summaryLines } from './summary'
+
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const
+
+/** Runs the load under the eyes and hands of the user. */
+async function attend(store: Store): Promise<Summary> {
+  const progress = new Progress(() => store.position)
+  const stopListening = () => {
+    for (const signal of SIGNALS) process.off(signal, interrupt)
+  }
+  const interrupt = () => {
+    // With no listener left, a second signal ends the process at once.
+    stopListening()
+    say('Finishing what is in flight...')
+    store.interrupt()
+  }
+  for (const signal of SIGNALS) process.on(signal, interrupt)
+  try {
+    return await store.run()
+  } finally {
+    progress.stop()
+    stopListening()
+  }
+}
 
 async function store(inputs: Input[], flags: LoadFlags): Promise<Summary> {
-  const { index } = flags
+  const { index, pipeline, routing, batchSize, concurrency, retries } = flags
   if (!index) throw new Error('--index is needed')
   const client = connect(flags)
+  const operations = operationOptionsOf(flags)
   const mapping = flags.mapping === undefined ? undefined : readMapping(flags.mapping)
-  const opening = openingFor(inputs, flags, index)
-  await inspectAll(inputs, flags)
+  const opening = openingFor(inputs, stateOptionsOf(flags, index), say)
+  await inspectAll(inputs, operations, say)
   if (mapping)
     say(
       (await createIndex(client, index, mapping))
         ? `Created ${index}`
         : `${index} exists, so it keeps its mapping`,
     )
-  const summary = await new Store(client, inputs, flags, opening).run()
+  const summary = await attend(
+    new Store(inputs, opening, {
+      connection: dispatcherOf(client).helperConnection(undefined),
+      operations,
+      delivery: { index, pipeline, routing, batchSize, concurrency, retries },
+      say,
+    }),
+  )
   try {
     if (flags.refresh && summary.complete && summary.successful > 0)
       await client.promises.indices.refresh({ index })
@@ -41,8 +76,9 @@ async function run(paths: string[], flags: LoadFlags): Promise<Summary> {
   try {
     refuseToOverwriteInputs(inputs, flags)
     if (!flags.dryRun) return await store(inputs, flags)
-    await inspectAll(inputs, flags)
-    return await dryRun(inputs, flags)
+    const operations = operationOptionsOf(flags)
+    await inspectAll(inputs, operations, say)
+    return await dryRun(inputs, operations, flags.rejects)
   } finally {
     for (const input of inputs) input.close()
   }

@@ -5,9 +5,11 @@ import { formatCount } from './summary'
 const BAR_INTERVAL = 200
 const LINE_INTERVAL = 5000
 
+let barIsShown = false
+
 /** Everything but documents and the JSON summary goes to stderr. */
 export function say(line: string): void {
-  process.stderr.write(`${printable(line)}\n`)
+  process.stderr.write(`${barIsShown ? '\r\x1b[K' : ''}${printable(line)}\n`)
 }
 
 function duration(seconds: number): string {
@@ -45,19 +47,16 @@ export class Progress {
         linewrap: true,
         gracefulExit: false,
       })
+      barIsShown = true
       this.#bar.start(1, 0, { status: '' })
     }
     this.#timer = setInterval(() => this.#show(), this.#bar ? BAR_INTERVAL : LINE_INTERVAL).unref()
   }
 
-  say(line: string): void {
-    if (this.#bar) process.stderr.write('\r\x1b[K')
-    say(line)
-  }
-
   stop(): void {
     clearInterval(this.#timer)
     this.#bar?.stop()
+    barIsShown = false
   }
 
   #show(): void {

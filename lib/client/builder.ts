@@ -290,6 +290,7 @@ export class ClientBuilder {
     const base = {
       ignore: [],
       requestTimeout: 30_000,
+      timeoutIsDefault: true,
       maxRetries: this.#retries,
       headers: new HeaderSet(headers),
       signal: undefined,

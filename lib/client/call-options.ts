@@ -1,4 +1,4 @@
-import type { Checks } from '../common/checks'
+import { type Checks, LONGEST_TIME } from '../common/checks'
 import { unknownName } from '../common/text'
 import type { Mode } from '../futures/job'
 import type { Settings } from '../transport/request'
@@ -15,6 +15,8 @@ const KEYS = [
 ]
 
 export const MOST_RETRIES = 1000
+/** What a server gets on top of the wait that it was asked for. */
+const TIME_TO_ANSWER = 10_000
 
 export function checkSignal(signal: unknown, checks: Checks): AbortSignal {
   const fits = typeof (signal as AbortSignal | null)?.addEventListener === 'function'
@@ -44,7 +46,7 @@ function changeFor(
     case 'ignore':
       return { ignore: [value].flat().map((status) => checks.integer('ignore', status, 100, 599)) }
     case 'requestTimeout':
-      return { requestTimeout: checks.integer(key, value, 0) }
+      return { requestTimeout: checks.integer(key, value, 0), timeoutIsDefault: false }
     case 'maxRetries':
       return { maxRetries: checks.integer(key, value, 0, MOST_RETRIES) }
     case 'headers':
@@ -58,6 +60,13 @@ function changeFor(
     default:
       return checks.fail(unknownName('client option', key, KEYS))
   }
+}
+
+/** The default timeout gives way to a wait that the server is asked for. */
+export function allowingFor(serverWait: number, settings: Settings): Settings {
+  const needed = Math.ceil(serverWait + TIME_TO_ANSWER)
+  if (!settings.timeoutIsDefault || needed <= settings.requestTimeout) return settings
+  return { ...settings, requestTimeout: needed > LONGEST_TIME ? 0 : needed }
 }
 
 /** The mode that options, already seen by withOptions, ask for. */

@@ -1,20 +1,10 @@
 // The types from which the generated method signatures are made.
+import type { Options } from '../transport/request'
+
 export type { FutureArray } from '../futures/future-array'
 export type { RawResponse } from '../transport/outcome'
 
-/** The options that leave a call's return type alone. They may also be its second argument. */
-export interface Options {
-  /** Statuses for which the body is returned and no error is thrown. */
-  ignore?: number | readonly number[]
-  /** For each attempt, from when it gets a slot. 0 means none. Default: 30,000 ms. */
-  requestTimeout?: number
-  /** Replaces the client's `setRetries` for this call. */
-  maxRetries?: number
-  headers?: Record<string, string | number | readonly string[] | undefined>
-  /** Sent as the X-Opaque-Id header. */
-  opaqueId?: string
-  signal?: AbortSignal
-}
+export type { Options }
 
 /** What `client: { ... }` takes. */
 export interface CallOptions extends Options {

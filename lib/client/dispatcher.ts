@@ -6,7 +6,7 @@ import { Job, type Mode } from '../futures/job'
 import type { Scheduler } from '../futures/scheduler'
 import type { Connection, Request, Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
-import { modeOf, withOptions } from './call-options'
+import { allowingFor, modeOf, withOptions } from './call-options'
 
 /** The one path that all of a client's calls take. */
 export class Dispatcher {
@@ -14,6 +14,7 @@ export class Dispatcher {
   readonly #transport: Transport
   readonly #defaults: Settings
   readonly #defaultMode: Mode
+  readonly #loads = new Set<Promise<unknown>>()
   #closed = false
 
   constructor(scheduler: Scheduler, transport: Transport, defaults: Settings, defaultMode: Mode) {
@@ -45,9 +46,22 @@ export class Dispatcher {
 
   /** Helpers must see every failure and plain bodies, whatever the client's defaults. */
   helperConnection(options: unknown): Connection {
-    return {
-      settings: { ...withOptions(this.#defaults, options, checks), ignore: [], verbose: false },
-      send: async (request, settings) => this.#start(request, settings, 'promise').promise(),
+    return this.#connection(options, (name) => this.#checkOpen(name))
+  }
+
+  /** Runs work that closing the client does not cut short. */
+  async runLoad<Result>(
+    options: unknown,
+    work: (connection: Connection) => Promise<Result>,
+  ): Promise<Result> {
+    this.#checkOpen('helpers.bulk')
+    const load = work(this.#connection(options, () => {}))
+    this.#loads.add(load)
+    try {
+      return await load
+    } finally {
+      this.#loads.delete(load)
+      if (this.#closed) void this.closeAsync()
     }
   }
 
@@ -62,24 +76,42 @@ export class Dispatcher {
   close(): void {
     this.#closed = true
     this.flush()
-    this.#transport.close()
+    // A load needs the event loop, so the last one to end does the rest.
+    if (this.#loads.size === 0) this.#transport.close()
   }
 
   async closeAsync(): Promise<void> {
     this.#closed = true
     await this.flushAsync()
+    await Promise.allSettled(this.#loads)
     this.#transport.close()
   }
 
   #submit(source: RequestSource, params: unknown, options: unknown, mode?: Mode): Job {
+    this.#checkOpen(source.name)
     const given = checks.record(source.name, params ?? {})
     const settings = withOptions(withOptions(this.#defaults, given.client, checks), options, checks)
     const asked = modeOf(options, checks) ?? modeOf(given.client, checks)
     return this.#start(source.request(given), settings, mode ?? asked ?? this.#defaultMode)
   }
 
-  #start(request: Request, settings: Settings, mode: Mode): Job {
-    if (this.#closed) throw new ClientClosedError(`${request.name}: the client is closed`)
+  #connection(options: unknown, beforeSend: (name: string) => void): Connection {
+    return {
+      settings: { ...withOptions(this.#defaults, options, checks), ignore: [], verbose: false },
+      compresses: this.#transport.compresses,
+      send: async (request, settings) => {
+        beforeSend(request.name)
+        return this.#start(request, settings, 'promise').promise()
+      },
+    }
+  }
+
+  #checkOpen(name: string): void {
+    if (this.#closed) throw new ClientClosedError(`${name}: the client is closed`)
+  }
+
+  #start(request: Request, given: Settings, mode: Mode): Job {
+    const settings = request.serverWait ? allowingFor(request.serverWait, given) : given
     const job = new Job(this.#scheduler, this.#transport, request, settings, mode)
     this.#scheduler.submit(job)
     return job

@@ -19,7 +19,7 @@ export interface Helpers {
 export function createHelpers(dispatcher: Dispatcher): Helpers {
   return {
     bulk: (options, callOptions) =>
-      bulk(options, () => dispatcher.helperConnection(callOptions ?? options.client)),
+      bulk(options, (work) => dispatcher.runLoad(callOptions ?? options.client, work)),
     scan: (params) =>
       scan(dispatcher.helperConnection(checks.record('scan', params).client), params),
   }

@@ -25,17 +25,27 @@ function withDefaults(params: Params): Params {
   return { ...params, ...placed, scroll: params.scroll ?? KEEP_ALIVE }
 }
 
-function checkComplete({ _shards: shards, timed_out, hits }: SearchResponse): void {
+function incomplete(what: string, cause?: unknown): InvalidResponseError {
+  const why = cause ? `: ${describeServerError(cause)}` : ''
+  return new InvalidResponseError(`scan: ${what}, so hits are missing${why}`)
+}
+
+function checkComplete(page: SearchResponse): void {
+  const { _shards: shards, _clusters: clusters, timed_out, hits } = page
   if (!Array.isArray(hits?.hits)) throw new InvalidResponseError('scan: the reply has no hits')
-  if (timed_out)
-    throw new InvalidResponseError('scan: the search timed out on some shards, so hits are missing')
-  if (!shards) return
-  const lost = shards.failed || shards.total - shards.successful - (shards.skipped ?? 0)
-  if (lost <= 0) return
-  const cause = shards.failures?.[0]?.reason
-  throw new InvalidResponseError(
-    `scan: ${lost} of ${shards.total} shards failed, so hits are missing${cause ? `: ${describeServerError(cause)}` : ''}`,
-  )
+  if (timed_out) throw incomplete('the search timed out on some shards')
+  // Skipped shards, which had nothing to match, are counted among the successful ones.
+  const lost = shards && (shards.failed || shards.total - shards.successful)
+  if (lost > 0)
+    throw incomplete(`${lost} of ${shards.total} shards failed`, shards.failures?.[0]?.reason)
+  // A skipped cluster is one that could not be reached.
+  if (clusters && clusters.successful < clusters.total) {
+    const [failure] = Object.values(clusters.details ?? {}).flatMap(
+      ({ failures }) => failures ?? [],
+    )
+    const count = `${clusters.total - clusters.successful} of ${clusters.total}`
+    throw incomplete(`${count} clusters did not answer in full`, failure?.reason)
+  }
 }
 
 /** Uses a scroll, which every supported server has; their point-in-time APIs differ. */

@@ -5,6 +5,8 @@ import { ConfigurationError, messageOf } from '../common/errors'
 export interface ChannelSettings {
   verify: boolean
   trustOpensslDefaults: boolean
+  /** An authority may be an intermediate or a leaf. */
+  trustPartialChains: boolean
   authorities: string
   certificate: string
   key: string

@@ -1,3 +1,4 @@
+import { ConnectionError, messageOf } from '../common/errors'
 import { type ChannelSettings, loadAddon, type NativeEngine } from './addon'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
@@ -24,6 +25,18 @@ const droppedChannels = new FinalizationRegistry<{ engine: WeakRef<Engine>; id: 
   ({ engine, id }) => engine.deref()?.closeChannel(id),
 )
 
+function startWorker(maxHandles: number): NativeEngine {
+  const { NativeEngine } = loadAddon()
+  try {
+    return new NativeEngine(maxHandles, collectFromAll)
+  } catch (cause) {
+    throw new ConnectionError(
+      `The client's worker thread cannot start: ${messageOf(cause)}. Share one client, or raise the process's limits (ulimit -n, ulimit -u)`,
+      { cause },
+    )
+  }
+}
+
 /** Sends attempts through one native worker thread, which runs while any channel is open. */
 export class Engine {
   readonly maxHandles: number
@@ -44,7 +57,7 @@ export class Engine {
     loadAddon()
   }
 
-  /** Ends every transfer. At exit, a running one would race with the teardown of OpenSSL. */
+  /** Ends every transfer, so that no later exit listener can block on one. */
   static cancelAll(): void {
     for (const engine of busy) {
       // A reply that was already on its way may be answered with a retry, so this can take rounds.
@@ -61,15 +74,16 @@ export class Engine {
 
   /** The channel closes by itself once `owner` has been collected. */
   openChannel(owner: object, settings: ChannelSettings): number {
-    this.#native ??= new (loadAddon().NativeEngine)(this.maxHandles, collectFromAll)
+    this.#native ??= startWorker(this.maxHandles)
     const id = ++this.#lastChannel
     this.#native.openChannel(id, settings)
     this.#channels.add(id)
-    droppedChannels.register(owner, { engine: new WeakRef(this), id })
+    droppedChannels.register(owner, { engine: new WeakRef(this), id }, owner)
     return id
   }
 
-  closeChannel(id: number): void {
+  closeChannel(id: number, owner?: object): void {
+    if (owner) droppedChannels.unregister(owner)
     if (!this.#channels.delete(id)) return
     this.commit()
     this.#native?.closeChannel(id)

@@ -1,3 +1,5 @@
+import { KeySet } from './order/keys'
+
 /** What decides whether a record may be sent again. They combine as bits. */
 export enum Trait {
   None = 0,
@@ -7,6 +9,20 @@ export enum Trait {
   OwnId = 2,
   /** An earlier attempt may have been applied. */
   InDoubt = 4,
+  /** What it does depends on what is stored already, as for a create or an update. */
+  Conditional = 8,
+  /** It has something that a server might fail the whole request for. */
+  Suspect = 16,
+}
+
+export enum Fate {
+  Open,
+  Stored,
+  Rejected,
+  /** Given up, with no fault of its own, because the load as a whole ended. */
+  Abandoned,
+  /** An earlier run has dealt with it. */
+  Skipped,
 }
 
 export interface ItemError {
@@ -29,36 +45,49 @@ export interface Rejection<Tag> {
 }
 
 const LINE_FEED = 10
+const FIRST_CAPACITY = 64 * 1024
 
 /** The body of one bulk request, and what became of its records. */
 export class Batch<Tag> {
   bytes: Buffer
   length = 0
-  /** For each record: where it starts, its traits, and the front end's own note. */
+  /** For each record: where it starts, its traits, its id's key, and the front end's own note. */
   readonly starts: number[] = []
   readonly traits: number[] = []
-  readonly tags: Tag[] = []
+  readonly keys: number[] = []
+  readonly tags: (Tag | undefined)[] = []
+  readonly fates: Fate[] = []
   /** All traits that occur. */
   anyTraits = 0
-  /** The records that it accounts for, including those rejected before they could be sent. */
-  records = 0
+  /** The keys that occur, and those that occur again. */
+  readonly keySet: KeySet
+  readonly repeatedKeys = new Set<number>()
   stored = 0
-  readonly rejections: Rejection<Tag>[] = []
+  /** By position: the records that are rejected or abandoned. */
+  readonly rejections = new Map<number, Rejection<Tag>>()
   /** Filled only where the front end asks for them. */
   readonly results: { tag: Tag; item: Record<string, unknown> }[] = []
-  /** Some records were given up because the load as a whole failed. */
-  unfinished = false
-  /** Position among the batches, from 0. */
-  readonly sequence: number
+  /** How many records the batches before it hold. */
+  readonly first: number
   #source: { bytes: Buffer; memory: ArrayBufferLike; offset: number } | undefined
 
-  constructor(sequence: number, bytes: Buffer) {
-    this.sequence = sequence
+  constructor(
+    first: number,
+    bytes: Buffer = Buffer.allocUnsafeSlow(FIRST_CAPACITY),
+    keySet = new KeySet(),
+  ) {
+    this.first = first
     this.bytes = bytes
+    this.keySet = keySet
   }
 
-  addText(lines: string, traits: number, tag: Tag): void {
-    this.#begin(lines.length * 3, traits, tag)
+  /** Includes the records that were settled before they could be sent. */
+  get records(): number {
+    return this.starts.length
+  }
+
+  addText(lines: string, traits: number, key: number, tag: Tag): void {
+    this.#begin(lines.length * 3, traits, key, tag)
     this.length += this.bytes.write(lines, this.length)
   }
 
@@ -69,9 +98,10 @@ export class Batch<Tag> {
     start: number,
     end: number,
     traits: number,
+    key: number,
     tag: Tag,
   ): void {
-    this.#begin(action.length * 3 + end - start + 1, traits, tag)
+    this.#begin(action.length * 3 + end - start + 1, traits, key, tag)
     const { bytes } = this
     let at = this.length
     if (typeof action === 'string') at += bytes.write(action, at)
@@ -85,9 +115,58 @@ export class Batch<Tag> {
     this.length = at + 1
   }
 
-  /** The request body for some of the records. */
+  /** For a record that is not sent: a rejected one, or else one that is skipped. */
+  addSettled(rejection?: Rejection<Tag>): void {
+    const position = this.records
+    this.#begin(0, Trait.None, 0, undefined)
+    this.fates[position] = rejection ? Fate.Rejected : Fate.Skipped
+    if (rejection) this.rejections.set(position, rejection)
+  }
+
+  store(position: number, item?: Record<string, unknown>): void {
+    this.fates[position] = Fate.Stored
+    this.stored++
+    if (item) this.results.push({ tag: this.tags[position] as Tag, item })
+  }
+
+  drop(
+    position: number,
+    fate: Fate.Rejected | Fate.Abandoned,
+    facts: Pick<Rejection<Tag>, 'status' | 'error' | 'retried'>,
+  ): void {
+    const [action, text] = this.lines(position)
+    // What a server cannot read now, it cannot have read before.
+    const unreadable =
+      fate === Fate.Rejected && facts.status === 400 && !this.has(position, Trait.Unrepeatable)
+    const outcomeUnknown = this.has(position, Trait.InDoubt) && !unreadable
+    this.fates[position] = fate
+    this.rejections.set(position, {
+      ...facts,
+      tag: this.tags[position] as Tag,
+      action,
+      text,
+      outcomeUnknown,
+    })
+  }
+
+  doubt(position: number): void {
+    this.traits[position] = (this.traits[position] as number) | Trait.InDoubt
+  }
+
+  /** A record's action, and the line that follows it. */
+  lines(position: number): [string, string | undefined] {
+    const [action = '', text] = this.record(position).toString().split('\n')
+    return [action, text || undefined]
+  }
+
+  /** The request body for some of the records, given in their order. */
   body(positions: readonly number[]): Buffer {
-    if (positions.length === this.starts.length) return this.bytes.subarray(0, this.length)
+    const [first = 0] = positions
+    if (positions.at(-1) === first + positions.length - 1)
+      return this.bytes.subarray(
+        this.starts[first],
+        this.starts[first + positions.length] ?? this.length,
+      )
     return Buffer.concat(positions.map((position) => this.record(position)))
   }
 
@@ -106,7 +185,7 @@ export class Batch<Tag> {
     return new Uint8Array(this.#source.memory, this.#source.offset + start, end - start)
   }
 
-  #begin(room: number, traits: number, tag: Tag): void {
+  #begin(room: number, traits: number, key: number, tag: Tag | undefined): void {
     if (this.length + room > this.bytes.length) {
       const larger = Buffer.allocUnsafeSlow(Math.max(this.length + room, this.bytes.length * 2))
       this.bytes.copy(larger, 0, 0, this.length)
@@ -115,7 +194,9 @@ export class Batch<Tag> {
     this.starts.push(this.length)
     this.traits.push(traits)
     this.tags.push(tag)
+    this.keys.push(key)
+    this.fates.push(Fate.Open)
     this.anyTraits |= traits
-    this.records++
+    if (key !== 0 && !this.keySet.add(key)) this.repeatedKeys.add(key)
   }
 }

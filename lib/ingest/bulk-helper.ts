@@ -39,11 +39,7 @@ function templateFor<Document>(options: BulkOptions<Document>) {
   )
   checks.record('helpers.bulk', options, [...OWN_OPTIONS, ...params, 'querystring'])
   const given = Object.entries(options).filter(([key]) => !OWN_OPTIONS.includes(key))
-  // Unless someone reads them, the server need not write out whole results.
-  const filter_path = options.onSuccess
-    ? undefined
-    : 'errors,items.*.status,items.*.error,items.*.result'
-  return endpoint.request({ ...Object.fromEntries(given), filter_path, body: '\n' })
+  return endpoint.request({ ...Object.fromEntries(given), body: '\n' })
 }
 
 class Load<Document> {
@@ -54,6 +50,8 @@ class Load<Document> {
   readonly #newId: (() => string) | undefined
   readonly #keepsRecords: boolean
   readonly #started = performance.now()
+  #firstIndex: unknown
+  #hasSeveralIndices = false
   #ended: number | undefined
   #aborted = false
   #stopped = false
@@ -84,7 +82,12 @@ class Load<Document> {
       wait: setting('wait', 0),
       retries:
         options.retries === undefined ? undefined : checks.integer('retries', options.retries, 0),
-      keepResults: options.onSuccess !== undefined,
+      index: options.index,
+      // Unless someone reads them, the server need not write out whole results.
+      detail: options.onSuccess ? 'everything' : 'result',
+      // Nothing can be resumed here, so one closed index must not cost the others their records.
+      endsAt: (condition) =>
+        condition !== 'overload' && (condition.everywhere || !this.#hasSeveralIndices),
       onBatch: (batch) => this.#report(batch),
     })
     if (!checks.boolean('serverIds', options.serverIds ?? false)) {
@@ -172,8 +175,12 @@ class Load<Document> {
           action,
         )
       chosen = true
-      const { lines, traits } = encodeRecord(operation, action, record, payload, this.#newId)
-      this.#pipeline.addText(lines, traits, this.#keepsRecords ? record : undefined)
+      const index =
+        (action as Record<string, { _index?: unknown }>)[operation]?._index ?? this.#options.index
+      this.#firstIndex ??= index
+      this.#hasSeveralIndices ||= index !== this.#firstIndex
+      const { lines, traits, key } = encodeRecord(operation, action, record, payload, this.#newId)
+      this.#pipeline.addText(lines, traits, key, this.#keepsRecords ? record : undefined)
     } catch (error) {
       const reason = messageOf(error)
       this.#pipeline.reject({
@@ -202,7 +209,7 @@ class Load<Document> {
     }
     for (const { tag, item } of results)
       if (onSuccess) call(onSuccess, { result: item as never, document: tag as Document })
-    for (const { tag, action, text: _, ...facts } of rejections) {
+    for (const { tag, action, text: _, ...facts } of rejections.values()) {
       if (onDrop)
         call(onDrop, {
           ...facts,
@@ -218,7 +225,7 @@ class Load<Document> {
     const { refreshOnCompletion: target } = this.#options
     if (!target) return
     const path = target === true ? '/_refresh' : `/${encodeURIComponent(target)}/_refresh`
-    const request = { ...rawRequest.request({ method: 'POST', path }), effect: 'read' as const }
+    const request = rawRequest.request({ method: 'POST', path })
     await this.#connection.send(request, this.#connection.settings)
   }
 
@@ -235,12 +242,17 @@ class Load<Document> {
   }
 }
 
-export function bulk<Document>(options: BulkOptions<Document>, connect: () => Connection): BulkRun {
+export function bulk<Document>(
+  options: BulkOptions<Document>,
+  connect: (work: (connection: Connection) => Promise<BulkStats>) => Promise<BulkStats>,
+): BulkRun {
   let load: Load<Document> | undefined
   const start = async () => {
     checks.record('helpers.bulk', options)
-    load = new Load(options, connect())
-    return load.run()
+    return connect((connection) => {
+      load = new Load(options, connection)
+      return load.run()
+    })
   }
   const run = start() as BulkRun
   run.abort = () => {

@@ -1,4 +1,3 @@
-import type { Options } from '../client/call-types'
 import type {
   BulkCreateOperation,
   BulkDeleteOperation,
@@ -9,6 +8,7 @@ import type {
   BulkUpdateOperation,
   ErrorCause,
 } from '../generated/types'
+import type { Options } from '../transport/request'
 import type { Datasource } from './datasource'
 import type { Totals } from './pipeline'
 

@@ -1,3 +1,17 @@
+import type { ItemError } from './batch'
+
+export interface ItemResult {
+  status: number
+  result?: string
+  failure_store?: string
+  error?: ItemError | string
+}
+
+export type Item = Record<string, ItemResult | undefined>
+
+export const resultOf = (item: Item | undefined) =>
+  item?.index ?? item?.create ?? item?.update ?? item?.delete
+
 const ITEMS = '"items":['
 
 /**
@@ -6,7 +20,9 @@ const ITEMS = '"items":['
  */
 export function parseBulkReply(text: string): unknown {
   const start = text.indexOf(ITEMS) + ITEMS.length
-  const item = /^\{"\w+":\{"status":\d+\}\},/.exec(text.slice(start, start + 40))?.[0]
+  const item = /^\{"\w+":\{("result":"\w+",)?"status":\d+\}\},/.exec(
+    text.slice(start, start + 60),
+  )?.[0]
   const count = item ? (text.length - start - 1) / item.length : 0
   if (
     !item ||

@@ -1,84 +1,80 @@
 import { setMaxListeners } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { isRecord } from '../common/checks'
-import { ClientError, InvalidResponseError, messageOf, ResponseError } from '../common/errors'
+import { ResponseError } from '../common/errors'
 import type { Connection, Request } from '../transport/request'
-import { backOff, isUnavailable, retryAfter } from '../transport/retry'
-import { type Batch, type ItemError, Trait } from './batch'
-import { parseBulkReply } from './bulk-reply'
-import { Throttle } from './throttle'
+import { backOff, retryAfter } from '../transport/retry'
+import { type Batch, Fate, Trait } from './batch'
+import { BulkEndpoint, type Detail } from './bulk-endpoint'
+import { resultOf } from './bulk-reply'
+import { type Condition, explain } from './conditions'
+import { repairOrder } from './order/repair'
+import { type Step, stepsOf, wavesOf } from './order/waves'
+import { Suspects } from './suspects'
+import { isApplied, judgeFailure, judgeItem, pressureIn, type Verdict } from './verdict'
 
-export interface CourierOptions {
+export interface CourierOptions<Tag> {
   connection: Connection
   /** A bulk request, whose body is replaced for each batch. */
   template: Request
+  /** The index that the template names. */
+  index: string | undefined
   concurrency: number
   /** Undefined for the default, which is less patient with a cluster that has never answered. */
   retries: number | undefined
   wait: number
-  keepResults: boolean
+  detail: Detail
+  /** Whether a condition ends the load, or only fails the records that meet it. */
+  endsAt(condition: Pick<Condition, 'everywhere'> | 'overload'): boolean
+  /** Runs before each request. If it throws, nothing more is sent. */
+  beforeRequest?(batch: Batch<Tag>): void
   onRetry?(cause: string, pause: number): void
 }
 
-interface ItemResult {
-  status: number
-  result?: string
-  error?: ItemError | string
+/** One batch on its way. */
+interface Trip<Tag> {
+  batch: Batch<Tag>
+  steps: Map<number, Step>
+  /** By position, for the records that have been sent again. */
+  retries: Map<number, number>
 }
 
-type Item = Record<string, ItemResult | undefined>
-
-/** Records to send again, and why. */
-interface Setback {
-  again: { position: number; status: number; error: ItemError }[]
-  /** Set where the request failed as a whole. */
-  cause?: ClientError
+/** What one request came to. `cause` is set where it failed as a whole. */
+interface Attempt {
+  verdicts: Verdict[]
+  cause?: unknown
 }
 
 const DEFAULT_RETRIES = 8
 const RETRIES_BEFORE_FIRST_ANSWER = 3
-const PASSING_FAULTS = ['ESF_CONNECTION', 'ESF_TIMEOUT', 'ESF_INVALID_RESPONSE']
-/** A 400 about the request's own parameters, for which no record is to blame. */
-const ABOUT_PARAMETERS =
-  /unrecognized parameter|Unknown value for refresh|cannot parse ActiveShardCount|setting \[timeout\]/
-
-const resultOf = (item: Item | undefined) =>
-  item?.index ?? item?.create ?? item?.update ?? item?.delete
-
-function itemErrorOf(error: unknown): ItemError {
-  if (error instanceof ResponseError && isRecord(error.body?.error) && error.type)
-    return error.body.error
-  const type = error instanceof ResponseError ? `http_${error.status}` : (error as Error)?.name
-  return { type: type ?? 'Error', reason: messageOf(error) }
+/** A node counts more than a request's bytes, so one that keeps refusing it gets a smaller one. */
+const RETRIES_UNDER_PRESSURE = 2
+const LEAST_SPLIT = 4096
+const OVERLOAD = {
+  cause: 'the cluster stays too busy, or lacks a shard',
+  cure: 'look at its health',
 }
+const SUPERSEDED = { status: 200, result: 'noop' }
 
-function mayBlameOneRecord(error: unknown): error is ResponseError {
-  if (!(error instanceof ResponseError)) return false
-  return (
-    error.status === 413 ||
-    (error.status === 400 && isRecord(error.body) && !ABOUT_PARAMETERS.test(error.message))
-  )
-}
-
-function mayPass(error: unknown): error is ClientError {
-  if (error instanceof ResponseError) return error.status === 429 || isUnavailable(error.status)
-  return error instanceof ClientError && PASSING_FAULTS.includes(error.code)
+function errorOf(condition: Pick<Condition, 'cause' | 'cure'>, { status, error }: Verdict): Error {
+  return new ResponseError(explain(condition, error), { status, body: { error }, headers: {} })
 }
 
 /** Takes batches to the cluster until each of their records is stored or rejected. */
 export class Courier<Tag> {
-  readonly throttle: Throttle
+  readonly endpoint: BulkEndpoint
   /** Records sent again, and updates that changed nothing. */
   readonly counts = { retry: 0, noop: 0 }
   /** Below the smallest body of ordinary records that was refused as too large. */
   largestBody = Number.POSITIVE_INFINITY
-  readonly #options: CourierOptions
+  readonly #options: CourierOptions<Tag>
+  readonly #suspects = new Suspects()
   readonly #failure = new AbortController()
-  #everAnswered = false
+  #pausing = 0
+  #hurry: Error | undefined
 
-  constructor(options: CourierOptions) {
+  constructor(options: CourierOptions<Tag>) {
     this.#options = options
-    this.throttle = new Throttle(options.concurrency)
+    this.endpoint = new BulkEndpoint(options.connection, options.template, options.concurrency)
     setMaxListeners(0, this.#failure.signal)
   }
 
@@ -91,192 +87,176 @@ export class Courier<Tag> {
     this.#failure.abort(cause)
   }
 
-  /** Never rejects. */
-  async deliver(batch: Batch<Tag>): Promise<void> {
-    await this.#deliver(
-      batch,
-      batch.starts.map((_, position) => position),
-      0,
-    )
+  /** From now on it gives up where it would wait for a retry. */
+  hurry(cause: Error): void {
+    this.#hurry = cause
+    if (this.#pausing > 0) this.giveUp(cause)
   }
 
-  async #deliver(batch: Batch<Tag>, first: number[], earlierRetries: number): Promise<void> {
-    let positions = first
-    for (let retries = earlierRetries; positions.length > 0; retries++) {
-      let setback: Setback
-      try {
-        setback = this.#sort(batch, positions, await this.#post(batch, positions), retries > 0)
-      } catch (error) {
-        if (error instanceof ClientError && error.outcomeUnknown && error !== this.failure.reason)
-          this.#doubt(batch, positions)
-        if (!this.failure.aborted && mayBlameOneRecord(error))
-          return this.#split(batch, positions, error, retries)
-        if (this.failure.aborted || !mayPass(error))
-          return this.#abandon(batch, positions, error, retries > 0)
-        const fault = {
-          status: error instanceof ResponseError ? error.status : 0,
-          error: itemErrorOf(error),
-        }
-        setback = { again: positions.map((position) => ({ position, ...fault })), cause: error }
+  /**
+   * Never rejects. `earlier` are the batches still on their way: records that share an id with one
+   * of them wait for it, and the others go ahead.
+   */
+  async deliver(batch: Batch<Tag>, earlier: ReadonlyMap<Batch<Tag>, Promise<void>>): Promise<void> {
+    const rivals = [...earlier.keys()].filter(({ keySet }) => keySet.size > 0)
+    const awaited = new Set<Promise<void> | undefined>()
+    const [free, held]: [number[], number[]] = [[], []]
+    for (let position = 0; position < batch.records; position++) {
+      if (batch.fates[position] !== Fate.Open) continue
+      const key = batch.keys[position] as number
+      const rival = key === 0 ? undefined : rivals.findLast(({ keySet }) => keySet.has(key))
+      if (rival) awaited.add(earlier.get(rival))
+      ;(rival ? held : free).push(position)
+    }
+    const trip = { batch, steps: stepsOf(batch, this.#options.index), retries: new Map() }
+    await this.#sendInOrder(trip, free)
+    await Promise.all(awaited)
+    await this.#sendInOrder(trip, held)
+  }
+
+  async #sendInOrder(trip: Trip<Tag>, positions: number[]): Promise<void> {
+    for (const wave of wavesOf(trip.batch, positions, trip.steps))
+      for (const request of this.#suspects.requestsFor(trip.batch, wave))
+        await this.#settle(trip, request)
+  }
+
+  async #settle(trip: Trip<Tag>, first: number[]): Promise<void> {
+    for (let positions = first; positions.length > 0; ) {
+      const attempt = await this.#attempt(trip, positions)
+      if (trip.steps.size > 0) repairOrder(attempt.verdicts, trip.steps)
+      const left = attempt.verdicts.filter((verdict) => !this.#book(trip, verdict, attempt))
+      positions = left.map(({ position }) => position)
+      if (left.some(({ outcome }) => outcome === 'again'))
+        await this.#pause(trip, left, attempt.cause)
+      if (left.some(({ outcome }) => outcome === 'split')) {
+        const half = positions.length >> 1
+        await this.#settle(trip, positions.slice(0, half))
+        positions = positions.slice(half)
       }
-      positions = await this.#prepareRetry(batch, setback, retries)
     }
   }
 
-  async #post(batch: Batch<Tag>, positions: number[]): Promise<Item[]> {
-    const { connection, template, keepResults } = this.#options
-    await this.throttle.enter()
-    const { era } = this.throttle
-    let pushedBack = false
-    try {
+  async #attempt(trip: Trip<Tag>, positions: number[]): Promise<Attempt> {
+    const { batch, steps } = trip
+    const { detail, beforeRequest } = this.#options
+    let size = 0
+    let attempt: Attempt
+    const body = () => {
       this.failure.throwIfAborted()
-      const reply = await connection.send(
-        {
-          ...template,
-          body: batch.body(positions),
-          parse: keepResults ? undefined : parseBulkReply,
-        },
-        { ...connection.settings, maxRetries: 0 },
-      )
-      const items = (isRecord(reply) && reply.items) as Item[]
-      if (
-        !Array.isArray(items) ||
-        items.length !== positions.length ||
-        !items.every((item) => typeof resultOf(item)?.status === 'number')
-      ) {
-        throw new InvalidResponseError(
-          `The bulk reply does not have one result for each of the ${positions.length} operations`,
-          { outcomeUnknown: true },
-        )
-      }
-      this.#everAnswered = true
-      pushedBack = items.some((item) => resultOf(item)?.status === 429)
-      return items
-    } catch (error) {
-      this.#everAnswered ||= error instanceof ResponseError
-      pushedBack = error instanceof ResponseError && error.status === 429
-      throw error
-    } finally {
-      this.throttle.leave(era, pushedBack)
+      beforeRequest?.(batch)
+      const bytes = batch.body(positions)
+      size = bytes.length
+      return bytes
     }
-  }
-
-  /** Items come in the order of the operations, however many lines each of those has. */
-  #sort(batch: Batch<Tag>, positions: number[], items: Item[], retried: boolean): Setback {
-    const again: Setback['again'] = []
-    positions.forEach((position, order) => {
-      const item = items[order] as Item
-      const { status, result, error: given } = resultOf(item) as ItemResult
-      const applied = given === undefined && (status < 300 || (status === 404 && item.delete))
-      if (applied || (status === 409 && item.create && batch.has(position, Trait.OwnId))) {
-        batch.stored++
-        if (result === 'noop') this.counts.noop++
-        if (this.#options.keepResults)
-          batch.results.push({ tag: batch.tags[position] as Tag, item })
-        return
+    try {
+      const needed = detail === 'status' && steps.size > 0 ? 'result' : detail
+      const items = await this.endpoint.post(body, positions.length, needed)
+      // Items come in the order of the operations, however many lines each of those has.
+      if (items.every(isApplied)) {
+        items.forEach((item, order) => {
+          if (resultOf(item)?.result === 'noop') this.counts.noop++
+          batch.store(positions[order] as number, detail === 'everything' ? item : undefined)
+        })
+        return { verdicts: [] }
       }
-      const error =
-        typeof given === 'object' && given ? given : { type: `http_${status}`, reason: given }
-      const collided = status === 409 && !item.update && batch.has(position, Trait.Unrepeatable)
-      if (status >= 500 || collided) this.#doubt(batch, [position])
-      if (status === 429 || isUnavailable(status)) again.push({ position, status, error })
-      else this.#reject(batch, position, status, error, retried)
-    })
-    return { again }
+      attempt = {
+        verdicts: items.map((item, order) => judgeItem(batch, positions[order] as number, item)),
+      }
+    } catch (cause) {
+      const shared = judgeFailure(cause)
+      if (cause === this.failure.reason)
+        Object.assign(shared, { outcome: 'blocked', inDoubt: false })
+      else if (positions.length > 1) {
+        const matters = positions.some((position) => batch.has(position, Trait.Unrepeatable))
+        shared.inDoubt ||= await this.endpoint.mayHaveAppliedPart(cause, matters)
+      }
+      attempt = { verdicts: positions.map((position) => ({ ...shared, position })), cause }
+    }
+    this.#weigh(trip, attempt, size)
+    return attempt
   }
 
-  /** Rejects what may not be repeated, waits, and returns the rest. */
-  async #prepareRetry(
-    batch: Batch<Tag>,
-    { again, cause }: Setback,
-    retries: number,
-  ): Promise<number[]> {
+  /** Amends the verdicts by what only the request as a whole tells. */
+  #weigh({ batch, retries }: Trip<Tag>, { verdicts, cause }: Attempt, size: number): void {
+    const alone = verdicts.length === 1
+    let tooLarge = verdicts[0]?.status === 413
+    for (const verdict of verdicts) {
+      const { position, condition } = verdict
+      const pressure = verdict.status === 429 ? pressureIn(verdict.error, size) : undefined
+      const persists = !alone && (retries.get(position) ?? 0) >= RETRIES_UNDER_PRESSURE
+      if (pressure && (pressure.exceeded || (persists && size > LEAST_SPLIT)))
+        verdict.outcome = 'split'
+      tooLarge ||= pressure?.exceeded ?? false
+      if (verdict.outcome === 'split' && alone) verdict.outcome = 'rejected'
+      if (!condition || cause) continue
+      const chosen =
+        condition.chosenBy && batch.lines(position)[0].includes(`"${condition.chosenBy}"`)
+      if (chosen || !this.#options.endsAt(condition)) verdict.outcome = 'rejected'
+    }
+    // One huge record is no reason to send the others in crumbs.
+    if (tooLarge && verdicts.every(({ position }) => batch.record(position).length < size / 4))
+      this.largestBody = Math.min(this.largestBody, size / 2)
+  }
+
+  /** Returns false for a record that is to be sent again. */
+  #book({ batch, retries }: Trip<Tag>, verdict: Verdict, { cause }: Attempt): boolean {
+    const { position, outcome, status, error, condition, item } = verdict
+    const tries = retries.get(position) ?? 0
+    if (verdict.inDoubt) batch.doubt(position)
+    const drop = (fate: Fate.Rejected | Fate.Abandoned) => {
+      batch.drop(position, fate, { status, error, retried: tries > 0 })
+      return true
+    }
+    const abandon = (reason: () => unknown) => {
+      if (!this.failure.aborted) this.giveUp(reason())
+      return drop(Fate.Abandoned)
+    }
+    if (outcome === 'stored' || outcome === 'superseded') {
+      if (verdict.noop) this.counts.noop++
+      const [operation = ''] = Object.keys(item ?? {})
+      const result = outcome === 'stored' ? item : { [operation]: SUPERSEDED }
+      batch.store(position, this.#options.detail === 'everything' ? result : undefined)
+      return true
+    }
+    if (outcome === 'rejected') return drop(Fate.Rejected)
+    if (outcome === 'blocked')
+      return abandon(() => (condition ? errorOf(condition, verdict) : cause))
+
     const {
-      wait,
-      onRetry,
-      retries: allowed = this.#everAnswered ? DEFAULT_RETRIES : RETRIES_BEFORE_FIRST_ANSWER,
+      retries: allowed = this.endpoint.everAnswered ? DEFAULT_RETRIES : RETRIES_BEFORE_FIRST_ANSWER,
     } = this.#options
-    const exhausted = retries >= allowed
+    const exhausted = outcome === 'again' && tries >= allowed
     // A cluster that only says "later" is alive; one that stays silent ends the load.
-    if (exhausted && cause && again[0]?.status !== 429) {
-      this.#abandon(
-        batch,
-        again.map(({ position }) => position),
-        cause,
-        retries > 0,
-      )
-      return []
+    if (exhausted && cause && status !== 429) return abandon(() => cause)
+    if (batch.has(position, Trait.InDoubt) && batch.has(position, Trait.Unrepeatable))
+      return drop(Fate.Rejected)
+    if (exhausted) {
+      const allOthersStored = batch.stored > 0 && batch.stored === batch.records - 1
+      const ends = !allOthersStored && this.#options.endsAt('overload')
+      return ends ? abandon(() => errorOf(OVERLOAD, verdict)) : drop(Fate.Rejected)
     }
-    const positions: number[] = []
-    for (const { position, status, error } of again) {
-      const unsafe = batch.has(position, Trait.InDoubt) && batch.has(position, Trait.Unrepeatable)
-      if (exhausted || unsafe) this.#reject(batch, position, status, error, retries > 0)
-      else positions.push(position)
-    }
-    if (positions.length === 0) return positions
-    this.counts.retry += positions.length
-    const pause = Math.max(
-      backOff(retries, wait),
-      cause instanceof ResponseError ? retryAfter(cause.headers) : 0,
+    if (outcome === 'again') retries.set(position, tries + 1)
+    if (outcome !== 'split') this.counts.retry++
+    return false
+  }
+
+  async #pause({ retries }: Trip<Tag>, left: Verdict[], cause: unknown): Promise<void> {
+    if (this.#hurry) this.giveUp(this.#hurry)
+    if (this.failure.aborted) return
+    const waiting = left.filter(({ outcome }) => outcome === 'again')
+    const tries = waiting.reduce(
+      (most, { position }) => Math.max(most, retries.get(position) ?? 1),
+      1,
     )
-    onRetry?.(cause?.message ?? `${again[0]?.error.type} for ${positions.length} records`, pause)
+    const asked = cause instanceof ResponseError ? retryAfter(cause.headers) : 0
+    const pause = Math.max(backOff(tries - 1, this.#options.wait), asked)
+    const why =
+      cause instanceof Error
+        ? cause.message
+        : `${waiting[0]?.error.type} for ${waiting.length} records`
+    this.#options.onRetry?.(why, pause)
+    this.#pausing++
     await sleep(pause, undefined, { signal: this.failure }).catch(() => {})
-    return positions
-  }
-
-  /** The server applied nothing, so halving finds the guilty record at no risk. */
-  async #split(
-    batch: Batch<Tag>,
-    positions: number[],
-    error: ResponseError,
-    retries: number,
-  ): Promise<void> {
-    if (positions.length === 1) {
-      this.#reject(batch, positions[0] as number, error.status, itemErrorOf(error), retries > 0)
-      return
-    }
-    if (error.status === 413) {
-      const sizes = positions.map((position) => batch.record(position).length)
-      const total = sizes.reduce((sum, size) => sum + size)
-      // One huge record is no reason to send the others in crumbs.
-      if (sizes.every((size) => size < total / 4))
-        this.largestBody = Math.min(this.largestBody, total / 2)
-    }
-    const half = positions.length >> 1
-    await this.#deliver(batch, positions.slice(0, half), retries)
-    await this.#deliver(batch, positions.slice(half), retries)
-  }
-
-  #doubt(batch: Batch<Tag>, positions: number[]): void {
-    for (const position of positions)
-      batch.traits[position] = (batch.traits[position] as number) | Trait.InDoubt
-  }
-
-  #abandon(batch: Batch<Tag>, positions: number[], cause: unknown, retried: boolean): void {
-    this.giveUp(cause)
-    batch.unfinished = true
-    const status = cause instanceof ResponseError ? cause.status : 0
-    const error = itemErrorOf(cause)
-    for (const position of positions) this.#reject(batch, position, status, error, retried)
-  }
-
-  #reject(
-    batch: Batch<Tag>,
-    position: number,
-    status: number,
-    error: ItemError,
-    retried: boolean,
-  ): void {
-    const [action, text] = batch.record(position).toString().split('\n')
-    const outcomeUnknown = batch.has(position, Trait.InDoubt)
-    batch.rejections.push({
-      tag: batch.tags[position] as Tag,
-      status,
-      error,
-      action,
-      text: text || undefined,
-      retried,
-      outcomeUnknown,
-    })
+    this.#pausing--
   }
 }

@@ -3,8 +3,9 @@ import { isSerialised } from '../api/values'
 import { isRecord } from '../common/checks'
 import { oneLine, stringify } from '../common/json'
 import { describe } from '../common/text'
-import { type Operation, traitsOfUpdate, withId } from './actions'
+import { checkId, type Operation, traitsOf, withId } from './actions'
 import { Trait } from './batch'
+import { keyOf } from './order/keys'
 
 function documentLine(document: unknown): string {
   const line = isSerialised(document)
@@ -30,6 +31,7 @@ function updateLine(record: unknown, payload: unknown): string {
 export interface Encoded {
   lines: string
   traits: Trait
+  key: number
 }
 
 /** Throws for a record that cannot be sent. Without `newId`, the server chooses the ids. */
@@ -40,20 +42,32 @@ export function encodeRecord(
   payload: unknown,
   newId: (() => string) | undefined,
 ): Encoded {
-  const id = action[operation]?._id
-  const hasId = id !== undefined && id !== null
-  const line = stringify(
-    id === null ? { [operation]: { ...action[operation], _id: undefined } } : action,
-  )
-  if (id === '') throw new TypeError('the _id is empty')
-  if (!hasId && (operation === 'update' || operation === 'delete'))
+  const given = action[operation] as Record<string, unknown>
+  const target = given._id === null ? { ...given, _id: undefined } : given
+  const line = stringify(target === given ? action : { [operation]: target })
+  const traits = traitsOf(operation, target, payload ?? {})
+  if (target._id !== undefined) {
+    // An id may be an object that is written as text, such as a Date or a database's own id.
+    const id = String(
+      typeof target._id === 'object' ? JSON.parse(stringify(target._id)) : target._id,
+    )
+    checkId(id)
+    const key = keyOf(id)
+    if (operation === 'delete') return { lines: `${line}\n`, traits, key }
+    const body =
+      operation === 'update'
+        ? updateLine(record, payload)
+        : documentLine(payload === undefined ? record : payload)
+    return { lines: `${line}\n${body}\n`, traits, key }
+  }
+  if (operation === 'update' || operation === 'delete')
     throw new TypeError(`${operation} needs an _id`)
-  if (operation === 'delete') return { lines: `${line}\n`, traits: Trait.None }
-  if (operation === 'update')
-    return { lines: `${line}\n${updateLine(record, payload)}\n`, traits: traitsOfUpdate(payload) }
-
   const document = documentLine(payload === undefined ? record : payload)
-  if (hasId) return { lines: `${line}\n${document}\n`, traits: Trait.None }
-  if (!newId) return { lines: `${line}\n${document}\n`, traits: Trait.Unrepeatable }
-  return { lines: `${withId(line, `"${newId()}"`)}\n${document}\n`, traits: Trait.OwnId }
+  if (!newId)
+    return { lines: `${line}\n${document}\n`, traits: traits | Trait.Unrepeatable, key: 0 }
+  return {
+    lines: `${withId(line, `"${newId()}"`)}\n${document}\n`,
+    traits: traits | Trait.OwnId,
+    key: 0,
+  }
 }

@@ -1,10 +1,12 @@
 // Turns the records of a file into bulk operations.
 import { isUtf8 } from 'node:buffer'
 import { messageOf } from '../common/errors'
+import { parseWithBigInt } from '../common/json'
 import { describe } from '../common/text'
-import { type Operation, operationOf, traitsOfUpdate, withId } from './actions'
+import { checkId, type Operation, operationOf, traitsOf, withId } from './actions'
 import { Trait } from './batch'
 import { ActionWithId, type Ids } from './ids'
+import { keyOf, keyOfJson } from './order/keys'
 import {
   CLOSE_BRACE,
   FieldPath,
@@ -27,6 +29,7 @@ export interface OperationSink {
     start: number,
     end: number,
     traits: number,
+    key: number,
     line: number,
   ): void
   bad(record: BadRecord): void
@@ -75,6 +78,12 @@ function keyIn(path: FieldPath, bytes: Buffer, start: number, end: number): stri
   return text[0] === '"' ? text : `"${text}"`
 }
 
+function idIn(path: FieldPath, bytes: Buffer, start: number, end: number): string {
+  const id = keyIn(path, bytes, start, end)
+  if (id.length > 128) checkId(JSON.parse(id))
+  return id
+}
+
 function withoutId(action: string, operation: Operation): string {
   const bytes = Buffer.from(action)
   const target = findMember(bytes, 0, bytes.length, Buffer.from(operation))
@@ -111,39 +120,50 @@ export class OperationWriter implements RecordSink {
     const { operation, ids } = this.#choices
     let action: string | Buffer
     let body: Buffer | undefined
+    let key = 0
     try {
       this.#check(bytes, start, end)
-      action = this.#uniform?.for(this.#ordinal) ?? this.#actionFor(bytes, start, end)
+      const id = this.#id && idIn(this.#id, bytes, start, end)
+      if (id) key = keyOfJson(id)
+      action = this.#uniform?.for(this.#ordinal) ?? this.#actionFor(id, bytes, start, end)
       body = this.#rewritten(bytes, start, end)
     } catch (error) {
       this.#sink.bad({ line, text: bytes.toString('utf8', start, end), reason: messageOf(error) })
       return
     }
-    const traits = this.#id ? Trait.None : traitsOfNewId(ids)
-    if (operation === 'delete') this.#sink.add(action, undefined, 0, 0, traits, line)
-    else if (body) this.#sink.add(action, body, 0, body.length, traits, line)
-    else this.#sink.add(action, bytes, start, end, traits, line)
+    const conditional =
+      operation === 'index' || operation === 'delete' ? Trait.None : Trait.Conditional
+    const traits = conditional | (this.#id ? Trait.None : traitsOfNewId(ids))
+    if (operation === 'delete') this.#sink.add(action, undefined, 0, 0, traits, key, line)
+    else if (body) this.#sink.add(action, body, 0, body.length, traits, key, line)
+    else this.#sink.add(action, bytes, start, end, traits, key, line)
   }
 
   operation(given: string, body: Buffer | undefined, line: number): void {
     if (!this.#counts()) return
     const { ids, mending } = this.#choices
-    const parsed = JSON.parse(given)
+    const parsed = parseWithBigInt(given) as Record<Operation, Record<string, unknown>>
     const operation = operationOf(parsed) as Operation
+    const { _id: givenId = null, ...target } = parsed[operation]
     let action = given
-    let traits = Trait.None
+    let traits: Trait
+    let key = 0
     try {
       if (body) this.#check(body, 0, body.length)
-      if (body && operation === 'update') traits = traitsOfUpdate(JSON.parse(body.toString()))
-      const lacksId = (parsed[operation]._id ?? null) === null
-      if (body && operation !== 'update') {
-        if (this.#id && (lacksId || (mending && this.#id.name !== '_id'))) {
-          action = withId(withoutId(given, operation), keyIn(this.#id, body, 0, body.length))
-        } else if (lacksId) {
-          if (ids) action = withId(withoutId(given, operation), `"${ids.for(this.#ordinal)}"`)
-          traits = traitsOfNewId(ids)
-        }
-      } else if (lacksId) throw new Error(`${operation} needs an _id`)
+      const update = body && operation === 'update' ? JSON.parse(body.toString()) : undefined
+      traits = traitsOf(operation, { ...target, _id: givenId ?? undefined }, update)
+      const stores = body && operation !== 'update'
+      if (stores && this.#id && (givenId === null || (mending && this.#id.name !== '_id'))) {
+        const id = idIn(this.#id, body, 0, body.length)
+        action = withId(withoutId(given, operation), id)
+        key = keyOfJson(id)
+      } else if (givenId !== null) {
+        checkId(String(givenId))
+        key = keyOf(String(givenId))
+      } else if (stores) {
+        if (ids) action = withId(withoutId(given, operation), `"${ids.for(this.#ordinal)}"`)
+        traits |= traitsOfNewId(ids)
+      } else throw new Error(`${operation} needs an _id`)
     } catch (error) {
       this.#sink.bad({
         line,
@@ -153,12 +173,12 @@ export class OperationWriter implements RecordSink {
       })
       return
     }
-    this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, traits, line)
+    this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, traits, key, line)
   }
 
-  #actionFor(bytes: Buffer, start: number, end: number): string {
+  #actionFor(given: string | undefined, bytes: Buffer, start: number, end: number): string {
     const { ids } = this.#choices
-    const id = this.#id ? keyIn(this.#id, bytes, start, end) : ids && `"${ids.for(this.#ordinal)}"`
+    const id = given ?? (ids && `"${ids.for(this.#ordinal)}"`)
     const routing = this.#routing ? `"routing":${keyIn(this.#routing, bytes, start, end)}` : ''
     return `${this.#opening}${routing}${routing && id ? ',' : ''}${id ? `"_id":${id}` : ''}}}\n`
   }

@@ -1,8 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Batch, type Rejection } from './batch'
 import { Courier, type CourierOptions } from './courier'
+import type { KeySet } from './order/keys'
 
-export interface PipelineOptions<Tag> extends CourierOptions {
+export interface PipelineOptions<Tag> extends CourierOptions<Tag> {
   flushBytes: number
   flushInterval: number
   /** Runs before the batch's first request. If it throws, nothing more is sent. */
@@ -24,7 +25,6 @@ export interface Totals {
   bytes: number
 }
 
-const FIRST_CAPACITY = 64 * 1024
 /** Bounds the memory of a batch whose records are tiny, or are all rejected. */
 const MOST_RECORDS = 50_000
 
@@ -38,11 +38,13 @@ export class Pipeline<Tag> {
   #batch: Batch<Tag> | undefined
   #rejectedBytes = 0
   #timer: NodeJS.Timeout | undefined
-  #sequence = 0
+  #added = 0
   readonly #sealed: Batch<Tag>[] = []
   #running = 0
   /** Buffers are reused: garbage collection frees large ones too late to keep memory level. */
-  readonly #spare: Buffer[] = []
+  readonly #spare: [Buffer, KeySet][] = []
+  /** The batches that are on their way, oldest first. */
+  readonly #deliveries = new Map<Batch<Tag>, Promise<void>>()
   #watchers: (() => void)[] = []
 
   constructor(options: PipelineOptions<Tag>) {
@@ -54,9 +56,9 @@ export class Pipeline<Tag> {
     return { ...this.#totals, ...this.courier.counts }
   }
 
-  addText(lines: string, traits: number, tag: Tag): void {
+  addText(lines: string, traits: number, key: number, tag: Tag): void {
     const batch = this.#batch ?? this.#open()
-    batch.addText(lines, traits, tag)
+    batch.addText(lines, traits, key, tag)
     this.#sealIfFull(batch)
   }
 
@@ -66,19 +68,26 @@ export class Pipeline<Tag> {
     start: number,
     end: number,
     traits: number,
+    key: number,
     tag: Tag,
   ): void {
     const batch = this.#batch ?? this.#open()
-    batch.addBytes(action, source, start, end, traits, tag)
+    batch.addBytes(action, source, start, end, traits, key, tag)
     this.#sealIfFull(batch)
   }
 
   /** For a record that cannot be sent at all. */
   reject(rejection: Rejection<Tag>): void {
     const batch = this.#batch ?? this.#open()
-    batch.records++
-    batch.rejections.push(rejection)
+    batch.addSettled(rejection)
     this.#rejectedBytes += (rejection.text?.length ?? 0) + 200
+    this.#sealIfFull(batch)
+  }
+
+  /** For a record that an earlier run has dealt with. It keeps its place in the count. */
+  skip(): void {
+    const batch = this.#batch ?? this.#open()
+    batch.addSettled()
     this.#sealIfFull(batch)
   }
 
@@ -98,10 +107,8 @@ export class Pipeline<Tag> {
   }
 
   #open(): Batch<Tag> {
-    this.#batch = new Batch(
-      this.#sequence++,
-      this.#spare.pop() ?? Buffer.allocUnsafeSlow(FIRST_CAPACITY),
-    )
+    const [bytes, keySet] = this.#spare.pop() ?? []
+    this.#batch = new Batch(this.#added, bytes, keySet)
     this.#rejectedBytes = 0
     this.#timer = setTimeout(() => this.#seal(), this.#options.flushInterval)
     return this.#batch
@@ -115,6 +122,7 @@ export class Pipeline<Tag> {
   #seal(): void {
     if (!this.#batch) return
     clearTimeout(this.#timer)
+    this.#added += this.#batch.records
     this.#sealed.push(this.#batch)
     this.#batch = undefined
     this.wantsPause = true
@@ -122,7 +130,7 @@ export class Pipeline<Tag> {
   }
 
   #startWhatFits(): void {
-    while (this.#running < this.courier.throttle.limit && this.#sealed.length > 0) {
+    while (this.#running < this.courier.endpoint.throttle.limit && this.#sealed.length > 0) {
       this.#running++
       void this.#run(this.#sealed.shift() as Batch<Tag>)
     }
@@ -130,16 +138,20 @@ export class Pipeline<Tag> {
 
   async #run(batch: Batch<Tag>): Promise<void> {
     try {
-      if (!this.courier.failure.aborted) this.#options.beforeSend?.(batch)
+      this.#options.beforeSend?.(batch)
     } catch (error) {
       this.courier.giveUp(error)
     }
-    await this.courier.deliver(batch)
-    this.#totals.total += batch.records
+    const delivery = this.courier.deliver(batch, this.#deliveries)
+    this.#deliveries.set(batch, delivery)
+    await delivery
+    this.#deliveries.delete(batch)
+    this.#totals.total += batch.stored + batch.rejections.size
     this.#totals.successful += batch.stored
-    this.#totals.failed += batch.rejections.length
+    this.#totals.failed += batch.rejections.size
     this.#totals.bytes += batch.length
-    this.#spare.push(batch.bytes)
+    batch.keySet.clear()
+    this.#spare.push([batch.bytes, batch.keySet])
     await this.#options.onBatch(batch)
     this.#running--
     this.#startWhatFits()

@@ -1,4 +1,4 @@
-import { AbortError } from '../common/errors'
+import { AbortError, InvalidResponseError, messageOf } from '../common/errors'
 import type { Receiver } from '../engine/engine'
 import { Failure, type Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
@@ -10,6 +10,12 @@ import type { AttemptEvent } from './telemetry'
 import type { Transport } from './transport'
 
 type State = 'open' | 'answered' | 'fulfilled' | 'rejected'
+
+function throwLater(error: unknown): void {
+  queueMicrotask(() => {
+    throw error
+  })
+}
 
 /** One request through all its attempts. It settles once, and decodes its reply when first asked. */
 export abstract class Exchange implements Receiver, Abortable, Context {
@@ -85,10 +91,18 @@ export abstract class Exchange implements Receiver, Abortable, Context {
   receive(reply: Reply): void {
     const host = this.host as Host
     this.#attempt = 0
-    this.transport.noteHealth(host, this.#era, reply)
-    this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
-    if (reply.failure === Failure.Withdrawn && !this.settings.signal?.aborted) this.send()
-    else this.onReply(reply)
+    try {
+      this.transport.noteReply(host, this.#era, reply)
+      this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
+      if (reply.failure === Failure.Withdrawn && !this.settings.signal?.aborted) this.send()
+      else this.onReply(reply)
+    } catch (cause) {
+      // No other reply is coming, and the rest of the batch must still be delivered.
+      if (this.settled) throwLater(cause)
+      const outcomeUnknown = reply.sent && isWrite(this.request)
+      const message = `The reply to ${label(this.request)} could not be handled: ${messageOf(cause)}`
+      this.fail(new InvalidResponseError(message, { cause, host: host.url, outcomeUnknown }))
+    }
   }
 
   protected onReply(reply: Reply): void {

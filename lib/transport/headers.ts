@@ -1,10 +1,16 @@
 import type { Checks } from '../common/checks'
 import { describe } from '../common/text'
-import type { Request } from './request'
 
 const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/
 const FIELD_VALUE = /^[\t\x20-\x7e\xa0-\xff]*$/
 const FRAMING = ['content-length', 'transfer-encoding']
+
+/** What the headers that the client sets itself depend on. */
+interface Content {
+  accept: string
+  body: unknown
+  ndjson: boolean
+}
 
 /** Checked request headers. They win over those that the client would set itself. */
 export class HeaderSet {
@@ -60,7 +66,7 @@ export class HeaderSet {
   }
 
   /** All header lines of a request. `authorization` is the host's line, or ''. */
-  render(request: Request, authorization: string): string {
+  render(request: Content, authorization: string): string {
     let lines = this.#lines
     if (!this.#setsAuthorization) lines += authorization
     if (!this.setsAccept) lines += `accept: ${request.accept}\n`

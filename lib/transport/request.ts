@@ -3,9 +3,9 @@ import type { HeaderSet } from './headers'
 
 /**
  * What sending a request twice would do: nothing ('read'), nothing more ('idempotent'), skip a
- * page ('cursor'), or possibly harm ('write').
+ * page ('cursor'), or possibly harm ('write'). A 'stepwise' write can be refused half way.
  */
-export type Effect = 'read' | 'idempotent' | 'cursor' | 'write'
+export type Effect = 'read' | 'idempotent' | 'cursor' | 'write' | 'stepwise'
 
 /** A request, fully serialised and not yet bound to a host. */
 export interface Request {
@@ -22,14 +22,32 @@ export interface Request {
   /** A successful reply that is not JSON is an error. */
   answersJson: boolean
   effect: Effect
+  /** How long the server is asked to take over it, in ms, where that is said. May be Infinity. */
+  serverWait?: number
   /** In place of the client's JSON parser. */
   parse?: (text: string) => unknown
+}
+
+/** The options that leave a call's return type alone. They may also be its second argument. */
+export interface Options {
+  /** Statuses for which the body is returned and no error is thrown. */
+  ignore?: number | readonly number[]
+  /** For each attempt, from when it gets a slot. 0 means none. Default: 30,000 ms. */
+  requestTimeout?: number
+  /** Replaces the client's `setRetries` for this call. */
+  maxRetries?: number
+  headers?: Record<string, string | number | readonly string[] | undefined>
+  /** Sent as the X-Opaque-Id header. */
+  opaqueId?: string
+  signal?: AbortSignal
 }
 
 /** The options of one call, checked and with the client's defaults filled in. */
 export interface Settings {
   readonly ignore: readonly number[]
   readonly requestTimeout: number
+  /** Nobody chose the timeout, so it gives way to a request that asks the server to wait. */
+  readonly timeoutIsDefault: boolean
   readonly maxRetries: number
   readonly headers: HeaderSet
   readonly signal: AbortSignal | undefined
@@ -39,11 +57,13 @@ export interface Settings {
 /** What a helper needs of a client. */
 export interface Connection {
   settings: Settings
+  /** Request bodies are gzipped. */
+  compresses: boolean
   send(request: Request, settings: Settings): Promise<unknown>
 }
 
 export function isWrite({ effect }: Request): boolean {
-  return effect === 'write' || effect === 'idempotent'
+  return effect !== 'read' && effect !== 'cursor'
 }
 
 /** For messages. The query is left out, as it can hold tokens. */

@@ -12,15 +12,32 @@ export function isUnavailable(status: number): boolean {
   return status === 502 || status === 503 || status === 504
 }
 
+export function isOutOfDescriptors(reply: Reply): boolean {
+  return (
+    reply.failure === Failure.Connection &&
+    /too many open files|no file descriptors/i.test(reply.head)
+  )
+}
+
 /** The host, and not the request, is what went wrong. */
-export function blamesHost({ failure, status }: Reply): boolean {
+export function blamesHost(reply: Reply): boolean {
+  const { failure, status } = reply
   if (failure === Failure.None) return isUnavailable(status)
-  return HOST_FAULTS.includes(failure)
+  return HOST_FAULTS.includes(failure) && !isOutOfDescriptors(reply)
+}
+
+/** Whether a 429 may have come in the middle of the work, and not in place of it. */
+function mayFollowWork(reply: Reply, effect: Effect): boolean {
+  if (effect !== 'cursor') return effect === 'stepwise'
+  // The shards move on before the node that gathers their page can run out of memory for it.
+  return /circuit_breaking/.test(reply.text) && !/<http_request>/.test(reply.text)
 }
 
 /** The server may have acted on the request without our learning of it. */
-export function leavesDoubt({ failure, status, sent }: Reply, { name, method }: Request): boolean {
-  if (failure !== Failure.None) return sent && failure !== Failure.Certificate
+export function leavesDoubt(reply: Reply, { name, method, effect }: Request): boolean {
+  const { failure, status } = reply
+  if (failure !== Failure.None) return reply.sent
+  if (status === 429) return mayFollowWork(reply, effect)
   // When a node dies, the cluster repeats a write by itself, and can collide with the id it chose.
   return status >= 500 || (status === 409 && name === 'index' && method === 'POST')
 }
@@ -29,7 +46,8 @@ export function allowsRetry(reply: Reply, effect: Effect): boolean {
   const repeatable = effect === 'read' || effect === 'idempotent'
   switch (reply.failure) {
     case Failure.None:
-      return reply.status === 429 || (repeatable && isUnavailable(reply.status))
+      if (reply.status === 429) return !mayFollowWork(reply, effect)
+      return repeatable && isUnavailable(reply.status)
     case Failure.Connection:
     case Failure.Truncated:
       return repeatable || !reply.sent

@@ -8,13 +8,22 @@ import type { Discovery, Transport } from './transport'
 const SNIFF_TIMEOUT = 2000
 const LEAST_INTERVAL = 10_000
 
+const MASTER_ROLES: unknown[] = ['master', 'cluster_manager']
+/** These bring no work for clients' requests. */
+const SIDE_ROLES: unknown[] = ['voting_only', 'remote_cluster_client']
+
+/** Such a node should not be loaded with requests. One with no roles exists to take them. */
+function isDedicatedMaster(roles: unknown[]): boolean {
+  const main = roles.filter((role) => !SIDE_ROLES.includes(role))
+  return main.length > 0 && main.every((role) => MASTER_ROLES.includes(role))
+}
+
 /** The nodes' HTTP addresses, with the scheme and credentials of the host that listed them. */
 function addressesIn(body: unknown, source: Address): Address[] {
   const nodes = isRecord(body) && isRecord(body.nodes) ? Object.values(body.nodes) : []
   const urls = nodes.flatMap((node) => {
     if (!isRecord(node) || !isRecord(node.http)) return []
-    // Dedicated masters should not be loaded with requests.
-    if (Array.isArray(node.roles) && /^(master|cluster_manager)$/.test(node.roles.join())) return []
+    if (Array.isArray(node.roles) && isDedicatedMaster(node.roles)) return []
     // In `name/ip:port` the name is what the node's certificate is likely to cover.
     const parts = /^(?:([\w.-]*)\/)?([\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(
       String(node.http.publish_address),

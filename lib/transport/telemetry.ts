@@ -31,6 +31,17 @@ const ends = channel('elasticsearch-futures:request:end')
 /** Warnings can name indices, so there may be no end to them. */
 const REMEMBERED_WARNINGS = 1000
 
+function emitWarning(warning: string): void {
+  try {
+    process.emitWarning(printable(warning), {
+      type: 'DeprecationWarning',
+      code: 'ESF_SERVER_WARNING',
+    })
+  } catch {
+    // Test set-ups replace it with one that throws, which must not cost a request its outcome.
+  }
+}
+
 /** Everything that a client tells the outside about its requests. */
 export class Telemetry {
   readonly #logger: Logger | undefined
@@ -79,11 +90,7 @@ export class Telemetry {
       if (this.#warned.has(warning) || this.#warned.size >= REMEMBERED_WARNINGS) continue
       this.#warned.add(warning)
       if (this.#logger?.warn) this.log('warn', `The server warns: ${warning}`)
-      else
-        process.emitWarning(printable(warning), {
-          type: 'DeprecationWarning',
-          code: 'ESF_SERVER_WARNING',
-        })
+      else emitWarning(warning)
     }
   }
 }

@@ -56,7 +56,7 @@ function extraCertificates(): string[] {
 
 function nodeTrust(): { authorities: string; trustOpensslDefaults: boolean } {
   const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`
-  const trustOpensslDefaults = flags.includes('--use-openssl-ca')
+  const trustOpensslDefaults = /--use[-_]openssl[-_]ca/.test(flags)
   const certificates = tls().getCACertificates?.() ?? [
     ...(trustOpensslDefaults ? [] : tls().rootCertificates),
     ...extraCertificates(),
@@ -93,5 +93,13 @@ export function tlsSettings(
           authorities: typeof verification === 'string' ? verification : '',
           trustOpensslDefaults: false,
         }
-  return { verify: verification !== false, ...trust, certificate, key, passphrase }
+  const trustPartialChains = typeof verification === 'string'
+  return {
+    verify: verification !== false,
+    trustPartialChains,
+    ...trust,
+    certificate,
+    key,
+    passphrase,
+  }
 }

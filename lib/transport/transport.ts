@@ -3,9 +3,10 @@ import type { ChannelSettings } from '../engine/addon'
 import type { Engine, Receiver } from '../engine/engine'
 import { Failure, type Reply } from '../engine/wire'
 import type { Address } from './hosts'
+import { admitNewcomer, type Parkable, parkAllNewcomers } from './newcomers'
 import { type Host, Pool, type Selector } from './pool'
 import type { Request, Settings } from './request'
-import { blamesHost } from './retry'
+import { blamesHost, isOutOfDescriptors } from './retry'
 import { type Logger, Telemetry } from './telemetry'
 
 export interface TransportOptions {
@@ -26,7 +27,7 @@ export interface Discovery {
 }
 
 /** What one client's requests share: hosts, connections and how replies are read. */
-export class Transport {
+export class Transport implements Parkable {
   readonly engine: Engine
   readonly pool: Pool
   readonly telemetry: Telemetry
@@ -34,6 +35,8 @@ export class Transport {
   discovery: Discovery | undefined
   readonly #options: TransportOptions
   #channel = 0
+  #hasConnected = false
+  #attempts = 0
 
   constructor(engine: Engine, options: TransportOptions) {
     this.engine = engine
@@ -56,8 +59,8 @@ export class Transport {
     delay: number,
   ): number {
     const { path, query } = request
-    this.#channel ||= this.engine.openChannel(this, this.#options.channel)
-    return this.engine.send(receiver, this.#channel, {
+    this.#channel ||= this.#openChannel()
+    const id = this.engine.send(receiver, this.#channel, {
       method: request.method,
       url: query === '' ? host.url + path : `${host.url}${path}?${query}`,
       headers: settings.headers.render(request, host.authorization),
@@ -66,9 +69,14 @@ export class Transport {
       timeout: settings.requestTimeout,
       delay,
     })
+    this.#attempts++
+    return id
   }
 
-  noteHealth(host: Host, era: number, reply: Reply): void {
+  /** Takes note of an attempt's end, and of what it shows of its host. */
+  noteReply(host: Host, era: number, reply: Reply): void {
+    this.#attempts--
+    if (isOutOfDescriptors(reply)) parkAllNewcomers()
     if (!blamesHost(reply)) {
       if (reply.status > 0) host.answered(era)
       return
@@ -87,6 +95,32 @@ export class Transport {
 
   close(): void {
     this.discovery?.stop()
-    this.engine.closeChannel(this.#channel)
+    this.#closeChannel()
+  }
+
+  parkIfIdle(): boolean {
+    if (this.#attempts === 0) this.#closeChannel()
+    return this.#attempts === 0
+  }
+
+  get compresses(): boolean {
+    return this.#options.compression
+  }
+
+  /** A client that comes back after it was parked has shown that it lasts, and is left alone. */
+  #openChannel(): number {
+    if (!this.#hasConnected) admitNewcomer(this)
+    this.#hasConnected = true
+    try {
+      return this.engine.openChannel(this, this.#options.channel)
+    } catch {
+      parkAllNewcomers()
+      return this.engine.openChannel(this, this.#options.channel)
+    }
+  }
+
+  #closeChannel(): void {
+    this.engine.closeChannel(this.#channel, this)
+    this.#channel = 0
   }
 }

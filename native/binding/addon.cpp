@@ -17,8 +17,9 @@ ChannelSettings toSettings(const Napi::Object& object) {
   const auto flag = [&](const char* key) { return object.Get(key).As<Napi::Boolean>().Value(); };
   ChannelSettings settings;
   settings.verify = flag("verify");
-  settings.trustOpensslDefaults = flag("trustOpensslDefaults");
-  settings.authorities = text("authorities");
+  settings.trust.opensslDefaults = flag("trustOpensslDefaults");
+  settings.trust.partialChains = flag("trustPartialChains");
+  settings.trust.authorities = text("authorities");
   settings.certificate = text("certificate");
   settings.key = text("key");
   settings.passphrase = text("passphrase");

@@ -13,8 +13,14 @@ void answer(napi_env env, napi_value listener, void* rung, void* /*data*/) {
   static_cast<Flag*>(rung)->store(false);
   napi_value receiver = nullptr;
   napi_get_undefined(env, &receiver);
-  // An exception stays pending, for Node to report as uncaught.
-  napi_call_function(env, receiver, listener, 0, nullptr, nullptr);
+  if (napi_call_function(env, receiver, listener, 0, nullptr, nullptr) == napi_ok) return;
+  // Left pending, an exception would be swallowed for an addon of this Node-API version.
+  bool pending = false;
+  napi_value error = nullptr;
+  napi_is_exception_pending(env, &pending);
+  if (pending && napi_get_and_clear_last_exception(env, &error) == napi_ok) {
+    napi_fatal_exception(env, error);
+  }
 }
 
 void freeFlag(napi_env /*env*/, void* rung, void* /*hint*/) { delete static_cast<Flag*>(rung); }

@@ -16,7 +16,10 @@ Engine::Engine(std::size_t maxHandles, std::function<void()> onReplies)
             [this, onReplies = std::move(onReplies)](ReplyBatch& batch) {
               if (replies_.publish(batch)) onReplies();
             }),
-      worker_([this] { run(); }) {}
+      exitGuard_([this] { stop(); }) {
+  const std::lock_guard joining(joining_);
+  worker_ = std::thread([this] { run(); });
+}
 
 void Engine::openChannel(std::uint32_t id, ChannelSettings settings) {
   post([this, id, settings = std::move(settings)]() mutable {
@@ -58,6 +61,7 @@ void Engine::post(Command command, std::size_t expectedReplies) {
 }
 
 void Engine::stop() {
+  const std::lock_guard joining(joining_);
   if (!worker_.joinable()) return;
   {
     const std::lock_guard lock(mutex_);

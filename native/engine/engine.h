@@ -6,6 +6,7 @@
 #include <thread>
 #include <vector>
 
+#include "engine/exit_guard.h"
 #include "engine/reply_box.h"
 #include "engine/transfer_loop.h"
 
@@ -28,7 +29,7 @@ class Engine {
   // Hands back the requests to one host that are still waiting for a slot.
   void withdraw(std::uint32_t channel, std::string urlPrefix);
 
-  // Cancels whatever is unfinished and joins the thread.
+  // Cancels whatever is unfinished and joins the thread. Any thread may call it.
   void stop();
 
   ReplyBox& replies() { return replies_; }
@@ -44,7 +45,9 @@ class Engine {
   std::mutex mutex_;
   std::vector<Command> commands_;
   bool stopping_ = false;
+  std::mutex joining_;
   std::thread worker_;
+  ExitGuard exitGuard_;
 };
 
 }  // namespace esf

@@ -1,25 +1,16 @@
 #include "engine/transfer_loop.h"
 
 #include <algorithm>
-#include <mutex>
 #include <unordered_set>
 #include <utility>
+
+#include "transfer/curl_setup.h"
 
 namespace esf {
 namespace {
 
 constexpr std::chrono::milliseconds kLongestSleep{60'000};
 constexpr std::size_t kPublishSize = std::size_t{256} * 1024;
-
-// libcurl is never cleaned up globally: another environment may still be using it.
-CURLM* newMultiHandle() {
-  static std::once_flag initialised;
-  std::call_once(initialised, [] {
-    const CURLcode code = curl_global_init(CURL_GLOBAL_DEFAULT);
-    if (code != CURLE_OK) throw std::runtime_error(curl_easy_strerror(code));
-  });
-  return allocated(curl_multi_init());
-}
 
 }  // namespace
 

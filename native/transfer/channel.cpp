@@ -18,8 +18,7 @@ ShareHandle newPool() {
 }  // namespace
 
 Channel::Channel(ChannelSettings settings)
-    : settings_(std::move(settings)),
-      trust_(std::move(settings_.authorities), settings_.trustOpensslDefaults) {}
+    : settings_(std::move(settings)), trust_(std::move(settings_.trust)) {}
 
 EasyHandle Channel::newHandle() {
   if (handles_ == pools_.size() * kHandlesPerPool) pools_.push_back(newPool());
@@ -40,8 +39,10 @@ EasyHandle Channel::newHandle() {
   setOption(easy, CURLOPT_PROTOCOLS, static_cast<long>(CURLPROTO_HTTP | CURLPROTO_HTTPS));
 #endif
 #if LIBCURL_VERSION_NUM >= 0x075700
-  setOption(easy, CURLOPT_QUICK_EXIT, 1L);  // Never wait for a name lookup that was given up.
+  setOption(easy, CURLOPT_QUICK_EXIT, 1L);  // What CURLMOPT_QUICK_EXIT was before 8.20.
 #endif
+  // A remembered answer, or failure, would defeat the retries after a failover.
+  setOption(easy, CURLOPT_DNS_CACHE_TIMEOUT, 0L);
 
   // Empty strings, unlike unset options, override the proxy variables of the environment.
   setOption(easy, CURLOPT_PROXY, settings_.proxy.c_str());
@@ -50,6 +51,8 @@ EasyHandle Channel::newHandle() {
 
   setOption(easy, CURLOPT_SSL_VERIFYPEER, settings_.verify ? 1L : 0L);
   setOption(easy, CURLOPT_SSL_VERIFYHOST, settings_.verify ? 2L : 0L);
+  setOption(easy, CURLOPT_PROXY_SSL_VERIFYPEER, settings_.verify ? 1L : 0L);
+  setOption(easy, CURLOPT_PROXY_SSL_VERIFYHOST, settings_.verify ? 2L : 0L);
   trust_.attach(easy);
   if (!settings_.certificate.empty()) {
     setBlob(easy, CURLOPT_SSLCERT_BLOB, settings_.certificate);

@@ -12,8 +12,7 @@ namespace esf {
 
 struct ChannelSettings {
   bool verify = true;
-  bool trustOpensslDefaults = false;
-  std::string authorities;
+  Trust trust;
   std::string certificate;
   std::string key;
   std::string passphrase;

@@ -18,9 +18,6 @@ int localPortOf(curl_socket_t socket) {
 }  // namespace
 
 bool shutDownIfStale(CURL* easy, int localPort) {
-  long newConnections = 0;
-  curl_easy_getinfo(easy, CURLINFO_NUM_CONNECTS, &newConnections);
-  if (newConnections > 0) return false;
   pollfd connection{CURL_SOCKET_BAD, POLLIN, 0};
   curl_easy_getinfo(easy, CURLINFO_ACTIVESOCKET, &connection.fd);
   // Between requests, the only thing that a server sends is its goodbye.

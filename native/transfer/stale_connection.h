@@ -7,8 +7,8 @@ namespace esf {
 // libcurl reuses a connection unchecked for a second after its last use. A write sent into one that
 // the server has closed would be left in doubt, although nobody could have seen it.
 //
-// Call this just before a send. If the connection is such a one, it is shut down, so that the send
-// surely fails and libcurl opens another, and the result is true.
+// Call this just before a send on a reused one. If the connection is such a one, it is shut down,
+// so that the send surely fails and libcurl opens another, and the result is true.
 bool shutDownIfStale(CURL* easy, int localPort);
 
 }  // namespace esf

@@ -140,11 +140,17 @@ std::size_t Transfer::onBody(char* data, std::size_t /*size*/, std::size_t count
 int Transfer::onBeforeSend(void* self, char* /*peer*/, char* /*local*/, int /*peerPort*/,
                            int localPort) {
   auto& transfer = *static_cast<Transfer*>(self);
-  if (transfer.sends_ == 0 && transfer.checksConnection_ &&
-      shutDownIfStale(transfer.handle(), localPort)) {
-    return CURL_PREREQFUNC_OK;
+  if (transfer.sends_ > 0) {
+    ++transfer.sends_;
+    return CURL_PREREQFUNC_ABORT;
   }
-  return ++transfer.sends_ == 1 ? CURL_PREREQFUNC_OK : CURL_PREREQFUNC_ABORT;
+  long newConnections = 0;
+  curl_easy_getinfo(transfer.handle(), CURLINFO_NUM_CONNECTS, &newConnections);
+  transfer.reused_ = newConnections == 0;
+  const bool stale = transfer.reused_ && transfer.checksConnection_ &&
+                     shutDownIfStale(transfer.handle(), localPort);
+  if (!stale) transfer.sends_ = 1;
+  return CURL_PREREQFUNC_OK;
 }
 
 Failure Transfer::classify(CURLcode result) const {
@@ -195,7 +201,9 @@ void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replie
   reply.id = request_.id;
   reply.status = static_cast<std::uint16_t>(status);
   reply.failure = failure;
-  reply.sent = sends_ > 0;
+  // A server that refuses our certificate reads nothing from that connection. After a send on a
+  // reused one, though, the failure is that of libcurl's reconnect.
+  reply.sent = sends_ > 0 && (failure != Failure::Certificate || reused_);
   reply.json = head_.json;
   reply.warning = failure == Failure::None && head_.warning;
   reply.queuedMs = millisecondsBetween(request_.submitted, started_);

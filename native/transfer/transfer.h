@@ -45,6 +45,7 @@ class Transfer {
   Clock::time_point started_;
   Clock::time_point finished_;
   bool checksConnection_ = true;
+  bool reused_ = false;
   unsigned sends_ = 0;
   bool tooLarge_ = false;
   ResponseHead head_;

@@ -1,6 +1,7 @@
 #include "transfer/trust_store.h"
 
-#include <utility>
+#include <mutex>
+#include <tuple>
 
 #ifdef ESF_BUNDLED_CURL
 #include <openssl/err.h>
@@ -10,10 +11,48 @@
 
 namespace esf {
 
-TrustStore::TrustStore(std::string pem, bool withOpensslDefaults)
-    : pem_(std::move(pem)), withOpensslDefaults_(withOpensslDefaults) {}
-
 #ifdef ESF_BUNDLED_CURL
+
+namespace {
+
+std::shared_ptr<X509_STORE> parse(const Trust& trust) {
+  const std::unique_ptr<BIO, Releaser<BIO_free>> source(allocated(
+      BIO_new_mem_buf(trust.authorities.data(), static_cast<int>(trust.authorities.size()))));
+  std::shared_ptr<X509_STORE> store(allocated(X509_STORE_new()), X509_STORE_free);
+  if (trust.opensslDefaults) X509_STORE_set_default_paths(store.get());
+  if (trust.partialChains) X509_STORE_set_flags(store.get(), X509_V_FLAG_PARTIAL_CHAIN);
+  using Certificate = std::unique_ptr<X509, Releaser<X509_free>>;
+  while (const Certificate certificate{
+      PEM_read_bio_X509_AUX(source.get(), nullptr, nullptr, nullptr)}) {
+    X509_STORE_add_cert(store.get(), certificate.get());
+  }
+  // The end of the text is queued as an error, which libcurl would take for its own.
+  ERR_clear_error();
+  return store;
+}
+
+// A program that builds a client for each request asks for the same store over and over.
+std::shared_ptr<X509_STORE> storeFor(const Trust& trust) {
+  struct Latest {
+    std::mutex mutex;
+    Trust trust;
+    std::shared_ptr<X509_STORE> store;
+  };
+  // Never destroyed, as OpenSSL may be gone by then.
+  static auto* const latest = new Latest;
+  const auto parts = [](const Trust& one) {
+    return std::tie(one.authorities, one.opensslDefaults, one.partialChains);
+  };
+  const std::lock_guard lock(latest->mutex);
+  if (!latest->store || parts(latest->trust) != parts(trust)) {
+    latest->store.reset();
+    latest->trust = trust;
+    latest->store = parse(trust);
+  }
+  return latest->store;
+}
+
+}  // namespace
 
 void TrustStore::attach(CURL* easy) {
   setOption(easy, CURLOPT_SSL_CTX_FUNCTION, &TrustStore::onContext);
@@ -22,36 +61,23 @@ void TrustStore::attach(CURL* easy) {
 
 CURLcode TrustStore::onContext(CURL* /*easy*/, void* context, void* self) {
   auto& trust = *static_cast<TrustStore*>(self);
-  if (!trust.store_ && !trust.parse()) return CURLE_OUT_OF_MEMORY;
+  try {
+    if (!trust.store_) trust.store_ = storeFor(trust.trust_);
+  } catch (const std::exception&) {
+    return CURLE_OUT_OF_MEMORY;
+  }
   X509_STORE_up_ref(trust.store_.get());
   SSL_CTX_set_cert_store(static_cast<SSL_CTX*>(context), trust.store_.get());
   return CURLE_OK;
-}
-
-bool TrustStore::parse() {
-  const std::unique_ptr<BIO, Releaser<BIO_free>> source(
-      BIO_new_mem_buf(pem_.data(), static_cast<int>(pem_.size())));
-  if (!source) return false;
-  store_.reset(X509_STORE_new());
-  if (!store_) return false;
-  if (withOpensslDefaults_) X509_STORE_set_default_paths(store_.get());
-  using Certificate = std::unique_ptr<X509, Releaser<X509_free>>;
-  while (const Certificate certificate{
-      PEM_read_bio_X509_AUX(source.get(), nullptr, nullptr, nullptr)}) {
-    X509_STORE_add_cert(store_.get(), certificate.get());
-  }
-  // The end of the text is queued as an error, which libcurl would take for its own.
-  ERR_clear_error();
-  return true;
 }
 
 #else
 
 // A system libcurl may use any TLS library, so it can only be handed the text.
 void TrustStore::attach(CURL* easy) {
-  if (withOpensslDefaults_ || pem_.empty()) return;
-  setBlob(easy, CURLOPT_CAINFO_BLOB, pem_);
-  setBlob(easy, CURLOPT_PROXY_CAINFO_BLOB, pem_);
+  if (trust_.opensslDefaults || trust_.authorities.empty()) return;
+  setBlob(easy, CURLOPT_CAINFO_BLOB, trust_.authorities);
+  setBlob(easy, CURLOPT_PROXY_CAINFO_BLOB, trust_.authorities);
   // A TLS library without certificate folders refuses these, which is as good.
   curl_easy_setopt(easy, CURLOPT_CAPATH, nullptr);
   curl_easy_setopt(easy, CURLOPT_PROXY_CAPATH, nullptr);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <utility>
 
 #include "transfer/curl_handles.h"
 
@@ -10,24 +11,28 @@
 
 namespace esf {
 
+struct Trust {
+  std::string authorities;  // PEM.
+  bool opensslDefaults = false;
+  bool partialChains = false;  // An authority need not be a root.
+};
+
 // The certificates that servers are verified against. They are parsed once for all connections:
 // parsing a root bundle costs many times what a handshake does.
 class TrustStore {
  public:
-  TrustStore(std::string pem, bool withOpensslDefaults);
+  explicit TrustStore(Trust trust) : trust_(std::move(trust)) {}
 
   // The store must outlive the handle.
   void attach(CURL* easy);
 
  private:
-  std::string pem_;
-  bool withOpensslDefaults_;
+  Trust trust_;
 
 #ifdef ESF_BUNDLED_CURL
   static CURLcode onContext(CURL* easy, void* context, void* self);
-  bool parse();
 
-  std::unique_ptr<X509_STORE, Releaser<X509_STORE_free>> store_;
+  std::shared_ptr<X509_STORE> store_;
 #endif
 };
 

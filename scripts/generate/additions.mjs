@@ -9,6 +9,25 @@ export const POSTS_THAT_READ = words(`
   ml.evaluate_data_frame query_rules.test search_application.render_query
   text_structure.find_structure`)
 
+/** Endpoints that take GET and yet change something. @type {Record<string, string>} */
+export const GETS_THAT_WRITE = {
+  'indices.flush': 'idempotent',
+  'indices.refresh': 'idempotent',
+  'indices.reload_search_analyzers': 'idempotent',
+  'security.enroll_kibana': 'write',
+  'security.enroll_node': 'write',
+}
+
+/** Endpoints that work in steps, and answer with the status of the step that failed. */
+export const STEPWISE = words(`
+  delete_by_query reindex update_by_query ml.post_data ml.revert_model_snapshot
+  features.reset_features snapshot.repository_analyze watcher.execute_watch`)
+
+/** Endpoints that answer only once their work is done, and have no `wait_for_completion`. */
+export const LONG_RUNNING = words(`
+  indices.disk_usage indices.downsample ml.delete_expired_data ml.revert_model_snapshot
+  snapshot.cleanup_repository snapshot.clone snapshot.repository_verify_integrity`)
+
 /** Endpoints that advance a cursor: a repeat would skip a page. */
 export const CURSORS = words('scroll sql.query')
 

@@ -1,9 +1,12 @@
 // Writes the endpoint table: for each method, the EndpointSpec of lib/api/endpoint.ts.
 import {
   CURSORS,
+  GETS_THAT_WRITE,
+  LONG_RUNNING,
   NEED_A_BODY,
   OTHER_NAMES,
   POSTS_THAT_READ,
+  STEPWISE,
   TAKE_INCLUDE_TYPE_NAME,
   TYPED_PATHS,
 } from './additions.mjs'
@@ -35,8 +38,20 @@ function routesOf(endpoint) {
 /** @param {Endpoint} endpoint */
 function effectOf({ name, urls }) {
   if (CURSORS.has(name)) return 'cursor'
+  if (STEPWISE.has(name)) return 'stepwise'
+  if (name in GETS_THAT_WRITE) return GETS_THAT_WRITE[name]
   const reads = urls.some(({ methods }) => methods.includes('GET') || methods.includes('HEAD'))
   return reads || POSTS_THAT_READ.has(name) ? 'read' : 'write'
+}
+
+/** How long the server takes unless it is told otherwise, if that is long. @param {Endpoint} endpoint */
+function usualWaitOf(endpoint) {
+  const defaultOf = (/** @type {string} */ key) =>
+    parametersOf(endpoint).query.find(({ name }) => name === key)?.serverDefault
+  if (LONG_RUNNING.has(endpoint.name) || defaultOf('wait_for_completion') === true) return '-1'
+  // A write's minute is spent only on a shard that is missing.
+  const timeout = String(defaultOf('timeout'))
+  return /^(\d{3,}s|\d{2,}m|\d+h)$/.test(timeout) ? timeout : undefined
 }
 
 /** @param {Endpoint} endpoint */
@@ -52,6 +67,7 @@ function specOf(endpoint) {
     name: camelCase(name),
     routes: routesOf(endpoint),
     effect: effectOf(endpoint),
+    usualWait: usualWaitOf(endpoint),
     accept: responseMediaType[0],
     answersJson,
     query: query

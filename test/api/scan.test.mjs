@@ -40,6 +40,8 @@ test.each([
     '1 of 2 shards failed, so hits are missing: gone: away',
   ],
   [{ second: { _shards: { total: 2, successful: 1, failed: 0 } } }, '1 of 2 shards failed'],
+  [{ second: { _shards: { total: 3, successful: 2, skipped: 1, failed: 0 } } }, '1 of 3 shards'],
+  [{ second: { _clusters: { total: 2, successful: 1, skipped: 1 } } }, '1 of 2 clusters'],
   [{ second: { timed_out: true } }, 'timed out'],
   [{ fault: 'reset' }, 'outcome is unknown'],
   [{ fault: { status: 404 } }, 'status 404'],

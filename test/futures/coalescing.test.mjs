@@ -62,6 +62,13 @@ test('promises of one tick are merged, and those of another client, headers or p
   ])
 })
 
+test("updates go alone, as only then do they run the index's pipelines", async () => {
+  const server = await serve(batched)
+  const { promises } = connect(server, { coalesce: true })
+  await Promise.all([1, 2].map((id) => promises.update({ index: 'a', id, doc: {} })))
+  expect(await urls(server)).toEqual(['/a/_update/1', '/a/_update/2'])
+})
+
 test('merged requests are capped in bytes, and several are in flight', async () => {
   const server = await serve(({ bulk }) => ({ ...bulk(), delay: 200 }))
   const client = connect(server, { coalesce: true })
@@ -95,7 +102,7 @@ test('a 429 on an item retries that item alone, as a layer', async () => {
   expect(await urls(server)).toEqual(['/_bulk', '/a/_doc/1'])
 })
 
-test.each(['reset', { status: 504 }, { body: { items: [] } }])(
+test.each(['reset', { status: 504 }, { status: 400 }, { body: { items: [] } }])(
   'after %j, only the writes that are safe are sent again',
   async (fault) => {
     const server = await serve(({ path, data }) => (path === '/_bulk' ? data : undefined), {
@@ -105,7 +112,7 @@ test.each(['reset', { status: 504 }, { body: { items: [] } }])(
     const byId = client.index({ index: 'a', id: 1, body: {}, client: lazy })
     const unsafe = [
       client.index({ index: 'a', body: {}, client: lazy }),
-      client.update({ index: 'a', id: 2, doc: {}, client: lazy }),
+      client.create({ index: 'a', id: 2, body: {}, client: lazy }),
     ]
     expect(byId._id).toBe('1')
     expect(unsafe.map((future) => thrown(() => future._id).outcomeUnknown)).toEqual([true, true])

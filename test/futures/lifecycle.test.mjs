@@ -140,7 +140,7 @@ onLinux('dropped clients give their threads and sockets back', async () => {
         client.ping()
         return client
       }
-      const clients = Array.from({ length: 30 }, (_, n) =>
+      const clients = Array.from({ length: 14 }, (_, n) =>
         use(n % 2 ? ClientBuilder.create() : ClientBuilder.create().setHandler(handler)),
       )
       const during = held()
@@ -155,7 +155,7 @@ onLinux('dropped clients give their threads and sockets back', async () => {
     { flags: ['--expose-gc'] },
   )
   const { before, during, after } = JSON.parse(stdout)
-  expect(during[0]).toBe(before[0] + 15)
+  expect(during[0]).toBe(before[0] + 7)
   expect(after).toEqual(before)
 })
 

@@ -302,3 +302,19 @@ test.each([
 ])('the options %j are refused', async (options, words) => {
   await expect(load('localhost', options)).rejects.toThrow(words)
 })
+
+test.each(['close', 'promises.close'])(
+  '%s() lets a running load finish, and refuses a new one',
+  async (way) => {
+    const server = await serve(({ bulk }) => ({ ...bulk(), delay: 20 }))
+    const client = connect(server)
+    const start = () =>
+      client.helpers.bulk({ index: 'a', datasource: numbered(500), flushBytes: 1000 })
+    const run = start()
+    if (way === 'close') client.close()
+    else await client.promises.close().then(() => expect(run.stats.successful).toBe(500))
+    await expect(start()).rejects.toMatchObject({ code: 'ESF_CLOSED' })
+    expect((await run).successful).toBe(500)
+    await expect.poll(server.log).toMatchObject({ open: 0 })
+  },
+)

@@ -257,7 +257,7 @@ describe('files of format version 1', () => {
       '{"index":{"_id":"0123456789abcdef-------1"}}',
       '{"n":2}',
     ])
-    expect((await resume('{"esf_checkpoint":2}')).stderr).toContain('needs a later esf')
+    expect((await resume('{"esf_checkpoint":99}')).stderr).toContain('needs a later esf')
     expect((await resume('{}')).stderr).toContain('is damaged')
   })
 

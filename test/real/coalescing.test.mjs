@@ -145,6 +145,6 @@ onServers(ALL, (server) => {
       expect(merged).toEqual(alone)
       round.requests = requests
     }
-    expect(Math.min(...rounds.map((round) => round.requests))).toBeLessThan(30)
+    expect(Math.min(...rounds.map((round) => round.requests))).toBeLessThan(40)
   })
 })

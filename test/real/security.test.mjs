@@ -43,6 +43,31 @@ onServers(['elasticsearch-8'], ({ name }) => {
     }
   })
 
+  test('a load without the privilege ends, and rejects nothing', async () => {
+    const role_descriptors = { reader: { indices: [{ names: ['*'], privileges: ['read'] }] } }
+    const { encoded } = admin().security.createApiKey({ name: 'reader', role_descriptors })
+    const { file } = scratch()
+    const flags = [
+      '--url',
+      node.url,
+      '--api-key',
+      encoded,
+      '--ca',
+      file('ca.pem', node.ca),
+      '--json',
+    ]
+    const { status, stdout } = await runLoad([
+      file('in.csv', 'a\nx\n'),
+      '--index',
+      'mine',
+      ...flags,
+    ])
+    expect([status, JSON.parse(stdout)]).toMatchObject([
+      2,
+      { failed: 0, error: expect.stringContaining('write privilege') },
+    ])
+  })
+
   test('an API key works in both forms, and for esf load', async () => {
     const { id, api_key, encoded } = admin().security.createApiKey({ name: 'key' })
     for (const apiKey of [encoded, [id, api_key]])

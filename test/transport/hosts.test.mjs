@@ -140,6 +140,10 @@ describe('sniffing', () => {
     const nodes = {
       plain: { http: { publish_address: `127.0.0.1:${found[0].port}` } },
       named: { http: { publish_address: `localhost/127.0.0.1:${found[1].port}` } },
+      voter: {
+        roles: ['master', 'voting_only'],
+        http: { publish_address: `[::1]:${found[0].port}` },
+      },
       without: { roles: ['data'] },
     }
     const seed = await serve(listing, { data: { body: { nodes } } })

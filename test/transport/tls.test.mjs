@@ -2,6 +2,7 @@ import { createPrivateKey } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
+import { createServer as createSecureServer } from 'node:https'
 import { connect as dial } from 'node:net'
 import { expect, onTestFinished, test } from 'vitest'
 import { makeCertificates } from '../../scripts/lib/network.mjs'
@@ -46,7 +47,7 @@ test('what Node trusts is trusted', async () => {
   expect(
     (
       await runScript(ping, server.url, {
-        flags: ['--use-openssl-ca'],
+        flags: ['--use_openssl_ca'],
         env: { SSL_CERT_FILE: files.ca },
       })
     ).stdout,
@@ -120,4 +121,37 @@ test('HTTPS is tunnelled through a proxy', async () => {
   const { headers } = await promises.info({ client: { verbose: true } })
   expect([tunnels, headers['x-proxy']]).toEqual([[`127.0.0.1:${server.port}`], undefined])
   await promises.close()
+})
+
+test("a server's own certificate can be the CA, but is not one for Node's trust", async () => {
+  const { server, files } = await secure()
+  expect(connect(server, { sslVerification: files.cert }).ping()).toBe(true)
+  const env = { NODE_EXTRA_CA_CERTS: files.cert }
+  expect((await runScript(ping, server.url, { env })).stderr).toContain('ESF_CERTIFICATE')
+})
+
+test('an HTTPS proxy is verified as a server is', async () => {
+  const { server: proxy, files } = await secure()
+  const through = (sslVerification) => connect('localhost:1', { proxy: proxy.url, sslVerification })
+  expect([through(false).ping(), through(files.ca).ping()]).toEqual([true, true])
+  expect(thrown(() => through(true).ping()).code).toBe('ESF_CERTIFICATE')
+})
+
+test('a certificate that fails on a reconnect does not hide the first send', async () => {
+  const [{ pem }, { pem: stranger }] = [await secure(), await secure()]
+  const server = createSecureServer(pem, (request, response) => {
+    if (request.method === 'HEAD') return response.setHeader('content-length', 0).end()
+    server.setSecureContext(stranger)
+    request.socket.destroy()
+  }).listen(0, '127.0.0.1')
+  onTestFinished(() => server.close())
+  await once(server, 'listening')
+  const { promises } = connect(`https://127.0.0.1:${server.address().port}`, {
+    sslVerification: pem.ca,
+  })
+  await promises.ping()
+  await expect(promises.index({ index: 'a', body: {} })).rejects.toMatchObject({
+    code: 'ESF_CERTIFICATE',
+    outcomeUnknown: true,
+  })
 })

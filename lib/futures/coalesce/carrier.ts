@@ -3,6 +3,7 @@ import { InvalidResponseError } from '../../common/errors'
 import { Failure, type Reply } from '../../engine/wire'
 import { Exchange } from '../../transport/exchange'
 import { decodeBody } from '../../transport/outcome'
+import { mayBeAppliedInPart } from '../../transport/partial-bulk'
 import { isWrite, label, type Request } from '../../transport/request'
 import type { Job } from '../job'
 import { type MergeKind, type Part, partOf } from './merge'
@@ -106,7 +107,7 @@ class Carrier extends Exchange {
     if (++this.#membersLeft === this.#members.length) this.abort()
   }
 
-  /** Reached only if the request could not be started. */
+  /** Reached only if the request could not be started, or its reply not handled. */
   protected onSettled(): void {
     try {
       this.response()
@@ -124,13 +125,18 @@ class Carrier extends Exchange {
     if (failure === Failure.None && status >= 200 && status < 300) {
       this.#handOut(reply)
     } else if (this.#mayBlameOneMember(reply)) {
-      for (const member of this.#members) member.send()
+      const inPart =
+        isWrite(this.request) && mayBeAppliedInPart(status, reply.text, this.transport.compresses)
+      for (const member of this.#members) {
+        member.inDoubt ||= inPart
+        if (inPart && member.request.effect === 'write') member.judge(reply)
+        else member.send()
+      }
     } else {
       this.#judgeEach((member) => member.judge(reply))
     }
   }
 
-  /** And nothing was applied, so that each can be sent again alone. */
   #mayBlameOneMember({ failure, status }: Reply): boolean {
     const reads = !isWrite(this.request)
     if (failure !== Failure.None) return reads && failure === Failure.TooLarge
@@ -142,6 +148,7 @@ class Carrier extends Exchange {
     this.#judgeEach((member, position) => {
       const item = items[position]
       const answer = isRecord(item) ? this.#kind.answer(item) : undefined
+      if (answer === 'untouched') return void member.send()
       if (answer) return member.judge(reply.withStatus(answer.status), answer.body)
       member.inDoubt ||= isWrite(member.request)
       if (member.request.effect !== 'write') member.send()

@@ -1,6 +1,7 @@
 // How single requests are written as parts of _mget, _bulk and _msearch, and how each item of the
 // reply becomes the answer that its request would have had alone.
 import { isRecord } from '../../common/checks'
+import { INVALID_REQUEST, isIdTooLong, LONGEST_ID } from '../../transport/partial-bulk'
 import type { Request } from '../../transport/request'
 
 export interface Part {
@@ -22,7 +23,7 @@ export interface MergeKind {
   itemsKey: string
   join(texts: string[]): string
   /** Undefined where the item does not tell enough, and the request has to be sent alone. */
-  answer(item: Record<string, unknown>): Answer | undefined
+  answer(item: Record<string, unknown>): Answer | 'untouched' | undefined
 }
 
 const MGET: MergeKind = {
@@ -40,13 +41,13 @@ const BULK: MergeKind = {
   itemsKey: 'items',
   join: (texts) => texts.join(''),
   answer(item) {
-    const result = item.index ?? item.create ?? item.update ?? item.delete
+    const result = item.index ?? item.create ?? item.delete
     if (!isRecord(result)) return undefined
     const { status, ...body } = result
     if (typeof status !== 'number') return undefined
-    // An update that changed nothing reports no shards when it is alone.
-    if (body.result === 'noop') body._shards = { total: 0, successful: 0, failed: 0 }
     if (!isRecord(body.error)) return { status, body }
+    // One invalid item fails all that were checked with it.
+    if (body.error.type === INVALID_REQUEST) return 'untouched'
     const { caused_by: _, ...rootCause } = body.error
     return { status, body: { error: { root_cause: [rootCause], ...body.error }, status } }
   },
@@ -73,6 +74,7 @@ interface Rule {
 
 const WRITE_SHARED = ['refresh', 'timeout', 'wait_for_active_shards']
 const VERSIONED = ['routing', 'if_seq_no', 'if_primary_term', 'version', 'version_type']
+// An update is not here: alone it runs the index's ingest pipelines, and inside _bulk it does not.
 const RULES = new Map<string, Rule>([
   [
     'get',
@@ -94,13 +96,6 @@ const RULES = new Map<string, Rule>([
     { own: [...VERSIONED, 'op_type', 'pipeline'], shared: [...WRITE_SHARED, 'require_alias'] },
   ],
   ['create', { own: ['routing', 'pipeline'], shared: [...WRITE_SHARED, 'require_alias'] }],
-  [
-    'update',
-    {
-      own: ['routing', 'if_seq_no', 'if_primary_term', 'retry_on_conflict'],
-      shared: [...WRITE_SHARED, 'require_alias'],
-    },
-  ],
   ['delete', { own: VERSIONED, shared: WRITE_SHARED }],
   [
     'search',
@@ -119,7 +114,8 @@ const RULES = new Map<string, Rule>([
   ],
 ])
 
-const NUMERIC = ['if_seq_no', 'if_primary_term', 'version', 'retry_on_conflict']
+const NUMERIC = ['if_seq_no', 'if_primary_term', 'version']
+const VERSION_TYPES = ['internal', 'external', 'external_gte']
 
 /** An encoded path segment or query value as a JSON string. */
 function quoted(encoded: string): string {
@@ -142,8 +138,9 @@ export function partOf({ name, path, query, body }: Request): Part | undefined {
     if (rule.shared.includes(key)) sharedQuery += sharedQuery === '' ? pair : `&${pair}`
     else if (!rule.own.includes(key)) return undefined
     else if (key === 'op_type') operation = value
+    else if (key === 'version_type' && !VERSION_TYPES.includes(value)) return undefined
     else if (!NUMERIC.includes(key)) members += `,"${key}":${quoted(value)}`
-    else if (/^(0|[1-9]\d*)$/.test(value)) members += `,"${key}":${value}`
+    else if (/^(0|[1-9]\d{0,17})$/.test(value)) members += `,"${key}":${value}`
     else return undefined
   }
 
@@ -154,8 +151,9 @@ export function partOf({ name, path, query, body }: Request): Part | undefined {
     return { kind: MSEARCH, sharedQuery, text: `{${header.slice(1)}}\n${body ?? '{}'}\n` }
   }
 
-  const [, index, id] = /^\/([^/]+)\/_(?:doc|create|update)(?:\/([^/]+))?$/.exec(path) ?? []
-  if (!index) return undefined
+  const [, index, id] = /^\/([^/]+)\/_(?:doc|create)(?:\/([^/]+))?$/.exec(path) ?? []
+  if (!index || (id && id.length > LONGEST_ID && isIdTooLong(decodeURIComponent(id))))
+    return undefined
   const target = `{"_index":${quoted(index)}${id ? `,"_id":${quoted(id)}` : ''}${members}}`
   if (name === 'get') return { kind: MGET, sharedQuery, text: target }
   // Without an id the single call creates, which is what a data stream demands.

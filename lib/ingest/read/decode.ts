@@ -15,6 +15,9 @@ const MARKS: [number[], string][] = [
 /** In hex, how these start: zip and xlsx, xls, Parquet, bzip2, xz, zstd, PDF. */
 const BINARY = /^(504b0304|d0cf11e0|5041523115|425a683.314159|fd377a585a|28b52ffd|255044462d)/
 
+/** Stands for bytes that the encoding does not have. It is never UTF-8, so its record is rejected. */
+const UNDECODABLE = Buffer.of(0xff)
+
 export function checkEncoding(name: string): string {
   if (/^utf-?8$/i.test(name)) return 'UTF-8'
   if (!iconv().encodingExists(name))
@@ -116,6 +119,11 @@ export class Decoder {
   #encode(next: string, last: boolean): Buffer {
     const text = this.#halfCharacter + next
     this.#halfCharacter = !last && /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : ''
-    return Buffer.from(text.slice(0, text.length - this.#halfCharacter.length))
+    const whole = text.slice(0, text.length - this.#halfCharacter.length)
+    // A Unicode encoding can hold a real U+FFFD, and shows damage as half of a surrogate pair.
+    const pieces = whole.split(/^(utf|ucs)/i.test(this.encoding ?? '') ? /\p{Cs}/u : '\ufffd')
+    if (pieces.length === 1) return Buffer.from(whole)
+    this.damaged = true
+    return Buffer.concat(pieces.flatMap((piece) => [UNDECODABLE, Buffer.from(piece)]).slice(1))
   }
 }

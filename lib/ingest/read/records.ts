@@ -5,7 +5,7 @@ export const DEFAULT_RECORD_SIZE = 16 * 1024 * 1024
 export const DEEPEST_NESTING = 1000
 
 export const NOT_UTF8 =
-  'it is not valid UTF-8; if the whole file is in another encoding, give --encoding'
+  'it is not valid UTF-8, or not valid in the encoding that was named or detected; --encoding names another'
 
 /** The input cannot be read any further, or cannot be read without guessing. */
 export class InputError extends Error {

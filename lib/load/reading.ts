@@ -6,8 +6,7 @@ import { type OperationSink, OperationWriter } from '../ingest/operations'
 import type { Input } from '../ingest/read/input'
 import type { BadRecord } from '../ingest/read/records'
 import type { Origin } from '../ingest/read/rejects-format'
-import type { LoadFlags } from './flags'
-import { say } from './progress'
+import type { OperationOptions, Say } from './options'
 
 async function naming<Result>(input: Input, work: Promise<Result>): Promise<Result> {
   try {
@@ -18,34 +17,39 @@ async function naming<Result>(input: Input, work: Promise<Result>): Promise<Resu
 }
 
 /** Looks at every input before any is loaded, so that an ambiguous one stops the load untouched. */
-export async function inspectAll(inputs: Input[], flags: LoadFlags): Promise<void> {
+export async function inspectAll(
+  inputs: Input[],
+  options: OperationOptions,
+  say: Say,
+): Promise<void> {
   for (const input of inputs) {
     for (const line of await naming(input, input.inspect())) say(`${input.name}: ${line}`)
     const bringsActions = input.format === 'bulk' || input.format === 'rejects'
     if (
-      flags.op !== 'index' &&
-      flags.op !== 'create' &&
-      flags.idField === undefined &&
+      options.operation !== 'index' &&
+      options.operation !== 'create' &&
+      options.idField === undefined &&
       !bringsActions
     ) {
-      throw new Error(`--op ${flags.op} needs --id-field`)
+      throw new Error(`--op ${options.operation} needs --id-field`)
     }
   }
 }
 
 export async function readInput(
   input: Input,
-  flags: LoadFlags,
+  options: OperationOptions,
   prefix: string,
   sink: OperationSink,
   proceed: () => Promise<boolean>,
+  say: Say,
 ): Promise<void> {
   const writer = new OperationWriter(
     {
-      operation: flags.op,
-      idField: flags.idField,
-      routingField: flags.routingField,
-      ids: flags.serverIds ? undefined : new Ids(prefix),
+      operation: options.operation,
+      idField: options.idField,
+      routingField: options.routingField,
+      ids: options.serverIds ? undefined : new Ids(prefix),
       mending: input.format === 'rejects',
       mayBeDamaged: () => input.damaged,
     },

@@ -14,31 +14,11 @@ import { resolve } from 'node:path'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
 import { idPrefix } from '../ingest/ids'
-import type { LoadFlags } from './flags'
+import type { Range } from './ranges'
 
-const VERSION = 1
+const VERSION = 2
 /** Larger files are known by their size, their time and their start, as hashing would take long. */
 const LARGEST_HASHED = 64 * 1024 * 1024
-/** The flags that decide what the records are, and so which one has which number. */
-const BINDING_FLAGS = [
-  'index',
-  'op',
-  'idField',
-  'serverIds',
-  'pipeline',
-  'routing',
-  'routingField',
-  'format',
-  'encoding',
-  'delimiter',
-  'headerLine',
-  'columns',
-  'type',
-  'decimal',
-  'dateOrder',
-  'empty',
-  'shortRows',
-] as const
 
 export interface FileRecord {
   path: string
@@ -52,8 +32,11 @@ export interface Checkpoint {
   files: FileRecord[]
   /** The records before this one, counted over all files, are stored or in the rejects file. */
   done: number
-  /** Records from `done` up to this one may have been applied. */
+  /** Later records that are stored or in the rejects file too. */
+  settled: Range[]
+  /** The other records up to this one may have been applied, unless they are `unsent`. */
   sent: number
+  unsent: Range[]
   successful: number
   failed: number
   /** Some records would do harm if they were sent again. */
@@ -86,21 +69,38 @@ export function recordOf(path: string, { size, mtimeMs }: Stats): FileRecord {
 }
 
 export function newCheckpoint(
-  flags: LoadFlags,
+  flags: Record<string, unknown>,
   files: FileRecord[],
   rejectsPath: string,
 ): Checkpoint {
   return {
     esf_checkpoint: VERSION,
-    flags: Object.fromEntries(BINDING_FLAGS.map((name) => [name, flags[name]])),
+    flags,
     files,
     done: 0,
+    settled: [],
     sent: 0,
+    unsent: [],
     successful: 0,
     failed: 0,
     unrepeatable: false,
     rejects: { path: resolve(rejectsPath), bytes: 0 },
   }
+}
+
+const areRanges = (value: unknown) =>
+  Array.isArray(value) &&
+  value.every(
+    (range) => Array.isArray(range) && range.length === 2 && range.every(Number.isSafeInteger),
+  )
+
+function fromVersion1(old: Checkpoint): Checkpoint {
+  // It did not note creates before sending them, so any conflict with one of our ids may be ours.
+  const sent =
+    old.flags?.op === 'create' && !old.unrepeatable && !old.flags.idField
+      ? Number.MAX_SAFE_INTEGER
+      : old.sent
+  return { ...old, esf_checkpoint: VERSION, settled: [], sent, unsent: [] }
 }
 
 export function readCheckpoint(path: string): Checkpoint | undefined {
@@ -115,8 +115,10 @@ export function readCheckpoint(path: string): Checkpoint | undefined {
     throw new Error(
       `the checkpoint ${path} has format version ${stored.esf_checkpoint}, which needs a later esf`,
     )
+  if (stored?.esf_checkpoint === 1) stored = fromVersion1(stored)
   const whole =
     stored?.esf_checkpoint === VERSION &&
+    [stored.settled, stored.unsent].every(areRanges) &&
     isRecord(stored.flags) &&
     Array.isArray(stored.files) &&
     stored.files.every((file) => /^[\w-]{16}$/.test(file?.idPrefix)) &&
@@ -129,7 +131,11 @@ export function readCheckpoint(path: string): Checkpoint | undefined {
 }
 
 /** Throws unless going on from `stored` would read the same records as the first run did. */
-export function checkResumable(stored: Checkpoint, flags: LoadFlags, files: FileRecord[]): void {
+export function checkResumable(
+  stored: Checkpoint,
+  flags: Record<string, unknown>,
+  files: FileRecord[],
+): void {
   if (stored.files.length !== files.length)
     throw new Error(
       `cannot resume: the first run had ${stored.files.length} files, and this one has ${files.length}`,
@@ -138,7 +144,7 @@ export function checkResumable(stored: Checkpoint, flags: LoadFlags, files: File
     ({ fingerprint }, position) => stored.files[position]?.fingerprint !== fingerprint,
   )
   if (changed) throw new Error(`cannot resume: ${changed.path} has changed since the first run`)
-  for (const name of BINDING_FLAGS) {
+  for (const name of Object.keys(flags)) {
     const before = JSON.stringify(stored.flags[name])
     if (before === JSON.stringify(flags[name])) continue
     const flag = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)

@@ -1,0 +1,94 @@
+import { rawRequest } from '../api/raw-request'
+import { isRecord } from '../common/checks'
+import { InvalidResponseError, ResponseError } from '../common/errors'
+import { mayBeAppliedInPart } from '../transport/partial-bulk'
+import type { Connection, Request } from '../transport/request'
+import { type Item, parseBulkReply, resultOf } from './bulk-reply'
+import { Throttle } from './throttle'
+
+/** How much the server is asked to say of each item. */
+export type Detail = 'status' | 'result' | 'everything'
+
+const STATUSES = 'filter_path=errors,items.*.status,items.*.error,items.*.failure_store'
+const FILTERS = { status: STATUSES, result: `${STATUSES},items.*.result`, everything: '' }
+
+/** The cluster's _bulk endpoint, as one load sees it. */
+export class BulkEndpoint {
+  readonly throttle: Throttle
+  everAnswered = false
+  readonly #connection: Connection
+  readonly #template: Request
+  #allOrNothing: Promise<boolean> | undefined
+
+  /** The template's body is replaced for each request. */
+  constructor(connection: Connection, template: Request, concurrency: number) {
+    this.#connection = connection
+    this.#template = template
+    this.throttle = new Throttle(concurrency)
+  }
+
+  /** One attempt. `body` is asked for once there is a slot, and may throw. */
+  async post(body: () => Buffer, count: number, detail: Detail): Promise<Item[]> {
+    await this.throttle.enter()
+    const { era } = this.throttle
+    let pushedBack = false
+    try {
+      const reply = await this.#connection.send(
+        {
+          ...this.#template,
+          query: [this.#template.query, FILTERS[detail]].filter(Boolean).join('&'),
+          body: body(),
+          parse: detail === 'everything' ? undefined : parseBulkReply,
+        },
+        { ...this.#connection.settings, maxRetries: 0 },
+      )
+      const items = (isRecord(reply) && reply.items) as Item[]
+      if (
+        !Array.isArray(items) ||
+        items.length !== count ||
+        !items.every((item) => typeof resultOf(item)?.status === 'number')
+      ) {
+        throw new InvalidResponseError(
+          `The bulk reply does not have one result for each of the ${count} operations`,
+          { outcomeUnknown: true },
+        )
+      }
+      this.everAnswered = true
+      pushedBack = items.some((item) => resultOf(item)?.status === 429)
+      return items
+    } catch (error) {
+      this.everAnswered ||= error instanceof ResponseError
+      pushedBack = error instanceof ResponseError && error.status === 429
+      throw error
+    } finally {
+      this.throttle.leave(era, pushedBack)
+    }
+  }
+
+  /** The cluster is asked what it is only where that `matters`. */
+  async mayHaveAppliedPart(error: unknown, matters: boolean): Promise<boolean> {
+    if (!(error instanceof ResponseError)) return false
+    if (!mayBeAppliedInPart(error.status, error.message, this.#connection.compresses)) return false
+    if (!matters) return true
+    this.#allOrNothing ??= this.#isAllOrNothing().catch(() => false)
+    return !(await this.#allOrNothing)
+  }
+
+  /** OpenSearch, whose versions count from 1, and Elasticsearch up to 7 read a request whole. */
+  async #isAllOrNothing(): Promise<boolean> {
+    const { send, settings } = this.#connection
+    const get = async (path: string) =>
+      JSON.stringify(await send(rawRequest.request({ path }), settings))
+    const nodes = await get('/_nodes/_all/_none?filter_path=nodes.*.version').catch(() => '')
+    const about = nodes.includes('"version"') ? nodes : await get('/?filter_path=version.number')
+    const majors = [...about.matchAll(/"(?:version|number)":"(\d+)\./g)].map(([, major]) =>
+      Number(major),
+    )
+    const newest = Math.max(...majors)
+    if (newest !== 8) return majors.length > 0 && newest < 8
+    const setting = await get(
+      '/_cluster/settings?include_defaults=true&filter_path=*.rest.incremental_bulk',
+    )
+    return !setting.includes('"true"')
+  }
+}

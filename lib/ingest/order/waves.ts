@@ -1,0 +1,115 @@
+// Which operations on one document may travel in the same request.
+//
+// A server applies a request's operations in order, but may refuse one and apply the next. So two
+// share a request only if that can be put right afterwards: because the later one overwrites the
+// document, or because both can be sent again.
+import { parseWithBigInt } from '../../common/json'
+import { type Operation, operationOf } from '../actions'
+import { type Batch, Fate, Trait } from '../batch'
+
+type Kind = 'overwrite' | 'upsert' | 'update' | 'create' | 'other'
+
+/** An operation on a document that has others in the same batch. */
+export interface Step {
+  position: number
+  kind: Kind
+  /** Another routing may mean another document, and may not. */
+  routing: unknown
+  chain: Chain
+}
+
+/** The operations on one document, and how many of them have been handed out. */
+export interface Chain {
+  steps: Step[]
+  next: number
+}
+
+const VERSIONED = ['version', '_version', 'if_seq_no']
+
+function kindOf(operation: Operation, target: Record<string, unknown>, body: () => string): Kind {
+  if (VERSIONED.some((key) => (target[key] ?? null) !== null)) return 'other'
+  if (operation === 'create' || target.op_type === 'create') return 'create'
+  if (operation !== 'update') return 'overwrite'
+  const { script, upsert, doc_as_upsert } = JSON.parse(body())
+  if (script !== undefined || upsert !== undefined) return 'other'
+  return String(doc_as_upsert) === 'true' ? 'upsert' : 'update'
+}
+
+/** By position, for the records whose key occurs more than once. */
+export function stepsOf(
+  batch: Batch<unknown>,
+  defaultIndex: string | undefined,
+): Map<number, Step> {
+  const steps = new Map<number, Step>()
+  if (batch.repeatedKeys.size === 0) return steps
+  const chains = new Map<string, Chain>()
+  batch.keys.forEach((key, position) => {
+    if (!batch.repeatedKeys.has(key)) return
+    const record = batch.record(position)
+    const actionEnd = record.indexOf(10)
+    const action = parseWithBigInt(record.toString('utf8', 0, actionEnd))
+    const operation = operationOf(action) as Operation
+    const target = (action as Record<Operation, Record<string, unknown>>)[operation]
+    const name = `${target._index ?? defaultIndex}/${target._id}`
+    const chain = chains.get(name) ?? { steps: [], next: 0 }
+    const kind =
+      batch.has(position, Trait.Suspect) && operation === 'update'
+        ? 'other'
+        : kindOf(operation, target, () => record.toString('utf8', actionEnd))
+    const step = { position, kind, routing: target.routing ?? target._routing, chain }
+    if (chain.steps.push(step) === 1) chains.set(name, chain)
+    steps.set(position, step)
+  })
+  return steps
+}
+
+function documentExists(batch: Batch<unknown>, step: Step | undefined): boolean {
+  if (step?.kind !== 'create') return false
+  return (
+    batch.fates[step.position] === Fate.Stored ||
+    batch.rejections.get(step.position)?.status === 409
+  )
+}
+
+/** Hands out as many of the chain's next operations as can share a request. */
+function takeFrom(chain: Chain, batch: Batch<unknown>, wave: number[]): void {
+  const { steps } = chain
+  const first = steps[chain.next] as Step
+  // Once the document is there, further creates all fail, in whatever order.
+  const conflicts =
+    first.kind === 'create' &&
+    documentExists(batch, steps[chain.next - 1]) &&
+    steps[chain.next - 1]?.routing === first.routing
+  const repeatable = first.kind !== 'create' && first.kind !== 'other'
+  // An update that found no document would find one on its second trip, if an upsert followed it.
+  let afterUpdate = false
+  let onlyCreates = conflicts
+  for (let step: Step | undefined = first; step; step = steps[++chain.next]) {
+    const { kind } = step
+    const fits =
+      kind === 'overwrite' ||
+      (kind === 'create' && onlyCreates) ||
+      (repeatable && (kind === 'update' || (kind === 'upsert' && !afterUpdate)))
+    if (step !== first && !(fits && step.routing === first.routing)) return
+    afterUpdate ||= kind === 'update'
+    onlyCreates &&= kind === 'create'
+    wave.push(step.position)
+  }
+}
+
+/** Each wave must be settled before the next is asked for. A chain is given whole or not at all. */
+export function* wavesOf(
+  batch: Batch<unknown>,
+  positions: number[],
+  steps: Map<number, Step>,
+): Generator<number[]> {
+  if (steps.size === 0) return yield positions
+  let wave = positions.filter((position) => !steps.has(position))
+  let chains = [...new Set(positions.flatMap((position) => steps.get(position)?.chain ?? []))]
+  while (wave.length > 0 || chains.length > 0) {
+    for (const chain of chains) takeFrom(chain, batch, wave)
+    yield wave.sort((a, b) => a - b)
+    wave = []
+    chains = chains.filter(({ steps: all, next }) => next < all.length)
+  }
+}

@@ -1,0 +1,140 @@
+import { rmSync } from 'node:fs'
+import { type Batch, Fate, type Rejection, Trait } from '../ingest/batch'
+import { type Origin, rejectsLine } from '../ingest/read/rejects-format'
+import { type Checkpoint, writeCheckpoint } from './checkpoint'
+import { Failures } from './outcome'
+import { type Range, rangesWhere, sizeOf, union, without } from './ranges'
+import { RejectsFile } from './rejects-file'
+
+/** Where a record came from. For speed, a good one's is a number: see `tagFor`. */
+export type Tag = number | Origin
+
+const SAVE_INTERVAL = 250
+
+/** A batch that has been started and is not wholly booked. */
+interface Entry {
+  batch: Pick<Batch<Tag>, 'first' | 'fates' | 'traits' | 'stored' | 'rejections'>
+  finished: boolean
+  bookedStored: number
+  bookedRejections: Set<number>
+}
+
+/** Books what became of the records, into the rejects file and the checkpoint. */
+export class Ledger {
+  readonly state: Checkpoint
+  readonly rejects: RejectsFile
+  readonly failures = new Failures()
+  readonly #path: string | undefined
+  readonly #names: string[]
+  /** The number of this run's first record. */
+  readonly #base: number
+  /** In the order of the input. */
+  readonly #entries = new Map<number, Entry>()
+  #lastSave = 0
+
+  /** Without a `path` there is no checkpoint, and so no second chance for any record. */
+  constructor(state: Checkpoint, path: string | undefined, names: string[]) {
+    this.state = state
+    this.rejects = new RejectsFile(state.rejects.path, state.rejects.bytes)
+    this.#path = path
+    this.#names = names
+    this.#base = state.done
+    this.#save()
+  }
+
+  tagFor(file: number, line: number): number {
+    return line * this.#names.length + file
+  }
+
+  /** Records whose repeat would harm or mislead are noted on the disk before they leave. */
+  start(batch: Batch<Tag>): void {
+    const { state } = this
+    const first = this.#base + batch.first
+    this.#entries.set(batch.first, {
+      batch,
+      finished: false,
+      bookedStored: 0,
+      bookedRejections: new Set(),
+    })
+    state.sent = Math.max(state.sent, first + batch.records)
+    state.unsent = without(state.unsent, [first, first + batch.records])
+    if (batch.anyTraits & Trait.Unrepeatable) state.unrepeatable = true
+    if (batch.anyTraits & (Trait.Unrepeatable | Trait.Conditional)) this.#save()
+  }
+
+  /** Puts every outcome so far on the disk, so that no crash can have those records sent again. */
+  saveAll(): void {
+    if (!this.#path) return
+    for (const entry of this.#entries.values()) this.#book(entry)
+    this.#save()
+  }
+
+  /** Batches are booked in the order of the input, which the rejects file then keeps. */
+  finish({ first, fates, traits, stored, rejections }: Batch<Tag>): void {
+    const batch = { first, fates, traits, stored, rejections }
+    Object.assign(this.#entries.get(first) as Entry, { batch, finished: true })
+    for (const [key, entry] of this.#entries) {
+      if (!entry.finished || (this.#path && entry.batch.fates.includes(Fate.Abandoned))) break
+      this.#book(entry)
+      this.#entries.delete(key)
+    }
+    if (performance.now() - this.#lastSave > SAVE_INTERVAL) this.#save()
+  }
+
+  /** Says whether the checkpoint stays. After a complete load it does only if a repeat could harm. */
+  close(complete: boolean): boolean {
+    const { state } = this
+    for (const entry of this.#entries.values()) {
+      this.#book(entry)
+      const { fates, traits } = entry.batch
+      const untouched = (at: number) =>
+        fates[at] === Fate.Abandoned && !((traits[at] as number) & Trait.InDoubt)
+      state.unsent = union(state.unsent, this.#rangesIn(entry, untouched))
+    }
+    const needed = complete ? state.unrepeatable : state.sent > sizeOf(state.unsent)
+    if (needed) this.#save()
+    else if (this.#path) rmSync(this.#path, { force: true })
+    this.rejects.close()
+    return needed
+  }
+
+  #book(entry: Entry): void {
+    const { state } = this
+    const { fates, stored, rejections } = entry.batch
+    // What was given up is left for a resumed load, if there can be one.
+    const settled = (at: number) =>
+      fates[at] !== Fate.Open && !(this.#path && fates[at] === Fate.Abandoned)
+    const fresh = [...rejections].filter(([at]) => settled(at) && !entry.bookedRejections.has(at))
+    fresh.sort(([a], [b]) => a - b)
+    this.rejects.append(fresh.map(([, rejection]) => this.#enter(rejection)).join(''))
+    for (const [at] of fresh) entry.bookedRejections.add(at)
+    state.failed += fresh.length
+    state.successful += stored - entry.bookedStored
+    entry.bookedStored = stored
+    state.settled = union([[0, state.done]], state.settled, this.#rangesIn(entry, settled))
+    if (state.settled[0]?.[0] === 0) state.done = (state.settled.shift() as Range)[1]
+  }
+
+  #rangesIn({ batch }: Entry, holds: (position: number) => boolean): Range[] {
+    return rangesWhere(this.#base + batch.first, batch.fates.length, holds)
+  }
+
+  #enter(rejection: Rejection<Tag>): string {
+    const { tag } = rejection
+    const count = this.#names.length
+    const origin =
+      typeof tag === 'number'
+        ? { file: this.#names[tag % count] as string, line: Math.floor(tag / count) }
+        : tag
+    this.failures.add(origin, rejection)
+    return rejectsLine(origin, rejection)
+  }
+
+  #save(): void {
+    if (!this.#path) return
+    this.rejects.sync()
+    this.state.rejects.bytes = this.rejects.bytes
+    writeCheckpoint(this.#path, this.state)
+    this.#lastSave = performance.now()
+  }
+}

@@ -1,0 +1,49 @@
+import { excerpt } from '../common/text'
+import type { Rejection } from '../ingest/batch'
+import type { Origin } from '../ingest/read/rejects-format'
+import { describeServerError } from '../transport/outcome'
+
+interface FailureGroup {
+  type: string
+  count: number
+  example: { file: string; line: number; reason: string }
+}
+
+/** Counts rejected records by type, keeping the first of each as an example. */
+export class Failures {
+  readonly #groups = new Map<string, FailureGroup>()
+
+  add({ file, line }: Origin, { error, outcomeUnknown }: Rejection<unknown>): void {
+    const type = outcomeUnknown ? `${error.type} (outcome unknown)` : error.type
+    const group = this.#groups.get(type)
+    if (group) {
+      group.count++
+      return
+    }
+    const reason = excerpt(describeServerError(error).slice(`${error.type}: `.length), 400)
+    const hint = reason.includes('op_type of create') ? ' (give --op create)' : ''
+    this.#groups.set(type, { type, count: 1, example: { file, line, reason: reason + hint } })
+  }
+
+  get groups(): FailureGroup[] {
+    return [...this.#groups.values()].sort((a, b) => b.count - a.count)
+  }
+}
+
+/** What `--json` prints. The counts include the runs that were resumed. */
+export interface Summary {
+  total: number
+  successful: number
+  failed: number
+  retry: number
+  bytes: number
+  time: number
+  /** Records that earlier runs had dealt with. */
+  resumed: number
+  complete: boolean
+  /** Why it is not complete. */
+  error?: string
+  failures: FailureGroup[]
+  rejects?: string
+  checkpoint?: string
+}

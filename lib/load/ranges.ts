@@ -1,0 +1,54 @@
+/** From its first number up to, and not including, its second. */
+export type Range = [number, number]
+
+/** Sorted, and with those that touch made one. */
+export function union(...lists: Range[][]): Range[] {
+  const merged: Range[] = []
+  for (const [from, to] of lists.flat().sort((a, b) => a[0] - b[0])) {
+    const last = merged.at(-1)
+    if (last && from <= last[1]) last[1] = Math.max(last[1], to)
+    else if (from < to) merged.push([from, to])
+  }
+  return merged
+}
+
+export function without(ranges: Range[], [start, end]: Range): Range[] {
+  return ranges
+    .flatMap(([from, to]): Range[] => [
+      [from, Math.min(to, start)],
+      [Math.max(from, end), to],
+    ])
+    .filter(([from, to]) => from < to)
+}
+
+export function sizeOf(ranges: Range[]): number {
+  return ranges.reduce((sum, [from, to]) => sum + to - from, 0)
+}
+
+/** The numbers from `first` on for whose offset `holds` is true. */
+export function rangesWhere(
+  first: number,
+  count: number,
+  holds: (offset: number) => boolean,
+): Range[] {
+  const ranges: Range[] = []
+  let open: Range | undefined
+  for (let offset = 0; offset < count; offset++) {
+    if (!holds(offset)) open = undefined
+    else if (open) open[1]++
+    else {
+      open = [first + offset, first + offset + 1]
+      ranges.push(open)
+    }
+  }
+  return ranges
+}
+
+/** Tests numbers, which must come in rising order, against sorted ranges. */
+export function walker(ranges: Range[]): (number: number) => boolean {
+  let at = 0
+  return (number) => {
+    while (at < ranges.length && (ranges[at] as Range)[1] <= number) at++
+    return at < ranges.length && (ranges[at] as Range)[0] <= number
+  }
+}

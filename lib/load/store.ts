@@ -1,0 +1,206 @@
+// The pipeline's front end for files.
+import { topLevelEndpoint } from '../api/methods'
+import { messageOf } from '../common/errors'
+import { Trait } from '../ingest/batch'
+import { BULK_DEFAULTS } from '../ingest/bulk-options'
+import type { OperationSink } from '../ingest/operations'
+import { Pipeline } from '../ingest/pipeline'
+import type { Input } from '../ingest/read/input'
+import type { Connection } from '../transport/request'
+import { Ledger, type Tag } from './ledger'
+import type { Opening } from './opening'
+import type { DeliveryOptions, OperationOptions, Say } from './options'
+import type { Summary } from './outcome'
+import { walker } from './ranges'
+import { readInput, rejectionOf } from './reading'
+
+const RETRY_NOTICE_INTERVAL = 5000
+/** How long an interrupted load waits for requests that it could send again. */
+const GRACE = 3000
+const MAYBE_APPLIED = {
+  type: 'interrupted',
+  reason: 'it was in flight when the earlier run ended, and is not safe to send again',
+}
+
+export interface StoreOptions {
+  connection: Connection
+  operations: OperationOptions
+  delivery: DeliveryOptions
+  say: Say
+}
+
+export class Store {
+  readonly #inputs: Input[]
+  readonly #options: StoreOptions
+  readonly #checkpointPath: string | undefined
+  readonly #ledger: Ledger
+  readonly #pipeline: Pipeline<Tag>
+  readonly #cutOff = new AbortController()
+  /** What the checkpoint said when this run began. */
+  readonly #before: {
+    count: number
+    done: number
+    sent: number
+    isSettled(record: number): boolean
+    isUnsent(record: number): boolean
+  }
+  #record = -1
+  #stopReason: string | undefined
+  #lastRetryNotice = Number.NEGATIVE_INFINITY
+
+  constructor(inputs: Input[], { state, checkpointPath }: Opening, options: StoreOptions) {
+    const { connection, delivery } = options
+    const { index, pipeline, routing } = delivery
+    this.#inputs = inputs
+    this.#options = options
+    this.#checkpointPath = checkpointPath
+    this.#before = {
+      count: state.successful + state.failed,
+      done: state.done,
+      sent: state.sent,
+      isSettled: walker(structuredClone(state.settled)),
+      isUnsent: walker(structuredClone(state.unsent)),
+    }
+    // Sent again after later ones, a create or an update can do what it did not do the first time.
+    const mixesOperations = inputs.some(({ format }) => format === 'bulk' || format === 'rejects')
+    this.#pipeline = new Pipeline<Tag>({
+      ...BULK_DEFAULTS,
+      connection: {
+        ...connection,
+        settings: { ...connection.settings, signal: this.#cutOff.signal },
+      },
+      template: topLevelEndpoint('bulk').request({ index, pipeline, routing, body: '\n' }),
+      index,
+      flushBytes: delivery.batchSize,
+      concurrency: delivery.concurrency,
+      retries: delivery.retries,
+      detail: 'status',
+      endsAt: () => true,
+      beforeSend: (batch) => this.#ledger.start(batch),
+      beforeRequest: ({ anyTraits }) => {
+        if (mixesOperations && anyTraits & Trait.Conditional) this.#ledger.saveAll()
+      },
+      onBatch: (batch) => {
+        try {
+          this.#ledger.finish(batch)
+        } catch (error) {
+          this.#pipeline.courier.giveUp(error)
+        }
+      },
+      onRetry: (cause) => this.#noteRetry(cause),
+    })
+    this.#ledger = new Ledger(
+      state,
+      checkpointPath,
+      inputs.map(({ name }) => name),
+    )
+  }
+
+  /** The records dealt with in this run, and the share of the input, where its size is known. */
+  get position(): { records: number; share: number | undefined } {
+    const size = this.#inputs.reduce((sum, { file }) => sum + (file?.size ?? Number.NaN), 0)
+    const read = this.#inputs.reduce((sum, input) => sum + input.bytesRead, 0)
+    return {
+      records: this.#pipeline.totals.total,
+      share: size > 0 ? Math.min(1, read / size) : undefined,
+    }
+  }
+
+  /** Stops reading and retrying, and lets what is in flight finish. */
+  interrupt(): void {
+    const { courier } = this.#pipeline
+    const cause = new Error('interrupted')
+    this.#stop(cause.message)
+    courier.hurry(cause)
+    setTimeout(() => {
+      courier.giveUp(cause)
+      if (!this.#ledger.state.unrepeatable) this.#cutOff.abort()
+    }, GRACE).unref()
+  }
+
+  async run(): Promise<Summary> {
+    const started = performance.now()
+    const { failure } = this.#pipeline.courier
+    failure.addEventListener('abort', () => this.#stop(messageOf(failure.reason)))
+
+    await this.#read().catch((error) => this.#stop(messageOf(error)))
+    // From here on, an interruption shows only if it has cut something short.
+    const readError = this.#stopReason
+    await this.#pipeline.finish()
+
+    const error = failure.aborted ? messageOf(failure.reason) : readError
+    const { state, failures, rejects } = this.#ledger
+    const checkpointKept = this.#ledger.close(error === undefined)
+    const { retry, bytes } = this.#pipeline.totals
+    return {
+      total: state.successful + state.failed,
+      successful: state.successful,
+      failed: state.failed,
+      retry,
+      bytes,
+      time: Math.round(performance.now() - started),
+      resumed: this.#before.count,
+      complete: error === undefined,
+      error,
+      failures: failures.groups,
+      rejects: rejects.bytes > 0 ? rejects.path : undefined,
+      checkpoint: checkpointKept ? this.#checkpointPath : undefined,
+    }
+  }
+
+  async #read(): Promise<void> {
+    const { operations, say } = this.#options
+    const proceed = async () => {
+      await this.#pipeline.ready()
+      return this.#stopReason === undefined
+    }
+    for (const [position, input] of this.#inputs.entries()) {
+      if (this.#stopReason !== undefined) return
+      const prefix = this.#ledger.state.files[position]?.idPrefix as string
+      await readInput(input, operations, prefix, this.#sinkFor(input, position), proceed, say)
+    }
+  }
+
+  #sinkFor(input: Input, position: number): OperationSink {
+    const pipeline = this.#pipeline
+    const { done, sent, isSettled, isUnsent } = this.#before
+    return {
+      skips: () => {
+        if (++this.#record < done) return true
+        if (this.#record >= sent || !isSettled(this.#record)) return false
+        pipeline.skip()
+        return true
+      },
+      bad: (record) => pipeline.reject(rejectionOf(input, record)),
+      add: (action, source, start, end, ownTraits, key, line) => {
+        const tag = this.#ledger.tagFor(position, line)
+        const inDoubt = this.#record < sent && !isUnsent(this.#record)
+        const traits = inDoubt ? ownTraits | Trait.InDoubt : ownTraits
+        if (inDoubt && ownTraits & Trait.Unrepeatable) {
+          pipeline.reject({
+            tag,
+            status: 0,
+            error: MAYBE_APPLIED,
+            action: String(action).trimEnd(),
+            text: source?.toString('utf8', start, end),
+            retried: false,
+            outcomeUnknown: true,
+          })
+        } else if (source) pipeline.addBytes(action, source, start, end, traits, key, tag)
+        else pipeline.addText(String(action), traits, key, tag)
+      },
+    }
+  }
+
+  /** Closing the inputs ends a read that is waiting for a quiet stdin. */
+  #stop(reason: string): void {
+    this.#stopReason ??= reason
+    for (const input of this.#inputs) input.close()
+  }
+
+  #noteRetry(cause: string): void {
+    if (performance.now() - this.#lastRetryNotice < RETRY_NOTICE_INTERVAL) return
+    this.#lastRetryNotice = performance.now()
+    this.#options.say(`Retrying: ${cause}`)
+  }
+}

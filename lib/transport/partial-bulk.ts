@@ -1,0 +1,21 @@
+// Elasticsearch 9, and 8 with rest.incremental_bulk, apply a bulk request in parts as it arrives.
+// A fault that they meet further on is then reported for the whole request.
+
+export const LONGEST_ID = 512
+
+/** A 400 about the request's own parameters, which are read before its body. */
+export const ABOUT_PARAMETERS =
+  /unrecognized parameter|Unknown value for refresh|cannot parse ActiveShardCount|setting \[timeout\]/
+/** Fails the whole request only if it is found in the first part; later it fails items. */
+export const INVALID_REQUEST = 'action_request_validation_exception'
+
+export function isIdTooLong(id: string): boolean {
+  return id.length > LONGEST_ID / 3 && Buffer.byteLength(id) > LONGEST_ID
+}
+
+/** Whether such a server may have applied a part of a bulk request that it refused with a 4xx. */
+export function mayBeAppliedInPart(status: number, text: string, compressed: boolean): boolean {
+  // A plain body is refused by its Content-Length, and a gzipped one when it has grown too far.
+  if (status === 413) return compressed
+  return status === 400 && !ABOUT_PARAMETERS.test(text) && !text.includes(INVALID_REQUEST)
+}

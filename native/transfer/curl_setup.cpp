@@ -1,0 +1,44 @@
+#include "transfer/curl_setup.h"
+
+#include <cerrno>
+#include <cstdlib>
+#include <mutex>
+#include <optional>
+#include <system_error>
+
+namespace esf {
+namespace {
+
+// libcurl would write every TLS secret to the file that this names, and has no option against it.
+// It reads the variable only while it initialises.
+constexpr const char* kKeyLogVariable = "SSLKEYLOGFILE";
+
+void initialise() {
+  std::optional<std::string> keyLog;
+  if (const char* value = std::getenv(kKeyLogVariable)) keyLog = value;
+  if (keyLog) unsetenv(kKeyLogVariable);
+  const CURLcode code = curl_global_init(CURL_GLOBAL_DEFAULT);
+  if (keyLog) setenv(kKeyLogVariable, keyLog->c_str(), 0);
+  if (code != CURLE_OK) throw std::runtime_error(curl_easy_strerror(code));
+}
+
+}  // namespace
+
+MultiHandle newMultiHandle() {
+  // libcurl is never cleaned up globally: another environment may still be using it.
+  static std::once_flag initialised;
+  std::call_once(initialised, initialise);
+  errno = 0;
+  MultiHandle multi(curl_multi_init());
+  // An older libcurl makes do without the descriptor that wakes it, which we cannot.
+  if (!multi || curl_multi_wakeup(multi.get()) != CURLM_OK) {
+    throw std::system_error(errno == 0 ? ENOMEM : errno, std::generic_category());
+  }
+#if LIBCURL_VERSION_NUM >= 0x081400
+  // Never wait for a name lookup that was given up.
+  curl_multi_setopt(multi.get(), CURLMOPT_QUICK_EXIT, 1L);
+#endif
+  return multi;
+}
+
+}  // namespace esf

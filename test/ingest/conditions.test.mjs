@@ -1,0 +1,118 @@
+// Loads that the cluster, the disk or the user ends, and replies that are easy to miscount.
+import { openSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { connect, runLoad, scratch, times } from '../support/product.mjs'
+import { serve } from '../support/scripted.mjs'
+
+const ndjson = (count) => times(count, (n) => `{"n":${n}}\n`).join('')
+const load = (server, args, options) =>
+  runLoad([...args, '--index', 'a', '--url', server.url, '--json'], options)
+const summaryOf = async (run) => JSON.parse((await run).stdout)
+
+test("a block in mid-load loses and doubles nothing, even with the server's ids", async () => {
+  const server = await serve(({ nth, state, bulk }) => {
+    state.stored ??= []
+    return bulk(({ document }, position) => {
+      if (nth === 4 && position % 2)
+        return { status: 403, error: { type: 'cluster_block_exception', reason: '[FORBIDDEN/8/]' } }
+      state.stored.push(document)
+      return { status: 201 }
+    })
+  })
+  const args = [scratch().file('in', ndjson(5000)), '--server-ids', '--batch-size', '5kb']
+  expect(await summaryOf(load(server, args))).toMatchObject({ failed: 0, complete: false })
+  expect(await summaryOf(load(server, [...args, '--resume']))).toMatchObject({
+    successful: 5000,
+    failed: 0,
+  })
+  expect((await server.log()).state.stored.sort()).toEqual(ndjson(5000).trim().split('\n').sort())
+})
+
+test('a cluster that stays busy ends the load, and rejects nothing', async () => {
+  const server = await serve(({ bulk }) => bulk(() => ({ status: 429, error: { type: 'busy' } })))
+  expect(
+    await summaryOf(load(server, [scratch().file('in', ndjson(9)), '--retries', '1'])),
+  ).toMatchObject({
+    failed: 0,
+    error: expect.stringContaining('too busy'),
+  })
+})
+
+test.each([{ status: 429, headers: { 'retry-after': '60' } }, 'hang'])(
+  'SIGTERM is obeyed after %j',
+  async (data) => {
+    const server = await serve(({ data }) => data, { data })
+    const run = load(server, [scratch().file('in', ndjson(9)), '--timeout', '0'])
+    await expect.poll(server.quietCount, { timeout: 20_000 }).toBe(1)
+    run.child.kill('SIGTERM')
+    expect(await summaryOf(run)).toMatchObject({ failed: 0, error: 'interrupted' })
+    expect(await server.count()).toBe(1)
+  },
+)
+
+test('the helper ends at a closed index, unless it feeds others too', async () => {
+  const server = await serve(({ bulk }) =>
+    bulk(({ meta }) =>
+      meta._index === 'shut'
+        ? { status: 400, error: { type: 'index_closed_exception' } }
+        : { status: 201 },
+    ),
+  )
+  const into = (...names) =>
+    connect(server).helpers.bulk({
+      datasource: names,
+      onDocument: (_index) => [{ index: { _index } }, {}],
+    })
+  await expect(into('shut', 'shut')).rejects.toThrow(/the index is closed.*open it/)
+  expect(await into('shut', 'open')).toMatchObject({ successful: 1, failed: 1 })
+})
+
+test.each([
+  [{ status: 201, failure_store: 'used' }, 'failure_store'],
+  [{ status: 409, error: { type: 'version_conflict' } }, 'version_conflict'],
+])('an item %j is not counted as stored', async (data, type) => {
+  const server = await serve(({ bulk, data }) => bulk(() => data), { data })
+  expect(
+    await summaryOf(load(server, [scratch().file('in', ndjson(2)), '--op', 'create'])),
+  ).toMatchObject({
+    successful: 0,
+    failures: [{ type, count: 2 }],
+  })
+  expect((await server.requests())[0].url).toContain('items.*.failure_store')
+})
+
+test('bytes that the named encoding lacks reject their record', async () => {
+  const path = scratch().file(
+    'in.ndjson',
+    Buffer.from('{"a":"\x82\xa0"}\n{"a":"\x82 "}\n', 'latin1'),
+  )
+  expect(await runLoad([path, '--encoding', 'shift_jis', '--dry-run'])).toMatchObject({
+    status: 1,
+    stdout: '{"a":"あ"}\n',
+  })
+})
+
+test.runIf(process.platform === 'linux')(
+  'a read-only folder leaves its files to the state folder',
+  async () => {
+    const server = await serve(({ nth, bulk }) => (nth === 2 ? { status: 401 } : bulk()))
+    const { folder, file } = scratch()
+    // Not even root can write under /proc, where an open file has a name too.
+    const path = `/proc/${process.pid}/fd/${openSync(file('in', `${ndjson(900)}{"n":\n`))}`
+    const args = [path, '--batch-size', '5kb', '--concurrency', '1', '--resume']
+    const options = { env: { XDG_STATE_HOME: folder } }
+    const state = join(folder, 'elasticsearch-futures')
+    expect(await load(server, args, options)).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining(`kept in ${state}`),
+    })
+    const summary = await summaryOf(load(server, args, options))
+    expect(summary).toMatchObject({
+      successful: 900,
+      failed: 1,
+      rejects: expect.stringContaining(state),
+    })
+    expect(summary.resumed).toBeGreaterThan(0)
+  },
+)
