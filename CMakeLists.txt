@@ -32,7 +32,7 @@ foreach(field include libraries defines)
 endforeach()
 
 find_package(Threads REQUIRED)
-file(GLOB engine_sources CONFIGURE_DEPENDS native/engine/*.cpp native/transfer/*.cpp native/wire/*.cpp)
+file(GLOB engine_sources CONFIGURE_DEPENDS native/engine/*.cpp native/records/*.cpp native/transfer/*.cpp native/wire/*.cpp)
 add_library(engine STATIC ${engine_sources})
 target_include_directories(engine PUBLIC native)
 target_include_directories(engine SYSTEM PUBLIC ${curl_include} ${ESF_NODE_DIR}/include/node)
@@ -46,7 +46,8 @@ if(ESF_FUZZ)
   return()
 endif()
 
-add_library(addon MODULE native/binding/addon.cpp native/binding/doorbell.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS native/binding/*.cpp)
+add_library(addon MODULE ${binding_sources})
 set_target_properties(addon PROPERTIES OUTPUT_NAME ${PROJECT_NAME} PREFIX "" SUFFIX ".node")
 target_include_directories(addon SYSTEM PRIVATE node_modules/node-addon-api)
 target_compile_definitions(addon PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS

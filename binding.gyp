@@ -8,6 +8,7 @@
       'sources': [
         'native/binding/addon.cpp',
         'native/binding/doorbell.cpp',
+        'native/binding/numbers.cpp',
         'native/engine/engine.cpp',
         'native/engine/exit_guard.cpp',
         'native/engine/reply_box.cpp',

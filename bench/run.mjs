@@ -13,7 +13,9 @@ import {
   tls,
 } from './suites/canned.mjs'
 import { ingest, memory, realIngest } from './suites/ingestion.mjs'
+import { objects, realObjects } from './suites/objects.mjs'
 import { real } from './suites/real.mjs'
+import { web, webWaits } from './suites/web.mjs'
 
 /** @type {Record<string, () => Promise<void>>} */
 const suites = {
@@ -27,6 +29,10 @@ const suites = {
   startup,
   endurance,
   real,
+  web,
+  'web-waits': webWaits,
+  objects,
+  'real-objects': realObjects,
   ingest,
   'real-ingest': realIngest,
   memory,

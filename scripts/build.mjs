@@ -64,7 +64,9 @@ function compileTypeScript() {
 }
 
 function compileAddon() {
-  const folders = ['binding', 'engine', 'transfer', 'wire'].map((name) => `native/${name}`)
+  const folders = ['binding', 'engine', 'records', 'transfer', 'wire'].map(
+    (name) => `native/${name}`,
+  )
   const inputs = [...folders, 'binding.gyp', 'scripts/libcurl.mjs']
   step('Compiling the addon (and libcurl, the first time)', 'build/Release', inputs, () => {
     const missing = ['make', 'python3', 'c++'].filter((name) => !findProgram(name))

@@ -4,8 +4,8 @@ import { createRequire } from 'node:module'
 import { documentFor } from '../lib/documents.mjs'
 import { measure, report } from '../lib/usage.cjs'
 
-/** @type {{ client: string, url: string, records: number, file?: string, peers: string }} */
-const { client, url, records, file, peers } = JSON.parse(process.argv[2])
+/** @type {{ client: string, url: string, records: number, vectors?: string, file?: string, peers: string }} */
+const { client, url, records, vectors, file, peers } = JSON.parse(process.argv[2])
 
 /** @returns {Promise<(options: any) => Promise<{ successful: number }>>} */
 async function helper() {
@@ -22,13 +22,25 @@ async function helper() {
   return (options) => helpers.bulk({ ...options, ...tuning }, { headers })
 }
 
+/** @param {string} kind */
+function vectorFor(kind) {
+  const vector = Float32Array.from({ length: 768 }, () => (Math.random() - 0.5) / 8)
+  return kind === 'plain' ? Array.from(vector) : vector
+}
+
+// Elastic's helper would write a typed array as an object.
+const converts = client === 'elastic' && vectors === 'typed'
+const onDocument = converts
+  ? (/** @type {any} */ record) => [{ index: {} }, { ...record, vector: Array.from(record.vector) }]
+  : () => ({ index: {} })
 const bulk = await helper()
 const datasource = file
   ? createReadStream(file).pipe(createRequire(`${peers}/`)('split2')())
-  : Array.from({ length: records }, (_, n) => documentFor(n))
+  : Array.from({ length: records }, (_, n) =>
+      vectors ? { ...documentFor(n), vector: vectorFor(vectors) } : documentFor(n),
+    )
 const sample = await measure(
-  async () =>
-    (await bulk({ datasource, index: 'loaded', onDocument: () => ({ index: {} }) })).successful,
+  async () => (await bulk({ datasource, index: 'loaded', onDocument })).successful,
 )
 // From a file it is compared with whole commands, which report for themselves.
 if (!file) report(sample)

@@ -1,6 +1,7 @@
 // One client making requests for a while. Every reply is parsed, and a field of it is checked.
 import { readFileSync } from 'node:fs'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
+import { elastic, ours } from '../lib/clients.mjs'
 import { documentFor } from '../lib/documents.mjs'
 import { measure, report } from '../lib/usage.cjs'
 
@@ -42,17 +43,12 @@ const concurrently = (call) => async (goOn) => {
   return count
 }
 
-/** @returns {Promise<any>} */
-async function ours() {
-  const { ClientBuilder } = await import('elasticsearch-futures')
-  const handler = ClientBuilder.defaultHandler({ max_handles: inFlight, coalesce: task.coalesce })
-  return ClientBuilder.fromConfig({ hosts: url, handler, sslVerification: ca })
-}
+const place = { ...task, ca }
 
 /** @type {Record<string, () => Promise<Driver>>} */
 const drivers = {
   async lazy() {
-    const client = await ours()
+    const client = await ours(place)
     return async (goOn) => {
       let count = 0
       for (; goOn(count); count += batch) {
@@ -68,7 +64,7 @@ const drivers = {
     }
   },
   async blocking() {
-    const client = await ours()
+    const client = await ours(place)
     return async (goOn) => {
       let count = 0
       while (goOn(count)) read(client[work](paramsFor(String(count++ % 1000))))
@@ -76,21 +72,11 @@ const drivers = {
     }
   },
   async promises() {
-    const client = (await ours()).promises
+    const client = (await ours(place)).promises
     return concurrently((id) => client[work](paramsFor(id)))
   },
   async elastic() {
-    const { Client } = await import('@elastic/elasticsearch')
-    // It asks for version 9 of the API unless told otherwise, which an 8.x node refuses.
-    const headers = { accept: 'application/json', 'content-type': 'application/json' }
-    /** @type {any} */
-    const client = new Client({
-      node: url,
-      tls: { ca },
-      headers,
-      agent: { connections: inFlight },
-      enableMetaHeader: false,
-    })
+    const client = await elastic(place)
     return concurrently((id) => client[work](paramsFor(id)))
   },
   async opensearch() {

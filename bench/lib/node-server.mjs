@@ -1,4 +1,4 @@
-// A server that counts bulk operations and answers anything else with a document, after a delay.
+// A server that counts bulk operations and answers reads with a document, after a delay.
 //   node node-server.mjs PORT DELAY
 import { createServer } from 'node:http'
 import { GET_REPLY } from './canned.mjs'
@@ -6,15 +6,35 @@ import { GET_REPLY } from './canned.mjs'
 const [port, delay] = process.argv.slice(2).map(Number)
 const ITEM = '{"index":{"status":201}}'
 const headers = { 'content-type': 'application/json', 'x-elastic-product': 'Elasticsearch' }
+const SLOW = 300
+const FOUND = `{"hits":{"hits":[${GET_REPLY}]},"status":200}`
 let counted = 0
+
+/** @param {string} url @param {string} body */
+function replyTo(url, body) {
+  const each = (/** @type {string} */ mark, /** @type {string} */ item) =>
+    Array(body.split(mark).length - 1).fill(item)
+  if (url.endsWith('_mget')) return `{"docs":[${each('"_id"', GET_REPLY)}]}`
+  if (url.endsWith('_msearch')) return `{"responses":[${each('"index"', FOUND)}]}`
+  return url.endsWith('_search') ? FOUND : GET_REPLY
+}
 
 createServer((request, response) => {
   const answer = (/** @type {string} */ body) =>
     response.writeHead(200, { ...headers, 'content-length': body.length }).end(body)
   if (request.url === '/counted') return answer(String(counted))
   if (request.url === '/') return answer('{"version":{"number":"8.19.4"}}')
-  if (!request.url?.includes('_bulk'))
-    return delay ? setTimeout(answer, delay, GET_REPLY) : answer(GET_REPLY)
+  if (!request.url?.includes('_bulk')) {
+    let body = ''
+    request.on('data', (chunk) => {
+      body += chunk
+    })
+    return request.on('end', () => {
+      const wait = `${request.url}${body}`.includes('slow') ? SLOW : delay
+      const reply = replyTo(request.url ?? '', body)
+      return wait ? setTimeout(answer, wait, reply) : answer(reply)
+    })
+  }
   let lines = 0
   request.on('data', (chunk) => {
     for (let at = chunk.indexOf(10); at >= 0; at = chunk.indexOf(10, at + 1)) lines++

@@ -5,7 +5,8 @@ import { compare } from '../lib/compare.mjs'
 import { documentFor } from '../lib/documents.mjs'
 import { field, printRequests } from './canned.mjs'
 
-export async function real() {
+/** @param {(url: string) => Promise<void>} suite */
+export async function withFilledNode(suite) {
   const { url, stop } = await startNode('elasticsearch-8', { forSpeed: true })
   try {
     await ClientBuilder.create()
@@ -16,6 +17,14 @@ export async function real() {
         onDocument: ({ n }) => ({ index: { _index: 'test', _id: n } }),
         refreshOnCompletion: true,
       })
+    await suite(url)
+  } finally {
+    await stop()
+  }
+}
+
+export const real = () =>
+  withFilledNode(async (url) => {
     for (const [work, title] of [
       ['get', 'Gets'],
       ['index', 'Writes'],
@@ -25,10 +34,7 @@ export async function real() {
         ...field('lazy elastic', { url, work }),
       }
       // The server's compiler needs this long to settle.
-      await compare(contenders, 3)
+      await compare(contenders, 2)
       printRequests(`${title} on Elasticsearch 8, max_handles 100`, await compare(contenders))
     }
-  } finally {
-    await stop()
-  }
-}
+  })

@@ -1,7 +1,8 @@
 // How parameter values become paths, query strings and bodies.
 import { Checks } from '../common/checks'
 import { messageOf, ParameterError } from '../common/errors'
-import { oneLine, stringify } from '../common/json'
+import { oneLine } from '../common/json'
+import { stringify } from './stringify'
 
 export const checks: Checks = new Checks(ParameterError)
 

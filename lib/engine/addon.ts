@@ -19,7 +19,10 @@ export interface ChannelSettings {
 export interface NativeEngine {
   openChannel(id: number, settings: ChannelSettings): void
   closeChannel(id: number): void
-  submit(batch: Buffer, length: number): void
+  /** A request that is `alone` starts on this thread, and `take` moves it on. */
+  submit(batch: Buffer, length: number, alone: boolean): void
+  /** Leaves such a request to the worker, which otherwise takes it after a few ms of neglect. */
+  handOver(): void
   cancel(ids: Uint32Array): void
   withdraw(channel: number, urlPrefix: string): void
   /** Packed replies, after blocking up to `patience` ms for `wanted` of them. */
@@ -30,6 +33,8 @@ export interface NativeEngine {
 
 interface Addon {
   NativeEngine: new (maxHandles: number, onReplies: () => void) => NativeEngine
+  /** As a JSON array. Undefined if a number is not finite. */
+  numberList(numbers: NodeJS.TypedArray): string | undefined
 }
 
 let addon: Addon | undefined
@@ -39,6 +44,10 @@ function platform(): string {
   if (process.platform !== 'linux') return name
   const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } }
   return `${name} (${header.glibcVersionRuntime ? `glibc ${header.glibcVersionRuntime}` : 'musl'})`
+}
+
+export function addonIfLoaded(): Addon | undefined {
+  return addon
 }
 
 export function loadAddon(): Addon {

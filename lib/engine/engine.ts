@@ -1,4 +1,5 @@
 import { ConnectionError, messageOf } from '../common/errors'
+import { setImmediate } from '../common/turns'
 import { type ChannelSettings, loadAddon, type NativeEngine } from './addon'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
@@ -10,6 +11,10 @@ export interface Receiver {
 /** A blocked thread returns to JavaScript this often, which lets worker.terminate() end it. */
 const BLOCK_SLICE = 100
 const COMMIT_SIZE = 1024 * 1024
+/** A request that is alone and no larger than this is driven by the thread that waits for it. */
+const LARGEST_DRIVEN = 32 * 1024
+/** In ms. A reply that comes this soon is looked for in each turn, as waking takes about as long. */
+const QUICK_REPLY = 0.4
 /** Ids stay small integers, which V8 does not box. */
 const LAST_ID = 2 ** 30 - 1
 
@@ -51,6 +56,9 @@ export class Engine {
   #lastChannel = 0
   #commitScheduled = false
   #blocked = 0
+  #repliesAreQuick = false
+  #looking = false
+  #lookUntil = 0
 
   constructor(maxHandles: number) {
     this.maxHandles = maxHandles
@@ -117,7 +125,10 @@ export class Engine {
     const native = this.#native
     if (!native) return
     if (this.#batch.count > 0) {
-      native.submit(this.#batch.bytes, this.#batch.length)
+      const alone = this.#receivers.size === 1 && this.#batch.length <= LARGEST_DRIVEN
+      const driven = alone && (this.#blocked > 0 || this.#repliesAreQuick)
+      native.submit(this.#batch.bytes, this.#batch.length, driven)
+      if (driven) this.#keepLooking()
       this.#batch.clear()
       if (!busy.has(this)) {
         busy.add(this)
@@ -161,10 +172,27 @@ export class Engine {
       const { id } = reply
       const receiver = this.#receivers.get(id)
       this.#receivers.delete(id)
+      this.#repliesAreQuick = this.#receivers.size === 0 && reply.timings.transfer < QUICK_REPLY
       receiver?.receive(reply)
     }
     this.commit()
     this.#rest()
+  }
+
+  /** Also after a blocked thread's commit, as that thread may be waiting for something else. */
+  #keepLooking(): void {
+    this.#lookUntil = performance.now() + 2 * QUICK_REPLY
+    if (!this.#looking) setImmediate(this.#look)
+    this.#looking = true
+  }
+
+  readonly #look = (): void => {
+    this.#looking = false
+    if (this.#receivers.size > 0) this.poll()
+    if (this.#receivers.size === 0 || this.#looking) return
+    this.#looking = this.#receivers.size === 1 && performance.now() < this.#lookUntil
+    if (this.#looking) setImmediate(this.#look)
+    else this.#native?.handOver()
   }
 
   #rest(): void {

@@ -1,6 +1,7 @@
 import { Engine } from '../engine/engine'
 import { isWrite } from '../transport/request'
 import type { Transport } from '../transport/transport'
+import type { Coalescer } from './coalesce/coalescer'
 import {
   finishIfExiting,
   holdersOfWrites,
@@ -20,7 +21,7 @@ const REPLIES_PER_WAKE = 100
 /** Decides when the jobs of one handler are sent, and waits for them. */
 export class Scheduler implements JobOwner, WriteHolder {
   readonly engine: Engine
-  readonly #sendMerged: ((jobs: Job[]) => void) | undefined
+  readonly #coalescer: Coalescer | undefined
   readonly #backlog: number
   readonly #open = new Set<Job>()
   #openWrites = 0
@@ -28,7 +29,6 @@ export class Scheduler implements JobOwner, WriteHolder {
   #openLazyBytes = 0
   #waiting: Job[] = []
   #waitingBytes = 0
-  #thisTick: Job[] = []
   #lastSequence = 0
   /** Lazy jobs up to this one are known to have settled. */
   #forcedThrough = 0
@@ -36,10 +36,10 @@ export class Scheduler implements JobOwner, WriteHolder {
   constructor(maxHandles: number, coalesce: boolean) {
     this.engine = new Engine(maxHandles)
     this.#backlog = Math.max(LEAST_BACKLOG, 4 * maxHandles)
-    if (coalesce)
-      this.#sendMerged = (
-        require('./coalesce/carrier') as typeof import('./coalesce/carrier')
-      ).sendMerged
+    if (coalesce) {
+      const { Coalescer } = require('./coalesce/coalescer') as typeof import('./coalesce/coalescer')
+      this.#coalescer = new Coalescer()
+    }
     installExitHooks()
   }
 
@@ -56,7 +56,7 @@ export class Scheduler implements JobOwner, WriteHolder {
     if (job.settled) return
 
     if (job.mode === 'lazy') this.#queue(job)
-    else if (job.mode === 'promise' && this.#sendMerged) this.#gather(job)
+    else if (job.mode === 'promise' && this.#coalescer) this.#coalescer.gather(job)
     else job.send()
     if (job.mode === 'eager') this.engine.commit()
     if (writes && job.mode !== 'blocking') finishIfExiting()
@@ -113,9 +113,9 @@ export class Scheduler implements JobOwner, WriteHolder {
     const jobs = this.#waiting
     this.#waiting = []
     this.#waitingBytes = 0
-    if (this.#sendMerged) this.#sendMerged(jobs)
+    if (this.#coalescer) this.#coalescer.sendBatch(jobs)
     else for (const job of jobs) job.send()
-    this.#sendGathered()
+    this.#coalescer?.sendGathered()
     this.engine.commit()
   }
 
@@ -159,7 +159,7 @@ export class Scheduler implements JobOwner, WriteHolder {
 
   /** How many replies to wake up for. One reply to a merged request settles many jobs. */
   #repliesFor(jobs: number): number {
-    return Math.min(jobs, this.#sendMerged ? 1 : REPLIES_PER_WAKE)
+    return Math.min(jobs, this.#coalescer ? 1 : REPLIES_PER_WAKE)
   }
 
   #queue(job: Job): void {
@@ -172,16 +172,5 @@ export class Scheduler implements JobOwner, WriteHolder {
       if (this.#openLazyBytes > BACKLOG_BYTES) return 1
       return this.#repliesFor(this.#openLazy - this.#backlog)
     })
-  }
-
-  #gather(job: Job): void {
-    if (this.#thisTick.push(job) === 1) process.nextTick(() => this.#sendGathered())
-  }
-
-  #sendGathered(): void {
-    const jobs = this.#thisTick
-    if (jobs.length === 0) return
-    this.#thisTick = []
-    this.#sendMerged?.(jobs)
   }
 }

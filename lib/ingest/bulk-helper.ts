@@ -15,7 +15,7 @@ import {
   LARGEST_BATCH,
 } from './bulk-options'
 import { type Records, recordsOf } from './datasource'
-import { encodeRecord } from './encode-record'
+import { RecordEncoder } from './encode-record'
 import { Ids, idPrefix } from './ids'
 import { Pipeline } from './pipeline'
 
@@ -47,7 +47,7 @@ class Load<Document> {
   readonly #connection: Connection
   readonly #records: Records
   readonly #pipeline: Pipeline<Document | undefined>
-  readonly #newId: (() => string) | undefined
+  readonly #encoder: RecordEncoder
   readonly #keepsRecords: boolean
   readonly #started = performance.now()
   #firstIndex: unknown
@@ -90,11 +90,10 @@ class Load<Document> {
         condition !== 'overload' && (condition.everywhere || !this.#hasSeveralIndices),
       onBatch: (batch) => this.#report(batch),
     })
-    if (!checks.boolean('serverIds', options.serverIds ?? false)) {
-      const ids = new Ids(idPrefix())
-      let ordinal = 0
-      this.#newId = () => ids.for(ordinal++)
-    }
+    const ids = new Ids(idPrefix())
+    let ordinal = 0
+    const serverIds = checks.boolean('serverIds', options.serverIds ?? false)
+    this.#encoder = new RecordEncoder(serverIds ? undefined : () => ids.for(ordinal++))
   }
 
   get stats(): BulkStats {
@@ -166,7 +165,8 @@ class Load<Document> {
       if (this.#ended !== undefined)
         throw new Error('the source gave this record after the load had ended')
       const choice = this.#options.onDocument ? this.#options.onDocument(record) : INDEX_ACTION
-      const [action, payload] = Array.isArray(choice) ? choice : [choice]
+      const action = Array.isArray(choice) ? choice[0] : choice
+      const payload = Array.isArray(choice) ? choice[1] : undefined
       const operation =
         operationOf(action) ??
         checks.expected(
@@ -175,11 +175,11 @@ class Load<Document> {
           action,
         )
       chosen = true
-      const index =
-        (action as Record<string, { _index?: unknown }>)[operation]?._index ?? this.#options.index
+      const target = (action as Record<string, unknown>)[operation] as Record<string, unknown>
+      const index = target._index ?? this.#options.index
       this.#firstIndex ??= index
       this.#hasSeveralIndices ||= index !== this.#firstIndex
-      const { lines, traits, key } = encodeRecord(operation, action, record, payload, this.#newId)
+      const { lines, traits, key } = this.#encoder.encode(operation, target, record, payload)
       this.#pipeline.addText(lines, traits, key, this.#keepsRecords ? record : undefined)
     } catch (error) {
       const reason = messageOf(error)

@@ -1,17 +1,22 @@
 // How a record and the action that onDocument chose for it become lines of a bulk request.
+import { stringify } from '../api/stringify'
 import { isSerialised } from '../api/values'
 import { isRecord } from '../common/checks'
-import { oneLine, stringify } from '../common/json'
+import { oneLine } from '../common/json'
 import { describe } from '../common/text'
 import { checkId, type Operation, traitsOf, withId } from './actions'
 import { Trait } from './batch'
 import { keyOf } from './order/keys'
 
 function documentLine(document: unknown): string {
-  const line = isSerialised(document)
+  const serialised = isSerialised(document)
+  const line = serialised
     ? oneLine((typeof document === 'string' ? document : Buffer.from(document).toString()).trim())
     : stringify(document)
-  if (line[0] !== '{')
+  // Reading the text would copy one that is still in pieces.
+  const plain =
+    !serialised && isRecord(document) && document.constructor === Object && !('toJSON' in document)
+  if (!plain && line[0] !== '{')
     throw new TypeError(`a document must be a JSON object, but is ${describe(document)}`)
   return line
 }
@@ -28,46 +33,88 @@ function updateLine(record: unknown, payload: unknown): string {
   return `{"doc":${document}${members === '}' ? '' : ','}${members}`
 }
 
+type Target = Record<string, unknown>
+
+/** The text of an action but for its id, which is mostly the same from one record to the next. */
+class ActionForm {
+  readonly operation: Operation
+  readonly traits: Trait
+  readonly bare: string
+  /** What stands before and after an id. */
+  readonly around: [string, string]
+  readonly #rest: Target
+  readonly #size: number
+
+  constructor(operation: Operation, target: Target) {
+    const { _id, ...rest } = target
+    const line = stringify({ [operation]: '_id' in target ? { ...target, _id: 0 } : rest })
+    const placed = '_id' in target ? line : withId(line, '0')
+    const at = placed.search(/(?<=[{,]"_id":)0/)
+    this.operation = operation
+    this.traits = traitsOf(operation, rest, {})
+    this.bare = `${stringify({ [operation]: rest })}\n`
+    this.around = [placed.slice(0, at), `${placed.slice(at + 1)}\n`]
+    this.#rest = rest
+    this.#size = Object.keys(rest).length
+  }
+
+  fits(operation: Operation, target: Target): boolean {
+    let size = 0
+    for (const key in target) {
+      if (key === '_id') continue
+      const value = target[key]
+      if (value !== this.#rest[key] || typeof value === 'object' || !(key in this.#rest))
+        return false
+      size++
+    }
+    return size === this.#size && operation === this.operation
+  }
+}
+
 export interface Encoded {
   lines: string
   traits: Trait
   key: number
 }
 
-/** Throws for a record that cannot be sent. Without `newId`, the server chooses the ids. */
-export function encodeRecord(
-  operation: Operation,
-  action: Record<string, Record<string, unknown>>,
-  record: unknown,
-  payload: unknown,
-  newId: (() => string) | undefined,
-): Encoded {
-  const given = action[operation] as Record<string, unknown>
-  const target = given._id === null ? { ...given, _id: undefined } : given
-  const line = stringify(target === given ? action : { [operation]: target })
-  const traits = traitsOf(operation, target, payload ?? {})
-  if (target._id !== undefined) {
-    // An id may be an object that is written as text, such as a Date or a database's own id.
-    const id = String(
-      typeof target._id === 'object' ? JSON.parse(stringify(target._id)) : target._id,
-    )
-    checkId(id)
-    const key = keyOf(id)
-    if (operation === 'delete') return { lines: `${line}\n`, traits, key }
-    const body =
-      operation === 'update'
-        ? updateLine(record, payload)
-        : documentLine(payload === undefined ? record : payload)
-    return { lines: `${line}\n${body}\n`, traits, key }
+export class RecordEncoder {
+  readonly #newId: (() => string) | undefined
+  #form: ActionForm | undefined
+
+  /** Without `newId`, the server chooses the ids. */
+  constructor(newId: (() => string) | undefined) {
+    this.#newId = newId
   }
-  if (operation === 'update' || operation === 'delete')
-    throw new TypeError(`${operation} needs an _id`)
-  const document = documentLine(payload === undefined ? record : payload)
-  if (!newId)
-    return { lines: `${line}\n${document}\n`, traits: traits | Trait.Unrepeatable, key: 0 }
-  return {
-    lines: `${withId(line, `"${newId()}"`)}\n${document}\n`,
-    traits: traits | Trait.OwnId,
-    key: 0,
+
+  /** Throws for a record that cannot be sent. */
+  encode(operation: Operation, target: Target, record: unknown, payload: unknown): Encoded {
+    if (!this.#form?.fits(operation, target)) this.#form = new ActionForm(operation, target)
+    const { around, bare } = this.#form
+    let { traits } = this.#form
+    let body = ''
+    if (operation === 'update') {
+      body = `${updateLine(record, payload)}\n`
+      traits |= traitsOf(operation, {}, payload ?? {})
+    } else if (operation !== 'delete')
+      body = `${documentLine(payload === undefined ? record : payload)}\n`
+
+    const given = target._id
+    if (given !== undefined && given !== null) {
+      // An id may be an object that is written as text, such as a Date or a database's own id.
+      const json = typeof given === 'bigint' ? String(given) : JSON.stringify(given)
+      if (!/^["\dtf-]/.test(json))
+        throw new TypeError(`the _id must be a string or a number, but is ${describe(given)}`)
+      const id = typeof given === 'object' ? String(JSON.parse(json)) : String(given)
+      checkId(id)
+      return { lines: around[0] + json + around[1] + body, traits, key: keyOf(id) }
+    }
+    if (operation === 'update' || operation === 'delete')
+      throw new TypeError(`${operation} needs an _id`)
+    if (!this.#newId) return { lines: bare + body, traits: traits | Trait.Unrepeatable, key: 0 }
+    return {
+      lines: `${around[0]}"${this.#newId()}"${around[1]}${body}`,
+      traits: traits | Trait.OwnId,
+      key: 0,
+    }
   }
 }

@@ -26,6 +26,8 @@ export abstract class Exchange implements Receiver, Abortable, Context {
   retries = 0
   inDoubt = false
   wasBlocked = false
+  /** Hears of an attempt's end: with its reply, or with none if it ended before it could start. */
+  onAttemptEnd: ((reply: Reply | undefined) => void) | undefined
   #state: State = 'open'
   #attempt = 0
   #era = 0
@@ -92,6 +94,7 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     const host = this.host as Host
     this.#attempt = 0
     try {
+      this.onAttemptEnd?.(reply)
       this.transport.noteReply(host, this.#era, reply)
       this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
       if (reply.failure === Failure.Withdrawn && !this.settings.signal?.aborted) this.send()
@@ -184,6 +187,7 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     this.#state = state
     this.#result = result
     if (this.settings.signal) unwatch(this.settings.signal, this)
+    this.onAttemptEnd?.(undefined)
     this.onSettled()
     // A future may be kept for long, and its body is no longer needed.
     if (this.request.body !== undefined) this.request.body = ''

@@ -53,6 +53,10 @@ export class Pool {
     this.#selector = selector
   }
 
+  get size(): number {
+    return this.#hosts.length
+  }
+
   /** Switches to sniffed hosts. The given ones stay in reserve. */
   replace(addresses: readonly Address[]): void {
     const known = [...this.#hosts, ...this.#given]

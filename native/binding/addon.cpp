@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "binding/doorbell.h"
+#include "binding/numbers.h"
 #include "engine/engine.h"
 
 namespace esf {
@@ -37,6 +38,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
                            InstanceMethod<&NativeEngine::openChannel>("openChannel"),
                            InstanceMethod<&NativeEngine::closeChannel>("closeChannel"),
                            InstanceMethod<&NativeEngine::submit>("submit"),
+                           InstanceMethod<&NativeEngine::handOver>("handOver"),
                            InstanceMethod<&NativeEngine::cancel>("cancel"),
                            InstanceMethod<&NativeEngine::withdraw>("withdraw"),
                            InstanceMethod<&NativeEngine::take>("take"),
@@ -87,8 +89,15 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
   void submit(const Napi::CallbackInfo& info) {
     const auto buffer = info[0].As<Napi::Buffer<char>>();
     const std::string_view whole(buffer.Data(), buffer.Length());
-    running().engine.submit(unpackRequests(whole.substr(0, toUint32(info[1]))));
+    std::vector<Request> requests = unpackRequests(whole.substr(0, toUint32(info[1])));
+    if (requests.size() == 1 && info[2].As<Napi::Boolean>().Value()) {
+      running().engine.submitAlone(std::move(requests.front()));
+    } else {
+      running().engine.submit(std::move(requests));
+    }
   }
+
+  void handOver(const Napi::CallbackInfo& /*info*/) { running().engine.handOver(); }
 
   void cancel(const Napi::CallbackInfo& info) {
     const auto ids = info[0].As<Napi::Uint32Array>();
@@ -100,8 +109,10 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
   }
 
   Napi::Value take(const Napi::CallbackInfo& info) {
-    const std::vector<std::string> chunks = running().engine.replies().take(
-        toUint32(info[0]), std::chrono::milliseconds(toUint32(info[1])));
+    std::chrono::milliseconds patience(toUint32(info[1]));
+    if (running().engine.drive(patience)) patience = {};
+    const std::vector<std::string> chunks =
+        running().engine.replies().take(toUint32(info[0]), patience);
     Napi::Array buffers = Napi::Array::New(info.Env(), chunks.size());
     for (std::uint32_t index = 0; index < chunks.size(); ++index) {
       // Copied, because an external buffer is freed only by an event loop that gets to run.
@@ -122,6 +133,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 
 Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("NativeEngine", NativeEngine::define(env));
+  exports.Set("numberList", defineNumberList(env));
   return exports;
 }
 

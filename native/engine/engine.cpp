@@ -4,8 +4,13 @@
 #include <unordered_set>
 #include <utility>
 
+#include "transfer/curl_setup.h"
+
 namespace esf {
 namespace {
+
+constexpr std::chrono::milliseconds kLongestSleep{60'000};
+constexpr std::chrono::milliseconds kWatchInterval{4};
 
 bool anyRequest(const Request& /*request*/) { return true; }
 
@@ -14,7 +19,8 @@ bool anyRequest(const Request& /*request*/) { return true; }
 Engine::Engine(std::size_t maxHandles, std::function<void()> onReplies)
     : loop_(maxHandles,
             [this, onReplies = std::move(onReplies)](ReplyBatch& batch) {
-              if (replies_.publish(batch)) onReplies();
+              // A caller that drives takes its reply unasked.
+              if (replies_.publish(batch) && !driving_) onReplies();
             }),
       exitGuard_([this] { stop(); }) {
   const std::lock_guard joining(joining_);
@@ -54,10 +60,60 @@ void Engine::post(Command command, std::size_t expectedReplies) {
   std::unique_lock lock(mutex_);
   if (stopping_) throw std::logic_error("the engine has stopped");
   const bool alreadyWoken = !commands_.empty();
+  const bool inLoop = holder_ == Holder::Worker;
   commands_.push_back(std::move(command));
   replies_.expect(expectedReplies);
   lock.unlock();
-  if (!alreadyWoken) loop_.wake();
+  if (alreadyWoken) return;
+  if (inLoop) {
+    loop_.wake();
+  } else {
+    workerCall_.notify_one();
+  }
+}
+
+void Engine::submitAlone(Request request) {
+  std::unique_lock lock(mutex_);
+  if (holder_ != Holder::Nobody || !commands_.empty() || stopping_) {
+    lock.unlock();
+    std::vector<Request> requests;
+    requests.push_back(std::move(request));
+    submit(std::move(requests));
+    return;
+  }
+  loop_.enqueue(std::move(request));
+  replies_.expect(1);
+  holder_ = Holder::Caller;
+  driveLocked(lock, std::chrono::milliseconds(0));
+}
+
+bool Engine::drive(std::chrono::milliseconds patience) {
+  std::unique_lock lock(mutex_);
+  if (holder_ != Holder::Caller || !commands_.empty() || stopping_) return false;
+  driveLocked(lock, patience);
+  return true;
+}
+
+void Engine::driveLocked(std::unique_lock<std::mutex>& lock, std::chrono::milliseconds patience) {
+  driving_ = true;
+  ++drives_;
+  lock.unlock();
+  guarded([this, patience] {
+    const Clock::time_point end = Clock::now() + patience;
+    do {
+      loop_.sleep(std::chrono::ceil<std::chrono::milliseconds>(end - Clock::now()));
+      loop_.step();
+    } while (!loop_.idle() && Clock::now() < end);
+  });
+  clearTlsErrors();
+  lock.lock();
+  driving_ = false;
+  if (loop_.idle()) holder_ = Holder::Nobody;
+  if (stopping_ || (holder_ == Holder::Caller && !workerWatches_)) workerCall_.notify_one();
+}
+
+void Engine::handOver() {
+  post([] {});
 }
 
 void Engine::stop() {
@@ -68,23 +124,51 @@ void Engine::stop() {
     stopping_ = true;
   }
   loop_.wake();
+  workerCall_.notify_one();
   worker_.join();
 }
 
-void Engine::run() {
-  // libcurl failing as a whole ends the requests in hand, not the thread or the process.
-  const auto guarded = [this](const Command& step) {
-    try {
-      step();
-    } catch (const std::exception&) {
-      loop_.cancelIf(anyRequest);
+// libcurl failing as a whole ends the requests in hand, not the thread or the process.
+void Engine::guarded(const Command& step) {
+  try {
+    step();
+  } catch (const std::exception&) {
+    loop_.cancelIf(anyRequest);
+  }
+}
+
+// While the caller keeps driving, the worker looks in now and then. That spares the caller from
+// waking it for each request.
+void Engine::waitForWork(std::unique_lock<std::mutex>& lock) {
+  for (std::uint64_t seen = drives_ - 1;;) {
+    const bool quiet = seen == drives_;
+    const bool neglected = holder_ == Holder::Caller && quiet;
+    if (!driving_ && (stopping_ || neglected || !commands_.empty())) return;
+    seen = drives_;
+    workerWatches_ = !quiet;
+    if (quiet) {
+      workerCall_.wait(lock);
+    } else {
+      workerCall_.wait_for(lock, kWatchInterval);
     }
+    workerWatches_ = false;
+  }
+}
+
+void Engine::run() {
+  const Command turn = [this] {
+    loop_.step();
+    if (!loop_.idle()) loop_.sleep(kLongestSleep);
   };
-  const Command turn = [this] { loop_.turn(); };
-  for (bool stopping = false; !stopping;) {
-    std::vector<Command> commands;
+  std::vector<Command> commands;
+  for (bool stopping = false, idle = true; !stopping; idle = loop_.idle()) {
     {
-      const std::lock_guard lock(mutex_);
+      std::unique_lock lock(mutex_);
+      if (idle) {
+        if (holder_ == Holder::Worker) holder_ = Holder::Nobody;
+        waitForWork(lock);
+      }
+      holder_ = Holder::Worker;
       commands.swap(commands_);
       stopping = stopping_;
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <condition_variable>
 #include <cstdint>
 #include <functional>
 #include <mutex>
@@ -13,6 +14,9 @@
 namespace esf {
 
 // A worker thread and its mailboxes. Every submitted request gets exactly one reply.
+//
+// A request that is alone would spend longer crossing between threads than on the wire, so the
+// idle worker lends its loop to the caller. It takes it back if the caller stops driving.
 class Engine {
  public:
   // `onReplies` runs on the worker thread when there are replies that nobody is blocked on.
@@ -25,6 +29,13 @@ class Engine {
   void openChannel(std::uint32_t id, ChannelSettings settings);
   void closeChannel(std::uint32_t id);
   void submit(std::vector<Request> requests);
+  // Starts the request on this thread if the engine is idle, and submits it otherwise.
+  void submitAlone(Request request);
+  // Moves a request that was started here, until it ends or for at most `patience`.
+  // Returns false if there is none.
+  bool drive(std::chrono::milliseconds patience);
+  // Leaves such a request to the worker.
+  void handOver();
   void cancel(const std::vector<std::uint32_t>& ids);
   // Hands back the requests to one host that are still waiting for a slot.
   void withdraw(std::uint32_t channel, std::string urlPrefix);
@@ -39,11 +50,21 @@ class Engine {
 
   void post(Command command, std::size_t expectedReplies = 0);
   void run();
+  void waitForWork(std::unique_lock<std::mutex>& lock);
+  void guarded(const Command& step);
+  void driveLocked(std::unique_lock<std::mutex>& lock, std::chrono::milliseconds patience);
+
+  enum class Holder : std::uint8_t { Nobody, Worker, Caller };
 
   ReplyBox replies_;
   TransferLoop loop_;
   std::mutex mutex_;
   std::vector<Command> commands_;
+  std::condition_variable workerCall_;
+  Holder holder_ = Holder::Nobody;
+  bool driving_ = false;        // The caller is inside the loop right now.
+  std::uint64_t drives_ = 0;    // By this the worker sees whether the caller keeps at it.
+  bool workerWatches_ = false;  // It is going to wake by itself.
   bool stopping_ = false;
   std::mutex joining_;
   std::thread worker_;

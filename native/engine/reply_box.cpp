@@ -39,7 +39,7 @@ bool ReplyBox::publish(ReplyBatch& batch) {
 std::vector<std::string> ReplyBox::take(std::size_t wanted, std::chrono::milliseconds patience) {
   std::unique_lock lock(mutex_);
   wanted_ = wanted;
-  filled_.wait_for(lock, patience, [this] { return hasEnough(); });
+  if (patience.count() > 0) filled_.wait_for(lock, patience, [this] { return hasEnough(); });
   wanted_ = 0;
   urgent_ = false;
   expected_ -= std::exchange(ready_, 0);

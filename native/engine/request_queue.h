@@ -33,6 +33,8 @@ class RequestQueue {
     return request;
   }
 
+  bool empty() const { return ready_.empty() && delayed_.empty(); }
+
   // How long until pop() has something, at most `limit`.
   std::chrono::milliseconds timeToNext(std::chrono::milliseconds limit) const {
     using std::chrono::milliseconds;

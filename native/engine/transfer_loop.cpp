@@ -9,7 +9,6 @@
 namespace esf {
 namespace {
 
-constexpr std::chrono::milliseconds kLongestSleep{60'000};
 constexpr std::size_t kPublishSize = std::size_t{256} * 1024;
 
 }  // namespace
@@ -58,16 +57,20 @@ void TransferLoop::withdraw(std::uint32_t channel, std::string_view urlPrefix) {
   publish();
 }
 
-void TransferLoop::turn() {
+void TransferLoop::step() {
   fillWindow();
   int active = 0;
   const CURLMcode code = curl_multi_perform(multi_.get(), &active);
   if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
   collectFinished();
   publish();
-  const auto sleep = running_ < maxHandles_ ? queue_.timeToNext(kLongestSleep) : kLongestSleep;
-  if (sleep.count() > 0) {
-    curl_multi_poll(multi_.get(), nullptr, 0, static_cast<int>(sleep.count()), nullptr);
+}
+
+void TransferLoop::sleep(std::chrono::milliseconds limit) {
+  if (limit.count() <= 0) return;
+  const auto time = running_ < maxHandles_ ? queue_.timeToNext(limit) : limit;
+  if (time.count() > 0) {
+    curl_multi_poll(multi_.get(), nullptr, 0, static_cast<int>(time.count()), nullptr);
   }
 }
 

@@ -26,8 +26,11 @@ class TransferLoop {
   void cancelIf(const std::function<bool(const Request&)>& matches);
   void withdraw(std::uint32_t channel, std::string_view urlPrefix);
 
-  // Starts what fits, moves data, publishes what finished and sleeps until there is more to do.
-  void turn();
+  // Starts what fits, moves data and publishes what finished.
+  void step();
+  // Sleeps until there is more to do, for at most `limit`.
+  void sleep(std::chrono::milliseconds limit);
+  bool idle() const { return running_ == 0 && queue_.empty(); }
   void wake() { curl_multi_wakeup(multi_.get()); }
 
  private:

@@ -6,6 +6,10 @@
 #include <optional>
 #include <system_error>
 
+#ifdef ESF_BUNDLED_CURL
+#include <openssl/err.h>
+#endif
+
 namespace esf {
 namespace {
 
@@ -23,6 +27,12 @@ void initialise() {
 }
 
 }  // namespace
+
+void clearTlsErrors() {
+#ifdef ESF_BUNDLED_CURL
+  if (ERR_peek_error() != 0) ERR_clear_error();
+#endif
+}
 
 MultiHandle newMultiHandle() {
   // libcurl is never cleaned up globally: another environment may still be using it.

@@ -6,72 +6,23 @@ import { decodeBody } from '../../transport/outcome'
 import { mayBeAppliedInPart } from '../../transport/partial-bulk'
 import { isWrite, label, type Request } from '../../transport/request'
 import type { Job } from '../job'
-import { type MergeKind, type Part, partOf } from './merge'
-
-const MOST_BYTES = 1024 * 1024
-
-interface Group {
-  first: Job
-  kind: MergeKind
-  sharedQuery: string
-  jobs: Job[]
-  texts: string[]
-  bytes: number
-}
-
-function fits({ first, kind, sharedQuery }: Group, job: Job, part: Part): boolean {
-  return (
-    kind === part.kind &&
-    sharedQuery === part.sharedQuery &&
-    first.transport === job.transport &&
-    first.settings.requestTimeout === job.settings.requestTimeout &&
-    first.settings.headers.equals(job.settings.headers)
-  )
-}
+import { type Group, Groups, partFor } from './groups'
+import type { MergeKind } from './merge'
 
 function sendGroup(group: Group, delay: number): void {
   if (group.jobs.length === 1) group.first.send(delay)
   else new Carrier(group).send(delay)
 }
 
-/** Keeps the search for a job's group short when few jobs are alike. */
-const MOST_OPEN_GROUPS = 32
-
 /** Sends the jobs in as few requests as give each the outcome that it would have alone. */
 export function sendMerged(jobs: Job[], delay = 0): void {
-  const groups: Group[] = []
+  const groups = new Groups((group) => sendGroup(group, delay))
   for (const job of jobs) {
-    if (job.settled) continue
-    const { verbose, headers } = job.settings
-    const part = verbose || headers.describesBody ? undefined : partOf(job.request)
-    if (!part) {
-      job.send(delay)
-      continue
-    }
-    const bytes = job.request.body === undefined ? part.text.length : Buffer.byteLength(part.text)
-    let group = groups.find((candidate) => fits(candidate, job, part))
-    if (group && (group.jobs.length === part.kind.mostParts || group.bytes + bytes > MOST_BYTES)) {
-      groups.splice(groups.indexOf(group), 1)
-      sendGroup(group, delay)
-      group = undefined
-    }
-    if (!group) {
-      if (groups.length === MOST_OPEN_GROUPS) sendGroup(groups.shift() as Group, delay)
-      group = {
-        first: job,
-        kind: part.kind,
-        sharedQuery: part.sharedQuery,
-        jobs: [],
-        texts: [],
-        bytes: 0,
-      }
-      groups.push(group)
-    }
-    group.jobs.push(job)
-    group.texts.push(part.text)
-    group.bytes += bytes
+    const part = job.settled ? undefined : partFor(job)
+    if (part) groups.add(job, part)
+    else job.send(delay)
   }
-  for (const group of groups) sendGroup(group, delay)
+  groups.flush()
 }
 
 function mergedRequest({ kind, sharedQuery, texts }: Group): Request {
@@ -89,10 +40,11 @@ function mergedRequest({ kind, sharedQuery, texts }: Group): Request {
 }
 
 /** One attempt at a merged request. It never retries: each member decides that for itself. */
-class Carrier extends Exchange {
+export class Carrier extends Exchange {
   readonly #members: Job[]
   readonly #kind: MergeKind
   #membersLeft = 0
+  #disbanded = false
 
   constructor(group: Group) {
     const { transport, settings, host } = group.first
@@ -107,8 +59,17 @@ class Carrier extends Exchange {
     if (++this.#membersLeft === this.#members.length) this.abort()
   }
 
+  /** Gives the merged request up, and returns the members, which are to be sent again. For reads. */
+  disband(): Job[] {
+    this.#disbanded = true
+    for (const member of this.#members) member.carrier = undefined
+    this.abort()
+    return this.#members.filter((member) => !member.settled)
+  }
+
   /** Reached only if the request could not be started, or its reply not handled. */
   protected onSettled(): void {
+    if (this.#disbanded) return
     try {
       this.response()
     } catch (error) {
@@ -117,6 +78,7 @@ class Carrier extends Exchange {
   }
 
   protected override onReply(reply: Reply): void {
+    if (this.#disbanded) return
     for (const member of this.#members) {
       member.carrier = undefined
       if (!member.settled) member.host = this.host

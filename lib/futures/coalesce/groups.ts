@@ -1,0 +1,70 @@
+// Sorts jobs into the groups that can each become one request.
+import type { Job } from '../job'
+import { type MergeKind, type Part, partOf } from './merge'
+
+const MOST_BYTES = 1024 * 1024
+/** Keeps the search for a job's group short when few jobs are alike. */
+const MOST_OPEN_GROUPS = 32
+
+export interface Group {
+  first: Job
+  kind: MergeKind
+  sharedQuery: string
+  jobs: Job[]
+  texts: string[]
+  bytes: number
+}
+
+/** Undefined for a job that has to go alone. */
+export function partFor({ settings, request }: Job): Part | undefined {
+  return settings.verbose || settings.headers.describesBody ? undefined : partOf(request)
+}
+
+function fits({ first, kind, sharedQuery }: Group, job: Job, part: Part): boolean {
+  return (
+    kind === part.kind &&
+    sharedQuery === part.sharedQuery &&
+    first.transport === job.transport &&
+    first.settings.requestTimeout === job.settings.requestTimeout &&
+    first.settings.headers.equals(job.settings.headers)
+  )
+}
+
+export class Groups {
+  readonly #open: Group[] = []
+  readonly #send: (group: Group) => void
+  readonly #mostParts: number
+
+  constructor(send: (group: Group) => void, mostParts = Number.POSITIVE_INFINITY) {
+    this.#send = send
+    this.#mostParts = mostParts
+  }
+
+  add(job: Job, part: Part): void {
+    const open = this.#open
+    const { kind, sharedQuery, text } = part
+    const bytes = job.request.body === undefined ? text.length : Buffer.byteLength(text)
+    let group = open.find((candidate) => fits(candidate, job, part))
+    if (
+      group &&
+      (group.jobs.length >= Math.min(kind.mostParts, this.#mostParts) ||
+        group.bytes + bytes > MOST_BYTES)
+    ) {
+      open.splice(open.indexOf(group), 1)
+      this.#send(group)
+      group = undefined
+    }
+    if (!group) {
+      if (open.length === MOST_OPEN_GROUPS) this.#send(open.shift() as Group)
+      group = { first: job, kind, sharedQuery, jobs: [], texts: [], bytes: 0 }
+      open.push(group)
+    }
+    group.jobs.push(job)
+    group.texts.push(text)
+    group.bytes += bytes
+  }
+
+  flush(): void {
+    for (const group of this.#open.splice(0)) this.#send(group)
+  }
+}

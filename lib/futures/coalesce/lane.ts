@@ -1,0 +1,134 @@
+import { clearTimeout, setImmediate, setTimeout } from '../../common/turns'
+import type { Reply } from '../../engine/wire'
+import type { Exchange } from '../../transport/exchange'
+import type { Transport } from '../../transport/transport'
+import type { Job } from '../job'
+import { Carrier } from './carrier'
+import { type Group, Groups } from './groups'
+import type { MergeKind, Part } from './merge'
+import { Pace } from './pace'
+
+/** With one request at the server and one on its way, neither side waits for the other. */
+const REQUESTS_PER_HOST = 2
+const LEAST_TO_HALVE = 40
+/** In ms. Calls that come this soon after a reply are taken to be caused by it. */
+const RIGHT_AFTER = 5
+const FIRST_TIME_APART = 500
+const LONGEST_TIME_APART = 30_000
+
+/** Gathers one client's promise calls of one kind, and decides when they leave. */
+export class Lane {
+  readonly #transport: Transport
+  readonly #kind: MergeKind
+  readonly #waitingLanes: Set<Lane>
+  readonly #pace = new Pace()
+  #jobs: Job[] = []
+  #parts: Part[] = []
+  /** With the time at which each left, oldest first. */
+  readonly #inFlight = new Map<Exchange, number>()
+  #decisionIsDue = false
+  #holdTimer: NodeJS.Timeout | undefined
+  #lastReply = Number.NEGATIVE_INFINITY
+  /** Searches go singly until then, because some are slow and would hold up the others. */
+  #apartUntil = Number.NEGATIVE_INFINITY
+  #timeApart = FIRST_TIME_APART
+
+  /** The lane is in `waitingLanes` while it has calls. */
+  constructor(transport: Transport, kind: MergeKind, waitingLanes: Set<Lane>) {
+    this.#transport = transport
+    this.#kind = kind
+    this.#waitingLanes = waitingLanes
+  }
+
+  add(job: Job, part: Part): void {
+    this.#parts.push(part)
+    if (this.#jobs.push(job) === 1) this.#waitingLanes.add(this)
+    this.#decideSoon()
+  }
+
+  send(): void {
+    const [jobs, parts] = [this.#jobs, this.#parts]
+    this.#jobs = []
+    this.#parts = []
+    this.#waitingLanes.delete(this)
+    clearTimeout(this.#holdTimer)
+    this.#holdTimer = undefined
+    const groups = new Groups((group) => this.#sendGroup(group), this.#mostParts(jobs.length))
+    jobs.forEach((job, position) => {
+      if (!job.settled) groups.add(job, parts[position] as Part)
+    })
+    groups.flush()
+  }
+
+  #mostParts(waiting: number): number {
+    const now = performance.now()
+    if (now < this.#apartUntil) return 1
+    // Loops that all travel in one request would take turns with the server.
+    const looping = this.#inFlight.size === 0 && now - this.#lastReply < RIGHT_AFTER
+    return looping && waiting >= LEAST_TO_HALVE ? Math.ceil(waiting / 2) : waiting
+  }
+
+  /** On an idle lane, only the calls of this tick are waited for. On a busy one, those of this turn. */
+  #decideSoon(): void {
+    if (this.#decisionIsDue) return
+    this.#decisionIsDue = true
+    if (this.#inFlight.size === 0) process.nextTick(this.#decide)
+    else setImmediate(this.#decide)
+  }
+
+  readonly #decide = (): void => {
+    this.#decisionIsDue = false
+    if (this.#jobs.length === 0) return
+    const { hold } = this.#pace
+    const hasRoom = this.#inFlight.size < REQUESTS_PER_HOST * this.#transport.pool.size
+    const full = this.#jobs.length >= this.#kind.mostParts
+    if (hasRoom || full || hold === 0 || performance.now() < this.#apartUntil) this.send()
+    else this.#holdTimer ??= setTimeout(() => this.send(), hold)
+  }
+
+  #sendGroup(group: Group): void {
+    if (group.jobs.length === 1) {
+      this.#launch(group.first)
+      return
+    }
+    const carrier = new Carrier(group)
+    const patience = this.#kind.name === 'msearch' ? this.#pace.straggle : undefined
+    const breakUp = () => {
+      for (const job of carrier.disband()) this.#launch(job)
+    }
+    this.#launch(carrier, patience === undefined ? undefined : setTimeout(breakUp, patience))
+  }
+
+  #launch(exchange: Exchange, timer?: NodeJS.Timeout): void {
+    this.#inFlight.set(exchange, performance.now())
+    exchange.onAttemptEnd = (reply) => {
+      exchange.onAttemptEnd = undefined
+      clearTimeout(timer)
+      this.#ended(exchange, reply)
+    }
+    exchange.send()
+  }
+
+  #ended(exchange: Exchange, reply: Reply | undefined): void {
+    const left = this.#inFlight.get(exchange) as number
+    this.#inFlight.delete(exchange)
+    if (this.#jobs.length > 0) this.#decideSoon()
+    if (!reply || reply.failure) return
+    this.#lastReply = performance.now()
+    this.#pace.note(reply.timings.transfer, this.#lastReply)
+    if (this.#kind.name === 'msearch') this.#lookForStraggler(left, this.#lastReply)
+  }
+
+  /** A pause of the server delays all searches. A slow search is overtaken by much later ones. */
+  #lookForStraggler(overtakerLeft: number, now: number): void {
+    const [oldest = now] = this.#inFlight.values()
+    if (overtakerLeft - oldest < (this.#pace.straggle as number)) return
+    if (now > this.#apartUntil) {
+      const recurs = now - this.#apartUntil < this.#timeApart
+      this.#timeApart = recurs
+        ? Math.min(4 * this.#timeApart, LONGEST_TIME_APART)
+        : FIRST_TIME_APART
+    }
+    this.#apartUntil = now + this.#timeApart
+  }
+}

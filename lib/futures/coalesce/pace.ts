@@ -1,0 +1,39 @@
+/** The fastest reply of the last one or two such spans stands for the distance to the cluster. */
+const SPAN = 10_000
+const LONGEST_HOLD = 10
+const LEAST_STRAGGLE = 25
+
+/** What the recent replies to one kind of request took. All times are ms. */
+export class Pace {
+  #usual: number | undefined
+  #fastest = Number.POSITIVE_INFINITY
+  #fastestBefore = Number.POSITIVE_INFINITY
+  #spanStart = 0
+
+  note(time: number, now: number): void {
+    if (now - this.#spanStart > SPAN) {
+      this.#spanStart = now
+      this.#fastestBefore = this.#fastest
+      this.#fastest = time
+    }
+    this.#fastest = Math.min(this.#fastest, time)
+    const usual = this.#usual ?? time
+    // One slow reply must not pass for a slow cluster.
+    this.#usual = usual + (Math.min(time, 3 * usual) - usual) / 8
+  }
+
+  /**
+   * How long a call may wait for company: as long as it would wait in the server's queue. A server
+   * that is far away and not busy gains nothing from larger requests, so there it is 0.
+   */
+  get hold(): number {
+    const distance = Math.min(this.#fastest, this.#fastestBefore)
+    const queued = (this.#usual ?? 0) - distance
+    return queued > distance ? Math.min(Math.ceil(queued), LONGEST_HOLD) : 0
+  }
+
+  /** A request that is out for longer than this is unlike the others. */
+  get straggle(): number | undefined {
+    return this.#usual === undefined ? undefined : Math.max(LEAST_STRAGGLE, 5 * this.#usual)
+  }
+}
