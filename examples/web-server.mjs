@@ -1,8 +1,10 @@
-// A web server. It uses client.promises only, so one slow search holds up no other visitor.
+// A web server. It uses client.promises, which never blocks, and merges the calls of visitors who
+// come at the same time.
 import { createServer } from 'node:http'
 import { ClientBuilder, ClientError } from 'elasticsearch-futures'
 
-const client = ClientBuilder.create().build().promises
+const handler = ClientBuilder.defaultHandler({ coalesce: true })
+const client = ClientBuilder.create().setHandler(handler).build().promises
 const index = 'example-books'
 await client.index({ index, id: 1, document: { title: 'The Sea-Wolf' }, refresh: true })
 

@@ -17,6 +17,7 @@ const pages = {
   get: async (n) => (await client.get({ index: 'test', id: String(n) }))._source,
   index: async () => (await client.index({ index: 'written', document })).result,
   search: (n) => search('test', n),
+  none: async () => document,
   mixed: (n) => search(n === 0 ? 'slow' : 'test', n),
 }
 

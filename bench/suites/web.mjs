@@ -54,6 +54,7 @@ async function race(title, task, warmUps = 0) {
     'esf, coalesced': site({ ...task, client: 'esf', coalesce: true }),
     esf: site({ ...task, client: 'esf' }),
     Elastic: site({ ...task, client: 'elastic' }),
+    'no call at all': site({ ...task, client: 'esf', work: 'none' }),
   }
   if (warmUps) await compare(contenders, warmUps)
   const results = await compare(contenders, Math.min(ROUNDS, 3))

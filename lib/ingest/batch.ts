@@ -1,4 +1,5 @@
 import { KeySet } from './order/keys'
+import { writePlainDocument } from './plain-json'
 
 /** What decides whether a record may be sent again. They combine as bits. */
 export enum Trait {
@@ -45,6 +46,7 @@ export interface Rejection<Tag> {
 }
 
 const LINE_FEED = 10
+const ROOM_FOR_OBJECT = 32 * 1024
 const FIRST_CAPACITY = 64 * 1024
 
 /** The body of one bulk request, and what became of its records. */
@@ -89,6 +91,21 @@ export class Batch<Tag> {
   addText(lines: string, traits: number, key: number, tag: Tag): void {
     this.#begin(lines.length * 3, traits, key, tag)
     this.length += this.bytes.write(lines, this.length)
+  }
+
+  /** Returns false, and adds nothing, unless the document is plain. `action` ends with its line feed. */
+  addObject(action: string, document: unknown, traits: number, key: number, tag: Tag): boolean {
+    this.#makeRoom(action.length * 3 + ROOM_FOR_OBJECT)
+    const end = writePlainDocument(
+      document,
+      this.bytes,
+      this.length + this.bytes.write(action, this.length),
+    )
+    if (end < 0) return false
+    this.#begin(0, traits, key, tag)
+    this.bytes[end] = LINE_FEED
+    this.length = end + 1
+    return true
   }
 
   /** `action` ends with its line feed; the document's is added. */
@@ -185,12 +202,16 @@ export class Batch<Tag> {
     return new Uint8Array(this.#source.memory, this.#source.offset + start, end - start)
   }
 
-  #begin(room: number, traits: number, key: number, tag: Tag | undefined): void {
+  #makeRoom(room: number): void {
     if (this.length + room > this.bytes.length) {
       const larger = Buffer.allocUnsafeSlow(Math.max(this.length + room, this.bytes.length * 2))
       this.bytes.copy(larger, 0, 0, this.length)
       this.bytes = larger
     }
+  }
+
+  #begin(room: number, traits: number, key: number, tag: Tag | undefined): void {
+    this.#makeRoom(room)
     this.starts.push(this.length)
     this.traits.push(traits)
     this.tags.push(tag)

@@ -47,7 +47,7 @@ class Load<Document> {
   readonly #connection: Connection
   readonly #records: Records
   readonly #pipeline: Pipeline<Document | undefined>
-  readonly #encoder: RecordEncoder
+  readonly #encoder: RecordEncoder<Document | undefined>
   readonly #keepsRecords: boolean
   readonly #started = performance.now()
   #firstIndex: unknown
@@ -93,7 +93,10 @@ class Load<Document> {
     const ids = new Ids(idPrefix())
     let ordinal = 0
     const serverIds = checks.boolean('serverIds', options.serverIds ?? false)
-    this.#encoder = new RecordEncoder(serverIds ? undefined : () => ids.for(ordinal++))
+    this.#encoder = new RecordEncoder(
+      this.#pipeline,
+      serverIds ? undefined : () => ids.for(ordinal++),
+    )
   }
 
   get stats(): BulkStats {
@@ -179,8 +182,7 @@ class Load<Document> {
       const index = target._index ?? this.#options.index
       this.#firstIndex ??= index
       this.#hasSeveralIndices ||= index !== this.#firstIndex
-      const { lines, traits, key } = this.#encoder.encode(operation, target, record, payload)
-      this.#pipeline.addText(lines, traits, key, this.#keepsRecords ? record : undefined)
+      this.#encoder.add(operation, target, record, payload, this.#keepsRecords ? record : undefined)
     } catch (error) {
       const reason = messageOf(error)
       this.#pipeline.reject({

@@ -7,6 +7,7 @@ import { describe } from '../common/text'
 import { checkId, type Operation, traitsOf, withId } from './actions'
 import { Trait } from './batch'
 import { keyOf } from './order/keys'
+import type { Pipeline } from './pipeline'
 
 function documentLine(document: unknown): string {
   const serialised = isSerialised(document)
@@ -31,6 +32,13 @@ function updateLine(record: unknown, payload: unknown): string {
   if (isSerialised(record)) JSON.parse(document)
   const members = stringify(rest).slice(1)
   return `{"doc":${document}${members === '}' ? '' : ','}${members}`
+}
+
+/** An id may be an object that is written as text, such as a Date or a database's own id. */
+function idAsJson(id: unknown): string {
+  const json = typeof id === 'bigint' ? String(id) : JSON.stringify(id)
+  if (/^(["\d-]|true|false)/.test(json)) return json
+  throw new TypeError(`the _id must be a string or a number, but is ${describe(id)}`)
 }
 
 type Target = Record<string, unknown>
@@ -71,50 +79,57 @@ class ActionForm {
   }
 }
 
-export interface Encoded {
-  lines: string
-  traits: Trait
-  key: number
-}
+/** After a document that was not plain, this many are taken not to be. */
+const RUN = 15
 
-export class RecordEncoder {
+export class RecordEncoder<Tag> {
+  readonly #pipeline: Pipeline<Tag>
   readonly #newId: (() => string) | undefined
   #form: ActionForm | undefined
+  #expectedNotPlain = 0
 
   /** Without `newId`, the server chooses the ids. */
-  constructor(newId: (() => string) | undefined) {
+  constructor(pipeline: Pipeline<Tag>, newId: (() => string) | undefined) {
+    this.#pipeline = pipeline
     this.#newId = newId
   }
 
-  /** Throws for a record that cannot be sent. */
-  encode(operation: Operation, target: Target, record: unknown, payload: unknown): Encoded {
+  /** Throws, and adds nothing, for a record that cannot be sent. */
+  add(operation: Operation, target: Target, record: unknown, payload: unknown, tag: Tag): void {
     if (!this.#form?.fits(operation, target)) this.#form = new ActionForm(operation, target)
-    const { around, bare } = this.#form
-    let { traits } = this.#form
-    let body = ''
-    if (operation === 'update') {
-      body = `${updateLine(record, payload)}\n`
-      traits |= traitsOf(operation, {}, payload ?? {})
-    } else if (operation !== 'delete')
-      body = `${documentLine(payload === undefined ? record : payload)}\n`
-
-    const given = target._id
-    if (given !== undefined && given !== null) {
-      // An id may be an object that is written as text, such as a Date or a database's own id.
-      const json = typeof given === 'bigint' ? String(given) : JSON.stringify(given)
-      if (!/^["\dtf-]/.test(json))
-        throw new TypeError(`the _id must be a string or a number, but is ${describe(given)}`)
-      const id = typeof given === 'object' ? String(JSON.parse(json)) : String(given)
+    const { around } = this.#form
+    let { traits, bare: action } = this.#form
+    let key = 0
+    if (target._id !== undefined && target._id !== null) {
+      const json = idAsJson(target._id)
+      const id = String(typeof target._id === 'object' ? JSON.parse(json) : target._id)
       checkId(id)
-      return { lines: around[0] + json + around[1] + body, traits, key: keyOf(id) }
-    }
-    if (operation === 'update' || operation === 'delete')
+      key = keyOf(id)
+      action = around[0] + json + around[1]
+    } else if (operation === 'update' || operation === 'delete') {
       throw new TypeError(`${operation} needs an _id`)
-    if (!this.#newId) return { lines: bare + body, traits: traits | Trait.Unrepeatable, key: 0 }
-    return {
-      lines: `${around[0]}"${this.#newId()}"${around[1]}${body}`,
-      traits: traits | Trait.OwnId,
-      key: 0,
-    }
+    } else if (this.#newId) {
+      action = `${around[0]}"${this.#newId()}"${around[1]}`
+      traits |= Trait.OwnId
+    } else traits |= Trait.Unrepeatable
+
+    const pipeline = this.#pipeline
+    if (operation === 'delete') pipeline.addText(action, traits, key, tag)
+    else if (operation === 'update') {
+      const line = updateLine(record, payload)
+      pipeline.addText(
+        `${action}${line}\n`,
+        traits | traitsOf(operation, {}, payload ?? {}),
+        key,
+        tag,
+      )
+    } else this.#addDocument(action, payload === undefined ? record : payload, traits, key, tag)
+  }
+
+  #addDocument(action: string, document: unknown, traits: number, key: number, tag: Tag): void {
+    if (this.#expectedNotPlain > 0) this.#expectedNotPlain--
+    else if (this.#pipeline.addObject(action, document, traits, key, tag)) return
+    else this.#expectedNotPlain = RUN
+    this.#pipeline.addText(`${action}${documentLine(document)}\n`, traits, key, tag)
   }
 }

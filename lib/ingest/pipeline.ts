@@ -62,6 +62,14 @@ export class Pipeline<Tag> {
     this.#sealIfFull(batch)
   }
 
+  /** Returns false, and adds nothing, unless the document is plain. */
+  addObject(action: string, document: unknown, traits: number, key: number, tag: Tag): boolean {
+    const batch = this.#batch ?? this.#open()
+    if (!batch.addObject(action, document, traits, key, tag)) return false
+    this.#sealIfFull(batch)
+    return true
+  }
+
   addBytes(
     action: string | Buffer,
     source: Buffer,

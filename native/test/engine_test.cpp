@@ -166,5 +166,18 @@ TEST_F(EngineTest, EveryRequestSettlesOnceAmidRandomCancelsAndAClosedChannel) {
   EXPECT_TRUE(engine->replies().take(0, 0ms).empty());
 }
 
+TEST_F(EngineTest, LoneRequestsEndWhetherDrivenHandedOverOrNeglected) {
+  start(4);
+  std::uint32_t id = 0;
+  for (int round = 0; round < 120; ++round) {
+    engine->submitAlone(request(++id, "/"));
+    if (round % 4 == 0) engine->drive(100ms);
+    if (round % 4 == 1) engine->handOver();
+    if (round % 4 == 2) engine->submitAlone(request(++id, "/"));
+    collect(id);
+  }
+  for (const auto& [key, outcome] : outcomes) EXPECT_EQ(outcome.failure, Failure::None) << key;
+}
+
 }  // namespace
 }  // namespace esf::test

@@ -80,6 +80,7 @@ onServers(['elasticsearch-9'], (server) => {
 
   test.each([
     ['demo', /1000 stored.*Book 999.*498.*1000 found.*50000 of 50000/s],
+    ['vectors', /The Sea-Wolf/],
     ['batch-job', /^500 created\n174750 cents in all\n$/],
     [
       'ingestion-job',

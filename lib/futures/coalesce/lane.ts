@@ -24,9 +24,11 @@ export class Lane {
   readonly #pace = new Pace()
   #jobs: Job[] = []
   #parts: Part[] = []
-  /** With the time at which each left, oldest first. */
-  readonly #inFlight = new Map<Exchange, number>()
-  #decisionIsDue = false
+  #firstCame = 0
+  /** When each request in flight left, oldest first. */
+  readonly #inFlight: number[] = []
+  #dueThisTick = false
+  #dueThisTurn = false
   #holdTimer: NodeJS.Timeout | undefined
   #lastReply = Number.NEGATIVE_INFINITY
   /** Searches go singly until then, because some are slow and would hold up the others. */
@@ -42,8 +44,13 @@ export class Lane {
 
   add(job: Job, part: Part): void {
     this.#parts.push(part)
-    if (this.#jobs.push(job) === 1) this.#waitingLanes.add(this)
-    this.#decideSoon()
+    const now = performance.now()
+    if (this.#jobs.push(job) === 1) {
+      this.#waitingLanes.add(this)
+      this.#firstCame = now
+    }
+    const overdue = now < this.#apartUntil || now - this.#firstCame > this.#pace.longestTurn
+    this.#decideSoon(overdue)
   }
 
   send(): void {
@@ -64,23 +71,32 @@ export class Lane {
     const now = performance.now()
     if (now < this.#apartUntil) return 1
     // Loops that all travel in one request would take turns with the server.
-    const looping = this.#inFlight.size === 0 && now - this.#lastReply < RIGHT_AFTER
+    const looping = this.#inFlight.length === 0 && now - this.#lastReply < RIGHT_AFTER
     return looping && waiting >= LEAST_TO_HALVE ? Math.ceil(waiting / 2) : waiting
   }
 
   /** On an idle lane, only the calls of this tick are waited for. On a busy one, those of this turn. */
-  #decideSoon(): void {
-    if (this.#decisionIsDue) return
-    this.#decisionIsDue = true
-    if (this.#inFlight.size === 0) process.nextTick(this.#decide)
-    else setImmediate(this.#decide)
+  #decideSoon(overdue: boolean): void {
+    if (this.#dueThisTick) return
+    if (overdue || this.#inFlight.length === 0) {
+      this.#dueThisTick = true
+      process.nextTick(() => {
+        this.#dueThisTick = false
+        this.#decide()
+      })
+    } else if (!this.#dueThisTurn) {
+      this.#dueThisTurn = true
+      setImmediate(() => {
+        this.#dueThisTurn = false
+        this.#decide()
+      })
+    }
   }
 
-  readonly #decide = (): void => {
-    this.#decisionIsDue = false
+  #decide(): void {
     if (this.#jobs.length === 0) return
     const { hold } = this.#pace
-    const hasRoom = this.#inFlight.size < REQUESTS_PER_HOST * this.#transport.pool.size
+    const hasRoom = this.#inFlight.length < REQUESTS_PER_HOST * this.#transport.pool.size
     const full = this.#jobs.length >= this.#kind.mostParts
     if (hasRoom || full || hold === 0 || performance.now() < this.#apartUntil) this.send()
     else this.#holdTimer ??= setTimeout(() => this.send(), hold)
@@ -100,19 +116,19 @@ export class Lane {
   }
 
   #launch(exchange: Exchange, timer?: NodeJS.Timeout): void {
-    this.#inFlight.set(exchange, performance.now())
+    const left = performance.now()
+    this.#inFlight.push(left)
     exchange.onAttemptEnd = (reply) => {
       exchange.onAttemptEnd = undefined
       clearTimeout(timer)
-      this.#ended(exchange, reply)
+      this.#ended(left, reply)
     }
     exchange.send()
   }
 
-  #ended(exchange: Exchange, reply: Reply | undefined): void {
-    const left = this.#inFlight.get(exchange) as number
-    this.#inFlight.delete(exchange)
-    if (this.#jobs.length > 0) this.#decideSoon()
+  #ended(left: number, reply: Reply | undefined): void {
+    this.#inFlight.splice(this.#inFlight.indexOf(left), 1)
+    if (this.#jobs.length > 0) this.#decideSoon(false)
     if (!reply || reply.failure) return
     this.#lastReply = performance.now()
     this.#pace.note(reply.timings.transfer, this.#lastReply)
@@ -121,7 +137,7 @@ export class Lane {
 
   /** A pause of the server delays all searches. A slow search is overtaken by much later ones. */
   #lookForStraggler(overtakerLeft: number, now: number): void {
-    const [oldest = now] = this.#inFlight.values()
+    const [oldest = now] = this.#inFlight
     if (overtakerLeft - oldest < (this.#pace.straggle as number)) return
     if (now > this.#apartUntil) {
       const recurs = now - this.#apartUntil < this.#timeApart

@@ -1,6 +1,7 @@
 /** The fastest reply of the last one or two such spans stands for the distance to the cluster. */
 const SPAN = 10_000
 const LONGEST_HOLD = 10
+const FAR = 8
 const LEAST_STRAGGLE = 25
 
 /** What the recent replies to one kind of request took. All times are ms. */
@@ -27,9 +28,18 @@ export class Pace {
    * that is far away and not busy gains nothing from larger requests, so there it is 0.
    */
   get hold(): number {
-    const distance = Math.min(this.#fastest, this.#fastestBefore)
+    const distance = this.#distance
     const queued = (this.#usual ?? 0) - distance
     return queued > distance ? Math.min(Math.ceil(queued), LONGEST_HOLD) : 0
+  }
+
+  /** How long calls may pile up within a turn. A far server's replies would come back as a convoy. */
+  get longestTurn(): number {
+    return this.#distance > FAR && this.hold === 0 ? this.#distance / 80 : Number.POSITIVE_INFINITY
+  }
+
+  get #distance(): number {
+    return Math.min(this.#fastest, this.#fastestBefore)
   }
 
   /** A request that is out for longer than this is unlike the others. */
