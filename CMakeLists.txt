@@ -61,5 +61,6 @@ endif()
 find_package(GTest REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(ZLIB REQUIRED)
-add_executable(engine_tests native/test/batch_test.cpp native/test/engine_test.cpp)
+add_executable(engine_tests native/test/batch_test.cpp native/test/engine_test.cpp
+               native/test/records_test.cpp)
 target_link_libraries(engine_tests PRIVATE engine GTest::gtest_main OpenSSL::SSL ZLIB::ZLIB)

@@ -10,7 +10,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'scripted',
-          include: ['test/{futures,transport,api,ingest}/*.test.mjs'],
+          include: ['test/{futures,transport,api,ingest,records,compat}/*.test.mjs'],
           typecheck: {
             enabled: true,
             include: ['test/api/*.test-d.ts'],

@@ -12,7 +12,7 @@ import {
   startup,
   tls,
 } from './suites/canned.mjs'
-import { ingest, memory, realIngest } from './suites/ingestion.mjs'
+import { detection, ingest, memory, realIngest } from './suites/ingestion.mjs'
 import { objects, realObjects } from './suites/objects.mjs'
 import { real } from './suites/real.mjs'
 import { web, webWaits } from './suites/web.mjs'
@@ -36,6 +36,7 @@ const suites = {
   ingest,
   'real-ingest': realIngest,
   memory,
+  detection,
 }
 
 await main(async () => {

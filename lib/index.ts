@@ -1,3 +1,5 @@
+import type { ReadOptions, RecordFile } from './records/read-records'
+
 export {
   ClientBuilder,
   type ClientConfig,
@@ -12,6 +14,7 @@ export {
   ClientError,
   ConfigurationError,
   ConnectionError,
+  InputError,
   InvalidResponseError,
   ParameterError,
   ResponseError,
@@ -24,3 +27,14 @@ export type { BulkAction, BulkOptions, BulkStats, DroppedDocument } from './inge
 export type { RawResponse } from './transport/outcome'
 export type { Selector } from './transport/pool'
 export type { AttemptEvent, Logger } from './transport/telemetry'
+export type { ReadOptions, RecordFile }
+
+/** The records of a file in any format that `esf load` reads: a `datasource`, or an async iterable. */
+export function readRecords<Document = Record<string, unknown>>(
+  path: string | URL,
+  options: ReadOptions = {},
+): RecordFile<Document> {
+  // The readers are loaded only by programs that use them.
+  const readers = require('./records/read-records') as typeof import('./records/read-records')
+  return new readers.RecordFile(path, options)
+}

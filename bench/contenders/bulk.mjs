@@ -1,11 +1,12 @@
 // A bulk helper loading objects from memory, or the lines of a file.
-import { createReadStream } from 'node:fs'
+import { createReadStream, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { PassThrough } from 'node:stream'
 import { documentFor } from '../lib/documents.mjs'
 import { measure, report } from '../lib/usage.cjs'
 
-/** @type {{ client: string, url: string, records: number, vectors?: string, file?: string, peers: string }} */
-const { client, url, records, vectors, file, peers } = JSON.parse(process.argv[2])
+/** @type {{ client: string, url: string, records: number, vectors?: string, file?: string, format?: string, idField?: string, peers: string }} */
+const { client, url, records, vectors, file, format, idField, peers } = JSON.parse(process.argv[2])
 
 /** @returns {Promise<(options: any) => Promise<{ successful: number }>>} */
 async function helper() {
@@ -28,14 +29,43 @@ function vectorFor(kind) {
   return kind === 'plain' ? Array.from(vector) : vector
 }
 
-// Elastic's helper would write a typed array as an object.
-const converts = client === 'elastic' && vectors === 'typed'
-const onDocument = converts
-  ? (/** @type {any} */ record) => [{ index: {} }, { ...record, vector: Array.from(record.vector) }]
-  : () => ({ index: {} })
+/** @param {string} path */
+async function fromFile(path) {
+  if (client === 'esf')
+    return (await import('elasticsearch-futures')).readRecords(path, { idField })
+  const peer = createRequire(`${peers}/`)
+  if (format === 'json') return JSON.parse(readFileSync(path, 'utf8'))
+  if (format === 'ndjson') return createReadStream(path).pipe(peer('split2')())
+  const papa = peer('papaparse')
+  const chunks = new PassThrough({ objectMode: true, highWaterMark: 4 })
+  const input = createReadStream(path, 'utf8')
+  chunks.on('drain', () => input.resume())
+  papa.parse(input, {
+    header: true,
+    skipEmptyLines: true,
+    dynamicTyping: { n: true, took: true },
+    chunk: (/** @type {any} */ { data }) => chunks.write(data) || input.pause(),
+    complete: () => chunks.end(),
+  })
+  return (async function* () {
+    for await (const rows of chunks) yield* rows
+  })()
+}
+
+/** @returns {((record: any) => unknown) | undefined} */
+function actionChooser() {
+  if (client === 'esf' && file) return undefined
+  if (idField) return (line) => ({ index: { _id: JSON.parse(line)[idField] } })
+  // Elastic's helper would write a typed array as an object.
+  if (client === 'elastic' && vectors === 'typed')
+    return (record) => [{ index: {} }, { ...record, vector: Array.from(record.vector) }]
+  return () => ({ index: {} })
+}
+
+const onDocument = actionChooser()
 const bulk = await helper()
 const datasource = file
-  ? createReadStream(file).pipe(createRequire(`${peers}/`)('split2')())
+  ? await fromFile(file)
   : Array.from({ length: records }, (_, n) =>
       vectors ? { ...documentFor(n), vector: vectorFor(vectors) } : documentFor(n),
     )

@@ -24,9 +24,14 @@ const FORMATS = {
   bulk: { record: (n) => `{"index":{}}\n${JSON.stringify(documentFor(n))}\n` },
   csv: {
     start: `${Object.keys(documentFor(0))}\n`,
-    record: (n) => `${Object.values(documentFor(n))}\n`,
+    record: (n) => `${Object.values(documentFor(n)).map((cell) => JSON.stringify(cell))}\n`,
   },
-  dump: { record: (n) => `${JSON.stringify({ _source: documentFor(n) })}\n` },
+  wrapped: {
+    start: '{"data":[',
+    end: '],"page":1}',
+    record: (n) => (n ? ',' : '') + JSON.stringify(documentFor(n)),
+  },
+  short: { start: 'n,text\n', record: (n) => `${n},"x, y"\n` },
 }
 
 /**

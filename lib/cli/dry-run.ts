@@ -1,19 +1,18 @@
 import { messageOf } from '../common/errors'
 import { idPrefix } from '../ingest/ids'
 import type { OperationSink } from '../ingest/operations'
-import type { Input } from '../ingest/read/input'
-import { rejectsLine } from '../ingest/read/rejects-format'
 import type { OperationOptions } from '../load/options'
 import { Failures, type Summary } from '../load/outcome'
 import { readInput, rejectionOf } from '../load/reading'
 import { RejectsFile } from '../load/rejects-file'
-import { say } from './progress'
+import { rejectsLine } from '../load/rejects-line'
+import type { Input } from '../records/input'
 
 /** JSON lets these stand in a string, but a terminal would act on them. */
 const CONTROLS = /[\u007f-\u009f]/g
 const escaped = (character: string) => `\\u00${character.charCodeAt(0).toString(16)}`
 
-/** Prints what would be stored. It parses each document, as no server is there to do it. */
+/** Prints what would be stored. */
 export async function dryRun(
   inputs: Input[],
   operations: OperationOptions,
@@ -48,13 +47,8 @@ export async function dryRun(
       failures.add(rejection.tag, rejection)
       rejects?.append(rejectsLine(rejection.tag, rejection))
     },
-    add(_action, source, start, end, _traits, _key, line) {
+    add(_action, source, start, end) {
       const text = source?.toString('utf8', start, end)
-      try {
-        if (text) JSON.parse(text)
-      } catch (fault) {
-        return this.bad({ line, text: text ?? '', reason: messageOf(fault) })
-      }
       if (text) output += `${text}\n`
       counts.successful++
       counts.bytes += end - start
@@ -63,7 +57,7 @@ export async function dryRun(
 
   try {
     for (const input of inputs)
-      if (open) await readInput(input, operations, idPrefix(), sinkFor(input), print, say)
+      if (open) await readInput(input, operations, idPrefix(), sinkFor(input), print)
   } catch (fault) {
     error = messageOf(fault)
   }

@@ -1,13 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { BULK_DEFAULTS, LARGEST_BATCH } from '../ingest/bulk-options'
 import { LOAD_OPERATIONS, type LoadOperation } from '../ingest/operations'
-import { checkEncoding } from '../ingest/read/decode'
-import { FORMATS, type Format } from '../ingest/read/detect'
-import type { ReadChoices } from '../ingest/read/input'
-import { DEFAULT_RECORD_SIZE } from '../ingest/read/records'
-import { COLUMN_TYPES, type ColumnType } from '../ingest/read/table/columns'
-import type { DateOrder } from '../ingest/read/table/dates'
 import type { OperationOptions, StateOptions } from '../load/options'
+import { FORMATS, type Format } from '../records/detect'
+import type { ReadOptions } from '../records/read-records'
+import { DEFAULT_RECORD_SIZE, LARGEST_RECORD_SIZE } from '../records/records'
+import { COLUMN_TYPES, type ColumnType } from '../records/table/cells'
+import type { DateOrder } from '../records/table/dates'
 
 export interface LoadFlags {
   index?: string
@@ -21,6 +20,7 @@ export interface LoadFlags {
   refresh?: boolean
   format?: Format
   encoding?: string
+  records?: string
   delimiter?: string
   headerLine?: number
   columns?: string[]
@@ -104,11 +104,12 @@ export function addLoadFlags(command: Command): Command {
     .optionsGroup('How to read (all detected unless given):')
     .addOption(choice('--format <format>', 'the format', FORMATS))
     .option('--encoding <name>', 'such as utf-8, utf-16le or windows-1251')
+    .option('--records <path>', 'the list inside a JSON object, as a.b; . is the object itself')
     .option('--delimiter <character>', 'between the cells of a table', delimiter)
     .option(
       '--header-line <number>',
       'the line with the column names; 0 for none',
-      wholeNumber(0, 100_000),
+      wholeNumber(0, 10_000_000),
     )
     .option('--columns <a,b,c>', "names in place of the header's", (text) =>
       text.split(',').map((name) => name.trim()),
@@ -119,12 +120,12 @@ export function addLoadFlags(command: Command): Command {
       columnType,
     )
     .addOption(choice('--decimal <mark>', 'the decimal mark', ['point', 'comma']))
-    .addOption(choice('--date-order <order>', 'how to read 03/04/2026', ['dmy', 'mdy']))
+    .addOption(choice('--date-order <order>', 'how to read 03/04/2026', ['dmy', 'mdy', 'ymd']))
     .option('--empty <text>', 'a cell that counts as empty, such as n/a; repeatable', collect)
     .option('--short-rows', 'accept rows that lack their last cells')
     .addOption(
       new Option('--max-record-size <size>', 'the largest record')
-        .argParser(size(64 * 1024 ** 2))
+        .argParser(size(LARGEST_RECORD_SIZE))
         .default(DEFAULT_RECORD_SIZE, '16mb'),
     )
     .optionsGroup('Where to:')
@@ -170,13 +171,24 @@ export function addLoadFlags(command: Command): Command {
     .option('--json', 'print the summary as JSON on stdout')
 }
 
-export function readChoicesOf(flags: LoadFlags): ReadChoices {
+export function readOptionsOf(flags: LoadFlags): ReadOptions {
+  const { format, encoding, records, delimiter, headerLine, columns, decimal, dateOrder } = flags
+  const { empty, shortRows, maxRecordSize, idField } = flags
+  const type = Object.fromEntries(flags.type ?? [])
   return {
-    ...flags,
-    encoding: flags.encoding && checkEncoding(flags.encoding),
-    types: new Map(flags.type),
-    decimal: flags.decimal && (flags.decimal === 'point' ? '.' : ','),
-    shortRows: flags.shortRows ?? false,
+    format,
+    encoding,
+    records,
+    delimiter,
+    headerLine,
+    columns,
+    type,
+    decimal,
+    dateOrder,
+    empty,
+    shortRows,
+    maxRecordSize,
+    idField,
   }
 }
 
@@ -208,6 +220,7 @@ const BINDING_FLAGS = [
   'dateOrder',
   'empty',
   'shortRows',
+  'records',
 ] as const
 
 export function stateOptionsOf(flags: LoadFlags, index: string): StateOptions {

@@ -2,15 +2,19 @@
 
 import { dispatcherOf } from '../client/client'
 import { messageOf } from '../common/errors'
-import { Input } from '../ingest/read/input'
-import { createIndex, readMapping } from '../load/mapping'
-import { openingFor, refuseToOverwriteInputs } from '../load/opening'
+import { expectedTypes, mappingOf } from '../ingest/mapping'
+import { readMappingFile } from '../load/mapping-file'
+import { refuseToOverwriteInputs } from '../load/opening'
+import type { Say } from '../load/options'
 import type { Summary } from '../load/outcome'
 import { inspectAll } from '../load/reading'
-import { Store } from '../load/store'
+import { runLoad } from '../load/run'
+import type { Store } from '../load/store'
+import { Input } from '../records/input'
+import { readChoicesOf } from '../records/read-records'
 import { connect } from './connect'
 import { dryRun } from './dry-run'
-import { type LoadFlags, operationOptionsOf, readChoicesOf, stateOptionsOf } from './flags'
+import { type LoadFlags, operationOptionsOf, readOptionsOf, stateOptionsOf } from './flags'
 import { Progress, say } from './progress'
 import { summaryLines } from './summary'
 
@@ -37,47 +41,39 @@ async function attend(store: Store): Promise<Summary> {
   }
 }
 
-async function store(inputs: Input[], flags: LoadFlags): Promise<Summary> {
-  const { index, pipeline, routing, batchSize, concurrency, retries } = flags
+function store(
+  inputs: Input[],
+  flags: LoadFlags,
+  mapping: Record<string, unknown> | undefined,
+  decide: Say,
+): Promise<Summary> {
+  const { index, pipeline, routing, batchSize, concurrency, retries, refresh } = flags
   if (!index) throw new Error('--index is needed')
-  const client = connect(flags)
-  const operations = operationOptionsOf(flags)
-  const mapping = flags.mapping === undefined ? undefined : readMapping(flags.mapping)
-  const opening = openingFor(inputs, stateOptionsOf(flags, index), say)
-  await inspectAll(inputs, operations, say)
-  if (mapping)
-    say(
-      (await createIndex(client, index, mapping))
-        ? `Created ${index}`
-        : `${index} exists, so it keeps its mapping`,
-    )
-  const summary = await attend(
-    new Store(inputs, opening, {
-      connection: dispatcherOf(client).helperConnection(undefined),
-      operations,
-      delivery: { index, pipeline, routing, batchSize, concurrency, retries },
-      say,
-    }),
-  )
-  try {
-    if (flags.refresh && summary.complete && summary.successful > 0)
-      await client.promises.indices.refresh({ index })
-  } catch (error) {
-    return { ...summary, complete: false, error: `the refresh failed: ${messageOf(error)}` }
-  }
-  return summary
+  return runLoad(inputs, {
+    connection: dispatcherOf(connect(flags)).helperConnection(undefined),
+    operations: operationOptionsOf(flags),
+    delivery: { index, pipeline, routing, batchSize, concurrency, retries },
+    state: stateOptionsOf(flags, index),
+    mapping,
+    refresh,
+    say,
+    decide,
+    attend,
+  })
 }
 
-async function run(paths: string[], flags: LoadFlags): Promise<Summary> {
+async function run(paths: string[], flags: LoadFlags, decide: Say): Promise<Summary> {
   if (paths.length === 0 && process.stdin.isTTY)
     throw new Error('name a file to load, or pipe one in')
-  const choices = readChoicesOf(flags)
+  const choices = readChoicesOf(readOptionsOf(flags))
   const inputs = (paths.length > 0 ? paths : ['-']).map((path) => new Input(path, choices))
   try {
     refuseToOverwriteInputs(inputs, flags)
-    if (!flags.dryRun) return await store(inputs, flags)
+    const mapping = flags.mapping === undefined ? undefined : readMappingFile(flags.mapping)
+    if (!flags.dryRun) return await store(inputs, flags, mapping, decide)
     const operations = operationOptionsOf(flags)
-    await inspectAll(inputs, operations, say)
+    const expected = async () => expectedTypes(mappingOf([mapping?.mappings]))
+    await inspectAll(inputs, operations, { expected, say: decide })
     return await dryRun(inputs, operations, flags.rejects)
   } finally {
     for (const input of inputs) input.close()
@@ -98,14 +94,19 @@ const NOTHING = {
 
 /** Returns the exit status. */
 export async function load(paths: string[], flags: LoadFlags): Promise<number> {
-  const summary = await run(paths, flags).catch(
+  const decisions: string[] = []
+  const decide = (line: string) => {
+    decisions.push(line)
+    say(line)
+  }
+  const summary = await run(paths, flags, decide).catch(
     (error): Summary => ({ ...NOTHING, error: messageOf(error) }),
   )
   if (summary.complete || summary.total > 0)
     for (const line of summaryLines(summary, flags.dryRun ? 'Read' : 'Stored')) say(line)
   if (summary.error) say(`esf: ${summary.error}`)
   if (summary.error && summary.checkpoint) say('To go on, run the same command with --resume.')
-  if (flags.json) process.stdout.write(`${JSON.stringify(summary)}\n`)
+  if (flags.json) process.stdout.write(`${JSON.stringify({ ...summary, decisions })}\n`)
   if (!summary.complete) return 2
   return summary.failed > 0 ? 1 : 0
 }

@@ -3,6 +3,16 @@ import type { Summary } from '../load/outcome'
 export const formatCount = (count: number) =>
   String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',')
 
+function adviceFor({ successful, failed, failures, complete }: Summary): string {
+  if (failures.some(({ type }) => type.includes('outcome unknown')))
+    return 'Some may be stored, so look for those before you load that file.'
+  if (failures.length > 0 && failures.every(({ type }) => type.includes('conflict')))
+    return 'The index has documents with their ids already.'
+  if (successful === 0 && failed > 1 && failures.length === 1)
+    return 'They all failed for one reason: remove that, by a flag or in the mapping, and load again.'
+  return complete ? 'Mend them there and load that file.' : 'To store them, load that file.'
+}
+
 export function summaryLines(summary: Summary, verb: string): string[] {
   const { total, successful, failed, time, resumed, failures, rejects } = summary
   const rate = formatCount(((total - resumed) * 1000) / Math.max(time, 1))
@@ -12,10 +22,6 @@ export function summaryLines(summary: Summary, verb: string): string[] {
       ({ type, count, example }) =>
         `  ${formatCount(count)} x ${type}, such as ${example.file}:${example.line}: ${example.reason}`,
     ),
-    ...(rejects
-      ? [
-          `The rejected records are in ${rejects}. ${summary.complete ? 'Mend them there and load' : 'To store them, load'} that file.`,
-        ]
-      : []),
+    ...(rejects ? [`The rejected records are in ${rejects}. ${adviceFor(summary)}`] : []),
   ]
 }

@@ -103,6 +103,12 @@ export class AbortError extends ClientError {
   readonly code = 'ESF_ABORTED'
 }
 
+/** A file cannot be read any further, or cannot be read without guessing. */
+export class InputError extends ClientError {
+  override readonly name = 'InputError'
+  readonly code = 'ESF_INPUT'
+}
+
 /** The call was made after `close()`. */
 export class ClientClosedError extends ClientError {
   override readonly name = 'ClientClosedError'

@@ -1,3 +1,5 @@
+import { isRecord } from './checks'
+
 /** What the built-in functions cannot handle passes through them as a string, behind this mark. */
 export const MARK = `mark${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
@@ -13,6 +15,16 @@ export function parseWithBigInt(text: string): unknown {
   return JSON.parse(marked, (_key, value) =>
     typeof value === 'string' && value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value,
   )
+}
+
+/** Undefined unless the text is a JSON object. */
+export function objectIn(text: string): Record<string, unknown> | undefined {
+  try {
+    const value: unknown = /^\s*\{/.test(text) && JSON.parse(text)
+    return isRecord(value) ? value : undefined
+  } catch {
+    return undefined
+  }
 }
 
 /** JSON text as one line. In valid JSON, line breaks occur only between tokens. */

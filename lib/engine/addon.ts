@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { ConfigurationError, messageOf } from '../common/errors'
+import type { JsonPlan, NativeCutter, TablePlan } from './cutter'
 
 /** The connection settings of one client. Certificates and keys are PEM text; '' means none. */
 export interface ChannelSettings {
@@ -33,6 +34,7 @@ export interface NativeEngine {
 
 interface Addon {
   NativeEngine: new (maxHandles: number, onReplies: () => void) => NativeEngine
+  Cutter: new (plan: JsonPlan | TablePlan) => NativeCutter
   /** As a JSON array. Undefined if a number is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }

@@ -150,8 +150,11 @@ export class Engine {
   block(missing: () => number): void {
     this.#blocked++
     try {
-      for (let wanted = missing(); wanted > 0; wanted = missing())
-        this.#collect(wanted, BLOCK_SLICE)
+      for (let wanted = missing(); wanted > 0; wanted = missing()) {
+        this.commit()
+        const aboutToCome = this.#repliesAreQuick && performance.now() < this.#lookUntil
+        this.#collect(wanted, aboutToCome ? 0 : BLOCK_SLICE)
+      }
     } finally {
       this.#blocked--
     }

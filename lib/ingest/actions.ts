@@ -1,20 +1,8 @@
 // Action lines of the bulk format.
 import { isRecord } from '../common/checks'
+import type { Operation } from '../records/operation'
 import { isIdTooLong, LONGEST_ID } from '../transport/partial-bulk'
 import { Trait } from './batch'
-
-const OPERATIONS = ['index', 'create', 'update', 'delete'] as const
-export type Operation = (typeof OPERATIONS)[number]
-
-/** Undefined unless the value is `{ operation: { ... } }`. */
-export function operationOf(action: unknown): Operation | undefined {
-  if (!isRecord(action)) return undefined
-  const keys = Object.keys(action)
-  const operation = keys[0] as Operation
-  return keys.length === 1 && OPERATIONS.includes(operation) && isRecord(action[operation])
-    ? operation
-    : undefined
-}
 
 /** Adds an id, given as JSON, to the text of an action that has none. */
 export function withId(action: string, id: string): string {

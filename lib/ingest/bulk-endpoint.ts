@@ -1,10 +1,10 @@
-import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { InvalidResponseError, ResponseError } from '../common/errors'
 import { mayBeAppliedInPart } from '../transport/partial-bulk'
 import type { Connection, Request } from '../transport/request'
 import { type Item, parseBulkReply, resultOf } from './bulk-reply'
 import { Throttle } from './throttle'
+import { isAllOrNothing } from './versions'
 
 /** How much the server is asked to say of each item. */
 export type Detail = 'status' | 'result' | 'everything'
@@ -70,25 +70,7 @@ export class BulkEndpoint {
     if (!(error instanceof ResponseError)) return false
     if (!mayBeAppliedInPart(error.status, error.message, this.#connection.compresses)) return false
     if (!matters) return true
-    this.#allOrNothing ??= this.#isAllOrNothing().catch(() => false)
+    this.#allOrNothing ??= isAllOrNothing(this.#connection)
     return !(await this.#allOrNothing)
-  }
-
-  /** OpenSearch, whose versions count from 1, and Elasticsearch up to 7 read a request whole. */
-  async #isAllOrNothing(): Promise<boolean> {
-    const { send, settings } = this.#connection
-    const get = async (path: string) =>
-      JSON.stringify(await send(rawRequest.request({ path }), settings))
-    const nodes = await get('/_nodes/_all/_none?filter_path=nodes.*.version').catch(() => '')
-    const about = nodes.includes('"version"') ? nodes : await get('/?filter_path=version.number')
-    const majors = [...about.matchAll(/"(?:version|number)":"(\d+)\./g)].map(([, major]) =>
-      Number(major),
-    )
-    const newest = Math.max(...majors)
-    if (newest !== 8) return majors.length > 0 && newest < 8
-    const setting = await get(
-      '/_cluster/settings?include_defaults=true&filter_path=*.rest.incremental_bulk',
-    )
-    return !setting.includes('"true"')
   }
 }

@@ -4,8 +4,9 @@ import { topLevelEndpoint } from '../api/methods'
 import { rawRequest } from '../api/raw-request'
 import { Checks } from '../common/checks'
 import { AbortError, ConfigurationError, messageOf } from '../common/errors'
+import { operationOf } from '../records/operation'
+import type { RecordFile } from '../records/read-records'
 import type { Connection } from '../transport/request'
-import { operationOf } from './actions'
 import type { Batch } from './batch'
 import {
   BULK_DEFAULTS,
@@ -145,6 +146,7 @@ class Load<Document> {
     const records = this.#records
     const pipeline = this.#pipeline
     if (this.#stopped) return
+    if ('file' in records) return this.#readFile(records.file)
     if ('singles' in records) {
       for await (const record of records.singles) {
         this.#add(record as Document)
@@ -162,7 +164,27 @@ class Load<Document> {
     }
   }
 
-  #add(record: Document): void {
+  #readFile(file: RecordFile<unknown>): Promise<void> {
+    const { index, serverIds = false, onDocument } = this.#options
+    const { feedFrom } = require('./file-source') as typeof import('./file-source')
+    return feedFrom(file, {
+      connection: this.#connection,
+      pipeline: this.#pipeline as Pipeline<unknown>,
+      index,
+      serverIds,
+      keepsRecords: this.#keepsRecords,
+      choose:
+        onDocument &&
+        ((record, written, own) => this.#stopped || this.#add(record as Document, written, own)),
+      proceed: async () => {
+        await this.#pipeline.ready()
+        return !this.#stopped
+      },
+    })
+  }
+
+  /** A record from a file has a form in which it is `written`, and may have its `own` id. */
+  #add(record: Document, written?: () => unknown, own?: object): void {
     let chosen = false
     try {
       if (this.#ended !== undefined)
@@ -178,11 +200,18 @@ class Load<Document> {
           action,
         )
       chosen = true
-      const target = (action as Record<string, unknown>)[operation] as Record<string, unknown>
+      const given = (action as Record<string, unknown>)[operation] as Record<string, unknown>
+      const target = own ? { ...own, ...given } : given
       const index = target._index ?? this.#options.index
       this.#firstIndex ??= index
       this.#hasSeveralIndices ||= index !== this.#firstIndex
-      this.#encoder.add(operation, target, record, payload, this.#keepsRecords ? record : undefined)
+      this.#encoder.add(
+        operation,
+        target,
+        written ? written() : record,
+        payload,
+        this.#keepsRecords ? record : undefined,
+      )
     } catch (error) {
       const reason = messageOf(error)
       this.#pipeline.reject({

@@ -1,7 +1,8 @@
 import { Readable } from 'node:stream'
 import type { Checks } from '../common/checks'
-import { LineSplitter } from './read/lines'
-import { DEFAULT_RECORD_SIZE } from './read/records'
+import type { RecordFile } from '../records/read-records'
+import { DEFAULT_RECORD_SIZE, RECORD_FILE } from '../records/records'
+import { LineSplitter } from '../records/text/lines'
 
 export type Datasource<Document> =
   Iterable<Document> | AsyncIterable<Document> | AsyncIterator<Document> | Readable | Uint8Array
@@ -29,15 +30,17 @@ async function* linesOf(
   yield lines
 }
 
-/** A source as runs of records that can each be read without awaiting, or as single records. */
+/** A source as runs of records that can each be read without awaiting, as single records, or as a file. */
 export type Records =
   | { runs: Iterable<Iterable<unknown>> | AsyncIterable<Iterable<unknown>> }
   | { singles: AsyncIterable<unknown> }
+  | { file: RecordFile<unknown> }
 
 export function recordsOf(source: unknown, checks: Checks): Records {
   if (source instanceof Uint8Array) return { runs: linesOf(slices(source)) }
   if (source instanceof Readable && !source.readableObjectMode) return { runs: linesOf(source) }
   if (typeof source === 'object' && source !== null) {
+    if (RECORD_FILE in source) return { file: source as RecordFile<unknown> }
     if (Symbol.asyncIterator in source) return { singles: source as AsyncIterable<unknown> }
     if (Symbol.iterator in source) return { runs: [source as Iterable<unknown>] }
     if ('next' in source)

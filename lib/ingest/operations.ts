@@ -1,21 +1,20 @@
 // Turns the records of a file into bulk operations.
-import { isUtf8 } from 'node:buffer'
 import { messageOf } from '../common/errors'
 import { parseWithBigInt } from '../common/json'
 import { describe } from '../common/text'
-import { checkId, type Operation, operationOf, traitsOf, withId } from './actions'
+import { BACKSLASH, FieldPath, findMember, QUOTE, withoutMember } from '../records/json/scan'
+import { type Operation, operationOf } from '../records/operation'
+import {
+  type BadRecord,
+  type Document,
+  documentOf,
+  type RecordSink,
+  textOf,
+} from '../records/records'
+import { checkId, traitsOf, withId } from './actions'
 import { Trait } from './batch'
 import { ActionWithId, type Ids } from './ids'
-import { keyOf, keyOfJson } from './order/keys'
-import {
-  CLOSE_BRACE,
-  FieldPath,
-  findMember,
-  nestsDeeperThan,
-  OPEN_BRACE,
-  withoutMember,
-} from './read/json-scan'
-import { type BadRecord, DEEPEST_NESTING, NOT_UTF8, type RecordSink } from './read/records'
+import { keyOf, keyOfBytes } from './order/keys'
 
 export const LOAD_OPERATIONS = ['index', 'create', 'update', 'upsert', 'delete'] as const
 export type LoadOperation = (typeof LOAD_OPERATIONS)[number]
@@ -45,50 +44,43 @@ export interface OperationChoices {
   ids: Ids | undefined
   /** Whether the actions are those of an earlier load, whose ids --id-field may mend. */
   mending: boolean
-  mayBeDamaged(): boolean
+  /** Whether the server takes a `_type` in an action. */
+  keepsTypes: boolean
+  note(decision: string): void
 }
 
-const ID_KEY = Buffer.from('_id')
 const SCALAR = /^("[^"\\]+"|-?\d[\d.eE+-]*)$/
+const LONGEST_PLAIN_ID = 128
+const OLD_SPELLING = /([{,]\s*")_(routing|version|version_type|retry_on_conflict)(?="\s*:)/g
 
 const traitsOfNewId = (ids: Ids | undefined) => (ids ? Trait.OwnId : Trait.Unrepeatable)
 
-function parseFault(text: string): string | undefined {
-  try {
-    JSON.parse(text)
-    return undefined
-  } catch (error) {
-    return messageOf(error)
-  }
-}
-
 /** A field's value as a JSON string, with a number's digits as they stand. Throws if unfit. */
-function keyIn(path: FieldPath, bytes: Buffer, start: number, end: number): string {
+function nameIn(path: FieldPath, { bytes, start, end }: Document): string {
   const member = path.find(bytes, start, end)
-  if (!member)
-    throw new Error(
-      parseFault(bytes.toString('utf8', start, end)) ?? `it has no field ${describe(path.name)}`,
-    )
+  if (!member) throw new Error(`it has no field ${describe(path.name)}`)
   const text = bytes.toString('utf8', member.start, member.end)
-  if (!SCALAR.test(text) && !(text[0] === '"' && JSON.parse(text) !== '')) {
+  if (!SCALAR.test(text) && !(text[0] === '"' && text !== '""'))
     throw new Error(
       `its field ${describe(path.name)} must be a number or a string that is not empty`,
     )
-  }
   return text[0] === '"' ? text : `"${text}"`
 }
 
-function idIn(path: FieldPath, bytes: Buffer, start: number, end: number): string {
-  const id = keyIn(path, bytes, start, end)
-  if (id.length > 128) checkId(JSON.parse(id))
-  return id
+/** For an id as a JSON string. Throws if no server would take it. */
+function checkedKeyOf(json: string): number {
+  const id: string = json.includes('\\') ? JSON.parse(json) : json.slice(1, -1)
+  checkId(id)
+  return keyOf(id)
 }
 
-function withoutId(action: string, operation: Operation): string {
+function without(key: string, action: string, operation: Operation): string {
   const bytes = Buffer.from(action)
   const target = findMember(bytes, 0, bytes.length, Buffer.from(operation))
-  const id = target && findMember(bytes, target.start, target.end, ID_KEY)
-  return id ? `{"${operation}":${withoutMember(bytes, target.start, target.end, id)}}` : action
+  const member = target && findMember(bytes, target.start, target.end, Buffer.from(key))
+  return member
+    ? `{"${operation}":${withoutMember(bytes, target.start, target.end, member)}}`
+    : action
 }
 
 export class OperationWriter implements RecordSink {
@@ -97,71 +89,71 @@ export class OperationWriter implements RecordSink {
   readonly #id: FieldPath | undefined
   readonly #routing: FieldPath | undefined
   readonly #opening: string
-  /** Set where all actions are alike but for a generated id. */
-  readonly #uniform: ActionWithId | undefined
+  readonly #traits: Trait
+  /** Set where actions can be alike but for a generated id. */
+  readonly #generated: ActionWithId | undefined
+  /** The same for ids from a field: for each size of id, an action with room for it. */
+  readonly #blanks: Buffer[] | undefined
   #ordinal = -1
 
   constructor(choices: OperationChoices, sink: OperationSink) {
+    const { operation, idField, routingField, ids } = choices
     this.#choices = choices
     this.#sink = sink
-    if (choices.idField !== undefined) this.#id = new FieldPath(choices.idField)
-    if (choices.routingField !== undefined) this.#routing = new FieldPath(choices.routingField)
-    this.#opening = `{"${choices.operation === 'upsert' ? 'update' : choices.operation}":{`
-    if (choices.ids && !this.#id && !this.#routing)
-      this.#uniform = new ActionWithId(`${this.#opening}"_id":"`, choices.ids)
+    if (idField !== undefined) this.#id = new FieldPath(idField)
+    if (routingField !== undefined) this.#routing = new FieldPath(routingField)
+    this.#opening = `{"${operation === 'upsert' ? 'update' : operation}":{`
+    this.#traits = operation === 'index' || operation === 'delete' ? Trait.None : Trait.Conditional
+    if (this.#routing || (operation !== 'index' && operation !== 'create')) return
+    if (this.#id) this.#blanks = idField === '_id' ? undefined : []
+    else if (ids) this.#generated = new ActionWithId(`${this.#opening}"_id":"`, ids)
   }
 
   bad(record: BadRecord): void {
     if (this.#counts()) this.#sink.bad(record)
   }
 
-  document(bytes: Buffer, start: number, end: number, line: number): void {
+  document(document: Document): void {
     if (!this.#counts()) return
-    const { operation, ids } = this.#choices
-    let action: string | Buffer
-    let body: Buffer | undefined
-    let key = 0
+    const { bytes, start, end, line } = document
+    if (document.id === undefined && document.routing === undefined) {
+      const action = this.#generated?.for(this.#ordinal)
+      if (action) this.#sink.add(action, bytes, start, end, this.#traits | Trait.OwnId, 0, line)
+      if (action || this.#addedByPlainId(document)) return
+    }
+    let written: { action: string; body: Buffer | undefined; traits: Trait; key: number }
     try {
-      this.#check(bytes, start, end)
-      const id = this.#id && idIn(this.#id, bytes, start, end)
-      if (id) key = keyOfJson(id)
-      action = this.#uniform?.for(this.#ordinal) ?? this.#actionFor(id, bytes, start, end)
-      body = this.#rewritten(bytes, start, end)
+      written = this.#write(document)
     } catch (error) {
-      this.#sink.bad({ line, text: bytes.toString('utf8', start, end), reason: messageOf(error) })
+      this.#sink.bad({ line, text: textOf(document), reason: messageOf(error) })
       return
     }
-    const conditional =
-      operation === 'index' || operation === 'delete' ? Trait.None : Trait.Conditional
-    const traits = conditional | (this.#id ? Trait.None : traitsOfNewId(ids))
-    if (operation === 'delete') this.#sink.add(action, undefined, 0, 0, traits, key, line)
-    else if (body) this.#sink.add(action, body, 0, body.length, traits, key, line)
-    else this.#sink.add(action, bytes, start, end, traits, key, line)
+    const { action, body, traits, key } = written
+    this.#sink.add(action, body, 0, body?.length ?? 0, traits, key, line)
   }
 
   operation(given: string, body: Buffer | undefined, line: number): void {
     if (!this.#counts()) return
     const { ids, mending } = this.#choices
-    const parsed = parseWithBigInt(given) as Record<Operation, Record<string, unknown>>
+    let action = this.#modernised(given)
+    const parsed = parseWithBigInt(action) as Record<Operation, Record<string, unknown>>
     const operation = operationOf(parsed) as Operation
     const { _id: givenId = null, ...target } = parsed[operation]
-    let action = given
     let traits: Trait
     let key = 0
     try {
-      if (body) this.#check(body, 0, body.length)
       const update = body && operation === 'update' ? JSON.parse(body.toString()) : undefined
       traits = traitsOf(operation, { ...target, _id: givenId ?? undefined }, update)
       const stores = body && operation !== 'update'
       if (stores && this.#id && (givenId === null || (mending && this.#id.name !== '_id'))) {
-        const id = idIn(this.#id, body, 0, body.length)
-        action = withId(withoutId(given, operation), id)
-        key = keyOfJson(id)
+        const id = nameIn(this.#id, documentOf(body, line))
+        key = checkedKeyOf(id)
+        action = withId(without('_id', action, operation), id)
       } else if (givenId !== null) {
         checkId(String(givenId))
         key = keyOf(String(givenId))
       } else if (stores) {
-        if (ids) action = withId(withoutId(given, operation), `"${ids.for(this.#ordinal)}"`)
+        if (ids) action = withId(without('_id', action, operation), `"${ids.for(this.#ordinal)}"`)
         traits |= traitsOfNewId(ids)
       } else throw new Error(`${operation} needs an _id`)
     } catch (error) {
@@ -176,38 +168,76 @@ export class OperationWriter implements RecordSink {
     this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, traits, key, line)
   }
 
-  #actionFor(given: string | undefined, bytes: Buffer, start: number, end: number): string {
-    const { ids } = this.#choices
+  /** Most ids are short and have no escapes, and are copied without a string being made of them. */
+  #addedByPlainId({ bytes, start, end, line, idStart, idEnd }: Document): boolean {
+    if (!this.#blanks) return false
+    const member = idEnd > 0 ? undefined : this.#id?.find(bytes, start, end)
+    const first = bytes[member?.start ?? idStart] as number
+    const quotes = first === QUOTE ? 1 : 0
+    const from = (member?.start ?? idStart) + quotes
+    const size = (member?.end ?? idEnd) - quotes - from
+    if (size <= 0 || size > LONGEST_PLAIN_ID || !(quotes || (first >= 48 && first <= 57)))
+      return false
+    this.#blanks[size] ??= Buffer.from(`${this.#opening}"_id":"${' '.repeat(size)}"}}\n`)
+    const action = this.#blanks[size]
+    const idAt = action.length - size - 4
+    for (let at = 0; at < size; at++) {
+      const byte = bytes[from + at] as number
+      if (byte === BACKSLASH) return false
+      action[idAt + at] = byte
+    }
+    this.#sink.add(
+      action,
+      bytes,
+      start,
+      end,
+      this.#traits,
+      keyOfBytes(bytes, from, from + size),
+      line,
+    )
+    return true
+  }
+
+  #write(document: Document): {
+    action: string
+    body: Buffer | undefined
+    traits: Trait
+    key: number
+  } {
+    const { operation, ids } = this.#choices
+    const { bytes, start, end } = document
+    const takesField = this.#id && !(this.#id.name === '_id' && document.id !== undefined)
+    const given = takesField ? nameIn(this.#id as FieldPath, document) : document.id
+    if (given === undefined && operation !== 'index' && operation !== 'create')
+      throw new Error(`--op ${operation} needs an id, and it has none (--id-field names one)`)
     const id = given ?? (ids && `"${ids.for(this.#ordinal)}"`)
-    const routing = this.#routing ? `"routing":${keyIn(this.#routing, bytes, start, end)}` : ''
-    return `${this.#opening}${routing}${routing && id ? ',' : ''}${id ? `"_id":${id}` : ''}}}\n`
+    const routing = this.#routing ? nameIn(this.#routing, document) : document.routing
+    const members = [routing && `"routing":${routing}`, id && `"_id":${id}`].filter(Boolean)
+
+    // The server refuses a document that holds its own _id.
+    const ownId =
+      takesField && this.#id?.name === '_id' ? this.#id.find(bytes, start, end) : undefined
+    let body = ownId ? withoutMember(bytes, start, end, ownId) : bytes.subarray(start, end)
+    if (operation === 'update' || operation === 'upsert')
+      body = Buffer.from(`{"doc":${body}${operation === 'upsert' ? ',"doc_as_upsert":true' : ''}}`)
+    return {
+      action: `${this.#opening}${members}}}\n`,
+      body: operation === 'delete' ? undefined : body,
+      traits: this.#traits | (given === undefined ? traitsOfNewId(ids) : Trait.None),
+      key: given === undefined ? 0 : checkedKeyOf(given),
+    }
+  }
+
+  /** Without what only older servers take. */
+  #modernised(action: string): string {
+    const respelled = action.replace(OLD_SPELLING, '$1$2')
+    if (this.#choices.keepsTypes || !action.includes('"_type"')) return respelled
+    this.#choices.note('_type is left out, as the server has no types')
+    return without('_type', respelled, operationOf(JSON.parse(action)) as Operation)
   }
 
   #counts(): boolean {
     this.#ordinal++
     return !this.#sink.skips()
-  }
-
-  /** Only what is cheap. The server finds the rest, and fails that one item. */
-  #check(bytes: Buffer, start: number, end: number): void {
-    if (this.#choices.mayBeDamaged() && !isUtf8(bytes.subarray(start, end)))
-      throw new Error(NOT_UTF8)
-    if (nestsDeeperThan(bytes, start, end, DEEPEST_NESTING))
-      throw new Error(`it nests deeper than ${DEEPEST_NESTING} levels`)
-    if (bytes[start] === OPEN_BRACE && bytes[end - 1] === CLOSE_BRACE) return
-    throw new Error(parseFault(bytes.toString('utf8', start, end)) ?? 'it is not a JSON object')
-  }
-
-  /** The line to send, where that is not the document as it stands. */
-  #rewritten(bytes: Buffer, start: number, end: number): Buffer | undefined {
-    const { operation } = this.#choices
-    // The server refuses a document that holds its own _id.
-    const id = this.#id?.name === '_id' ? this.#id.find(bytes, start, end) : undefined
-    const document = id && withoutMember(bytes, start, end, id)
-    if (operation !== 'update' && operation !== 'upsert') return document
-    const text = (document ?? bytes.subarray(start, end)).toString()
-    // Unchecked text could close the "doc" and bring keys of its own.
-    JSON.parse(text)
-    return Buffer.from(`{"doc":${text}${operation === 'upsert' ? ',"doc_as_upsert":true' : ''}}`)
   }
 }

@@ -6,6 +6,8 @@ import type { KeySet } from './order/keys'
 export interface PipelineOptions<Tag> extends CourierOptions<Tag> {
   flushBytes: number
   flushInterval: number
+  /** The first batch has at most this many records, and is answered before any other leaves. */
+  trial?: number
   /** Runs before the batch's first request. If it throws, nothing more is sent. */
   beforeSend?(batch: Batch<Tag>): void
   /** Runs once for each batch, in any order, and must not throw. */
@@ -41,6 +43,7 @@ export class Pipeline<Tag> {
   #added = 0
   readonly #sealed: Batch<Tag>[] = []
   #running = 0
+  #onTrial: boolean
   /** Buffers are reused: garbage collection frees large ones too late to keep memory level. */
   readonly #spare: [Buffer, KeySet][] = []
   /** The batches that are on their way, oldest first. */
@@ -49,6 +52,7 @@ export class Pipeline<Tag> {
 
   constructor(options: PipelineOptions<Tag>) {
     this.#options = options
+    this.#onTrial = options.trial !== undefined
     this.courier = new Courier(options)
   }
 
@@ -124,7 +128,8 @@ export class Pipeline<Tag> {
 
   #sealIfFull(batch: Batch<Tag>): void {
     const limit = Math.min(this.#options.flushBytes, this.courier.largestBody)
-    if (batch.length + this.#rejectedBytes >= limit || batch.records >= MOST_RECORDS) this.#seal()
+    const most = batch.first === 0 ? (this.#options.trial ?? MOST_RECORDS) : MOST_RECORDS
+    if (batch.length + this.#rejectedBytes >= limit || batch.records >= most) this.#seal()
   }
 
   #seal(): void {
@@ -138,7 +143,8 @@ export class Pipeline<Tag> {
   }
 
   #startWhatFits(): void {
-    while (this.#running < this.courier.endpoint.throttle.limit && this.#sealed.length > 0) {
+    const limit = this.#onTrial ? 1 : this.courier.endpoint.throttle.limit
+    while (this.#running < limit && this.#sealed.length > 0) {
       this.#running++
       void this.#run(this.#sealed.shift() as Batch<Tag>)
     }
@@ -162,6 +168,7 @@ export class Pipeline<Tag> {
     this.#spare.push([batch.bytes, batch.keySet])
     await this.#options.onBatch(batch)
     this.#running--
+    this.#onTrial = false
     this.#startWhatFits()
     for (const wake of this.#watchers.splice(0)) wake()
   }

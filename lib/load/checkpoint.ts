@@ -41,6 +41,8 @@ export interface Checkpoint {
   failed: number
   /** Some records would do harm if they were sent again. */
   unrepeatable: boolean
+  /** The load began with a checkpoint of version 1, whose records were cut by other rules. */
+  firstRules?: boolean
   rejects: { path: string; bytes: number }
 }
 
@@ -100,7 +102,7 @@ function fromVersion1(old: Checkpoint): Checkpoint {
     old.flags?.op === 'create' && !old.unrepeatable && !old.flags.idField
       ? Number.MAX_SAFE_INTEGER
       : old.sent
-  return { ...old, esf_checkpoint: VERSION, settled: [], sent, unsent: [] }
+  return { ...old, esf_checkpoint: VERSION, settled: [], sent, unsent: [], firstRules: true }
 }
 
 export function readCheckpoint(path: string): Checkpoint | undefined {

@@ -1,10 +1,10 @@
 import { rmSync } from 'node:fs'
 import { type Batch, Fate, type Rejection, Trait } from '../ingest/batch'
-import { type Origin, rejectsLine } from '../ingest/read/rejects-format'
 import { type Checkpoint, writeCheckpoint } from './checkpoint'
 import { Failures } from './outcome'
 import { type Range, rangesWhere, sizeOf, union, without } from './ranges'
 import { RejectsFile } from './rejects-file'
+import { type Origin, rejectsLine } from './rejects-line'
 
 /** Where a record came from. For speed, a good one's is a number: see `tagFor`. */
 export type Tag = number | Origin

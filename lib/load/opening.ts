@@ -2,7 +2,7 @@
 import { existsSync, fstatSync, statSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
 import { idPrefix } from '../ingest/ids'
-import type { Input } from '../ingest/read/input'
+import type { Input } from '../records/input'
 import {
   type Checkpoint,
   checkResumable,

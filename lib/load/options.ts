@@ -6,6 +6,8 @@ export interface OperationOptions {
   idField?: string
   routingField?: string
   serverIds?: boolean
+  /** Whether the server takes a `_type` in an action. */
+  keepsTypes?: boolean
 }
 
 /** Where the operations go, and how fast. */

@@ -1,7 +1,7 @@
 import { excerpt } from '../common/text'
 import type { Rejection } from '../ingest/batch'
-import type { Origin } from '../ingest/read/rejects-format'
 import { describeServerError } from '../transport/outcome'
+import type { Origin } from './rejects-line'
 
 interface FailureGroup {
   type: string
@@ -23,6 +23,14 @@ export class Failures {
     const reason = excerpt(describeServerError(error).slice(`${error.type}: `.length), 400)
     const hint = reason.includes('op_type of create') ? ' (give --op create)' : ''
     this.#groups.set(type, { type, count: 1, example: { file, line, reason: reason + hint } })
+  }
+
+  /** The reason, if all failed for one and it is not that they were stored or deleted before. */
+  get sharedCause(): string | undefined {
+    const [group, other] = this.#groups.values()
+    if (!group || other || /conflict|document_missing|outcome unknown/.test(group.type))
+      return undefined
+    return `${group.type}: ${group.example.reason}`
   }
 
   get groups(): FailureGroup[] {

@@ -1,40 +1,11 @@
 // Reading the inputs, which a real load and a dry run do alike.
-import { messageOf } from '../common/errors'
 import type { Rejection } from '../ingest/batch'
 import { Ids } from '../ingest/ids'
 import { type OperationSink, OperationWriter } from '../ingest/operations'
-import type { Input } from '../ingest/read/input'
-import type { BadRecord } from '../ingest/read/records'
-import type { Origin } from '../ingest/read/rejects-format'
-import type { OperationOptions, Say } from './options'
-
-async function naming<Result>(input: Input, work: Promise<Result>): Promise<Result> {
-  try {
-    return await work
-  } catch (error) {
-    throw new Error(`${input.name}: ${messageOf(error)}`, { cause: error })
-  }
-}
-
-/** Looks at every input before any is loaded, so that an ambiguous one stops the load untouched. */
-export async function inspectAll(
-  inputs: Input[],
-  options: OperationOptions,
-  say: Say,
-): Promise<void> {
-  for (const input of inputs) {
-    for (const line of await naming(input, input.inspect())) say(`${input.name}: ${line}`)
-    const bringsActions = input.format === 'bulk' || input.format === 'rejects'
-    if (
-      options.operation !== 'index' &&
-      options.operation !== 'create' &&
-      options.idField === undefined &&
-      !bringsActions
-    ) {
-      throw new Error(`--op ${options.operation} needs --id-field`)
-    }
-  }
-}
+import type { Input, Inspection } from '../records/input'
+import type { BadRecord } from '../records/records'
+import type { OperationOptions } from './options'
+import type { Origin } from './rejects-line'
 
 export async function readInput(
   input: Input,
@@ -42,22 +13,36 @@ export async function readInput(
   prefix: string,
   sink: OperationSink,
   proceed: () => Promise<boolean>,
-  say: Say,
 ): Promise<void> {
   const writer = new OperationWriter(
     {
       operation: options.operation,
-      idField: options.idField,
-      routingField: options.routingField,
+      idField: input.fieldFor(options.idField),
+      routingField: input.fieldFor(options.routingField),
       ids: options.serverIds ? undefined : new Ids(prefix),
       mending: input.format === 'rejects',
-      mayBeDamaged: () => input.damaged,
+      keepsTypes: options.keepsTypes ?? false,
+      note: (line) => input.note(line),
     },
     sink,
   )
-  await naming(input, input.read(writer, proceed))
-  if (input.laterEncoding)
-    say(`${input.name}: further on, the text turned out to be ${input.laterEncoding}`)
+  await input.read(writer, proceed)
+}
+
+export const bringsActions = ({ format }: Input) => format === 'bulk' || format === 'rejects'
+
+/** Looks at every input before any is loaded, so that an ambiguous one stops the load untouched. */
+export async function inspectAll(
+  inputs: Input[],
+  { operation, idField }: OperationOptions,
+  inspection: Inspection,
+): Promise<void> {
+  for (const input of inputs) {
+    await input.inspect(inspection)
+    const hasIds = idField !== undefined || bringsActions(input) || input.mayHaveIds
+    if (operation !== 'index' && operation !== 'create' && !hasIds)
+      throw new Error(`--op ${operation} needs --id-field`)
+  }
 }
 
 export function rejectionOf(

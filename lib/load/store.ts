@@ -5,18 +5,20 @@ import { Trait } from '../ingest/batch'
 import { BULK_DEFAULTS } from '../ingest/bulk-options'
 import type { OperationSink } from '../ingest/operations'
 import { Pipeline } from '../ingest/pipeline'
-import type { Input } from '../ingest/read/input'
+import type { Input } from '../records/input'
 import type { Connection } from '../transport/request'
 import { Ledger, type Tag } from './ledger'
 import type { Opening } from './opening'
 import type { DeliveryOptions, OperationOptions, Say } from './options'
 import type { Summary } from './outcome'
 import { walker } from './ranges'
-import { readInput, rejectionOf } from './reading'
+import { bringsActions, readInput, rejectionOf } from './reading'
 
 const RETRY_NOTICE_INTERVAL = 5000
 /** How long an interrupted load waits for requests that it could send again. */
 const GRACE = 3000
+/** If this many records fail alike before any is stored, the rest would too. */
+const TRIAL = 300
 const MAYBE_APPLIED = {
   type: 'interrupted',
   reason: 'it was in flight when the earlier run ended, and is not safe to send again',
@@ -62,7 +64,7 @@ export class Store {
       isUnsent: walker(structuredClone(state.unsent)),
     }
     // Sent again after later ones, a create or an update can do what it did not do the first time.
-    const mixesOperations = inputs.some(({ format }) => format === 'bulk' || format === 'rejects')
+    const mixesOperations = inputs.some(bringsActions)
     this.#pipeline = new Pipeline<Tag>({
       ...BULK_DEFAULTS,
       connection: {
@@ -75,6 +77,7 @@ export class Store {
       concurrency: delivery.concurrency,
       retries: delivery.retries,
       detail: 'status',
+      trial: TRIAL,
       endsAt: () => true,
       beforeSend: (batch) => this.#ledger.start(batch),
       beforeRequest: ({ anyTraits }) => {
@@ -83,6 +86,7 @@ export class Store {
       onBatch: (batch) => {
         try {
           this.#ledger.finish(batch)
+          this.#stopIfAllFail()
         } catch (error) {
           this.#pipeline.courier.giveUp(error)
         }
@@ -149,7 +153,7 @@ export class Store {
   }
 
   async #read(): Promise<void> {
-    const { operations, say } = this.#options
+    const { operations } = this.#options
     const proceed = async () => {
       await this.#pipeline.ready()
       return this.#stopReason === undefined
@@ -157,7 +161,7 @@ export class Store {
     for (const [position, input] of this.#inputs.entries()) {
       if (this.#stopReason !== undefined) return
       const prefix = this.#ledger.state.files[position]?.idPrefix as string
-      await readInput(input, operations, prefix, this.#sinkFor(input, position), proceed, say)
+      await readInput(input, operations, prefix, this.#sinkFor(input, position), proceed)
     }
   }
 
@@ -190,6 +194,19 @@ export class Store {
         else pipeline.addText(String(action), traits, key, tag)
       },
     }
+  }
+
+  #stopIfAllFail(): void {
+    const { state, failures } = this.#ledger
+    const only =
+      state.successful === 0 &&
+      state.failed >= TRIAL &&
+      this.#before.count === 0 &&
+      failures.sharedCause
+    if (only)
+      throw new Error(
+        `the first ${state.failed} records all failed alike, so the rest is not tried: ${only}`,
+      )
   }
 
   /** Closing the inputs ends a read that is waiting for a quiet stdin. */

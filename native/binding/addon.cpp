@@ -4,6 +4,7 @@
 #include <memory>
 #include <stdexcept>
 
+#include "binding/cutter.h"
 #include "binding/doorbell.h"
 #include "binding/numbers.h"
 #include "engine/engine.h"
@@ -134,6 +135,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("NativeEngine", NativeEngine::define(env));
   exports.Set("numberList", defineNumberList(env));
+  exports.Set("Cutter", defineCutter(env));
   return exports;
 }
 

@@ -1,12 +1,19 @@
-// Feeds the two parsers of the native code. It sends nothing anywhere.
+// Feeds the parsers of the native code. It sends nothing anywhere.
 #include <cstdlib>
 #include <stdexcept>
 
+#include "test/cut_in_pieces.h"
 #include "transfer/response_head.h"
 #include "wire/batch.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string_view input(reinterpret_cast<const char*>(data), size);
+  if (size > 2) {
+    const auto cut = [&](std::size_t piece) {
+      return esf::test::recordsOf(input.substr(2), data[0], piece);
+    };
+    if (cut(std::size_t{data[1]} + 1) != cut(size)) std::abort();
+  }
   esf::ResponseHead head;
   head.addLine(input);
   try {

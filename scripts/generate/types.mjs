@@ -10,6 +10,12 @@ import { definitions, endpoints, find, parametersOf } from './specification.mjs'
  * @typedef {import('./specification.mjs').Value} Value
  */
 
+/** What the client can write besides what the specification names. @type {Record<string, string>} */
+const WIDER = {
+  FieldValue: ' | bigint',
+  QueryVector: ' | Float32Array | Float64Array | Int8Array | Uint8Array',
+}
+
 /** `_types.query_dsl` and `MatchQuery` give `QueryDslMatchQuery`. @param {TypeName} type */
 export function nameOf({ namespace, name }) {
   const words = namespace.split('.').filter((part) => part !== '_types' && part !== '_global')
@@ -132,7 +138,7 @@ function bodyOf(definition) {
   const { kind, type, body, name } = definition
   if (kind === 'interface') return interfaceType(definition)
   if (kind === 'enum') return enumType(definition)
-  if (type) return typeOf(type) + (nameOf(name) === 'FieldValue' ? ' | bigint' : '')
+  if (type) return typeOf(type) + (WIDER[nameOf(name)] ?? '')
   if (kind === 'request') {
     const endpoint = endpoints.find(({ request }) => find(request) === definition)
     return endpoint && requestType(endpoint)

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
@@ -261,6 +262,25 @@ describe('files of format version 1', () => {
     expect((await resume('{}')).stderr).toContain('is damaged')
   })
 
+  test('a checkpoint of a file that is now read differently counts its records as it did', async () => {
+    const server = await serve(accept)
+    const { file, folder } = scratch()
+    const content = `{\n"index":{}\n}\n${ndjson(2)}`
+    const old = JSON.parse(stored('checkpoint-v1.json'))
+    old.files[0].fingerprint = `${content.length}:${createHash('sha256').update(content).digest('hex')}`
+    const args = [
+      file('in', content),
+      '--resume',
+      '--checkpoint',
+      file('checkpoint', JSON.stringify(old)),
+    ]
+    expect((await load(server, args, { cwd: folder })).summary).toMatchObject({
+      total: 3,
+      resumed: 1,
+    })
+    expect((await sentLines(server)).filter((_, n) => n % 2)).toEqual(['{"n":0}', '{"n":1}'])
+  })
+
   test('a rejects file', async () => {
     const server = await serve(accept)
     const { file } = scratch()
@@ -280,4 +300,23 @@ describe('files of format version 1', () => {
       'needs a later esf',
     )
   })
+})
+
+test('a checkpoint of format version 2', async () => {
+  const server = await serve(accept)
+  const { file, folder } = scratch()
+  const args = [
+    file('three', ndjson(3)),
+    '--resume',
+    '--checkpoint',
+    file('checkpoint', stored('checkpoint-v2.json')),
+  ]
+  expect((await load(server, args, { cwd: folder })).summary).toMatchObject({
+    total: 3,
+    resumed: 2,
+  })
+  expect(await sentLines(server)).toEqual([
+    '{"index":{"_id":"0123456789abcdef-------0"}}',
+    '{"n":1}',
+  ])
 })

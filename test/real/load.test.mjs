@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
@@ -139,5 +140,71 @@ onServers(['opensearch-2'], (server) => {
     })
     expect(client.count({ index: 'stream' }).count).toBe(4)
     client.indices.deleteDataStream({ name: 'stream' })
+  })
+})
+
+onServers(['elasticsearch-7', 'elasticsearch-9', 'opensearch-2'], (server) => {
+  function loader() {
+    const client = server.client()
+    const index = `made-${randomUUID()}`
+    onTestFinished(() => client.indices.delete({ index, client: { ignore: 404 } }))
+    const { file } = scratch()
+    const load = (files, ...flags) =>
+      runLoad([
+        ...Object.entries(files).map(([name, text]) => file(name, text)),
+        '--index',
+        index,
+        '--url',
+        server.url,
+        '--refresh',
+        ...flags,
+      ])
+    const sum = (field) =>
+      client.search({ index, aggs: { sum: { sum: { field } } } }).aggregations.sum.value
+    return { client, index, load, sum, file }
+  }
+
+  test.each([
+    [{ a: `${'{"a":{"p":1}}\n'.repeat(30_000)}{"a":{"p":0.5}}` }, 30_000.5],
+    [{ a: 'a.p,t\n4,x\n', b: 'a.p,t\n2.75,x\n' }, 6.75],
+    [{ a: '{"_id":"1","_source":{"a":{"p":4}}}\n{"_id":"2","_source":{"a":{"p":0.5}}}' }, 4.5],
+  ])('fractions that follow whole numbers are kept (%#)', async (files, total) => {
+    const { load, sum } = loader()
+    expect((await load(files)).status).toBe(0)
+    expect(sum('a.p')).toBe(total)
+  })
+
+  test('a field whose mapping cuts fractions off is named', async () => {
+    const { load } = loader()
+    await load({ a: '{"p":1}' })
+    expect((await load({ b: '{"p":1.5}' })).stderr).toContain(
+      'p has fractions, but is mapped as long',
+    )
+  })
+
+  test('features can be found by place, and actions with types are taken', async () => {
+    const { client, index, load } = loader()
+    const feature =
+      '{"type":"Feature","properties":{},"geometry":{"type":"Point","coordinates":[4,52]}}'
+    const results = [
+      await load({ a: `{"type":"FeatureCollection","features":[${feature}]}` }),
+      await load({ b: '{"index":{"_type":"_doc"}}\n{}' }),
+    ]
+    expect(results.map(({ status }) => status)).toEqual([0, 0])
+    expect(
+      client.count({ index, query: { geo_distance: { distance: '1km', geometry: [4, 52] } } })
+        .count,
+    ).toBe(1)
+  })
+
+  test('what GET gives for an index works as a mapping file', async () => {
+    const { client, index, load, file } = loader()
+    const properties = { day: { type: 'date', format: 'dd/MM/yyyy' } }
+    const mapping = file(
+      'mapping',
+      JSON.stringify(client.indices.get({ index: newIndex(client, { properties }) })),
+    )
+    expect((await load({ a: 'day,t\n03/04/2026,x\n' }, '--mapping', mapping)).status).toBe(0)
+    expect(await allHits(client, index)).toMatchObject([{ _source: { day: '03/04/2026' } }])
   })
 })

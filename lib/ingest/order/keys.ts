@@ -1,20 +1,24 @@
 // Operations are kept in order by their key: 52 bits of their id's hash, or 0 if the id is new.
 // Two ids with one key cost a request more, and nothing else.
 
-export function keyOf(id: string, start = 0, end = id.length): number {
-  let low = 0x811c9dc5
-  let high = 0x9e3779b9
+export function keyOfBytes(bytes: Uint8Array, start: number, end: number): number {
+  let low = 0x811c9dc5 | 0
+  let high = 0x9e3779b9 | 0
   for (let at = start; at < end; at++) {
-    const unit = id.charCodeAt(at)
-    low = Math.imul(low ^ unit, 0x01000193)
-    high = Math.imul(high + unit, 0x85ebca6b) ^ (high >>> 13)
+    const byte = bytes[at] as number
+    low = Math.imul(low ^ byte, 0x01000193)
+    high = Math.imul(high + byte, 0x85ebca6b) ^ (high >>> 13)
   }
   return (high >>> 12) * 2 ** 32 + ((low ^ (low >>> 15)) >>> 0) + 1
 }
 
-/** For an id given as a JSON string. */
-export function keyOfJson(id: string): number {
-  return id.includes('\\') ? keyOf(JSON.parse(id)) : keyOf(id, 1, id.length - 1)
+const room = Buffer.allocUnsafeSlow(2048)
+
+/** The id must not be too long for a server. */
+export function keyOf(id: string): number {
+  let at = 0
+  for (; at < id.length && id.charCodeAt(at) < 128; at++) room[at] = id.charCodeAt(at)
+  return keyOfBytes(room, 0, at < id.length ? room.write(id) : at)
 }
 
 /** A Set would box each key, and take several times as long. */

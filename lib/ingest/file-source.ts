@@ -1,0 +1,80 @@
+// Feeds the helper from readRecords, without turning the records into objects unless it must.
+import { stringify } from '../api/stringify'
+import { parseWithBigInt } from '../common/json'
+import type { RecordFile } from '../records/read-records'
+import type { Connection } from '../transport/request'
+import { Ids, idPrefix } from './ids'
+import { expectedTypes, fetchMapping } from './mapping'
+import { OperationWriter } from './operations'
+import type { Pipeline } from './pipeline'
+import { hasTypes } from './versions'
+
+export interface FileTarget {
+  connection: Connection
+  pipeline: Pipeline<unknown>
+  index: string | undefined
+  serverIds: boolean
+  keepsRecords: boolean
+  /**
+   * Set where the program chooses the actions. `written` gives the document to store: its text from
+   * the file, in which 2.0 is not 2, unless the program has changed it.
+   */
+  choose?(record: unknown, written: () => unknown, own: { _id?: unknown; routing?: unknown }): void
+  proceed(): Promise<boolean>
+}
+
+export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): Promise<void> {
+  const { connection, pipeline, index, keepsRecords, choose } = target
+  const { input, options } = await file.open(async () => {
+    const mapping = index === undefined ? 'unknown' : await fetchMapping(connection, index)
+    return typeof mapping === 'string' ? undefined : expectedTypes(mapping)
+  })
+  const chosen = (action: string | Buffer, text: string) => {
+    const record = parseWithBigInt(text)
+    const before = stringify(record)
+    const { _id, routing } = JSON.parse(String(action)).index
+    choose?.(record, () => (stringify(record) === before ? text : record), { _id, routing })
+  }
+  const bringsActions = input.format === 'bulk' || input.format === 'rejects'
+  const programChooses = choose !== undefined && !bringsActions
+  const writer = new OperationWriter(
+    {
+      operation: 'index',
+      idField: input.fieldFor(options.idField),
+      routingField: input.fieldFor(options.routingField),
+      ids: target.serverIds || programChooses ? undefined : new Ids(idPrefix()),
+      mending: input.format === 'rejects',
+      keepsTypes: bringsActions && (await hasTypes(connection)),
+      note: (line) => input.note(line),
+    },
+    {
+      skips: () => false,
+      bad({ line, text, reason }) {
+        const error = { type: 'invalid_record', reason: `${input.name}:${line}: ${reason}` }
+        pipeline.reject({
+          tag: text,
+          status: 0,
+          error,
+          text,
+          retried: false,
+          outcomeUnknown: false,
+        })
+      },
+      add(action, source, start, end, traits, key) {
+        const text =
+          source && (keepsRecords || programChooses)
+            ? source.toString('utf8', start, end)
+            : undefined
+        if (programChooses) return chosen(action, text as string)
+        const tag = text && parseWithBigInt(text)
+        if (source) pipeline.addBytes(action, source, start, end, traits, key, tag)
+        else pipeline.addText(String(action), traits, key, tag)
+      },
+    },
+  )
+  try {
+    await input.read(writer, target.proceed)
+  } finally {
+    input.close()
+  }
+}

@@ -1,0 +1,57 @@
+// A load from its inputs to its summary.
+import { rawRequest } from '../api/raw-request'
+import { messageOf } from '../common/errors'
+import { hasTypes } from '../ingest/versions'
+import type { Input } from '../records/input'
+import type { Connection } from '../transport/request'
+import { openingFor } from './opening'
+import type { DeliveryOptions, OperationOptions, Say, StateOptions } from './options'
+import type { Summary } from './outcome'
+import { bringsActions, inspectAll } from './reading'
+import { Store } from './store'
+import { TargetIndex } from './target-index'
+
+export interface LoadOptions {
+  connection: Connection
+  operations: OperationOptions
+  delivery: DeliveryOptions
+  state: StateOptions
+  /** The body that creates the index. */
+  mapping?: Record<string, unknown>
+  refresh?: boolean
+  /** For news of the run, and for what was decided. */
+  say: Say
+  decide: Say
+  /** Runs the store, and may watch and interrupt it. */
+  attend(store: Store): Promise<Summary>
+}
+
+export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Summary> {
+  const { connection, delivery, say, decide } = options
+  const opening = openingFor(inputs, options.state, say)
+  const target = new TargetIndex(connection, delivery.index, options.mapping, decide)
+  await inspectAll(inputs, options.operations, {
+    firstRules: opening.state.firstRules,
+    expected: () => target.expected(),
+    say: decide,
+  })
+  const stores = options.operations.operation !== 'delete'
+  await target.prepare(stores ? inputs : [])
+  const keepsTypes =
+    inputs.some((input) => bringsActions(input) && input.mayHaveTypes) &&
+    (await hasTypes(connection))
+  const operations = { ...options.operations, keepsTypes }
+  const summary = await options.attend(
+    new Store(inputs, opening, { connection, operations, delivery, say }),
+  )
+  if (!summary.complete || summary.successful === 0) return summary
+  if (stores) await target.warnOfLostFractions(inputs)
+  try {
+    const path = `/${encodeURIComponent(delivery.index)}/_refresh`
+    if (options.refresh)
+      await connection.send(rawRequest.request({ method: 'POST', path }), connection.settings)
+  } catch (error) {
+    return { ...summary, complete: false, error: `the refresh failed: ${messageOf(error)}` }
+  }
+  return summary
+}

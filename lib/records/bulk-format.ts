@@ -1,0 +1,60 @@
+// Reads what is already a bulk request: an action and, unless it deletes, a value that goes with it.
+import { isUtf8 } from 'node:buffer'
+import { JsonFlag } from '../engine/cutter'
+import { Feed } from './feed'
+import { withoutNonFinite } from './json/plain-values'
+import { whyNoObject } from './json/reader'
+import { operationIn } from './operation'
+import { NOT_UTF8, noteKinds, type ReadContext, type Reader, type RecordSink } from './records'
+
+/** What a console or an HTTP file has around the body. */
+export const CONSOLE_LINE = /^((POST|PUT)\s+\S*_bulk\S*(\s+HTTP\S+)?|#.*|\/\/.*|content-type:.*)$/i
+
+/** With `lines` off, the values may be laid out in any way. */
+export function bulkReader(lines: boolean, context: ReadContext, sink: RecordSink): Reader {
+  let waiting: { action: string; line: number } | undefined
+  const feed = new Feed(
+    { lines, path: [], markedKey: '' },
+    context.limit,
+    ({ input, start, end, line, flags, damaged }) => {
+      const bytes = input.subarray(start, end)
+      if (waiting) {
+        const { action, line: actionLine } = waiting
+        waiting = undefined
+        const unreadable = damaged && !isUtf8(bytes)
+        if (unreadable || flags & JsonFlag.Invalid || bytes[0] !== 123) {
+          const text = bytes.toString()
+          sink.bad({
+            line: actionLine,
+            action,
+            text,
+            reason: unreadable ? NOT_UTF8 : whyNoObject(text),
+          })
+        } else if (flags & JsonFlag.NonFinite) {
+          context.note('NaN and Infinity are stored as null')
+          sink.operation(action, Buffer.from(withoutNonFinite(bytes.toString())), actionLine)
+        } else sink.operation(action, bytes, actionLine)
+        return
+      }
+      const text = bytes.toString()
+      const operation = operationIn(text)
+      if (operation === 'delete') sink.operation(text, undefined, line)
+      else if (operation) waiting = { action: text, line }
+      else if (context.firstRules || !CONSOLE_LINE.test(text))
+        sink.bad({ line, text, reason: 'an action such as {"index":{}} was expected' })
+    },
+  )
+  return {
+    push: (chunk) => feed.push(chunk),
+    end() {
+      feed.end()
+      for (const { path, kinds } of feed.findings.numbers) noteKinds(context.numbers, path, kinds)
+      if (waiting)
+        sink.bad({
+          line: waiting.line,
+          text: waiting.action,
+          reason: 'no document follows this action',
+        })
+    },
+  }
+}

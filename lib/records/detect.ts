@@ -1,0 +1,102 @@
+// Tells a file's format from its start.
+import { InputError } from '../common/errors'
+import { objectIn } from '../common/json'
+import { JsonFlag } from '../engine/cutter'
+import { CONSOLE_LINE } from './bulk-format'
+import { Feed } from './feed'
+import { withoutNonFinite } from './json/plain-values'
+import { operationOf } from './operation'
+import { REJECTS_KEY } from './rejects-format'
+
+export const FORMATS = ['ndjson', 'json', 'bulk', 'csv', 'tsv', 'lines', 'rejects'] as const
+export type Format = (typeof FORMATS)[number]
+
+const ACTION_KEY =
+  /^(_index|_id|_type|_?routing|_?version|_?version_type|if_seq_no|if_primary_term|pipeline|require_alias|require_data_stream|_?retry_on_conflict|dynamic_templates|list_executed_pipelines|_source)$/
+
+function isAction(value: Record<string, unknown> | undefined): boolean {
+  const operation = operationOf(value)
+  return (
+    operation !== undefined &&
+    Object.keys(value?.[operation] as object).every((key) => ACTION_KEY.test(key))
+  )
+}
+
+/** The texts of the sample's values, with undefined for each broken one. */
+function valuesIn(sample: Buffer, whole: boolean, faults: number): (string | undefined)[] {
+  const values: (string | undefined)[] = []
+  const feed = new Feed(
+    { lines: false, path: [], markedKey: '' },
+    Number.POSITIVE_INFINITY,
+    ({ input, start, end, flags }) => {
+      const text = input.toString('utf8', start, end)
+      values.push(
+        flags & faults && !/^(-?[\d.]+|true|false|null|".*")$/.test(text) ? undefined : text,
+      )
+    },
+  )
+  feed.push(sample)
+  if (whole) feed.end()
+  return whole && feed.findings.unfinished ? [...values, undefined] : values
+}
+
+function linesIn(sample: Buffer, whole: boolean): string[] {
+  const pieces = sample.toString().split(/[\r\n]+/)
+  if (!whole && pieces.length > 1) pieces.pop()
+  return pieces.map((line) => line.trim()).filter(Boolean)
+}
+
+/** For the bulk format: whether its values each have a line. Undefined if the sample is not in it. */
+export function bulkLayoutOf(sample: Buffer, whole: boolean): { lines: boolean } | undefined {
+  const start = sample.subarray(0, 64 * 1024)
+  const lines = linesIn(start, whole && start.length === sample.length).filter(
+    (line) => !CONSOLE_LINE.test(line),
+  )
+  const values = valuesIn(Buffer.from(lines.join('\n')), false, JsonFlag.Invalid)
+  const [first, second] = lines.slice(0, 2).map(objectIn)
+  // In a console, actions often have a line each while the documents are spread out.
+  const spread = !second && lines.length > 1 && values.length > 1 && !values.includes(undefined)
+  if (isAction(first)) return { lines: !spread }
+  return isAction(objectIn(values[0] ?? '')) && (values.length > 1 || lines[0] !== '[')
+    ? { lines: false }
+    : undefined
+}
+
+export function detectFormat(
+  name: string,
+  sample: Buffer,
+  whole: boolean,
+  firstRules: boolean,
+): Format {
+  const lines = linesIn(sample, whole)
+  const objects = lines.map(
+    (line) =>
+      objectIn(line) ??
+      (firstRules || line[0] !== '{' ? undefined : objectIn(withoutNonFinite(line))),
+  )
+  const share = objects.filter(Boolean).length / lines.length
+  const extension = /\.(\w+)(\.gz)?$/.exec(name.toLowerCase())?.[1] ?? ''
+
+  if (objects.some((object) => typeof object?.[REJECTS_KEY] === 'number')) return 'rejects'
+  if (isAction(objects[0]) || (!firstRules && bulkLayoutOf(sample, whole))) return 'bulk'
+  if (lines.length === 0 || share === 1) return 'ndjson'
+  const values = valuesIn(sample, whole, JsonFlag.Invalid | (firstRules ? JsonFlag.NonFinite : 0))
+  if (
+    values.length > 0 &&
+    !values.includes(undefined) &&
+    !/^[ct]sv$/.test(extension) &&
+    (firstRules || values.some((value) => value?.[0] === '{'))
+  )
+    return 'json'
+  if (share >= 0.5 && lines[0] !== '[') return 'ndjson'
+  if (extension === 'ndjson' || extension === 'jsonl') return 'ndjson'
+  if (extension === 'json' || /^(\{\s*["}]|\[\s*[[{\]])/.test(lines.slice(0, 3).join('')))
+    return 'json'
+  if (
+    !firstRules &&
+    /^<(\?xml|!doctype|\w+[ >])/i.test(lines[0] ?? '') &&
+    lines.at(-1)?.endsWith('>')
+  )
+    throw new InputError('this is XML or HTML. Convert it to JSON or CSV, or give --format lines')
+  return 'csv'
+}

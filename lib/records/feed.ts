@@ -1,0 +1,110 @@
+import { isUtf8 } from 'node:buffer'
+import { loadAddon } from '../engine/addon'
+import {
+  type JsonFindings,
+  type JsonPlan,
+  type NativeCutter,
+  SPAN_SIZE,
+  type TablePlan,
+} from '../engine/cutter'
+import { type Reader, tooLarge } from './records'
+
+/** The record that a feed is at. Its fields are those of native/records/harvest.h. */
+export interface Cut {
+  input: Buffer
+  output: Buffer
+  start: number
+  end: number
+  line: number
+  flags: number
+  secondStart: number
+  secondEnd: number
+  /** Something in this chunk is not UTF-8. */
+  damaged: boolean
+}
+
+const grown = (size: number) => Math.ceil(size * 1.5)
+
+/** Passes chunks through a native cutter, keeping what is not a whole record yet. */
+export class Feed implements Reader {
+  readonly #cutter: NativeCutter
+  readonly #limit: number
+  readonly #types: Uint8Array | undefined
+  readonly #listener: (cut: Cut) => void
+  #window = Buffer.alloc(0)
+  #length = 0
+  #spans = new Float64Array(0)
+  #output = Buffer.alloc(0)
+  line = 1
+
+  /** A table's `types` are read anew for each chunk. */
+  constructor(
+    plan: JsonPlan | TablePlan,
+    limit: number,
+    listener: (cut: Cut) => void,
+    types?: Uint8Array,
+  ) {
+    this.#cutter = new (loadAddon().Cutter)(plan)
+    this.#limit = limit
+    this.#listener = listener
+    this.#types = types
+  }
+
+  get findings(): JsonFindings {
+    return this.#cutter.findings()
+  }
+
+  push(chunk: Buffer): void {
+    const length = this.#length + chunk.length
+    if (length > this.#window.length) {
+      const larger = Buffer.allocUnsafeSlow(grown(length))
+      this.#window.copy(larger, 0, 0, this.#length)
+      this.#window = larger
+    }
+    this.#window.set(chunk, this.#length)
+    this.#length = length
+    this.#cut(false)
+    if (this.#length > this.#limit + 2) throw tooLarge(this.line, this.#limit)
+  }
+
+  end(): void {
+    this.#cut(true)
+  }
+
+  #cut(last: boolean): void {
+    const input = this.#window.subarray(0, this.#length)
+    // Asked first, as the cutter moves bytes about. A character that is cut off only costs time.
+    const damaged = !isUtf8(input)
+    const sizes = this.#cutter.cut(input, last, this.#types)
+    if (sizes.spans > this.#spans.length) this.#spans = new Float64Array(grown(sizes.spans))
+    if (sizes.output > this.#output.length)
+      this.#output = Buffer.allocUnsafeSlow(grown(sizes.output))
+    const spans = this.#spans
+    this.#cutter.collect(spans, this.#output)
+    const cut = {
+      input,
+      output: this.#output,
+      start: 0,
+      end: 0,
+      line: 0,
+      flags: 0,
+      secondStart: 0,
+      secondEnd: 0,
+      damaged,
+    }
+    for (let at = 0; at < sizes.spans; at += SPAN_SIZE) {
+      cut.start = (spans[at] as number) | 0
+      cut.end = (spans[at + 1] as number) | 0
+      cut.line = spans[at + 2] as number
+      cut.flags = (spans[at + 3] as number) | 0
+      cut.secondStart = (spans[at + 4] as number) | 0
+      cut.secondEnd = (spans[at + 5] as number) | 0
+      const size = this.#types ? cut.secondEnd - cut.secondStart - 2 : cut.end - cut.start
+      if (size > this.#limit) throw tooLarge(cut.line, this.#limit)
+      this.#listener(cut)
+    }
+    this.#window.copyWithin(0, sizes.consumed, this.#length)
+    this.#length -= sizes.consumed
+    this.line = sizes.line
+  }
+}

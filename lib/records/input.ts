@@ -1,0 +1,178 @@
+// Opens a file or stream and picks the reader for it.
+import { closeSync, createReadStream, openSync, type Stats, statSync } from 'node:fs'
+import { InputError, messageOf } from '../common/errors'
+import type { Format } from './detect'
+import { type Plan, type PlanChoices, planFor } from './plan'
+import type { NumberKinds, ReadContext, RecordSink } from './records'
+import { Decoder } from './text/decode'
+import { fileChunks, openText, type TextStream } from './text/text-stream'
+
+export interface ReadChoices extends PlanChoices {
+  encoding?: string
+  maxRecordSize: number
+  idField?: string
+}
+
+export interface Inspection extends Pick<PlanChoices, 'expected'> {
+  /** See ReadContext. */
+  firstRules?: boolean
+  /** Gets each decision once, in words. */
+  say(line: string): void
+}
+
+const DISCARD: RecordSink = { document() {}, operation() {}, bad() {} }
+
+export class Input {
+  readonly path: string
+  readonly name: string
+  /** Undefined for what can be read only once: stdin, a pipe. */
+  readonly file: Stats | undefined
+  bytesRead = 0
+  /** Its start shows records that bring ids of their own. */
+  mayHaveIds = false
+  /** Its start shows actions with a mapping type. */
+  mayHaveTypes = false
+  readonly #choices: ReadChoices
+  #release: (() => void) | undefined
+  /** A stream's text, kept between inspecting and reading it. */
+  #inspected: TextStream | undefined
+  #reportedEncoding = 'UTF-8'
+  #plan: Plan | undefined
+  #context: ReadContext | undefined
+  /** Complete for a table once it is inspected, and for JSON once it is surveyed or read. */
+  readonly numbers: NumberKinds = new Map()
+
+  /** '-' is stdin. */
+  constructor(path: string, choices: ReadChoices) {
+    this.path = path
+    this.name = path === '-' ? 'stdin' : path
+    this.#choices = choices
+    if (path === '-') return
+    const stats = statSync(path, { throwIfNoEntry: false })
+    if (!stats || stats.isDirectory())
+      throw new InputError(`${path}: ${stats ? 'this is a folder' : 'there is no such file'}`)
+    if (stats.isFile()) this.file = stats
+  }
+
+  get format(): Format | undefined {
+    return this.#plan?.format
+  }
+
+  get hasGeometry(): boolean {
+    return this.#plan?.hasGeometry ?? false
+  }
+
+  /** Tells the user of a decision about this input, once. */
+  note(decision: string): void {
+    this.#context?.note(decision)
+  }
+
+  /** The name in the documents of what the input calls `name`. */
+  fieldFor(name: string | undefined): string | undefined {
+    return name && (this.#plan?.renamed?.get(name) ?? name)
+  }
+
+  /** Decides how to read it. A table in a file, or a long list inside an object, is read through once. */
+  inspect({ firstRules = false, expected, say }: Inspection): Promise<void> {
+    const said = new Set<string>()
+    const note = (decision: string) => {
+      if (said.size < said.add(decision).size) say(`${this.name}: ${decision}`)
+    }
+    const { maxRecordSize: limit, idField } = this.#choices
+    const context = { limit, firstRules, idField, note, numbers: this.numbers }
+    this.#context = context
+    return this.#naming(async () => {
+      const text = await this.#open(!this.file)
+      const source = { name: this.path, text, rereadable: this.file !== undefined }
+      this.#plan = await planFor(source, { ...this.#choices, expected }, context)
+      this.mayHaveIds = this.hasGeometry || text.sample.includes('_id')
+      this.mayHaveTypes = text.sample.includes('"_type"')
+      if (this.file) this.close()
+      else this.#inspected = text
+      this.#reportedEncoding = text.decoder.encoding ?? 'UTF-8'
+      const [first, ...details] = this.#plan.details
+      const guessed = !this.#choices.encoding && !this.#reportedEncoding.startsWith('UTF')
+      const encoding = `${this.#reportedEncoding}${guessed ? ' (--encoding names another)' : ''}`
+      for (const line of [
+        [first, encoding, ...(text.gzipped ? ['gzip'] : [])].join(', '),
+        ...details,
+      ])
+        note(line)
+    })
+  }
+
+  /** Fills `numbers` for JSON: from all of a file, or from the start of a stream. */
+  async surveyNumbers(): Promise<void> {
+    if (this.format !== 'json' && this.format !== 'ndjson') return
+    const reader = (this.#plan as Plan).reader(DISCARD, {
+      ...(this.#context as ReadContext),
+      note() {},
+    })
+    try {
+      for await (const chunk of this.#inspected
+        ? [this.#inspected.sample]
+        : (await this.#open(false)).chunks)
+        reader.push(chunk)
+      reader.end()
+    } catch (error) {
+      // Reading meets the same fault, after the records that come before it.
+      if (!(error instanceof InputError)) throw error
+    } finally {
+      if (this.file) this.close()
+    }
+  }
+
+  /** Feeds the sink, calling `proceed` after each chunk. Stops early if that resolves to false. */
+  read(sink: RecordSink, proceed: () => Promise<boolean>): Promise<void> {
+    const context = this.#context as ReadContext
+    return this.#naming(async () => {
+      const { chunks, decoder } = this.#inspected ?? (await this.#open(true))
+      const reader = (this.#plan as Plan).reader(sink, context)
+      for await (const chunk of chunks) {
+        // Closing ends the chunks early, and what it cuts off must not be taken for a record.
+        if (!this.#release) return
+        reader.push(chunk)
+        if (!(await proceed())) return
+      }
+      if (this.#release) reader.end()
+      this.close()
+      if (decoder.encoding && decoder.encoding !== this.#reportedEncoding)
+        context.note(`further on, the text turned out to be ${decoder.encoding}`)
+    })
+  }
+
+  close(): void {
+    this.#release?.()
+    this.#release = undefined
+  }
+
+  #source(): Iterable<Buffer> | AsyncIterable<Buffer> {
+    if (this.file) {
+      const descriptor = openSync(this.path, 'r')
+      const chunks = fileChunks(descriptor)
+      this.#release = () => {
+        chunks.return(undefined)
+        closeSync(descriptor)
+      }
+      return chunks
+    }
+    const stream = this.path === '-' ? process.stdin : createReadStream(this.path)
+    this.#release = () => stream.destroy()
+    return stream
+  }
+
+  #open(counted: boolean): Promise<TextStream> {
+    const decoder = new Decoder(this.#choices.encoding, this.#context?.firstRules)
+    return openText(this.#source(), decoder, (count) => {
+      if (counted) this.bytesRead += count
+    })
+  }
+
+  async #naming(work: () => Promise<void>): Promise<void> {
+    try {
+      await work()
+    } catch (cause) {
+      throw new InputError(`${this.name}: ${messageOf(cause)}`, { cause })
+    }
+  }
+}

@@ -1,0 +1,164 @@
+// Turns the values that the addon cuts out of JSON into documents.
+import { isUtf8 } from 'node:buffer'
+import { InputError, messageOf } from '../../common/errors'
+import { type JsonFindings, JsonFlag } from '../../engine/cutter'
+import { type Cut, Feed } from '../feed'
+import {
+  type BadRecord,
+  DEEPEST_NESTING,
+  type Document,
+  documentOf,
+  NOT_UTF8,
+  noteKinds,
+  type ReadContext,
+  type Reader,
+  type RecordSink,
+  textOf,
+} from '../records'
+import { outOfHit } from './envelopes'
+import { withoutMongoTypes, withoutNonFinite } from './plain-values'
+import { OPEN_BRACE } from './scan'
+
+export interface JsonLayout {
+  /** Each line is a record. */
+  lines: boolean
+  /** The keys, as they are written, that lead to the list of records. */
+  path?: string[]
+  /** Makes the documents of one value, where that is not a document as it stands. May throw. */
+  reshape?(value: string, line: number, ordinal: number): Iterable<Document>
+  /** Runs at the end, with the keys that stood beside the list. */
+  onOtherKeys?(keys: string[]): void
+}
+
+const TOO_DEEP = `nests deeper than ${DEEPEST_NESTING} levels`
+
+export function whyNoObject(text: string): string {
+  try {
+    JSON.parse(text)
+    return 'it is not a JSON object'
+  } catch (error) {
+    return messageOf(error)
+  }
+}
+
+export class JsonReader implements Reader {
+  readonly #layout: JsonLayout
+  readonly #context: ReadContext
+  readonly #sink: Omit<RecordSink, 'operation'>
+  readonly #feed: Feed
+  /** Sees the documents that were made out of records, for their numbers. */
+  #made: Feed | undefined
+  #tookAsItStands = false
+  #ordinal = -1
+  readonly #document = documentOf('', 0)
+
+  constructor(layout: JsonLayout, context: ReadContext, sink: Omit<RecordSink, 'operation'>) {
+    const { lines, path = [] } = layout
+    this.#layout = layout
+    this.#context = context
+    this.#sink = sink
+    this.#feed = new Feed({ lines, path, markedKey: context.idField ?? '' }, context.limit, (cut) =>
+      this.#take(cut),
+    )
+  }
+
+  push(chunk: Buffer): void {
+    this.#feed.push(chunk)
+  }
+
+  end(): void {
+    const { path, onOtherKeys } = this.#layout
+    this.#feed.end()
+    const { unfinished, lists, otherKeys, numbers } = this.#feed.findings
+    this.#noteNumbers(numbers)
+    if (unfinished)
+      throw new InputError(
+        `line ${this.#feed.line}: the file ends before its JSON does, so it may be cut short`,
+      )
+    if (path && lists === 0) {
+      const present =
+        otherKeys.length > 0
+          ? `; the keys at the top are ${[...new Set(otherKeys)].slice(0, 20).join(', ')}`
+          : ''
+      throw new InputError(`there is no list at --records ${path.join('.')}${present}`)
+    }
+    onOtherKeys?.(otherKeys)
+  }
+
+  /** Where documents were made out of the records, their own fields count. */
+  #noteNumbers(ofRecords: JsonFindings['numbers']): void {
+    const made = this.#made?.findings.numbers
+    for (const { path, kinds } of this.#tookAsItStands || !made
+      ? [...ofRecords, ...(made ?? [])]
+      : made) {
+      if (!/^(_|geometry\.|bbox$)|\$/.test(path)) noteKinds(this.#context.numbers, path, kinds)
+    }
+  }
+
+  #take(cut: Cut): void {
+    const { input, start, end, flags, line } = cut
+    const document = this.#document
+    this.#ordinal++
+    document.bytes = input
+    document.start = start
+    document.end = end
+    document.line = line
+    document.idStart = cut.secondStart
+    document.idEnd = cut.secondEnd
+    const damaged = cut.damaged && !isUtf8(input.subarray(start, end))
+    if (flags === 0 && !damaged && !this.#layout.reshape && input[start] === OPEN_BRACE) {
+      this.#tookAsItStands = true
+      this.#sink.document(document)
+      return
+    }
+    const text = textOf(document)
+    if (flags & JsonFlag.TooDeep && !this.#layout.lines)
+      throw new InputError(`line ${line}: the record ${TOO_DEEP}`)
+    const outcome = this.#mend(text, line, flags, damaged)
+    if ('reason' in outcome) this.#sink.bad(outcome)
+    else for (const mended of outcome) this.#passMade(mended)
+  }
+
+  #passMade(document: Document): void {
+    this.#made ??= new Feed(
+      { lines: false, path: [], markedKey: '' },
+      Number.POSITIVE_INFINITY,
+      () => {},
+    )
+    this.#made.push(document.bytes)
+    this.#sink.document(document)
+  }
+
+  #mend(
+    given: string,
+    line: number,
+    flags: number,
+    damaged: boolean,
+  ): Iterable<Document> | BadRecord {
+    const { firstRules, note } = this.#context
+    const { reshape } = this.#layout
+    const bad = (reason: string) => ({ line, text: given, reason })
+    if (damaged) return bad(NOT_UTF8)
+    if (flags & JsonFlag.TooDeep) return bad(`it ${TOO_DEEP}`)
+    if (flags & JsonFlag.Invalid || (given[0] !== '{' && !reshape)) return bad(whyNoObject(given))
+    let text = given
+    if (flags & JsonFlag.NonFinite) {
+      note('NaN and Infinity are stored as null')
+      text = withoutNonFinite(text)
+    }
+    if (flags & JsonFlag.DollarKey && !firstRules) {
+      const plain = withoutMongoTypes(text)
+      if (plain !== text)
+        note("MongoDB's $oid, $date, $numberLong and their kin are stored as plain values")
+      text = plain
+    }
+    try {
+      if (reshape) return reshape(text, line, this.#ordinal)
+    } catch (error) {
+      return bad(messageOf(error))
+    }
+    // Those loads had ids for these records already, under which a part of them may be stored.
+    const isHit = flags & JsonFlag.ReservedKey && !firstRules
+    return [isHit ? outOfHit(text, line, this.#context) : documentOf(text, line)]
+  }
+}

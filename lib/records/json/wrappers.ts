@@ -1,0 +1,201 @@
+// Decides where in a JSON file its records are.
+import { objectIn } from '../../common/json'
+import { describe } from '../../common/text'
+import { Feed } from '../feed'
+import type { ReadContext } from '../records'
+import { outOfFeature } from './envelopes'
+import { frameIn, type Outline } from './frames'
+import type { JsonLayout } from './reader'
+import { membersOf, OPEN_BRACE, OPEN_BRACKET, skipSpace } from './scan'
+
+export interface JsonDecision {
+  layout: JsonLayout
+  /** In words, with the flag that decides otherwise. */
+  details: string[]
+  hasGeometry?: boolean
+}
+
+export interface JsonSample {
+  bytes: Buffer
+  isWhole: boolean
+  /** All of the input, if it can be read once more. */
+  all: AsyncIterable<Buffer> | undefined
+}
+
+const USUAL_NAMES = /^(data|results?|items|records|rows|values?|docs|documents|entries|content)$/i
+/** Matched in lower case, without _ and -. */
+const PAGING_OR_STATUS = new RegExp(
+  `^(@.*|odata.*|(current|next|prev|previous|last|first|per|total|num|numberof|itemsper|max)?(pages?|results|items|records|rows|count|elements|entries|size|found)(size|number|num|count|token|url|info|index|perpage)?|${[
+    'total',
+    'offset',
+    'limit',
+    'skip',
+    'start',
+    'startat',
+    'startindex',
+    'from',
+    'to',
+    'first',
+    'last',
+    'prev',
+    'previous',
+    'next\\w*',
+    '\\w*cursor',
+    'continuation\\w*',
+    'has(more|next|prev)\\w*',
+    'more',
+    'done',
+    'incompleteresults',
+    'paging',
+    'pagination',
+    'pageable',
+    'links',
+    'meta',
+    'metadata',
+    'info',
+    'schema',
+    'status\\w*',
+    'success',
+    'ok',
+    'code',
+    'message',
+    'msg',
+    'errors?',
+    'warnings',
+    'took',
+    'kind',
+    'etag',
+    'object',
+    'requestid',
+    '(api)?version',
+  ].join('|')})$`,
+)
+
+const isPaging = (key: string) => PAGING_OR_STATUS.test(key.toLowerCase().replace(/[-_]/g, ''))
+const wraps = (key: string, others: string[]) =>
+  others.length === 0 || (USUAL_NAMES.test(key) && others.every(isPaging))
+const ITSELF = '(--records . loads it as one document)'
+
+/** The way to the list of objects, through objects that wrap it. */
+function pathIn(bytes: Buffer, outline: Outline, depth = 0): string[] | undefined {
+  for (const { key, start, end } of outline) {
+    const others = outline.map((member) => member.key).filter((other) => other !== key)
+    if (!wraps(key, others)) continue
+    const first = bytes[skipSpace(bytes, start + 1, end)]
+    if (
+      bytes[start] === OPEN_BRACKET &&
+      (first === OPEN_BRACE || (first === 93 && USUAL_NAMES.test(key)))
+    )
+      return [key]
+    const inner =
+      bytes[start] === OPEN_BRACE &&
+      depth < 2 &&
+      pathIn(bytes, membersOf(bytes, start, end), depth + 1)
+    if (inner && USUAL_NAMES.test(inner[0] as string)) return [key, ...inner]
+  }
+  return undefined
+}
+
+function features(context: ReadContext, layout: JsonLayout): JsonDecision {
+  return {
+    layout: { ...layout, reshape: (text, line) => [outOfFeature(text, line, context)] },
+    details: [
+      `GeoJSON: each feature is a document of its properties and geometry, under its id ${ITSELF}`,
+    ],
+    hasGeometry: true,
+  }
+}
+
+function oneDocument(bytes: Buffer, outline: Outline, lines: boolean): JsonDecision {
+  const lists = outline.filter(
+    ({ start, end }) =>
+      bytes[start] === OPEN_BRACKET && bytes[skipSpace(bytes, start + 1, end)] === OPEN_BRACE,
+  )
+  const details = lists
+    .slice(0, 3)
+    .map(({ key }) => `it is one document; --records ${key} would load that list`)
+  return { layout: { lines }, details }
+}
+
+/** What follows a long list shows only at the end of the file. */
+async function wrapsToTheEnd(
+  path: string[],
+  all: AsyncIterable<Buffer>,
+  limit: number,
+): Promise<boolean> {
+  const feed = new Feed({ lines: false, path, markedKey: '' }, limit, () => {})
+  for await (const chunk of all) feed.push(chunk)
+  const { objects, otherKeys } = feed.findings
+  return objects === 1 && wraps(path[0] as string, otherKeys)
+}
+
+function givenPath(records: string, outline: Outline): string[] {
+  const written = (key: string) => JSON.stringify(key).slice(1, -1)
+  const whole = outline.find(
+    ({ key }) => key === written(records) || objectIn(`{"key":"${key}"}`)?.key === records,
+  )
+  return whole ? [whole.key] : records.split('.').map(written)
+}
+
+/** `lines` says whether the sample looks like one record on each line. */
+export async function decideJson(
+  { bytes, isWhole, all }: JsonSample,
+  lines: boolean,
+  records: string | undefined,
+  context: ReadContext,
+): Promise<JsonDecision> {
+  const plain = { layout: { lines }, details: [] }
+  if (records === '.' || context.firstRules) return plain
+  const start = skipSpace(bytes, 0, bytes.length)
+  const outline = membersOf(bytes, start)
+  const member = (name: string, among = outline) => among.find(({ key }) => key === name)
+  const typeIs = (type: string, among = outline) => {
+    const found = member('type', among)
+    return found && bytes.toString('utf8', found.start, found.end) === `"${type}"`
+  }
+  const firstIn = (list = start) => membersOf(bytes, skipSpace(bytes, list + 1, bytes.length))
+  const isFeature = (among: Outline) =>
+    typeIs('Feature', among) && (member('geometry', among) || member('properties', among))
+  const list = member('features')
+  if (
+    (records ?? 'features') === 'features' &&
+    list &&
+    (typeIs('FeatureCollection') || isFeature(firstIn(list.start)))
+  )
+    return features(context, { lines: false, path: ['features'] })
+  if (records !== undefined)
+    return { layout: { lines: false, path: givenPath(records, outline) }, details: [] }
+  if (isFeature(outline) || (bytes[start] !== OPEN_BRACE && isFeature(firstIn())))
+    return features(context, { lines })
+
+  const hits = member('hits')
+  if (
+    hits &&
+    member('hits', membersOf(bytes, hits.start, hits.end)) &&
+    (member('took') || member('_shards') || outline.length === 1)
+  )
+    return {
+      layout: { lines: false, path: ['hits', 'hits'] },
+      details: [`the answer to a search: the records are hits.hits ${ITSELF}`],
+    }
+
+  const closing = skipSpace(bytes, outline.at(-1)?.end ?? start, bytes.length)
+  const isCutOff = !isWhole && bytes[closing] !== 125
+  const isAlone =
+    isCutOff || (isWhole && skipSpace(bytes, closing + 1, bytes.length) === bytes.length)
+  if (outline.length === 0 || !isAlone) return plain
+  const frame = frameIn(bytes, outline)
+  if (frame) return { layout: frame.layout, details: [`${frame.description} ${ITSELF}`] }
+  const path = pathIn(bytes, outline)
+  if (!path || (isCutOff && all && !(await wrapsToTheEnd(path, all, context.limit))))
+    return oneDocument(bytes, outline, lines)
+  const onOtherKeys = (keys: string[]) => {
+    const lost = keys.find((key) => !isPaging(key))
+    if (lost !== undefined)
+      context.note(`${describe(lost)}, beside the list, is not stored ${ITSELF}`)
+  }
+  return {
+    layout: { lines: false, path, onOtherKeys },
+    details: [`the records are the list ${path.join('.')} ${ITSELF}`],
+  }
+}

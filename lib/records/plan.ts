@@ -1,0 +1,164 @@
+// Decides how an input is read.
+import { isUtf8 } from 'node:buffer'
+import { InputError } from '../common/errors'
+import { Backslashes } from '../engine/cutter'
+import { bulkReader } from './bulk-format'
+import { bulkLayoutOf, detectFormat, type Format } from './detect'
+import { JsonReader } from './json/reader'
+import { decideJson } from './json/wrappers'
+import { documentOf, NOT_UTF8, type ReadContext, type Reader, type RecordSink } from './records'
+import { rejectsReader } from './rejects-format'
+import type { Column } from './table/cells'
+import { findHeader } from './table/header'
+import type { ColumnProfile } from './table/profile'
+import { tableReader } from './table/reader'
+import { type SurveyChoices, surveyTable } from './table/survey'
+import { LineSplitter } from './text/lines'
+import type { TextStream } from './text/text-stream'
+
+export interface PlanChoices extends Omit<SurveyChoices, 'expected'> {
+  format?: Format
+  /** The dotted path of the list inside a JSON object, or '.' for the object itself. */
+  records?: string
+  /** Asked for only if the input is a table. */
+  expected?(): Promise<SurveyChoices['expected']>
+}
+
+export interface Plan {
+  format: Format
+  /** The format in words, and then what else was decided. */
+  details: string[]
+  reader(sink: RecordSink, context: ReadContext): Reader
+  hasGeometry?: boolean
+  /** The columns whose fields have other names. */
+  renamed?: Map<string, string>
+}
+
+/** An input's start, and whether its chunks may be used up. */
+export interface Source {
+  name: string
+  text: TextStream
+  rereadable: boolean
+}
+
+const DELIMITER_NAMES: Record<string, string> = { ',': 'commas', ';': 'semicolons', '\t': 'tabs' }
+
+function describeColumn(column: Column, { dates }: ColumnProfile): string {
+  const { name, type, decimal, order, because, mapped, format } = column
+  const orderMatters = dates.ways.length < 2 || dates.example !== undefined || order === 'ymd'
+  const notes = [
+    type,
+    decimal === ',' && type === 'number' && 'decimal comma',
+    format ?? (orderMatters && order),
+    mapped && 'as mapped',
+    because && `because of ${because}`,
+  ]
+  return `${name} (${notes.filter(Boolean).join(', ')})`
+}
+
+async function planTable(
+  { text, rereadable }: Source,
+  format: Format,
+  given: PlanChoices,
+  context: ReadContext,
+): Promise<Plan> {
+  const { sample, sampleIsWhole, chunks } = text
+  const delimiter = given.delimiter ?? (format === 'tsv' ? '\t' : undefined)
+  const header = findHeader(sample, sampleIsWhole, { ...given, delimiter }, context.firstRules)
+  if (!header)
+    return { format, details: ['an empty table'], reader: () => ({ push() {}, end() {} }) }
+  const rows = rereadable ? { chunks, whole: true } : { chunks: [sample], whole: sampleIsWhole }
+  const expected = context.firstRules ? undefined : await given.expected?.()
+  const {
+    layout,
+    profiles,
+    renamed,
+    details: decided,
+  } = await surveyTable(header, rows, { ...given, expected }, context)
+  const columns = layout.columns.flatMap((column, at) =>
+    column.dropped ? [] : describeColumn(column, profiles[at] as ColumnProfile),
+  )
+  const details = [
+    `a table with ${DELIMITER_NAMES[layout.delimiter] ?? JSON.stringify(layout.delimiter)}`,
+    header.preamble > 0 &&
+      `the header is line ${header.line}; what is above it is skipped (--header-line changes that)`,
+    header.unitsLine !== undefined &&
+      `line ${header.unitsLine} holds units and is skipped (--header-line ${header.line} keeps it)`,
+    layout.backslashes === Backslashes.Always && 'a backslash escapes the quote that follows it',
+    `columns: ${columns.join(', ')}`,
+    ...decided,
+  ].filter((line) => line !== false)
+  return {
+    format,
+    details,
+    renamed,
+    reader: (sink, shared) => tableReader(layout, shared, sink, header),
+  }
+}
+
+function linesReader(sink: RecordSink, { limit }: ReadContext): Reader {
+  return new LineSplitter(
+    limit,
+    (bytes, start, end, line) => {
+      const text = bytes.toString('utf8', start, end)
+      if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end)))
+        sink.bad({ line, text, reason: NOT_UTF8 })
+      else sink.document(documentOf(`{"message":${JSON.stringify(text)}}`, line))
+    },
+    true,
+  )
+}
+
+export async function planFor(
+  source: Source,
+  choices: PlanChoices,
+  context: ReadContext,
+): Promise<Plan> {
+  const { sample, sampleIsWhole, chunks } = source.text
+  const { delimiter, columns, headerLine, records } = choices
+  const saysTable = [delimiter, columns, headerLine].some((choice) => choice !== undefined)
+  let format =
+    choices.format ??
+    (saysTable ? 'csv' : detectFormat(source.name, sample, sampleIsWhole, context.firstRules))
+  if (records !== undefined && format === 'bulk' && !choices.format) format = 'json'
+  if (records !== undefined && format !== 'json' && format !== 'ndjson')
+    throw new InputError('--records is for JSON, and this is not')
+  switch (format) {
+    case 'ndjson':
+    case 'json': {
+      const json = {
+        bytes: sample,
+        isWhole: sampleIsWhole,
+        all: source.rereadable ? chunks : undefined,
+      }
+      // A file that is said to be NDJSON has one record on each line, even if it has but one line.
+      const { layout, details, hasGeometry } = await decideJson(
+        json,
+        format === 'ndjson',
+        records ?? (choices.format === 'ndjson' ? '.' : undefined),
+        context,
+      )
+      return {
+        format,
+        details: [layout.lines ? 'NDJSON' : 'JSON', ...details],
+        hasGeometry,
+        reader: (sink, shared) => new JsonReader(layout, shared, sink),
+      }
+    }
+    case 'bulk': {
+      const lines = context.firstRules || (bulkLayoutOf(sample, sampleIsWhole)?.lines ?? true)
+      const details = ['bulk format (an _index in an action wins over --index)']
+      return { format, details, reader: (sink, shared) => bulkReader(lines, shared, sink) }
+    }
+    case 'rejects':
+      return {
+        format,
+        details: ['a rejects file'],
+        reader: (sink, shared) => rejectsReader(shared, sink),
+      }
+    case 'lines':
+      return { format, details: ['lines of text, each stored as "message"'], reader: linesReader }
+    default:
+      return planTable(source, format, choices, context)
+  }
+}

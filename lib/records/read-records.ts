@@ -1,0 +1,178 @@
+// The readers' face for programs.
+import { fileURLToPath } from 'node:url'
+import { Checks } from '../common/checks'
+import { ConfigurationError } from '../common/errors'
+import { parseWithBigInt } from '../common/json'
+import { FORMATS, type Format } from './detect'
+import { Input, type ReadChoices } from './input'
+import { operationIn } from './operation'
+import {
+  DEFAULT_RECORD_SIZE,
+  LARGEST_RECORD_SIZE,
+  RECORD_FILE,
+  type RecordSink,
+  textOf,
+} from './records'
+import { COLUMN_TYPES, type ColumnType } from './table/cells'
+import type { DateOrder } from './table/dates'
+import { checkEncoding } from './text/decode'
+
+/** Each is the flag of `esf load` that has its name. */
+export interface ReadOptions {
+  format?: Format
+  encoding?: string
+  records?: string
+  delimiter?: string
+  headerLine?: number
+  columns?: string[]
+  /** By column; '*' is every other one. */
+  type?: Record<string, ColumnType>
+  decimal?: 'point' | 'comma'
+  dateOrder?: DateOrder
+  empty?: string[]
+  shortRows?: boolean
+  maxRecordSize?: number
+  idField?: string
+  routingField?: string
+  /** Gets each thing that was detected or decided, in words. */
+  onDecision?(line: string): void
+}
+
+const checks: Checks = new Checks(ConfigurationError)
+const KEYS =
+  'format encoding records delimiter headerLine columns type decimal dateOrder empty shortRows maxRecordSize idField routingField onDecision'.split(
+    ' ',
+  )
+
+/** Throws for an option that is not valid. */
+export function readChoicesOf(options: ReadOptions): ReadChoices {
+  checks.record('readRecords', options, KEYS)
+  const oneOf = (name: string, value: unknown, choices: readonly unknown[]) => {
+    if (value !== undefined && !choices.includes(value))
+      checks.expected(name, `one of ${choices.join(', ')}`, value)
+  }
+  const texts = (name: 'columns' | 'empty') => {
+    const value = options[name]
+    const list = value === undefined ? undefined : [value].flat()
+    return list?.some((one) => typeof one !== 'string')
+      ? checks.expected(name, 'a list of strings', value)
+      : list
+  }
+  const {
+    format,
+    decimal,
+    dateOrder,
+    encoding,
+    headerLine,
+    maxRecordSize = DEFAULT_RECORD_SIZE,
+  } = options
+  const types = new Map(
+    Object.entries(checks.record('type', options.type ?? {}) as Record<string, ColumnType>),
+  )
+  oneOf('format', format, FORMATS)
+  oneOf('decimal', decimal, ['point', 'comma'])
+  oneOf('dateOrder', dateOrder, ['dmy', 'mdy', 'ymd'])
+  for (const [name, type] of types) oneOf(`the type of ${name}`, type, COLUMN_TYPES)
+  for (const name of ['encoding', 'records', 'delimiter', 'idField', 'routingField'] as const)
+    if (options[name] !== undefined) checks.text(name, options[name])
+  const delimiter = options.delimiter === 'tab' ? '\t' : options.delimiter
+  if (delimiter !== undefined && !/^[^"\r\n]$/u.test(delimiter))
+    checks.expected('delimiter', 'one character', delimiter)
+  return {
+    ...options,
+    types,
+    delimiter,
+    columns: texts('columns'),
+    empty: texts('empty'),
+    encoding: encoding && checkEncoding(encoding),
+    decimal: decimal && (decimal === 'point' ? '.' : ','),
+    headerLine: headerLine === undefined ? undefined : checks.integer('headerLine', headerLine, 0),
+    maxRecordSize: checks.integer('maxRecordSize', maxRecordSize, 1, LARGEST_RECORD_SIZE),
+  }
+}
+
+/** The records of a file. The bulk helper takes them as bytes; anyone else gets objects. */
+export class RecordFile<Document = Record<string, unknown>> implements AsyncIterable<Document> {
+  /** @internal */
+  readonly [RECORD_FILE] = true
+  readonly #path: string
+  readonly #options: ReadOptions
+  readonly #choices: ReadChoices
+
+  constructor(path: string | URL, options: ReadOptions) {
+    this.#path = path instanceof URL ? fileURLToPath(path) : checks.text('the path', path)
+    this.#choices = readChoicesOf(options)
+    this.#options = options
+  }
+
+  /** @internal */
+  async open(expected?: ReadChoices['expected']): Promise<{ input: Input; options: ReadOptions }> {
+    const input = new Input(this.#path, this.#choices)
+    try {
+      await input.inspect({ expected, say: (line) => this.#options.onDecision?.(line) })
+    } catch (error) {
+      input.close()
+      throw error
+    }
+    return { input, options: this.#options }
+  }
+
+  /** An id and a routing that stand outside a record's fields come as `_id` and `_routing`. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<Document, void, undefined> {
+    const { input } = await this.open()
+    const records: unknown[] = []
+    const refuse = (line: number, reason: string) => {
+      throw new Error(`line ${line}: ${reason}`)
+    }
+    const add = (text: string, _id: unknown, _routing: unknown) => {
+      const fields = parseWithBigInt(text) as object
+      records.push(
+        _id === undefined
+          ? fields
+          : { _id, ...(_routing !== undefined && { _routing }), ...fields },
+      )
+    }
+    const sink: RecordSink = {
+      document: (one) =>
+        add(textOf(one), one.id && JSON.parse(one.id), one.routing && JSON.parse(one.routing)),
+      operation(action, body, line) {
+        const operation = operationIn(action)
+        if (operation !== 'index' && operation !== 'create')
+          refuse(line, `only helpers.bulk can take this ${operation}`)
+        const { _id, routing } = Object.values(parseWithBigInt(action) as object)[0]
+        add(String(body), _id, routing)
+      },
+      bad: ({ line, reason }) => refuse(line, reason),
+    }
+    // The reader stops after each chunk, until its records have been taken.
+    let resume: (goOn: boolean) => void = () => {}
+    let onChunk = () => {}
+    let ended = false
+    const reading = input.read(
+      sink,
+      () =>
+        new Promise((proceed) => {
+          resume = proceed
+          onChunk()
+        }),
+    )
+    const end = () => {
+      ended = true
+      onChunk()
+    }
+    reading.then(end, end)
+    try {
+      while (!ended) {
+        await new Promise<void>((wake) => {
+          onChunk = wake
+          resume(true)
+        })
+        yield* records.splice(0) as Document[]
+      }
+      await reading
+    } finally {
+      resume(false)
+      input.close()
+    }
+  }
+}

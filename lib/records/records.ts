@@ -1,0 +1,89 @@
+// What every file format is read into.
+import { InputError } from '../common/errors'
+import type { NumberKind } from '../engine/cutter'
+
+export const DEFAULT_RECORD_SIZE = 16 * 1024 * 1024
+export const LARGEST_RECORD_SIZE = 64 * 1024 * 1024
+/** The servers' own JSON parser stops at the same depth. */
+export const DEEPEST_NESTING = 1000
+
+/** Marks what readRecords returns, for those who need not load the readers to tell. */
+export const RECORD_FILE = Symbol('record file')
+
+export const NOT_UTF8 =
+  'it is not valid UTF-8, or not valid in the encoding that was named or detected; --encoding names another'
+
+export function tooLarge(line: number, limit: number): InputError {
+  return new InputError(
+    `line ${line}: the record is larger than ${limit} bytes. Is a quote or bracket left open? If it is a list of records, name that with --records; if not, raise --max-record-size`,
+  )
+}
+
+export interface BadRecord {
+  line: number
+  text: string
+  reason: string
+  /** The action line that came with it, if any. */
+  action?: string
+  /** For a row of a table: what is needed to read it once it has been mended. */
+  table?: object
+}
+
+/** A valid JSON object on one line. The same one is handed over again for the next document. */
+export interface Document {
+  bytes: Buffer
+  start: number
+  end: number
+  line: number
+  /** Where the value of the id field is, if the reader has seen that; otherwise both are 0. */
+  idStart: number
+  idEnd: number
+  /** What the record says of itself outside its fields, as JSON strings. */
+  id: string | undefined
+  routing: string | undefined
+}
+
+export function documentOf(
+  text: string | Buffer,
+  line: number,
+  id?: string,
+  routing?: string,
+): Document {
+  const bytes = typeof text === 'string' ? Buffer.from(text) : text
+  return { bytes, start: 0, end: bytes.length, line, idStart: 0, idEnd: 0, id, routing }
+}
+
+export const textOf = ({ bytes, start, end }: Document) => bytes.toString('utf8', start, end)
+
+/** What it is given is valid during the call only. */
+export interface RecordSink {
+  document(document: Document): void
+  /** A valid action line, and the JSON object that goes with it. */
+  operation(action: string, body: Buffer | undefined, line: number): void
+  bad(record: BadRecord): void
+}
+
+/** Takes UTF-8, cut anywhere. A chunk is valid during the call only. */
+export interface Reader {
+  push(chunk: Buffer): void
+  end(): void
+}
+
+/** The kinds of number that each field has shown, by its dotted path. */
+export type NumberKinds = Map<string, NumberKind>
+
+export function noteKinds(all: NumberKinds, path: string, kinds: NumberKind): void {
+  all.set(path, (all.get(path) ?? 0) | kinds)
+}
+
+/** What all readers of one input share. */
+export interface ReadContext {
+  /** The size of the largest record. */
+  limit: number
+  /** Read as loads with a checkpoint of version 1 did, so that the records keep their numbers. */
+  firstRules: boolean
+  idField?: string
+  /** Tells the user of a decision. The same one may come again and again. */
+  note(decision: string): void
+  numbers: NumberKinds
+}

@@ -1,0 +1,76 @@
+// What a cell means in a column of a given type.
+import { CellType } from '../../engine/cutter'
+import { DateFormat } from './date-format'
+import { type DateOrder, dateIn } from './dates'
+import { type DecimalMark, numberIn } from './numbers'
+
+export const COLUMN_TYPES = ['text', 'integer', 'number', 'boolean', 'date'] as const
+export type ColumnType = (typeof COLUMN_TYPES)[number]
+
+/** It is stored in rejects files. */
+export interface Column {
+  name: string
+  type: ColumnType
+  decimal?: DecimalMark
+  order?: DateOrder
+  /** The value that made it text, where the values before it had another type. */
+  because?: string
+  /** A cell that only says "missing" is left out. */
+  missing?: boolean
+  /** A mapping chose the type, so a cell that does not fit is left to the server, as text. */
+  mapped?: boolean
+  /** The mapping's date format. */
+  format?: string
+  /** It is left out of the documents. */
+  dropped?: boolean
+}
+
+/** How statistics programs, databases and spreadsheets say that there is no value. */
+export const MISSING =
+  /^(n\/?a|n\.a\.|nan|nat|null|\(null\)|none|nil|missing|<na>|\\N|-{1,3}|[–—?]|\.{1,3}|#(n\/a|na|div\/0!|value!|ref!|name\?|num!|null!))$/i
+
+export function looksLikeValue(cell: string): boolean {
+  return (
+    /\d/.test(cell) &&
+    Boolean(
+      numberIn(cell, '.') ?? numberIn(cell, ',') ?? dateIn(cell, 'dmy') ?? dateIn(cell, 'mdy'),
+    )
+  )
+}
+
+export function cellTypeOf({ type, decimal, format, dropped }: Column): CellType {
+  if (dropped) return CellType.Dropped
+  if (type === 'number') return decimal === ',' ? CellType.Comma : CellType.Point
+  if (type === 'date') return format ? CellType.Custom : CellType.Date
+  return { text: CellType.Text, integer: CellType.Integer, boolean: CellType.Boolean }[type]
+}
+
+/** The writer returns a cell as JSON, or undefined if it does not fit the column's type. */
+export function writerFor({
+  type,
+  decimal = '.',
+  order = 'dmy',
+  format,
+}: Column): (cell: string) => string | undefined {
+  if (type === 'text') return (cell) => JSON.stringify(cell)
+  if (type === 'boolean')
+    return (cell) =>
+      /^(t|true|y|yes|1)$/i.test(cell)
+        ? 'true'
+        : /^(f|false|n|no|0)$/i.test(cell)
+          ? 'false'
+          : undefined
+  if (type === 'date') {
+    const wanted = format === undefined ? undefined : new DateFormat(format)
+    return (cell) =>
+      JSON.stringify(wanted ? wanted.write(cell, dateIn(cell, order)) : dateIn(cell, order))
+  }
+  return (cell) => {
+    const number = numberIn(cell, decimal)
+    if (number === undefined) return undefined
+    const whole = !/[.eE]/.test(number)
+    if (type === 'integer') return whole ? number : undefined
+    // The server maps a new field by its first value, and would cut the fractions off after a 5.
+    return whole ? `${number}.0` : number
+  }
+}

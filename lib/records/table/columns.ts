@@ -1,0 +1,141 @@
+// Gives each column the one type that all of its values fit.
+import { InputError } from '../../common/errors'
+import { describe } from '../../common/text'
+import type { Column, ColumnType } from './cells'
+import { DateFormat } from './date-format'
+import type { DateOrder } from './dates'
+import type { DecimalMark } from './numbers'
+import type { ColumnProfile } from './profile'
+
+/** What the place that the records go to expects of a field. */
+export interface ExpectedType {
+  type: Exclude<ColumnType, 'integer'>
+  format?: string
+}
+
+export interface TypeChoices {
+  /** By column name; '*' stands for all others. */
+  types: ReadonlyMap<string, ColumnType>
+  expected?: ReadonlyMap<string, ExpectedType>
+  decimal?: DecimalMark
+  dateOrder?: DateOrder
+}
+
+/** The one way that the columns which are certain agree on. */
+function agreed<Way>(ways: (Way | undefined)[]): Way | undefined {
+  const distinct = [...new Set(ways.filter((way) => way !== undefined))]
+  return distinct.length === 1 ? distinct[0] : undefined
+}
+
+function ambiguous(
+  { name }: ColumnProfile,
+  example: { text: string; line: number },
+  doubt: string,
+  flags: string,
+): InputError {
+  return new InputError(
+    `line ${example.line}: ${describe(example.text)} in column ${describe(name)} is ambiguous: ${doubt}. Give ${flags}, or keep it as it is with --type ${describe(`${name}=text`)}`,
+  )
+}
+
+export function decideColumns(
+  profiles: ColumnProfile[],
+  delimiter: string,
+  choices: TypeChoices,
+): Column[] {
+  const inferred = profiles.filter(
+    ({ name }) =>
+      (choices.types.get(name) ?? choices.types.get('*')) !== 'text' &&
+      choices.expected?.get(name)?.type !== 'text',
+  )
+  const fileMark =
+    choices.decimal ??
+    agreed(
+      inferred.map(({ numbers: { only }, fractions }) =>
+        only && fractions.has(only) ? only : undefined,
+      ),
+    )
+  const fileOrder = agreed(inferred.map(({ dates }) => dates.only))
+
+  const markOf = (profile: ColumnProfile): DecimalMark => {
+    const { only, example } = profile.numbers
+    const known = choices.decimal ?? only ?? fileMark
+    if (known || !example) return known ?? '.'
+    // Semicolons are the sign of a locale in which the point groups thousands.
+    if (!example.text.includes(',') && delimiter !== ';') return '.'
+    throw ambiguous(
+      profile,
+      example,
+      'the mark may be decimal or may group thousands',
+      '--decimal point or --decimal comma',
+    )
+  }
+
+  const orderOf = (profile: ColumnProfile): DateOrder => {
+    const { only, example } = profile.dates
+    const yearFirst = profile.yearFirst.only
+    if (yearFirst && (profile.dates.ways.length === 0 || choices.dateOrder === 'ymd'))
+      return yearFirst
+    const known = (choices.dateOrder === 'ymd' ? undefined : choices.dateOrder) ?? only ?? fileOrder
+    // Where dates are written with dots, the day comes first.
+    if (known || !example || /^\d+\./.test(example.text)) return known ?? 'dmy'
+    throw ambiguous(
+      profile,
+      example,
+      'the day or the month may come first',
+      `--date-order dmy or --date-order mdy${yearFirst ? ' or --date-order ymd' : ''}`,
+    )
+  }
+
+  const infer = (profile: ColumnProfile): Column => {
+    const { name, numbers, dates, fractions } = profile
+    if (!profile.filled || profile.isText) return { name, type: 'text', because: profile.spoiler }
+    if (profile.boolean || profile.letters?.size === 2) return { name, type: 'boolean' }
+    // With dashes or dots, three pairs of digits are as often a sort code or a version.
+    const yearFirst = profile.yearFirst.only && (choices.dateOrder === 'ymd' || profile.hasSlashes)
+    if (dates.ways.length > 0 || yearFirst) return { name, type: 'date', order: orderOf(profile) }
+    const decimal = numbers.ways.length > 0 ? markOf(profile) : undefined
+    if (!decimal || !numbers.ways.includes(decimal) || profile.hasHugeInteger)
+      return { name, type: 'text' }
+    if (fractions.has(decimal)) return { name, type: 'number', decimal }
+    // Digits in groups are as likely a phone number or a code, unless the file shows the style.
+    const doubtful = (profile.hasSpaces || numbers.only === ',') && fileMark !== ','
+    return doubtful ? { name, type: 'text' } : { name, type: 'integer', decimal }
+  }
+
+  const forced = (profile: ColumnProfile, type: ColumnType): Column => {
+    const { name } = profile
+    if (type === 'date') return { name, type, order: orderOf(profile) }
+    return type === 'integer' || type === 'number'
+      ? { name, type, decimal: markOf(profile) }
+      : { name, type }
+  }
+
+  const mapped = (profile: ColumnProfile, { type, format }: ExpectedType): Column => {
+    const { name, numbers, dates, fractions } = profile
+    if (type === 'text') return { name, type, mapped: true }
+    if (format !== undefined) {
+      const order =
+        choices.dateOrder ?? dates.only ?? new DateFormat(format).order ?? orderOf(profile)
+      return { name, type, format, order, mapped: true }
+    }
+    // Numbers in a date field count from the epoch.
+    const numeric =
+      type === 'number' || (type === 'date' && profile.filled && numbers.ways.length > 0)
+    if (!numeric) return { ...forced(profile, type), mapped: true }
+    const decimal = markOf(profile)
+    return {
+      name,
+      type: fractions.has(decimal) || profile.isText ? 'number' : 'integer',
+      decimal,
+      mapped: true,
+    }
+  }
+
+  return profiles.map((profile) => {
+    const type = choices.types.get(profile.name) ?? choices.types.get('*')
+    const expected = choices.expected?.get(profile.name)
+    if (type !== undefined) return forced(profile, type)
+    return expected ? mapped(profile, expected) : infer(profile)
+  })
+}

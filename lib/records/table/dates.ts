@@ -1,0 +1,77 @@
+// Dates as people and spreadsheets write them, rewritten as ISO 8601. No time zone is assumed.
+
+export type DateOrder = 'dmy' | 'mdy' | 'ymd'
+
+const MONTHS =
+  'january february march april may june july august september october november december'.split(' ')
+const TIME =
+  /^(.*?\d)(?:T|,? +|, *| @ )(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s?([ap]m)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$/i
+/** Needs neither checking nor rewriting. The last days of some months take the long way. */
+const PLAIN_ISO =
+  /^\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30))(T([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,9})?Z?)?$/
+const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i
+const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/
+// Short years need slashes, or two digits throughout: 1.2.10 is a version.
+const YEAR_LAST =
+  /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})$|^(\d\d?)\/(\d\d?)\/(\d\d)$|^(\d\d)\.(\d\d)\.(\d\d)$/
+const SHORT_YEAR_FIRST = /^(\d\d)([-/.])(\d\d)\2(\d\d)$|^(\d\d)\/(\d\d?)\/(\d\d?)$/
+const DAY_FIRST = /^(\d\d?)(?:st|nd|rd|th|\.)?[- /]([a-z]{3,9})\.?,?[- /](\d{4}|\d\d)$/i
+const MONTH_FIRST = /^([a-z]{3,9})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})$/i
+
+const twoDigits = (value: number) => String(value).padStart(2, '0')
+
+function monthNamed(name: string): number {
+  return MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1
+}
+
+function calendarDay(yearText: string, month: number, day: number): string | undefined {
+  // Short years are read as POSIX reads them.
+  const year = Number(yearText) + (yearText.length === 4 ? 0 : Number(yearText) < 69 ? 2000 : 1900)
+  const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0)
+  const days = [31, leap ? 29 : 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month - 1] ?? 0
+  return day >= 1 && day <= days
+    ? `${String(year).padStart(4, '0')}-${twoDigits(month)}-${twoDigits(day)}`
+    : undefined
+}
+
+type Fields = [string, string, string]
+
+function dayIn(text: string, order: DateOrder): string | undefined {
+  const fields = (pattern: RegExp) =>
+    pattern
+      .exec(text)
+      ?.slice(1)
+      .filter((field) => /\w/.test(field ?? '')) as Fields | undefined
+  let found = fields(YEAR_FIRST) ?? (order === 'ymd' ? fields(SHORT_YEAR_FIRST) : undefined)
+  if (found) return calendarDay(found[0], Number(found[1]), Number(found[2]))
+  found = order === 'ymd' ? undefined : fields(YEAR_LAST)
+  if (found)
+    return calendarDay(
+      found[2],
+      Number(found[order === 'dmy' ? 1 : 0]),
+      Number(found[order === 'dmy' ? 0 : 1]),
+    )
+  found = fields(DAY_FIRST)
+  if (found) return calendarDay(found[2], monthNamed(found[1]), Number(found[0]))
+  found = fields(MONTH_FIRST)
+  return found && calendarDay(found[2], monthNamed(found[0]), Number(found[1]))
+}
+
+function zoneOf(zone: string): string {
+  if (/^[a-z]/i.test(zone)) return 'Z'
+  return zone && `${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : '00'}`
+}
+
+export function dateIn(given: string, order: DateOrder): string | undefined {
+  if (given.length < 6 || given.length > 60) return undefined
+  if (PLAIN_ISO.test(given)) return given
+  const text = given.replace(WEEKDAY, '')
+  const [, date, hours, minutes = '', seconds = '00', fraction, half, zone = ''] =
+    (text.includes(':') && TIME.exec(text)) || []
+  const day = dayIn(date ?? text, order)
+  if (!day || date === undefined) return day
+  if (Number(hours) > (half ? 12 : 23) || Number(minutes) > 59 || Number(seconds) > 59)
+    return undefined
+  const hour = half ? (Number(hours) % 12) + (/p/i.test(half) ? 12 : 0) : Number(hours)
+  return `${day}T${twoDigits(hour)}:${minutes}:${seconds}${fraction ? `.${fraction}` : ''}${zoneOf(zone)}`
+}

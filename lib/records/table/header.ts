@@ -1,0 +1,258 @@
+// Finds a table's delimiter and header in the start of a file.
+import { InputError } from '../../common/errors'
+import { describe } from '../../common/text'
+import { Backslashes } from '../../engine/cutter'
+import { looksLikeValue as isValue } from './cells'
+import { type Dialect, rowsIn } from './rows'
+import { DELIMITERS, longPreambleOf, refuseIfNoTable } from './signs'
+
+export interface HeaderChoices {
+  delimiter?: string
+  /** 0 says that there is no header. */
+  headerLine?: number
+  columns?: string[]
+}
+
+export interface Header {
+  dialect: Dialect
+  names: string[]
+  /** The header's own cells, by which a repeat of it is known. */
+  cells: string[]
+  line: number
+  /** How many lines with text stand above it. */
+  preamble: number
+  /** The line below it that holds units, if there is one. */
+  unitsLine?: number
+  /** The byte and the line at which the rows begin. */
+  dataOffset: number
+  dataLine: number
+}
+
+interface SampleRow {
+  cells: string[]
+  line: number
+  end: number
+  nextLine: number
+  afterBlank: boolean
+}
+
+/** The start of a file, from a line on. */
+interface Sample {
+  bytes: Buffer
+  whole: boolean
+  linesBefore: number
+}
+
+const SAMPLE_BYTES = 64 * 1024
+const LONGEST_PREAMBLE = 30
+const UNIT = /^([-–%]|\p{Sc}|[([]\D*[)\]]|[kmc]?m|[km]?g|m?[sl]|h|°[CF]|EUR|USD|GBP|pcs)$/u
+
+function sampleRows({ bytes, whole, linesBefore }: Sample, dialect: Dialect): SampleRow[] {
+  let afterBlank = false
+  const rows = rowsIn(bytes, whole, dialect, 100)
+  return rows.flatMap(({ cells: given, line: ownLine, raw, end }, position) => {
+    const cells = given ?? [raw]
+    const line = ownLine + linesBefore
+    const nextLine =
+      (rows[position + 1]?.line ?? ownLine + raw.split(/\r\n|\r|\n/).length - 1) + linesBefore
+    const row = { cells, line, end, nextLine, afterBlank }
+    afterBlank = cells.every((cell) => cell === '')
+    return afterBlank ? [] : [row]
+  })
+}
+
+const filledCells = ({ cells }: SampleRow) => cells.filter((cell) => cell !== '')
+
+/** The number of cells that most rows have, and the share of rows that have it. */
+function usualWidth(rows: SampleRow[]): { width: number; share: number } {
+  const counts = new Map<number, number>()
+  for (const { cells } of rows) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1)
+  // Lines of a title do not outvote a short table.
+  if (counts.size > 1 && (rows.at(-1)?.cells.length ?? 0) > 1) counts.delete(1)
+  const [width = 1, count = 0] = [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0] ?? []
+  return { width, share: count / rows.length }
+}
+
+function headerAmong(rows: SampleRow[], width: number): SampleRow | undefined {
+  const top = rows.slice(0, LONGEST_PREAMBLE)
+  const isRemark = (row: SampleRow) =>
+    /^#( |$)|^sep=/i.test(row.cells[0] ?? '') && row.cells[0] !== '#'
+  const isWide = (row: SampleRow) =>
+    !isRemark(row) &&
+    filledCells(row).length > width / 2 &&
+    filledCells(row).length >= Math.min(width - 1, 2)
+  const isNames = (row: SampleRow) =>
+    isWide(row) && !row.cells.some((cell) => isValue(cell) || cell.endsWith(':'))
+  // An index column has no name, which leaves a table of two columns with one.
+  const first = top.find((row) => isWide(row) || (width === 2 && row.cells[0] === '')) ?? top[0]
+  if (!first) return undefined
+  const later = top.slice(top.indexOf(first) + 1)
+  const names = later.find(
+    (row) => isNames(row) && filledCells(row).length >= width - (row.cells[0] ? 0 : 1),
+  )
+  if (!names) return first
+  // The upper row of a header in two rows has gaps, where its titles span columns.
+  const spans = names === later[0] && first.cells.slice(1).includes('')
+  const headsRows = later
+    .slice(0, later.indexOf(names))
+    .some((row) => row.cells.length === width && isWide(row))
+  if (first.cells.length === width && isNames(first) && !spans && (headsRows || !names.afterBlank))
+    return first
+  // What looks like a header may be a title or a "key, value" line. The real one is then a row of
+  // names that is set apart from it, with values below.
+  const below = rows[rows.indexOf(names) + 1]
+  const headsValues = below?.cells.some(isValue) && !below.afterBlank
+  const setApart =
+    spans ||
+    names.afterBlank ||
+    first.cells.length < width ||
+    first.cells.some((cell) => cell.endsWith(':'))
+  const widens = first.cells.length < names.cells.length && names.afterBlank
+  return setApart && (headsValues || widens) ? names : first
+}
+
+/** The row below the header, if it gives the units of the numbers below it. */
+function unitsRow(rows: SampleRow[], header: SampleRow): SampleRow | undefined {
+  const [row, next] = rows.slice(rows.indexOf(header) + 1)
+  if (!row || !next || !filledCells(row).every((cell) => UNIT.test(cell))) return undefined
+  return row.cells.some((cell, position) => cell && isValue(next.cells[position] ?? ''))
+    ? row
+    : undefined
+}
+
+function chooseDelimiter(from: Sample): string {
+  const sample = from.bytes
+  const declared = /^"?sep=(.)"?\r?[\r\n]/i.exec(sample.toString('utf8', 0, 16))?.[1]
+  if (declared) return declared
+  const scored = DELIMITERS.map((delimiter) => {
+    const rows = sampleRows(from, { delimiter })
+    const { width, share } = usualWidth(rows)
+    const header = headerAmong(rows, width)
+    // Decimal commas split the rows evenly, but not the names above them.
+    const named =
+      header?.cells.some((cell) => !isValue(cell)) &&
+      !header.cells.some((cell) => /[\t;]/.test(cell))
+    const early =
+      header && header !== rows[0] && !header.afterBlank && header.cells.some(isValue) ? 0 : 1
+    return { delimiter, score: width > 1 && named ? share * early : 0 }
+  })
+  const best = scored.reduce((a, b) => (b.score > a.score ? b : a))
+  if (best.score >= 0.3) return best.delimiter
+  // One column: any delimiter will do that does not cut it.
+  const firstLine =
+    sample
+      .toString('utf8', 0, SAMPLE_BYTES)
+      .trimStart()
+      .split(/[\r\n]/)[0] ?? ''
+  return (
+    DELIMITERS.find((delimiter) => firstLine.includes(delimiter)) ??
+    [',', ...DELIMITERS].find((delimiter) => !sample.includes(delimiter)) ??
+    ','
+  )
+}
+
+function checkNames(names: string[], line: number): string[] {
+  const repeated = names.find((name, position) => names.indexOf(name) !== position)
+  if (repeated === undefined) return names
+  throw new InputError(
+    `line ${line}: the column name ${describe(repeated)} is repeated. Name all the columns with --columns a,b,c`,
+  )
+}
+
+/** Backslashes are escapes throughout if more rows come out whole that way. */
+function chooseBackslashes(sample: Sample, delimiter: string): Backslashes {
+  if (!sample.bytes.includes('\\"')) return Backslashes.IfNeeded
+  const oddities = (backslashes: Backslashes) => {
+    const rows = sampleRows(sample, { delimiter, backslashes })
+    const { width } = usualWidth(rows)
+    return rows.filter(
+      ({ cells }) => cells.length !== width || cells.some((cell) => cell.includes('\\"')),
+    ).length
+  }
+  return oddities(Backslashes.Always) < oddities(Backslashes.Never)
+    ? Backslashes.Always
+    : Backslashes.IfNeeded
+}
+
+/** Undefined for a file with no rows at all. */
+export function findHeader(
+  bytes: Buffer,
+  whole: boolean,
+  choices: HeaderChoices,
+  firstRules: boolean,
+): Header | undefined {
+  const { headerLine, columns } = choices
+  const skipped = firstRules ? { bytes: 0, lines: 0 } : longPreambleOf(bytes, whole, choices)
+  const sample = { bytes: bytes.subarray(skipped.bytes), whole, linesBefore: skipped.lines }
+  const delimiter = choices.delimiter ?? chooseDelimiter(sample)
+  const backslashes = firstRules ? Backslashes.Never : chooseBackslashes(sample, delimiter)
+  // Tab-separated text is mostly written with no quoting at all, and its cells hold no tabs.
+  const dialectFor = (width: number): Dialect => ({
+    delimiter,
+    backslashes,
+    lineWidth: delimiter === '\t' && width > 1 && !firstRules ? width : 0,
+  })
+  if (headerLine === 0) {
+    if (!columns) throw new InputError('--header-line 0 needs --columns')
+    const names = checkNames(columns, 1)
+    return {
+      dialect: dialectFor(names.length),
+      names,
+      cells: [],
+      line: 0,
+      preamble: 0,
+      dataOffset: 0,
+      dataLine: 1,
+    }
+  }
+  const firstWidth = sampleRows(
+    { ...sample, bytes: sample.bytes.subarray(0, 4096), whole: true },
+    { delimiter },
+  )[0]?.cells.length
+  const rows = sampleRows(sample, dialectFor(firstWidth ?? 0))
+  if (rows.length === 0 && whole) return undefined
+  const row = headerLine
+    ? rows.find(({ line }) => line === headerLine)
+    : headerAmong(rows, usualWidth(rows).width)
+  if (!row) {
+    throw new InputError(
+      headerLine
+        ? `line ${headerLine} is not a row at the start of the file, so it cannot be the header`
+        : 'line 1: the header does not end. Is a quote left open?',
+    )
+  }
+  const cells = row.cells.slice(0, row.cells.findLastIndex((cell) => cell !== '') + 1)
+  if (!headerLine && !columns && !firstRules)
+    refuseIfNoTable(
+      cells,
+      rows.slice(rows.indexOf(row) + 1).map((below) => below.cells),
+      row.line,
+    )
+  if (!headerLine && !columns && cells.every(isValue)) {
+    throw new InputError(
+      `line ${row.line} holds values and no names. Give --header-line 0 --columns a,b,c, or --header-line ${row.line} if it is the header`,
+    )
+  }
+  if (columns && columns.length < cells.length) {
+    throw new InputError(
+      `--columns has ${columns.length} names, but line ${row.line} has ${cells.length} columns`,
+    )
+  }
+  const names =
+    columns ??
+    row.cells.map(
+      (cell, position) => cell.trim().replace(/\s*[\r\n]\s*/g, ' ') || `column_${position + 1}`,
+    )
+  const units = headerLine ? undefined : unitsRow(rows, row)
+  const last = units ?? row
+  return {
+    dialect: dialectFor(row.cells.length),
+    names: checkNames(names, row.line),
+    cells,
+    line: row.line,
+    preamble: rows.indexOf(row) + skipped.lines,
+    unitsLine: units?.line,
+    dataOffset: skipped.bytes + last.end,
+    dataLine: last.nextLine,
+  }
+}

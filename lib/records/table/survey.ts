@@ -1,0 +1,170 @@
+// Works out a table's layout before any of it is loaded.
+import { InputError } from '../../common/errors'
+import { describe, unknownName } from '../../common/text'
+import { CellType, NumberKind, RowFlag, TableTask } from '../../engine/cutter'
+import { noteKinds, type ReadContext } from '../records'
+import { type Column, type ColumnType, writerFor } from './cells'
+import { decideColumns, type TypeChoices } from './columns'
+import type { Header, HeaderChoices } from './header'
+import { fieldNamesFor } from './names'
+import { ColumnProfile } from './profile'
+import { cellIn, cellsOf, dataRows, type Layout, looksLikeTotals, piecesOf } from './reader'
+
+export interface SurveyChoices extends TypeChoices, HeaderChoices {
+  shortRows?: boolean
+  empty?: string[]
+}
+
+export interface Survey {
+  layout: Layout
+  profiles: ColumnProfile[]
+  /** The columns whose fields have other names. */
+  renamed: Map<string, string>
+  /** What was decided beyond the types, in words. */
+  details: string[]
+}
+
+/** The rows of a table: all of them or, for a stream, the first. */
+export interface Rows {
+  chunks: AsyncIterable<Buffer> | Buffer[]
+  whole: boolean
+}
+
+async function profile(
+  header: Header,
+  shape: Omit<Layout, 'columns'>,
+  profiles: ColumnProfile[],
+  isSettled: (profile: ColumnProfile) => boolean,
+  { chunks, whole }: Rows,
+  limit: number,
+): Promise<void> {
+  const types = new Uint8Array(profiles.length)
+  const closeSettled = () =>
+    types.set(profiles.map((one) => (isSettled(one) ? CellType.Text : CellType.Custom)))
+  const seeAll = (cells: string[], line: number) => {
+    for (const [position, one] of profiles.entries()) one.see(cells[position] ?? '', line)
+  }
+  let totals: [string[], number] | undefined
+  const rows = dataRows(
+    TableTask.Survey,
+    { ...shape, names: header.names },
+    header,
+    limit,
+    types,
+    (cut) => {
+      if (totals) seeAll(...totals)
+      totals = undefined
+      if (cut.flags === RowFlag.MayBeTotals) {
+        const cells = cellsOf(cut, shape)
+        if (looksLikeTotals(cells)) totals = [cells, cut.line]
+        else seeAll(cells, cut.line)
+      } else if (cut.flags === RowFlag.HasHoles) {
+        const pieces = piecesOf(cut)
+        for (let at = 1; at < pieces.length; at += 3)
+          profiles[Number(pieces[at])]?.see(cellIn(pieces[at + 1] as string), cut.line)
+      }
+    },
+  )
+  closeSettled()
+  for await (const chunk of chunks) {
+    rows.push(chunk)
+    if (profiles.every(isSettled)) return
+    closeSettled()
+  }
+  if (whole) rows.end()
+}
+
+/** A first row that fits the types of the rest is one of them. */
+function refuseDataAsHeader(
+  { cells, line }: Header,
+  columns: Column[],
+  profiles: ColumnProfile[],
+): void {
+  const fits = columns.flatMap((column, position) => {
+    const cell = cells[position]
+    if (column.type === 'text' || column.format || !cell || !profiles[position]?.filled) return []
+    if (column.type === 'boolean') return /^(true|false|t|f)$/i.test(cell)
+    return (
+      writerFor(column.type === 'integer' ? { ...column, type: 'number' } : column)(cell) !==
+      undefined
+    )
+  })
+  if (fits.length === 0 || fits.includes(false)) return
+  throw new InputError(
+    `line ${line} looks like the rows below it, and not like their header. Give --header-line 0 --columns a,b,c, or --header-line ${line} if it is the header`,
+  )
+}
+
+export async function surveyTable(
+  header: Header,
+  rows: Rows,
+  choices: SurveyChoices,
+  context: ReadContext,
+): Promise<Survey> {
+  const { names, dialect } = header
+  const { idField, firstRules } = context
+  const fields = firstRules ? names : fieldNamesFor(names)
+  const renamed = new Map(
+    names.flatMap((name, at) => (fields[at] && fields[at] !== name ? [[name, fields[at]]] : [])),
+  )
+  const fieldFor = (name: string) => {
+    if (name === '*' || names.includes(name) || fields.includes(name))
+      return renamed.get(name) ?? name
+    throw new InputError(unknownName('column', name, names))
+  }
+  const types = new Map<string, ColumnType>(
+    [...choices.types].map(([name, type]) => [fieldFor(name), type]),
+  )
+  const id = fieldFor(idField ?? (fields.includes('_id') && !firstRules ? '_id' : '*'))
+  const dropped = names.filter((_, at) => fields[at] === undefined)
+  for (const name of dropped) types.set(name, 'text')
+  // Kibana writes numbers as they are shown in English, and a dash where a document has no value.
+  const fromKibana = !firstRules && names.includes('_id') && names.includes('_index')
+  const empty = fromKibana ? [...(choices.empty ?? []), '-', ' - '] : choices.empty
+  const shape = {
+    ...dialect,
+    least: choices.shortRows ? 0 : header.cells.length || names.length,
+    empty,
+  }
+
+  const profiles = names.map((name, at) => new ColumnProfile(fields[at] ?? name, firstRules))
+  const isSettled = ({ name, isText }: ColumnProfile) =>
+    isText || (types.get(name) ?? types.get('*') ?? choices.expected?.get(name)?.type) === 'text'
+  await profile(header, shape, profiles, isSettled, rows, context.limit)
+
+  // An id is a name: 1.50 or 3/4/2026 must not be rewritten, and NA is one too.
+  const ids = profiles.find(({ name }) => name === id)
+  const plainInteger =
+    ids?.numbers.ways.length === 2 &&
+    !ids.numbers.example &&
+    !ids.hasSpaces &&
+    ids.missing.size === 0
+  if (ids && !plainInteger && !types.has(id)) types.set(id, 'text')
+  const decimal =
+    choices.decimal ??
+    (fromKibana && !profiles.some(({ numbers }) => numbers.only === ',') ? '.' : undefined)
+  const columns = decideColumns(profiles, dialect.delimiter, { ...choices, types, decimal })
+  if (!firstRules && choices.headerLine === undefined && !choices.columns)
+    refuseDataAsHeader(header, columns, profiles)
+
+  const missing: string[] = []
+  columns.forEach((column, at) => {
+    const { name, type } = column
+    const marks = [...(profiles[at]?.missing ?? [])]
+    if (fields[at] === undefined) column.dropped = true
+    if (type !== 'text' && !firstRules) column.missing = true
+    if (column.missing && marks.length > 0)
+      missing.push(`${marks.slice(0, 5).map(describe).join(', ')} in ${name}`)
+    if (type === 'integer' || type === 'number')
+      noteKinds(context.numbers, name, type === 'integer' ? NumberKind.Whole : NumberKind.Fraction)
+  })
+  const details = [
+    renamed.size > 0 &&
+      `renamed, as a server could not take them: ${[...renamed].map(([from, to]) => `${from} to ${to}`).join(', ')} (--columns names them otherwise)`,
+    dropped.length > 0 &&
+      `left out, as a server could not take them: ${dropped.join(', ')} (--columns keeps them under other names)`,
+    fromKibana && 'an export from Kibana, so "-" is an empty cell',
+    missing.length > 0 && `taken as missing: ${missing.join('; ')} (--type COLUMN=text keeps them)`,
+  ].filter((line) => line !== false)
+  return { layout: { ...shape, columns }, profiles, renamed, details }
+}

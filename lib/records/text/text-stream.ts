@@ -1,0 +1,116 @@
+import { readSync } from 'node:fs'
+import { pipeline } from 'node:stream'
+import { createGunzip } from 'node:zlib'
+import { InputError } from '../../common/errors'
+import type { Decoder } from './decode'
+
+const CHUNK_SIZE = 256 * 1024
+const SAMPLE_SIZE = 256 * 1024
+const LARGEST_SAMPLE = 32 * 1024 * 1024
+/** A live stream may never fill the sample. */
+const SAMPLE_PATIENCE = 1000
+
+type Chunks = AsyncIterableIterator<Buffer>
+
+/** Each chunk overwrites the one before. A stream would allocate, copy and wait for each. */
+export function* fileChunks(descriptor: number): Generator<Buffer> {
+  const chunk = Buffer.allocUnsafeSlow(CHUNK_SIZE)
+  for (let position = 0; ; ) {
+    const count = readSync(descriptor, chunk, 0, CHUNK_SIZE, position)
+    if (count === 0) return
+    position += count
+    yield chunk.subarray(0, count)
+  }
+}
+
+/** Reads ahead by `size` bytes, or for `patience` ms after `usable`, and puts it all back. */
+async function peek(chunks: Chunks, size: number, usable?: (bytes: Buffer) => boolean) {
+  let start = Buffer.alloc(0)
+  let next = chunks.next()
+  let timer: NodeJS.Timeout | undefined
+  let impatient: Promise<undefined> | undefined
+  let whole = false
+  try {
+    while (start.length < size) {
+      const result = await (impatient ? Promise.race([next, impatient]) : next)
+      if (!result) break
+      whole = result.done === true
+      if (result.done) break
+      start = Buffer.concat([start, result.value])
+      next = chunks.next()
+      if (!impatient && usable?.(start)) {
+        impatient = new Promise((resolve) => {
+          timer = setTimeout(() => resolve(undefined), SAMPLE_PATIENCE)
+        })
+      }
+    }
+  } finally {
+    clearTimeout(timer)
+    // Its failure is met when the reader gets that far.
+    next.catch(() => {})
+  }
+  async function* again(): Chunks {
+    yield start
+    for (let result = await next; !result.done; result = await chunks.next()) yield result.value
+  }
+  return { start, whole, chunks: again() }
+}
+
+async function* gunzipped(chunks: Chunks): Chunks {
+  // The pipeline reads ahead, so it needs chunks of its own.
+  async function* copies(): Chunks {
+    for await (const chunk of chunks) yield Buffer.from(chunk)
+  }
+  try {
+    yield* pipeline(copies(), createGunzip({ chunkSize: CHUNK_SIZE }), () => {})
+  } catch (error) {
+    if (!String((error as NodeJS.ErrnoException).code).startsWith('Z_')) throw error
+    throw new InputError(`the gzip data is damaged or cut short: ${(error as Error).message}`)
+  }
+}
+
+/** A preamble of comments may be longer than the usual sample, which must reach past it. */
+function endsInRemarks(sample: Buffer): boolean {
+  return sample[0] === 35 && sample.includes('\n#', Math.max(0, sample.length - SAMPLE_SIZE / 4))
+}
+
+/** An input as UTF-8, unpacked if need be, with its start at hand for telling its format. */
+export interface TextStream {
+  chunks: AsyncIterable<Buffer>
+  sample: Buffer
+  /** The sample is all there is. */
+  sampleIsWhole: boolean
+  gzipped: boolean
+  decoder: Decoder
+}
+
+export async function openText(
+  source: Iterable<Buffer> | AsyncIterable<Buffer>,
+  decoder: Decoder,
+  onBytes: (count: number) => void,
+): Promise<TextStream> {
+  async function* counted(): Chunks {
+    for await (const chunk of source) {
+      onBytes(chunk.length)
+      yield chunk
+    }
+  }
+  const raw = await peek(counted(), 4)
+  const gzipped = raw.start[0] === 0x1f && raw.start[1] === 0x8b
+  const bytes = gzipped ? (await peek(gunzipped(raw.chunks), 4)).chunks : raw.chunks
+  async function* decoded(): Chunks {
+    for await (const chunk of bytes) yield decoder.write(chunk)
+    yield decoder.write(Buffer.alloc(0), true)
+  }
+  // Only JSON can be read from its first lines: a table's types need the whole sample.
+  let sample = await peek(decoded(), SAMPLE_SIZE, (text) => /^\s*[[{].*\}/s.test(text.toString()))
+  while (!sample.whole && sample.start.length < LARGEST_SAMPLE && endsInRemarks(sample.start))
+    sample = await peek(sample.chunks, 2 * sample.start.length)
+  return {
+    chunks: sample.chunks,
+    sample: sample.start,
+    sampleIsWhole: sample.whole,
+    gzipped,
+    decoder,
+  }
+}

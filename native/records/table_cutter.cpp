@@ -1,0 +1,155 @@
+#include "records/table_cutter.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "records/cell_shape.h"
+#include "records/json_text.h"
+
+namespace esf {
+namespace {
+
+void writeHole(std::size_t column, std::string_view cell, std::string& out) {
+  out.append(1, '\0').append(std::to_string(column)).append(1, '\0');
+  appendJsonString(out, cell);
+  out += '\0';
+}
+
+// Returns false unless the cell has a plain form of its type.
+bool writeValue(std::string_view cell, CellType type, std::string& out) {
+  if (type == CellType::Text) {
+    appendJsonString(out, cell);
+    return true;
+  }
+  const Shape shape = shapeOf(cell);
+  const std::size_t start = out.size();
+  const bool fractional = type == CellType::Point || type == CellType::Comma;
+  if (shape == Shape::Integer && (fractional || type == CellType::Integer)) {
+    // A server maps a new field by its first value, and would cut the fractions off after a 5.
+    out.append(cell).append(fractional ? ".0" : "");
+  } else if (type == CellType::Point &&
+             (shape == Shape::Point || shape == Shape::PointOrThousands)) {
+    out += cell;
+  } else if (type == CellType::Comma &&
+             (shape == Shape::Comma || shape == Shape::CommaOrThousands)) {
+    out.append(cell)[start + cell.find(',')] = '.';
+  } else if (type == CellType::Boolean && shape == Shape::Boolean) {
+    out += cell.size() == 4 ? "true" : "false";
+  } else if (type == CellType::Date && shape == Shape::IsoDate) {
+    out.append(1, '"').append(cell).append(1, '"');
+    if (cell.size() > 10) out[start + 11] = 'T';
+  } else {
+    return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+TableCutter::TableCutter(TablePlan plan)
+    : plan_(std::move(plan)),
+      rows_(plan_.dialect),
+      line_(plan_.firstLine),
+      shapesSeen_(plan_.keys.size()) {}
+
+void TableCutter::cut(std::string_view input, bool last, const std::uint8_t* types,
+                      Harvest& harvest) {
+  std::string& out = harvest.output;
+  std::size_t at = 0;
+  for (std::size_t size = 0; at < input.size(); at += size, line_ += rows_.lines()) {
+    size = rows_.cut(input.substr(at), last);
+    if (size == 0) break;
+    const std::size_t start = out.size();
+    unsigned flags = rows_.unclosed() ? unsigned{kUnclosed} : 0;
+    if (plan_.task == TableTask::Cells) {
+      if (flags == 0) writeCells(out);
+    } else if (flags == 0) {
+      if (!isData()) continue;
+      flags = flagsOfRow();
+      if (plan_.task == TableTask::Documents) {
+        flags |= writeDocument(types, out);
+      } else if (flags == 0) {
+        flags = writeNews(types, out);
+      }
+    }
+    const bool followsTotals = std::exchange(followsTotals_, (flags & kMayBeTotals) != 0);
+    if (plan_.task != TableTask::Survey || flags != 0 || followsTotals) {
+      harvest.add(start, out.size(), line_, flags, at, at + size);
+    }
+  }
+  harvest.consumed = at;
+}
+
+bool TableCutter::isData() const {
+  const auto& cells = rows_.cells();
+  // Ctrl-Z is how some programs on Windows end a file.
+  const auto isBlank = [](std::string_view cell) { return cell.empty() || cell == "\x1a"; };
+  if (std::all_of(cells.begin(), cells.end(), isBlank)) return false;
+  const auto& header = plan_.header;
+  return header.size() < 2 || cells.size() < header.size() ||
+         !std::equal(header.begin(), header.end(), cells.begin());
+}
+
+bool TableCutter::isEmpty(std::string_view cell) const {
+  return cell.empty() ||
+         std::find(plan_.empty.begin(), plan_.empty.end(), cell) != plan_.empty.end();
+}
+
+unsigned TableCutter::flagsOfRow() const {
+  const auto& cells = rows_.cells();
+  const auto isFilled = [this](std::string_view cell) { return !isEmpty(cell); };
+  const auto extra = cells.begin() + static_cast<std::ptrdiff_t>(std::min(cells.size(), columns()));
+  const bool misshapen = cells.size() < plan_.least || std::any_of(extra, cells.end(), isFilled);
+  const auto first = std::find_if(cells.begin(), cells.end(), isFilled);
+  const bool totals = first != cells.end() && first->size() <= 13 &&
+                      (startsLike(*first, "total") || startsLike(*first, "grand") ||
+                       startsLike(*first, "sum") || startsLike(*first, "gesamt"));
+  return (misshapen ? unsigned{kMisshapen} : 0) | (totals ? unsigned{kMayBeTotals} : 0);
+}
+
+void TableCutter::writeCells(std::string& out) const {
+  char separator = '[';
+  for (const std::string_view cell : rows_.cells()) {
+    out += std::exchange(separator, ',');
+    appendJsonString(out, cell);
+  }
+  out += ']';
+}
+
+// With holes it is left as members that each start with a comma.
+unsigned TableCutter::writeDocument(const std::uint8_t* types, std::string& out) const {
+  const auto& cells = rows_.cells();
+  const std::size_t start = out.size();
+  bool holes = false;
+  for (std::size_t column = 0; column < std::min(cells.size(), columns()); ++column) {
+    const auto type = static_cast<CellType>(types[column]);
+    if (type == CellType::Dropped || isEmpty(cells[column])) continue;
+    const std::size_t memberStart = out.size();
+    out += plan_.keys[column];
+    if (writeValue(cells[column], type, out)) continue;
+    out.resize(memberStart);
+    writeHole(column, cells[column], out);
+    holes = true;
+  }
+  if (holes) return kHasHoles;
+  if (out.size() == start) out += ',';
+  out[start] = '{';
+  out += '}';
+  return 0;
+}
+
+unsigned TableCutter::writeNews(const std::uint8_t* types, std::string& out) {
+  const auto& cells = rows_.cells();
+  const std::size_t start = out.size();
+  for (std::size_t column = 0; column < std::min(cells.size(), columns()); ++column) {
+    if (static_cast<CellType>(types[column]) == CellType::Text || isEmpty(cells[column])) continue;
+    const Shape shape = shapeOf(cells[column]);
+    const unsigned bit = 1U << static_cast<unsigned>(shape);
+    if (shape == Shape::Other || (shapesSeen_[column] & bit) == 0)
+      writeHole(column, cells[column], out);
+    shapesSeen_[column] |= bit;
+  }
+  return out.size() > start ? unsigned{kHasHoles} : 0;
+}
+
+}  // namespace esf

@@ -1,0 +1,50 @@
+// Fails if a folder of lib imports from one above it, or if modules import each other in a circle.
+import { readdirSync, readFileSync } from 'node:fs'
+import { posix } from 'node:path'
+import { main, root, SetupError } from './lib/system.mjs'
+
+/** From the top down. What is generated has no code of its own, and serves all. */
+const LAYERS = 'cli load compat client ingest records api futures transport engine common'.split(
+  ' ',
+)
+
+/** @param {string} file */
+const rankOf = (file) => LAYERS.indexOf(file.split('/')[0])
+
+/** @param {string} folder */
+function importsIn(folder) {
+  const names = readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) =>
+    name.replaceAll('\\', '/'),
+  )
+  const files = names.filter((name) => name.endsWith('.ts') && !name.startsWith('generated'))
+  return new Map(
+    files.map((file) => {
+      const found = readFileSync(`${folder}/${file}`, 'utf8').matchAll(
+        /(?:from |import |import\(|require\()'(\.[^']*)'/g,
+      )
+      const targets = [...found].map(([, path]) => `${posix.join(posix.dirname(file), path)}.ts`)
+      return [file, targets.filter((target) => files.includes(target))]
+    }),
+  )
+}
+
+await main(() => {
+  const imports = importsIn(process.argv[2] ?? `${root}/lib`)
+  const faults = []
+  for (const [file, targets] of imports) {
+    if (file.includes('/') && rankOf(file) < 0) faults.push(`${file} is in no known layer`)
+    for (const target of targets)
+      if (rankOf(target) < rankOf(file)) faults.push(`${file} imports ${target}, from above`)
+  }
+  const cleared = new Set()
+  /** @param {string} file @param {string[]} trail */
+  const visit = (file, trail) => {
+    if (trail.includes(file))
+      faults.push(`a circle: ${[...trail.slice(trail.indexOf(file)), file].join(' > ')}`)
+    else if (!cleared.has(file))
+      for (const target of imports.get(file) ?? []) visit(target, [...trail, file])
+    cleared.add(file)
+  }
+  for (const file of imports.keys()) visit(file, [])
+  if (faults.length > 0) throw new SetupError(faults.join('\n'))
+})
