@@ -47,6 +47,7 @@ export interface Rejection<Tag> {
 
 const LINE_FEED = 10
 const ROOM_FOR_OBJECT = 32 * 1024
+const STAGE = 512 * 1024
 const FIRST_CAPACITY = 64 * 1024
 
 /** The body of one bulk request, and what became of its records. */
@@ -71,7 +72,7 @@ export class Batch<Tag> {
   readonly results: { tag: Tag; item: Record<string, unknown> }[] = []
   /** How many records the batches before it hold. */
   readonly first: number
-  #source: { bytes: Buffer; memory: ArrayBufferLike; offset: number } | undefined
+  #staged: Buffer | undefined
 
   constructor(
     first: number,
@@ -91,11 +92,13 @@ export class Batch<Tag> {
   addText(lines: string, traits: number, key: number, tag: Tag): void {
     this.#begin(lines.length * 3, traits, key, tag)
     this.length += this.bytes.write(lines, this.length)
+    if (this.length + STAGE > this.bytes.length) this.#staged = undefined
   }
 
   /** Returns false, and adds nothing, unless the document is plain. `action` ends with its line feed. */
   addObject(action: string, document: unknown, traits: number, key: number, tag: Tag): boolean {
     this.#makeRoom(action.length * 3 + ROOM_FOR_OBJECT)
+    this.#staged = undefined
     const end = writePlainDocument(
       document,
       this.bytes,
@@ -108,7 +111,7 @@ export class Batch<Tag> {
     return true
   }
 
-  /** `action` ends with its line feed; the document's is added. */
+  /** `action` ends with its line feed; the document's is added. A source never changes. */
   addBytes(
     action: string | Buffer,
     source: Buffer,
@@ -118,7 +121,7 @@ export class Batch<Tag> {
     key: number,
     tag: Tag,
   ): void {
-    this.#begin(action.length * 3 + end - start + 1, traits, key, tag)
+    this.#begin(action.length * 3 + end - start + 1 + STAGE, traits, key, tag)
     const { bytes } = this
     let at = this.length
     if (typeof action === 'string') at += bytes.write(action, at)
@@ -126,7 +129,7 @@ export class Batch<Tag> {
       bytes.set(action, at)
       at += action.length
     }
-    bytes.set(this.#viewOf(source, start, end), at)
+    this.#copy(source, start, end, at)
     at += end - start
     bytes[at] = LINE_FEED
     this.length = at + 1
@@ -195,19 +198,28 @@ export class Batch<Tag> {
     return ((this.traits[position] as number) & trait) !== 0
   }
 
-  /** Asking a Buffer for its memory, as `copy` does each time, costs more than copying a line. */
-  #viewOf(source: Buffer, start: number, end: number): Uint8Array {
-    if (source !== this.#source?.bytes)
-      this.#source = { bytes: source, memory: source.buffer, offset: source.byteOffset }
-    return new Uint8Array(this.#source.memory, this.#source.offset + start, end - start)
+  /**
+   * Copying between two buffers takes a new view each time, which costs more than the copy. So a
+   * chunk of many records is put at the end of our own buffer first.
+   */
+  #copy(source: Buffer, start: number, end: number, to: number): void {
+    const { bytes } = this
+    if (source.length > STAGE || source.length === end - start) {
+      source.copy(bytes, to, start, end)
+      return
+    }
+    const stage = bytes.length - STAGE
+    if (source !== this.#staged) bytes.set(source, stage)
+    this.#staged = source
+    bytes.copyWithin(to, stage + start, stage + end)
   }
 
   #makeRoom(room: number): void {
-    if (this.length + room > this.bytes.length) {
-      const larger = Buffer.allocUnsafeSlow(Math.max(this.length + room, this.bytes.length * 2))
-      this.bytes.copy(larger, 0, 0, this.length)
-      this.bytes = larger
-    }
+    if (this.length + room <= this.bytes.length) return
+    const larger = Buffer.allocUnsafeSlow(Math.max(this.length + room, this.bytes.length * 2))
+    this.bytes.copy(larger, 0, 0, this.length)
+    this.bytes = larger
+    this.#staged = undefined
   }
 
   #begin(room: number, traits: number, key: number, tag: Tag | undefined): void {

@@ -24,11 +24,10 @@ export function parseBulkReply(text: string): unknown {
     text.slice(start, start + 60),
   )?.[0]
   const count = item ? (text.length - start - 1) / item.length : 0
-  if (
-    !item ||
-    !Number.isInteger(count) ||
-    text.slice(start) !== `${item.repeat(count).slice(0, -1)}]}`
-  )
+  if (!item || !Number.isInteger(count) || !text.endsWith(`${item.slice(0, -1)}]}`))
+    return JSON.parse(text)
+  // A text that equals itself moved by one item is that item over and over.
+  if (text.slice(start, -2 - item.length) !== text.slice(start + item.length, -2))
     return JSON.parse(text)
   return { items: new Array(count).fill(JSON.parse(item.slice(0, -1))) }
 }

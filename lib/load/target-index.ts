@@ -9,6 +9,7 @@ import {
   mappingOf,
   WHOLE_NUMBERS,
 } from '../ingest/mapping'
+import { hasTypes } from '../ingest/versions'
 import type { Input } from '../records/input'
 import { type NumberKinds, noteKinds } from '../records/records'
 import type { ExpectedType } from '../records/table/columns'
@@ -74,7 +75,7 @@ export class TargetIndex {
     if (typeof present === 'string') return
     const isFree = (type: string) => present.isOpen || type === 'geo_shape'
     for (const [path, type] of wanted as [string, string][])
-      if (!present.fields.has(path) && isFree(type)) await this.#map(path, type)
+      if (!present.fields.has(path) && isFree(type)) await this.#map(path, type, inputs)
   }
 
   /** Names the fields whose fractions the index does not, or may not, keep. */
@@ -96,14 +97,19 @@ export class TargetIndex {
     }
   }
 
-  async #map(path: string, type: string): Promise<void> {
+  async #map(path: string, type: string, inputs: Input[]): Promise<void> {
     const put = (one: string) =>
       this.#send('PUT', '/_mapping', { properties: { [path]: { type: one } } }).then(
         () => one,
         () => undefined,
       )
-    // Some builds of the servers have points, and no shapes.
-    const mapped = (await put(type)) ?? (type === 'geo_shape' ? await put('geo_point') : undefined)
+    // Some builds of the servers have no shapes. Their points take GeoJSON since types went.
+    const pointsWillDo = async () =>
+      type === 'geo_shape' &&
+      !inputs.some(({ hasShapes }) => hasShapes) &&
+      !(await hasTypes(this.#connection))
+    const mapped =
+      (await put(type)) ?? ((await pointsWillDo()) ? await put('geo_point') : undefined)
     this.#named.add(path)
     const why = type === 'double' ? ', as it has whole numbers and fractions' : ''
     this.#say(

@@ -9,7 +9,7 @@ import {
 } from '../engine/cutter'
 import { type Reader, tooLarge } from './records'
 
-/** The record that a feed is at. Its fields are those of native/records/harvest.h. */
+/** The record that a feed is at. Each chunk has new views of the buffers. Its fields are those of native/records/harvest.h. */
 export interface Cut {
   input: Buffer
   output: Buffer
@@ -83,7 +83,7 @@ export class Feed implements Reader {
     this.#cutter.collect(spans, this.#output)
     const cut = {
       input,
-      output: this.#output,
+      output: this.#output.subarray(0, sizes.output),
       start: 0,
       end: 0,
       line: 0,

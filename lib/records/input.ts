@@ -30,6 +30,8 @@ export class Input {
   bytesRead = 0
   /** Its start shows records that bring ids of their own. */
   mayHaveIds = false
+  /** Its start shows features that are no points. */
+  hasShapes = false
   /** Its start shows actions with a mapping type. */
   mayHaveTypes = false
   readonly #choices: ReadChoices
@@ -86,6 +88,8 @@ export class Input {
       const source = { name: this.path, text, rereadable: this.file !== undefined }
       this.#plan = await planFor(source, { ...this.#choices, expected }, context)
       this.mayHaveIds = this.hasGeometry || text.sample.includes('_id')
+      this.hasShapes =
+        this.hasGeometry && /"(Multi\w+|Polygon|LineString)"/.test(text.sample.toString('latin1'))
       this.mayHaveTypes = text.sample.includes('"_type"')
       if (this.file) this.close()
       else this.#inspected = text

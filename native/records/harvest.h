@@ -22,9 +22,11 @@ struct Harvest {
 
   void add(std::size_t start, std::size_t end, std::size_t line, unsigned flags,
            std::size_t secondStart, std::size_t secondEnd) {
-    for (const std::size_t value : {start, end, line, std::size_t{flags}, secondStart, secondEnd}) {
-      spans.push_back(static_cast<double>(value));
-    }
+    const auto real = [](std::size_t value) {
+      return static_cast<double>(static_cast<std::ptrdiff_t>(value));
+    };
+    spans.insert(spans.end(), {real(start), real(end), real(line), real(flags), real(secondStart),
+                               real(secondEnd)});
   }
 };
 

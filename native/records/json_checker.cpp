@@ -18,7 +18,7 @@ std::string_view between(const char* start, const char* end) {
 }  // namespace
 
 // Skips spaces, and returns the byte that follows them: zero at the end.
-char JsonChecker::peek() {
+inline char JsonChecker::peek() {
   for (; at_ < end_; ++at_) {
     if (*at_ > ' ' || !isSpace(*at_)) return *at_;
     if (!isLineEnd(*at_)) continue;
@@ -28,7 +28,7 @@ char JsonChecker::peek() {
   return '\0';
 }
 
-bool JsonChecker::string() {
+inline bool JsonChecker::string() {
   for (++at_;;) {
     at_ = findSpecial(at_, end_);
     if (at_ == end_) return false;
@@ -45,7 +45,7 @@ bool JsonChecker::string() {
   }
 }
 
-bool JsonChecker::key() {
+inline bool JsonChecker::key() {
   if (peek() != '"') return false;
   const char* const start = at_ + 1;
   if (!string()) return false;

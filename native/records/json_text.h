@@ -6,10 +6,24 @@
 #include <string>
 #include <string_view>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 namespace esf {
 
-// Finds the first quote, backslash or control character, looking at eight bytes at a time.
+// Finds the first quote, backslash or control character, looking at many bytes at a time.
 inline const char* findSpecial(const char* at, const char* end) {
+#ifdef __SSE2__
+  for (; end - at >= 16; at += 16) {
+    const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(at));
+    const auto equal = [bytes](char byte) { return _mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte)); };
+    const __m128i controls = _mm_cmpeq_epi8(_mm_min_epu8(bytes, _mm_set1_epi8(0x1f)), bytes);
+    const int hits =
+        _mm_movemask_epi8(_mm_or_si128(_mm_or_si128(equal('"'), equal('\\')), controls));
+    if (hits != 0) return at + __builtin_ctz(static_cast<unsigned>(hits));
+  }
+#endif
   constexpr std::uint64_t kOnes = 0x0101010101010101;
   for (; end - at >= 8; at += 8) {
     std::uint64_t word = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "records/harvest.h"
+#include "records/json_text.h"
 
 namespace esf {
 namespace {
@@ -24,7 +25,10 @@ std::size_t blankAt(std::string_view text) {
   return 0;
 }
 
+bool isVisibleAscii(char byte) { return static_cast<signed char>(byte) > ' '; }
+
 std::string_view trimmed(std::string_view text) {
+  if (text.empty() || (isVisibleAscii(text.front()) && isVisibleAscii(text.back()))) return text;
   while (const std::size_t size = blankAt(text)) text.remove_prefix(size);
   while (!text.empty()) {
     std::size_t size = 1;
@@ -91,6 +95,13 @@ RowCutter::Result RowCutter::readPlain(Way way, std::size_t start) {
   const char delimiter = dialect_.delimiter[0];
   const bool strict = way == Way::Strict || way == Way::Backslashed;
   for (; at_ < text_.size(); ++at_) {
+    const auto isOrdinary = [delimiter](char one) {
+      return static_cast<unsigned char>(one) > '"' ? one != delimiter
+                                                   : one == ' ' && delimiter != ' ';
+    };
+    at_ = static_cast<std::size_t>(std::find_if_not(text_.begin() + at_, text_.end(), isOrdinary) -
+                                   text_.begin());
+    if (at_ == text_.size()) break;
     const char byte = text_[at_];
     if (isLineEnd(byte) || (byte == delimiter && atDelimiter())) break;
     if (byte == '"' && strict) return Result::Broken;
@@ -105,9 +116,10 @@ RowCutter::Result RowCutter::readQuoted(Way way) {
   std::string* decoded = nullptr;
   std::size_t copiedTo = opening + 1;
   for (++at_;; ++at_) {
-    if (at_ >= text_.size()) return last_ ? Result::Broken : Result::NeedsMore;
+    at_ = static_cast<std::size_t>(findSpecial(text_.data() + at_, text_.data() + text_.size()) -
+                                   text_.data());
+    if (at_ == text_.size()) return last_ ? Result::Broken : Result::NeedsMore;
     const char byte = text_[at_];
-    if (byte > '"' && byte != escape) continue;
     const char next = at_ + 1 < text_.size() ? text_[at_ + 1] : '\0';
     if ((byte == '"' && next == '"') || (byte == escape && (next == '"' || next == escape))) {
       if (decoded == nullptr) decoded = &newScratch();
@@ -160,6 +172,7 @@ bool RowCutter::atDelimiter() const {
 }
 
 void RowCutter::skipBlanks() {
+  if (at_ < text_.size() && isVisibleAscii(text_[at_])) return;
   while (const std::size_t size = atDelimiter() ? 0 : blankAt(text_.substr(at_))) at_ += size;
 }
 

@@ -191,6 +191,9 @@ onServers(['elasticsearch-7', 'elasticsearch-9', 'opensearch-2'], (server) => {
       await load({ b: '{"index":{"_type":"_doc"}}\n{}' }),
     ]
     expect(results.map(({ status }) => status)).toEqual([0, 0])
+    // This minimal build has no type that takes GeoJSON.
+    if (server.name === 'elasticsearch-7')
+      return expect(results[0].stderr).toContain('could not be mapped')
     expect(
       client.count({ index, query: { geo_distance: { distance: '1km', geometry: [4, 52] } } })
         .count,

@@ -27,7 +27,7 @@ export interface Column {
 
 /** How statistics programs, databases and spreadsheets say that there is no value. */
 export const MISSING =
-  /^(n\/?a|n\.a\.|nan|nat|null|\(null\)|none|nil|missing|<na>|\\N|-{1,3}|[–—?]|\.{1,3}|#(n\/a|na|div\/0!|value!|ref!|name\?|num!|null!))$/i
+  /^(n\/?a|n\.a\.|nan|-?inf(inity)?|nat|null|\(null\)|none|nil|missing|<na>|\\N|-{1,3}|[–—?]|\.{1,3}|#(n\/a|na|div\/0!|value!|ref!|name\?|num!|null!))$/i
 
 export function looksLikeValue(cell: string): boolean {
   return (
