@@ -1,31 +1,47 @@
 import type { ReadOptions, RecordFile } from './records/read-records'
 
-export {
-  ClientBuilder,
-  type ClientConfig,
-  type Handler,
-  type HandlerOptions,
-} from './client/builder'
-export type { CallOptions } from './client/call-types'
+export { ClientBuilder, type ClientConfig } from './client/builder'
+export type {
+  CallOptions,
+  FutureCall,
+  FutureFlag,
+  PlainCall,
+  RawRequest,
+  VerboseCall,
+  VerboseFutureCall,
+} from './client/call-types'
 export type { Client, PromiseClient } from './client/client'
+export type { Handler, HandlerOptions } from './client/handler'
+export type { Helpers } from './client/helpers'
+export type { MockAnswer, MockRequest } from './client/mock-handler'
 export {
   AbortError,
   ClientClosedError,
   ClientError,
   ConfigurationError,
   ConnectionError,
+  CredentialsError,
   InputError,
   InvalidResponseError,
   ParameterError,
+  QueueFullError,
   ResponseError,
   ResponseTooLargeError,
   TimeoutError,
 } from './common/errors'
 export { type FutureArray, isFuture, resolve } from './futures/future-array'
 export type * as estypes from './generated/types'
-export type { BulkAction, BulkOptions, BulkStats, DroppedDocument } from './ingest/bulk-options'
+export type {
+  BulkAction,
+  BulkOptions,
+  BulkRun,
+  BulkStats,
+  DroppedDocument,
+} from './ingest/bulk-options'
 export type { RawResponse } from './transport/outcome'
 export type { Selector } from './transport/pool'
+export type { Options } from './transport/request'
+export type { AwsCredentials, AwsSigning, BearerToken } from './transport/sign-in'
 export type { AttemptEvent, Logger } from './transport/telemetry'
 export type { ReadOptions, RecordFile }
 

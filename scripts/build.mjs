@@ -4,6 +4,7 @@
 import { createHash } from 'node:crypto'
 import {
   chmodSync,
+  cpSync,
   existsSync,
   readdirSync,
   readFileSync,
@@ -59,6 +60,8 @@ function compileTypeScript() {
   step('Compiling TypeScript', 'dist', ['lib', 'tsconfig.json'], () => {
     rmSync('dist', { recursive: true, force: true })
     run(process.execPath, ['node_modules/typescript/bin/tsc'])
+    // tsc does not pass declaration files on.
+    cpSync('lib/generated/opensearch', 'dist/generated/opensearch', { recursive: true })
     if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755)
   })
 }

@@ -4,7 +4,15 @@ import type { Effect, Request } from '../transport/request'
 import { effectOfWriteById, effectWith } from './effect'
 import { type RouteSpec, Routes } from './routes'
 import { serverWaitOf } from './server-wait'
-import { checks, isSerialised, pathSegment, serialiseBody, withPair, withPairs } from './values'
+import {
+  checks,
+  isSerialised,
+  pathSegment,
+  plainBody,
+  serialiseBody,
+  withPair,
+  withPairs,
+} from './values'
 
 /** One entry of the generated table. */
 export interface EndpointSpec {
@@ -60,6 +68,12 @@ function isFlat(value: unknown): boolean {
     : typeof value !== 'object'
 }
 
+/** Beside objects, 'year:desc' has to become one too. */
+function sortInBody(sort: unknown): unknown {
+  const [, field, order] = (typeof sort === 'string' && /^(.+):(asc|desc)$/.exec(sort)) || []
+  return field ? { [field]: order } : sort
+}
+
 /** Servers up to 7.x take an id such as "_search" for an endpoint, unless it is escaped. */
 function disguised(id: string): string {
   return id[0] === '_' ? `%5F${id.slice(1)}` : id
@@ -96,7 +110,8 @@ export class Endpoint implements RequestSource {
     return [...this.#roles.keys()]
   }
 
-  request(params: Params): Request {
+  /** `passesOn` is the official clients' way: an unknown parameter is sent, and a null one is absent. */
+  request(params: Params, passesOn = false): Request {
     const { name } = this
     const spec = this.#spec
     const segments: string[] = []
@@ -107,8 +122,11 @@ export class Endpoint implements RequestSource {
 
     for (const key of Object.keys(params)) {
       const value = params[key]
-      if (value === undefined || key === 'client') continue
-      const role = this.#roles.get(key)
+      if (value === undefined || (key === 'client' && !passesOn)) continue
+      const role =
+        this.#roles.get(key) ??
+        (passesOn && key !== 'querystring' ? this.#roleOfUnknown(key) : undefined)
+      if (passesOn && value === null && !role?.field) continue
       if (!role) {
         if (key !== 'querystring')
           checks.fail(`${name}: ${unknownName('parameter', key, [...this.parameters, 'client'])}`)
@@ -128,7 +146,7 @@ export class Endpoint implements RequestSource {
         // An empty list of scroll ids would clear them all.
         if (key === 'scroll_id') pathSegment(name, key, value)
         fields ??= {}
-        fields[key] = value
+        fields[key] = key === 'sort' && Array.isArray(value) ? value.map(sortInBody) : value
       } else {
         query = withPair(name, query, key, value)
       }
@@ -138,7 +156,7 @@ export class Endpoint implements RequestSource {
     let path = ''
     for (const piece of route.pieces) path += typeof piece === 'string' ? piece : segments[piece]
 
-    if (fields) body = this.#withFields(body, fields)
+    if (fields) body = this.#withFields(plainBody(body), fields)
     this.#checkRequired(params, body)
     const byId = mask & this.#idBit && (name === 'index' || name === 'delete')
     return {
@@ -156,12 +174,20 @@ export class Endpoint implements RequestSource {
     }
   }
 
+  #roleOfUnknown(key: string): Role {
+    const payload = key === 'body'
+    const field = !payload && this.#spec.fields !== undefined && !/^(routing|preference)$/.test(key)
+    return { segment: -1, query: !payload && !field, field, payload }
+  }
+
   /** For a key that both the query and the body know. Beside `body`, it is a query parameter. */
   #prefersQuery(key: string, value: unknown, params: Params): boolean {
     if (key === 'scroll_id' && !isSerialised(params.body)) return false
     // Only recent versions of Elasticsearch take these fields in the body.
     if (params.body !== undefined || (key === 'fields' && this.name === 'fieldCaps'))
       return isFlat(value)
+    if (key === 'sort' && Array.isArray(value))
+      return isFlat(value) && value.some((one) => String(one).includes(':'))
     return (
       typeof value === 'string' && LIST_SYNTAX.includes(key) && /[,:]|^(true|false)$/.test(value)
     )

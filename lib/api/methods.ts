@@ -7,7 +7,7 @@ export type Invoke = (source: RequestSource, params: unknown, options: unknown) 
 
 const endpoints = new Map<string, Endpoint>()
 
-function endpointFrom(spec: string): Endpoint {
+export function endpointFrom(spec: string): Endpoint {
   const endpoint = endpoints.get(spec) ?? new Endpoint(JSON.parse(spec))
   endpoints.set(spec, endpoint)
   return endpoint
@@ -18,62 +18,51 @@ export function topLevelEndpoint(name: 'bulk' | 'search' | 'scroll' | 'clearScro
   return endpointFrom(table['']?.()[name] as string)
 }
 
-/** A property that turns into a plain one of the object on which it is first read or set. */
-export function defineLazy<Owner extends object>(
-  target: object,
-  key: string,
-  create: (owner: Owner) => unknown,
-): void {
-  const keep = (owner: Owner, value: unknown) => {
-    Object.defineProperty(owner, key, {
-      value,
-      writable: true,
-      configurable: true,
-      enumerable: owner === target,
-    })
-    return value
-  }
+/** Plain properties, so that spies, mocks, proxies and heirs of the object all work. */
+export function defineMembers(target: object, members: Iterable<[string, unknown]>): void {
+  for (const [key, value] of members)
+    Object.defineProperty(target, key, { value, writable: true, configurable: true })
+}
+
+/** A property that is made when it is first read. It needs no `this`. */
+export function defineLazy(target: object, key: string, create: () => unknown): void {
+  let made: { value: unknown } | undefined
   Object.defineProperty(target, key, {
     configurable: true,
-    enumerable: true,
-    get(this: Owner) {
-      return keep(this, create(this))
+    get() {
+      made ??= { value: create() }
+      return made.value
     },
-    set(this: Owner, value: unknown) {
-      keep(this, value)
+    set(value: unknown) {
+      made = { value }
     },
   })
 }
 
-function method(source: RequestSource, invoke: Invoke) {
-  return (params?: unknown, options?: unknown) => invoke(source, params, options)
+function methodsFor(specs: Record<string, string>, invoke: Invoke): [string, unknown][] {
+  return Object.entries(specs).map(([name, spec]) => {
+    let endpoint: Endpoint | undefined
+    const method = (params?: unknown, options?: unknown) => {
+      endpoint ??= endpointFrom(spec)
+      return invoke(endpoint, params, options)
+    }
+    return [name, method]
+  })
 }
 
-function defineMethods<Owner extends object>(
-  target: object,
-  specs: Record<string, string>,
-  invokerOf: (owner: Owner) => Invoke,
-): void {
-  for (const [name, spec] of Object.entries(specs)) {
-    defineLazy<Owner>(target, name, (owner) => method(endpointFrom(spec), invokerOf(owner)))
-  }
-}
-
-export function defineApi<Owner extends object>(
-  prototype: Owner,
-  invokerOf: (owner: Owner) => Invoke,
-): void {
-  defineLazy<Owner>(prototype, 'request', (owner) => method(rawRequest, invokerOf(owner)))
+export function defineApi(client: object, invoke: Invoke): void {
+  defineMembers(client, [
+    ['request', (params?: unknown, options?: unknown) => invoke(rawRequest, params, options)],
+  ])
   for (const [name, specs] of Object.entries(table)) {
     if (name === '') {
-      defineMethods(prototype, specs(), invokerOf)
+      defineMembers(client, methodsFor(specs(), invoke))
       continue
     }
-    defineLazy<Owner>(prototype, name, (owner) => {
+    defineLazy(client, name, () => {
       // Both `client.indices.exists` and `client.indices().exists` work.
       const namespace = (): unknown => namespace
-      defineMethods(namespace, specs(), () => invokerOf(owner))
-      return namespace
+      return Object.assign(namespace, Object.fromEntries(methodsFor(specs(), invoke)))
     })
   }
 }

@@ -1,6 +1,7 @@
 import { METHODS } from '../engine/wire'
+import type { Request } from '../transport/request'
 import { effectOfPath, isLongRunning } from './effect'
-import type { RequestSource } from './endpoint'
+import type { Params } from './endpoint'
 import { serverWaitOf } from './server-wait'
 import { checks, serialiseBody, withPairs } from './values'
 
@@ -16,9 +17,9 @@ function escaped(name: string, text: string): string {
 }
 
 /** `client.request`: any method and path. */
-export const rawRequest: RequestSource = {
+export const rawRequest = {
   name: 'request',
-  request(params) {
+  request(params: Params, isNdjson = false): Request {
     checks.record('request', params, KEYS)
     const given = params.method ?? 'GET'
     const method = METHODS.find(
@@ -32,7 +33,7 @@ export const rawRequest: RequestSource = {
       typeof params.query === 'string'
         ? [inline, escaped('query', params.query.replace(/^\?/, ''))].filter(Boolean).join('&')
         : withPairs('request: "query"', inline, params.query ?? {})
-    const ndjson = NDJSON_PATH.test(path)
+    const ndjson = isNdjson || NDJSON_PATH.test(path)
     const body = params.body ?? undefined
     if (body !== undefined && method === 'HEAD') checks.fail('request: HEAD takes no "body"')
     return {

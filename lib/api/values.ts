@@ -1,5 +1,6 @@
 // How parameter values become paths, query strings and bodies.
-import { Checks } from '../common/checks'
+import { isArrayBuffer, isDate, isMap, isPromise, isSet, isUint8Array } from 'node:util/types'
+import { Checks, isRecord } from '../common/checks'
 import { messageOf, ParameterError } from '../common/errors'
 import { oneLine } from '../common/json'
 import { stringify } from './stringify'
@@ -8,11 +9,18 @@ export const checks: Checks = new Checks(ParameterError)
 
 const LARGEST_BODY = 2 ** 30
 
+/** Such as a database's own id. A future or a list would only pass for one. */
+function hasOwnText(value: unknown): boolean {
+  if (!isRecord(value) || isDate(value) || isUint8Array(value) || 'then' in value) return false
+  return typeof value.toString === 'function' && !String(value).startsWith('[object ')
+}
+
 function scalarText(where: string, key: string, value: unknown): string {
   if (typeof value === 'string') return value
   if (typeof value === 'boolean' || typeof value === 'bigint' || Number.isFinite(value))
     return String(value)
-  if (value instanceof Date && !Number.isNaN(value.getTime())) return value.toISOString()
+  if (isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString()
+  if (hasOwnText(value)) return String(value)
   checks.expected(`${where}: "${key}"`, 'a string, a number or a boolean', value)
 }
 
@@ -59,7 +67,7 @@ export function withPairs(where: string, query: string, pairs: unknown): string 
 }
 
 export function isSerialised(body: unknown): body is string | Uint8Array {
-  return typeof body === 'string' || body instanceof Uint8Array
+  return typeof body === 'string' || isUint8Array(body)
 }
 
 function ndjsonLine(line: unknown): string {
@@ -71,6 +79,13 @@ function ndjsonLine(line: unknown): string {
   // A blank line or an extra one would pair every later action with the wrong document.
   if (text.trim() === '') throw new Error('one of its lines is empty')
   return oneLine(text)
+}
+
+/** What a query builder stands for. */
+export function plainBody(body: unknown): unknown {
+  return isRecord(body) && !isSerialised(body) && typeof body.toJSON === 'function'
+    ? body.toJSON()
+    : body
 }
 
 /** Bytes are copied, so that changing them after the call changes nothing. */
@@ -88,10 +103,10 @@ export function serialiseBody(where: string, body: unknown, ndjson: boolean): st
     typeof body !== 'object' ||
     body === null ||
     Symbol.asyncIterator in body ||
-    body instanceof Promise ||
-    body instanceof Map ||
-    body instanceof Set ||
-    body instanceof ArrayBuffer
+    isPromise(body) ||
+    isMap(body) ||
+    isSet(body) ||
+    isArrayBuffer(body)
   if (opaque || (ndjson && !(Array.isArray(body) && body.length > 0))) {
     checks.expected(
       `${where}: "body"`,

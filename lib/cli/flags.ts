@@ -35,6 +35,11 @@ export interface LoadFlags {
   user?: string
   password?: string
   apiKey?: string
+  bearerToken?: string
+  awsRegion?: string
+  awsService?: 'es' | 'aoss'
+  caFingerprint?: string
+  serverName?: string
   ca?: string
   cert?: string
   key?: string
@@ -140,6 +145,19 @@ export function addLoadFlags(command: Command): Command {
       fromEnvironment('--password <password>', 'better given in the environment', 'PASSWORD'),
     )
     .addOption(fromEnvironment('--api-key <encoded>', 'better given in the environment', 'API_KEY'))
+    .addOption(
+      fromEnvironment('--bearer-token <token>', 'better given in the environment', 'BEARER_TOKEN'),
+    )
+    .option('--aws-region <region>', 'sign for AWS, with AWS_ACCESS_KEY_ID and its kin')
+    .addOption(choice('--aws-service <service>', 'aoss is OpenSearch Serverless', ['es', 'aoss']))
+    .addOption(
+      fromEnvironment(
+        '--ca-fingerprint <sha256>',
+        'the CA to trust, by its hash',
+        'CA_FINGERPRINT',
+      ),
+    )
+    .option('--server-name <name>', "the name on the server's certificate")
     .addOption(fromEnvironment('--ca <file>', 'the CA to trust', 'CA'))
     .option('--cert <file>', 'a client certificate')
     .option('--key <file>', "the client certificate's key")

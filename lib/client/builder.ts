@@ -1,7 +1,7 @@
 import { Checks } from '../common/checks'
-import { ConfigurationError } from '../common/errors'
+import { ConfigurationError, messageOf } from '../common/errors'
 import { unknownName } from '../common/text'
-import { Scheduler } from '../futures/scheduler'
+import type { Scheduler } from '../futures/scheduler'
 import { HeaderSet } from '../transport/headers'
 import {
   Address,
@@ -12,6 +12,7 @@ import {
 } from '../transport/hosts'
 import type { Selector } from '../transport/pool'
 import type { Settings } from '../transport/request'
+import type { AwsSigning, BearerToken } from '../transport/sign-in'
 import { Sniffer } from '../transport/sniffer'
 import type { Logger } from '../transport/telemetry'
 import { readCertificates, readPem, type TlsOptions, tlsSettings } from '../transport/tls'
@@ -20,16 +21,8 @@ import { MOST_RETRIES, modeOf, withOptions } from './call-options'
 import type { CallOptions } from './call-types'
 import { type Client, createClient } from './client'
 import { Dispatcher } from './dispatcher'
-
-export interface HandlerOptions {
-  /** The size of a lazy batch, and the most requests in flight. Default: 100. */
-  max_handles?: number
-  /** Merge waiting gets, writes and searches into _mget, _bulk and _msearch. Default: false. */
-  coalesce?: boolean
-}
-
-/** A worker thread and its lazy queue. Several clients may share one. */
-export interface Handler extends Readonly<Required<HandlerOptions>> {}
+import { createHandler, type Handler, type HandlerOptions, schedulerOf } from './handler'
+import type { Mock } from './mock-handler'
 
 type Pem = string | Uint8Array
 
@@ -41,7 +34,11 @@ export interface ClientConfig {
   basicAuthentication?: readonly [user: string, password: string]
   apiKey?: string | readonly [id: string, key: string]
   elasticCloudId?: string
-  sslVerification?: boolean | Pem
+  bearerToken?: BearerToken
+  awsSigning?: AwsSigning
+  caFingerprint?: string
+  serverName?: string
+  sslVerification?: boolean | Pem | readonly Pem[]
   sslCert?: Pem
   sslKey?: Pem | readonly [key: Pem, passphrase: string]
   sniffOnStart?: boolean
@@ -56,12 +53,13 @@ export interface ClientConfig {
 }
 
 const checks: Checks = new Checks(ConfigurationError)
-const schedulers = new WeakMap<Handler, Scheduler>()
 
-const MOST_HANDLES = 10_000
 /** Below the longest string that V8 can make, which a JSON reply has to become. */
 const LARGEST_RESPONSE = 500 * 1024 * 1024
+const TAKE_LISTS = ['setHosts', 'setSSLVerification']
 const SELECTORS = ['roundRobin', 'random', 'sticky'] as const
+const NO_SCOPE = { awsRegion: '', awsService: '' }
+const signIns = (): typeof import('../transport/sign-in') => require('../transport/sign-in')
 const USER_AGENT = `elasticsearch-futures/${require('../../package.json').version}`
 
 export class ClientBuilder {
@@ -69,6 +67,8 @@ export class ClientBuilder {
   #scheduler: Scheduler | undefined
   #retries = 3
   #authorization = ''
+  #renewable: { kind: 'token' | 'aws'; source: unknown } | undefined
+  #awsScope = NO_SCOPE
   readonly #tls: TlsOptions = { verification: true }
   #sniff = false
   #selector: Selector = 'roundRobin'
@@ -99,29 +99,27 @@ export class ClientBuilder {
       if (value === undefined) continue
       Reflect.get(builder, setter).apply(
         builder,
-        Array.isArray(value) && setter !== 'setHosts' ? value : [value],
+        Array.isArray(value) && !TAKE_LISTS.includes(setter) ? value : [value],
       )
     }
     return builder.build()
   }
 
   static defaultHandler(options: HandlerOptions = {}): Handler {
-    const { max_handles = 100, coalesce = false } = checks.record('defaultHandler', options, [
-      'max_handles',
-      'coalesce',
-    ])
-    const handler = Object.freeze({
-      max_handles: checks.integer('max_handles', max_handles, 1, MOST_HANDLES),
-      coalesce: checks.boolean('coalesce', coalesce),
-    })
-    schedulers.set(handler, new Scheduler(handler.max_handles, handler.coalesce))
-    return handler
+    return createHandler(options)
+  }
+
+  /** For tests: the function answers each request, with no socket and no addon. */
+  static mockHandler(mock: Mock, options: HandlerOptions = {}): Handler {
+    if (typeof mock !== 'function') checks.expected('the mock', 'a function', mock)
+    return createHandler(
+      options,
+      (require('./mock-handler') as typeof import('./mock-handler')).responderFor(mock),
+    )
   }
 
   setHandler(handler: Handler): this {
-    this.#scheduler =
-      schedulers.get(handler) ??
-      checks.expected('the handler', 'made by ClientBuilder.defaultHandler()', handler)
+    this.#scheduler = schedulerOf(handler)
     return this
   }
 
@@ -147,8 +145,7 @@ export class ClientBuilder {
   setBasicAuthentication(user: string, password: string): this {
     if (checks.text('the user', user).includes(':')) checks.fail('the user cannot hold a colon')
     if (typeof password !== 'string') checks.fail('the password must be a string')
-    this.#authorization = basicAuthorization(user, password)
-    return this
+    return this.#signInWith(basicAuthorization(user, password))
   }
 
   /** Takes the encoded key, or an id and a key. */
@@ -160,12 +157,49 @@ export class ClientBuilder {
         : Buffer.from(`${first}:${checks.text('the API key', key)}`).toString('base64')
     if (!/^[\x21-\x7e]+$/.test(encoded))
       checks.fail('the API key holds a space, a line break or another invalid character')
-    this.#authorization = `authorization: ApiKey ${encoded}\n`
+    return this.#signInWith(`authorization: ApiKey ${encoded}\n`)
+  }
+
+  /** A function is asked again after a 401, and before a JWT expires. */
+  setBearerToken(token: BearerToken): this {
+    return this.#signInRenewably('token', token, signIns().readToken)
+  }
+
+  /** AWS Signature Version 4. A function is asked again before its credentials expire. */
+  setAwsSigning(signing: AwsSigning): this {
+    const {
+      region,
+      service = 'es',
+      credentials,
+    } = checks.record('setAwsSigning', signing, ['region', 'service', 'credentials'])
+    if (typeof region !== 'string' || !/^[a-z\d-]+$/.test(region))
+      checks.expected('region', 'a name such as eu-west-1', region)
+    if (service !== 'es' && service !== 'aoss')
+      checks.expected('service', "'es' or 'aoss'", service)
+    this.#signInRenewably('aws', credentials, signIns().readAwsCredentials)
+    this.#awsScope = { awsRegion: region, awsService: service }
     return this
   }
 
-  /** true trusts what Node trusts, and is the default. A CA, as a file or as PEM, replaces that. */
-  setSSLVerification(verification: boolean | Pem = true): this {
+  /** Trust only chains that lead to the certificate with this SHA-256, in hex with or without colons. */
+  setCaFingerprint(sha256: string): this {
+    const hex = checks.text('the CA fingerprint', sha256).replace(/[:\s]/g, '').toLowerCase()
+    if (!/^[\da-f]{64}$/.test(hex))
+      checks.fail('the CA fingerprint must be a SHA-256: 64 hex digits')
+    this.#tls.fingerprint = hex
+    return this
+  }
+
+  /** The name to ask HTTPS hosts for and to verify, where they are reached by address or through a tunnel. */
+  setServerName(name: string): this {
+    if (!/^[\w.-]+$/.test(checks.text('the server name', name)))
+      checks.expected('the server name', 'a host name', name)
+    this.#tls.serverName = name.toLowerCase()
+    return this
+  }
+
+  /** true trusts what Node trusts, and is the default. CAs, as files or as PEM, replace that. */
+  setSSLVerification(verification: boolean | Pem | readonly Pem[] = true): this {
     this.#tls.verification =
       typeof verification === 'boolean' ? verification : readCertificates('the CA', verification)
     return this
@@ -251,19 +285,24 @@ export class ClientBuilder {
   }
 
   build(): Client {
-    const scheduler =
-      this.#scheduler ?? (schedulers.get(ClientBuilder.defaultHandler()) as Scheduler)
+    const scheduler = this.#scheduler ?? schedulerOf(createHandler({}))
     const addresses = (
       this.#addresses ?? [parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200')]
     ).map(({ url, authorization }) => new Address(url, authorization || this.#authorization))
     const usesTls = [this.#proxy, ...addresses.map(({ url }) => url)].some((url) =>
       url.startsWith('https:'),
     )
+    if (this.#tls.fingerprint && !addresses.every(({ url }) => url.startsWith('https:')))
+      checks.fail('a CA fingerprint needs https:// hosts')
+    if (this.#tls.fingerprint && this.#proxy.startsWith('https:'))
+      checks.fail('a CA fingerprint cannot be used with an HTTPS proxy')
+    const renewable = this.#renewable
     const transport = new Transport(scheduler.engine, {
       addresses,
       selector: this.#selector,
       channel: {
         ...tlsSettings(this.#tls, usesTls),
+        ...this.#awsScope,
         proxy: this.#proxy,
         connectTimeout: this.#connectTimeout,
         maxResponseSize: this.#maxResponseSize,
@@ -271,6 +310,14 @@ export class ClientBuilder {
       compression: this.#compression,
       bigInt: this.#bigInt,
       logger: this.#logger,
+      signIn:
+        renewable &&
+        new (signIns().SignIn)(
+          renewable.kind,
+          renewable.source,
+          scheduler.engine,
+          this.#connectTimeout,
+        ),
     })
     const defaults = this.#settingsWith(this.#callDefaults)
     if (this.#sniff) transport.discovery = new Sniffer(transport, defaults)
@@ -284,6 +331,28 @@ export class ClientBuilder {
     )
   }
 
+  /** The last way of signing in that is set holds. */
+  #signInWith(authorization: string): this {
+    this.#authorization = authorization
+    this.#renewable = undefined
+    this.#awsScope = NO_SCOPE
+    return this
+  }
+
+  #signInRenewably(
+    kind: 'token' | 'aws',
+    source: unknown,
+    read: (value: unknown) => unknown,
+  ): this {
+    try {
+      if (typeof source !== 'function') read(source)
+    } catch (error) {
+      checks.fail(messageOf(error))
+    }
+    this.#signInWith('').#renewable = { kind, source }
+    return this
+  }
+
   #settingsWith(options: unknown): Settings {
     const headers = new Map([['user-agent', USER_AGENT]])
     if (this.#compression) headers.set('accept-encoding', 'gzip')
@@ -291,6 +360,7 @@ export class ClientBuilder {
       ignore: [],
       requestTimeout: 30_000,
       timeoutIsDefault: true,
+      deadline: 0,
       maxRetries: this.#retries,
       headers: new HeaderSet(headers),
       signal: undefined,

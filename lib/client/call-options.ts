@@ -7,6 +7,7 @@ const KEYS = [
   'future',
   'ignore',
   'requestTimeout',
+  'deadline',
   'maxRetries',
   'headers',
   'opaqueId',
@@ -47,6 +48,8 @@ function changeFor(
       return { ignore: [value].flat().map((status) => checks.integer('ignore', status, 100, 599)) }
     case 'requestTimeout':
       return { requestTimeout: checks.integer(key, value, 0), timeoutIsDefault: false }
+    case 'deadline':
+      return { deadline: checks.integer(key, value, 0) }
     case 'maxRetries':
       return { maxRetries: checks.integer(key, value, 0, MOST_RETRIES) }
     case 'headers':

@@ -1,4 +1,4 @@
-import { defineApi, defineLazy } from '../api/methods'
+import { defineApi, defineLazy, defineMembers, type Invoke } from '../api/methods'
 import type { BlockingApi, PromiseApi } from '../generated/methods'
 import type {
   FutureArray,
@@ -33,6 +33,7 @@ export interface Client extends BlockingApi {
     params: RawRequest & VerboseFutureCall<F>,
     options?: Options,
   ): FutureArray<RawResponse<Response>>
+  request<Response = unknown>(params: RawRequest & PlainCall, options?: Options): Response
   /** Sends what waits, and blocks until it is done. */
   flush(): void
   /** Flushes, then gives back the connections. Later calls throw. */
@@ -48,6 +49,7 @@ export interface PromiseClient extends PromiseApi {
     params: RawRequest & VerboseCall,
     options?: Options,
   ): Promise<RawResponse<Response>>
+  request<Response = unknown>(params: RawRequest & PlainCall, options?: Options): Promise<Response>
   /** Sends what waits, and resolves when it is done. */
   flush(): Promise<void>
   /** Flushes, then gives back the connections. Later calls reject. */
@@ -60,42 +62,28 @@ const dispatchers = new WeakMap<object, Dispatcher>()
 /** @internal */
 export const dispatcherOf = (client: object) => dispatchers.get(client) as Dispatcher
 
-function instantiate(prototype: object, dispatcher: Dispatcher): unknown {
-  const client = Object.create(prototype)
-  dispatchers.set(client, dispatcher)
+function newClient(name: string, dispatcher: Dispatcher, invoke: Invoke, members: object): object {
+  const client = Object.create({ [Symbol.toStringTag]: name })
+  defineApi(client, invoke)
+  defineMembers(client, Object.entries(members))
+  defineLazy(client, 'helpers', () =>
+    (require('./helpers') as typeof import('./helpers')).createHelpers(dispatcher),
+  )
   return client
 }
 
-function prototypeWith(
-  name: string,
-  invoke: 'call' | 'promise',
-  members: Record<string, (dispatcher: Dispatcher) => unknown>,
-): object {
-  const prototype = { [Symbol.toStringTag]: name }
-  defineApi<object>(prototype, (client) => dispatcherOf(client)[invoke])
-  for (const [key, create] of Object.entries(members)) {
-    defineLazy(prototype, key, (client) => create(dispatcherOf(client)))
-  }
-  return prototype
-}
-
-const helpers = (dispatcher: Dispatcher) =>
-  (require('./helpers') as typeof import('./helpers')).createHelpers(dispatcher)
-
-const promisePrototype = prototypeWith('PromiseClient', 'promise', {
-  helpers,
-  flush: (dispatcher) => () => dispatcher.flushAsync(),
-  close: (dispatcher) => () => dispatcher.closeAsync(),
-})
-
-const clientPrototype = prototypeWith('Client', 'call', {
-  helpers,
-  promises: (dispatcher) => instantiate(promisePrototype, dispatcher),
-  flush: (dispatcher) => () => dispatcher.flush(),
-  close: (dispatcher) => () => dispatcher.close(),
-})
-
 /** @internal */
 export function createClient(dispatcher: Dispatcher): Client {
-  return instantiate(clientPrototype, dispatcher) as Client
+  const client = newClient('Client', dispatcher, dispatcher.call, {
+    flush: () => dispatcher.flush(),
+    close: () => dispatcher.close(),
+  })
+  defineLazy(client, 'promises', () =>
+    newClient('PromiseClient', dispatcher, dispatcher.promise, {
+      flush: () => dispatcher.flushAsync(),
+      close: () => dispatcher.closeAsync(),
+    }),
+  )
+  dispatchers.set(client, dispatcher)
+  return client as Client
 }

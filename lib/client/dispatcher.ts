@@ -44,6 +44,22 @@ export class Dispatcher {
     }
   }
 
+  get hosts(): string[] {
+    return this.#transport.pool.urls
+  }
+
+  /** The client's defaults, with further options. */
+  settingsWith(options: unknown): Settings {
+    return withOptions(this.#defaults, options, checks)
+  }
+
+  /** For the adapters, which build their requests and read their jobs themselves. */
+  startPromised(request: Request, settings: Settings): Job {
+    this.#checkOpen(request.name)
+    this.#scheduler.checkRoom(request.name)
+    return this.#start(request, settings, 'promise')
+  }
+
   /** Helpers must see every failure and plain bodies, whatever the client's defaults. */
   helperConnection(options: unknown): Connection {
     return this.#connection(options, (name) => this.#checkOpen(name))
@@ -89,6 +105,7 @@ export class Dispatcher {
 
   #submit(source: RequestSource, params: unknown, options: unknown, mode?: Mode): Job {
     this.#checkOpen(source.name)
+    this.#scheduler.checkRoom(source.name)
     const given = checks.record(source.name, params ?? {})
     const settings = withOptions(withOptions(this.#defaults, given.client, checks), options, checks)
     const asked = modeOf(options, checks) ?? modeOf(given.client, checks)
@@ -98,6 +115,7 @@ export class Dispatcher {
   #connection(options: unknown, beforeSend: (name: string) => void): Connection {
     return {
       settings: { ...withOptions(this.#defaults, options, checks), ignore: [], verbose: false },
+      isServerless: this.#transport.isServerless,
       compresses: this.#transport.compresses,
       send: async (request, settings) => {
         beforeSend(request.name)

@@ -1,8 +1,9 @@
 import type { Params } from '../api/endpoint'
 import { topLevelEndpoint } from '../api/methods'
-import { checks, isSerialised } from '../api/values'
+import { checks, isSerialised, plainBody } from '../api/values'
 import { isRecord } from '../common/checks'
-import { InvalidResponseError } from '../common/errors'
+import { ConfigurationError, InvalidResponseError } from '../common/errors'
+import { nextTick } from '../common/turns'
 import type { SearchHit, SearchResponse } from '../generated/types'
 import { describeServerError } from '../transport/outcome'
 import type { Connection } from '../transport/request'
@@ -10,7 +11,8 @@ import type { Connection } from '../transport/request'
 const PAGE_SIZE = 1000
 const KEEP_ALIVE = '5m'
 
-function withDefaults(params: Params): Params {
+function withDefaults(given: Params): Params {
+  const params: Params = { ...given, body: plainBody(given.body) }
   const body = isSerialised(params.body) ? undefined : (params.body ?? {})
   if (params.filter_path !== undefined)
     checks.fail('scan: "filter_path" would hide failures, so it cannot be used')
@@ -54,6 +56,10 @@ export async function* scan<Document>(
   params: Params,
 ): AsyncGenerator<SearchHit<Document>, void, undefined> {
   const { send, settings } = connection
+  if (connection.isServerless)
+    throw new ConfigurationError(
+      'scan: OpenSearch Serverless has no scroll. Page with search_after and a sort on a unique field',
+    )
   const first = withDefaults(params)
   let scrollId: string | undefined
 
@@ -74,7 +80,7 @@ export async function* scan<Document>(
       // Its failure is met at the next await, and is not unhandled until then.
       next.catch(() => {})
       // Lets the request leave before a reader that never yields to the event loop takes over.
-      await new Promise((resolve) => process.nextTick(resolve))
+      await new Promise<void>(nextTick)
       yield* hits
     }
   } finally {

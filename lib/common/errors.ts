@@ -1,3 +1,4 @@
+import { isNativeError } from 'node:util/types'
 import { printable } from './text'
 
 export interface ErrorDetails {
@@ -103,6 +104,18 @@ export class AbortError extends ClientError {
   readonly code = 'ESF_ABORTED'
 }
 
+/** The handler has as many calls open as its `maxQueued` allows. Nothing was sent. */
+export class QueueFullError extends ClientError {
+  override readonly name = 'QueueFullError'
+  readonly code = 'ESF_QUEUE_FULL'
+}
+
+/** The function that provides a token or credentials failed, hung, or could not be waited for. */
+export class CredentialsError extends ClientError {
+  override readonly name = 'CredentialsError'
+  readonly code = 'ESF_CREDENTIALS'
+}
+
 /** A file cannot be read any further, or cannot be read without guessing. */
 export class InputError extends ClientError {
   override readonly name = 'InputError'
@@ -116,5 +129,5 @@ export class ClientClosedError extends ClientError {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
+  return isNativeError(error) || error instanceof Error ? error.message : String(error)
 }

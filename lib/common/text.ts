@@ -33,7 +33,7 @@ function editDistance(from: string, to: string): number {
   return row[to.length] as number
 }
 
-/** Says that a name is unknown, and which known one is nearest. */
+/** Says that a name is unknown, and which known one is near it, if any. */
 export function unknownName(kind: string, name: string, known: Iterable<string>): string {
   const plain = (text: string) => text.slice(0, 60).toLowerCase().replaceAll('_', '')
   const distanceTo = (candidate: string) => {
@@ -42,5 +42,9 @@ export function unknownName(kind: string, name: string, known: Iterable<string>)
     return contained ? Math.min(1.5, editDistance(given, other)) : editDistance(given, other)
   }
   const [nearest] = [...known].sort((a, b) => distanceTo(a) - distanceTo(b))
-  return `unknown ${kind} ${describe(name)}${nearest ? `; did you mean "${nearest}"?` : ''}`
+  const isNear =
+    nearest !== undefined &&
+    distanceTo(nearest) <= Math.max(2, name.length / 3) &&
+    distanceTo(nearest) < name.length * 0.6
+  return `unknown ${kind} ${describe(name)}${isNear ? `; did you mean "${nearest}"?` : ''}`
 }

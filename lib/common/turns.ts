@@ -1,11 +1,29 @@
-// Ways to run something later that a test's fake timers, which replace the global ones, leave alone.
+// Time, and ways to run something later, that a test's fake timers leave alone.
+import { performance } from 'node:perf_hooks'
 import * as timers from 'node:timers'
 
-export const { setImmediate, clearImmediate, setTimeout, clearTimeout } = timers
+export const { setImmediate, setTimeout, clearTimeout } = timers
 
-const settled = Promise.resolve()
+/** In ms. */
+export const now = () => performance.now()
 
-/** Runs after the code that is running now, and before any timer or I/O. */
-export function soon(callback: () => void): void {
-  void settled.then(callback)
+export function nextTick(callback: () => void): void {
+  const isFaked = 'clock' in process.nextTick || '_isMockFunction' in process.nextTick
+  if (isFaked) setImmediate(callback)
+  else process.nextTick(callback)
+}
+
+export const nextTurn = () => new Promise<void>((resolve) => setImmediate(resolve))
+
+/** Ends early, and does not reject, if the signal is aborted. */
+export function sleep(time: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = () => {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', wake)
+      resolve()
+    }
+    const timer = setTimeout(wake, time)
+    signal?.addEventListener('abort', wake)
+  })
 }

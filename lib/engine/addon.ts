@@ -12,6 +12,11 @@ export interface ChannelSettings {
   certificate: string
   key: string
   passphrase: string
+  /** SHA-256 in lower-case hex. */
+  fingerprint: string
+  serverName: string
+  awsRegion: string
+  awsService: string
   proxy: string
   connectTimeout: number
   maxResponseSize: number
@@ -19,6 +24,8 @@ export interface ChannelSettings {
 
 export interface NativeEngine {
   openChannel(id: number, settings: ChannelSettings): void
+  /** Requests that start from now on are signed with these. */
+  setCredentials(channel: number, keyId: string, secret: string, sessionToken: string): void
   closeChannel(id: number): void
   /** A request that is `alone` starts on this thread, and `take` moves it on. */
   submit(batch: Buffer, length: number, alone: boolean): void
@@ -33,7 +40,7 @@ export interface NativeEngine {
 }
 
 interface Addon {
-  NativeEngine: new (maxHandles: number, onReplies: () => void) => NativeEngine
+  NativeEngine: new (maxHandles: number, onReplies: () => void, resource: object) => NativeEngine
   Cutter: new (plan: JsonPlan | TablePlan) => NativeCutter
   /** As a JSON array. Undefined if a number is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined

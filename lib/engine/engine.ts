@@ -1,6 +1,7 @@
 import { ConnectionError, messageOf } from '../common/errors'
-import { setImmediate } from '../common/turns'
+import { nextTick, now, setImmediate } from '../common/turns'
 import { type ChannelSettings, loadAddon, type NativeEngine } from './addon'
+import type { Responder } from './stand-in'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
 export interface Receiver {
@@ -30,10 +31,18 @@ const droppedChannels = new FinalizationRegistry<{ engine: WeakRef<Engine>; id: 
   ({ engine, id }) => engine.deref()?.closeChannel(id),
 )
 
-function startWorker(maxHandles: number): NativeEngine {
+/** Tools that look for what keeps a process alive ask this of each asynchronous resource. */
+const RESOURCE = { hasRef: () => busy.size > 0 }
+
+function startWorker(maxHandles: number, responder: Responder | undefined): NativeEngine {
+  if (responder)
+    return new (require('./stand-in') as typeof import('./stand-in')).StandIn(
+      responder,
+      collectFromAll,
+    )
   const { NativeEngine } = loadAddon()
   try {
-    return new NativeEngine(maxHandles, collectFromAll)
+    return new NativeEngine(maxHandles, collectFromAll, RESOURCE)
   } catch (cause) {
     throw new ConnectionError(
       `The client's worker thread cannot start: ${messageOf(cause)}. Share one client, or raise the process's limits (ulimit -n, ulimit -u)`,
@@ -45,6 +54,9 @@ function startWorker(maxHandles: number): NativeEngine {
 /** Sends attempts through one native worker thread, which runs while any channel is open. */
 export class Engine {
   readonly maxHandles: number
+  /** Each is called when a blocked thread waits for something that only its event loop can bring. */
+  readonly onStarved = new Set<() => void>()
+  readonly #responder: Responder | undefined
   #native: NativeEngine | undefined
   readonly #channels = new Set<number>()
   readonly #receivers = new Map<number, Receiver>()
@@ -60,9 +72,11 @@ export class Engine {
   #looking = false
   #lookUntil = 0
 
-  constructor(maxHandles: number) {
+  /** With a `responder` it needs no addon. */
+  constructor(maxHandles: number, responder?: Responder) {
     this.maxHandles = maxHandles
-    loadAddon()
+    this.#responder = responder
+    if (!responder) loadAddon()
   }
 
   /** Ends every transfer, so that no later exit listener can block on one. */
@@ -82,12 +96,16 @@ export class Engine {
 
   /** The channel closes by itself once `owner` has been collected. */
   openChannel(owner: object, settings: ChannelSettings): number {
-    this.#native ??= startWorker(this.maxHandles)
+    this.#native ??= startWorker(this.maxHandles, this.#responder)
     const id = ++this.#lastChannel
     this.#native.openChannel(id, settings)
     this.#channels.add(id)
     droppedChannels.register(owner, { engine: new WeakRef(this), id }, owner)
     return id
+  }
+
+  setCredentials(channel: number, keyId: string, secret: string, sessionToken = ''): void {
+    this.#native?.setCredentials(channel, keyId, secret, sessionToken)
   }
 
   closeChannel(id: number, owner?: object): void {
@@ -152,7 +170,8 @@ export class Engine {
     try {
       for (let wanted = missing(); wanted > 0; wanted = missing()) {
         this.commit()
-        const aboutToCome = this.#repliesAreQuick && performance.now() < this.#lookUntil
+        if (this.#receivers.size === 0) for (const giveUp of this.onStarved) giveUp()
+        const aboutToCome = this.#repliesAreQuick && now() < this.#lookUntil
         this.#collect(wanted, aboutToCome ? 0 : BLOCK_SLICE)
       }
     } finally {
@@ -184,7 +203,7 @@ export class Engine {
 
   /** Also after a blocked thread's commit, as that thread may be waiting for something else. */
   #keepLooking(): void {
-    this.#lookUntil = performance.now() + 2 * QUICK_REPLY
+    this.#lookUntil = now() + 2 * QUICK_REPLY
     if (!this.#looking) setImmediate(this.#look)
     this.#looking = true
   }
@@ -193,7 +212,7 @@ export class Engine {
     this.#looking = false
     if (this.#receivers.size > 0) this.poll()
     if (this.#receivers.size === 0 || this.#looking) return
-    this.#looking = this.#receivers.size === 1 && performance.now() < this.#lookUntil
+    this.#looking = this.#receivers.size === 1 && now() < this.#lookUntil
     if (this.#looking) setImmediate(this.#look)
     else this.#native?.handOver()
   }
@@ -209,7 +228,7 @@ export class Engine {
   #commitSoon(): void {
     if (this.#commitScheduled) return
     this.#commitScheduled = true
-    process.nextTick(() => {
+    nextTick(() => {
       this.#commitScheduled = false
       this.commit()
     })

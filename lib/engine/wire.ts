@@ -152,3 +152,45 @@ export class Reply {
     return ((this.#bytes[this.#start + 7] as number) & bit) !== 0
   }
 }
+
+/** What a stand-in for the addon answers. `head` is header lines, or the cause of a failure. */
+export interface Outcome {
+  failure: Failure
+  status: number
+  head: string
+  body: Buffer
+}
+
+export function unpackRequests(batch: Buffer) {
+  const attempts = []
+  for (let at = 0; at < batch.length; ) {
+    const start = at
+    const word = (offset: number) => batch.readUInt32LE(start + offset)
+    const headersAt = start + REQUEST_HEADER + word(20)
+    const bodyAt = headersAt + word(24)
+    at = bodyAt + word(28)
+    attempts.push({
+      id: word(0),
+      method: METHODS[batch.readUInt16LE(start + 8)] as Method,
+      timeout: word(12),
+      url: batch.toString('latin1', start + REQUEST_HEADER, headersAt),
+      headers: batch.toString('latin1', headersAt, bodyAt),
+      body: at > bodyAt ? batch.toString('utf8', bodyAt, at) : undefined,
+    })
+  }
+  return attempts
+}
+
+export function packReply(id: number, { failure, status, head, body }: Outcome): Buffer {
+  const header = Buffer.alloc(REPLY_HEADER)
+  const isJson = /^content-type:[^\n]*[/+]json/im.test(head)
+  header.writeUInt32LE(id, 0)
+  header.writeUInt16LE(status, 4)
+  header[6] = failure
+  header[7] = 1 | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0)
+  // No reply of a stand-in is quick enough to be worth spinning for.
+  header.writeFloatLE(1, 12)
+  header.writeUInt32LE(head.length, 16)
+  header.writeUInt32LE(body.length, 20)
+  return Buffer.concat([header, Buffer.from(head, 'latin1'), body])
+}

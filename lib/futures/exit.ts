@@ -1,5 +1,6 @@
 // What happens when the process or worker thread ends: lazy writes are sent, and lost ones named.
 import { writeSync } from 'node:fs'
+import { runInThisContext } from 'node:vm'
 import { messageOf } from '../common/errors'
 import { Engine } from '../engine/engine'
 import type { Job } from './job'
@@ -11,7 +12,7 @@ export interface WriteHolder {
 }
 
 /** Held strongly, so that dropping a client does not drop its writes. */
-export const holdersOfWrites = new Set<WriteHolder>()
+const holdersOfWrites = new Set<WriteHolder>()
 
 let installed = false
 let exiting = false
@@ -65,11 +66,29 @@ export function finishIfExiting(): void {
   if (exiting) finish()
 }
 
+function releaseAll(): void {
+  for (const holder of holdersOfWrites) holder.release()
+}
+
+/** Jest hands each test file a copy of `process`, on which no event ever fires. */
+const realProcess: NodeJS.Process = runInThisContext('globalThis.process') ?? process
+
+function listen(method: 'on' | 'off'): void {
+  realProcess[method]('beforeExit', releaseAll)
+  realProcess[method]('exit', finish)
+}
+
 export function installExitHooks(): void {
-  if (installed) return
+  if (!installed && realProcess === process) listen('on')
   installed = true
-  process.on('beforeExit', () => {
-    for (const holder of holdersOfWrites) holder.release()
-  })
-  process.on('exit', finish)
+}
+
+/** In a sandbox the hooks stay only while they have work, or they would keep every test file alive. */
+export function holdWrites(holder: WriteHolder): void {
+  if (holdersOfWrites.add(holder).size === 1 && realProcess !== process) listen('on')
+}
+
+export function releaseWrites(holder: WriteHolder): void {
+  holdersOfWrites.delete(holder)
+  if (holdersOfWrites.size === 0 && realProcess !== process) listen('off')
 }

@@ -1,5 +1,9 @@
+import { isNativeError } from 'node:util/types'
+import { Failure } from '../engine/wire'
 import { Exchange } from '../transport/exchange'
 import type { Request, Settings } from '../transport/request'
+import { currentContext } from '../transport/telemetry'
+import { type CallSpan, startSpan } from '../transport/tracing'
 import type { Transport } from '../transport/transport'
 
 /** How the caller waits. It is all that tells the ways of calling apart. */
@@ -7,6 +11,15 @@ export type Mode = 'blocking' | 'eager' | 'lazy' | 'promise'
 
 export interface JobOwner {
   jobSettled(job: Job): void
+}
+
+/** V8 knows who awaits a promise only inside a reaction that leads to it, so the stack is taken in one. */
+async function rejectionWithCaller(error: unknown): Promise<never> {
+  // By the second turn of the queue, the promise that was resolved with this one is following it.
+  await undefined
+  await undefined
+  if (isNativeError(error)) Error.captureStackTrace(error, rejectionWithCaller)
+  throw error
 }
 
 /** A user's call. */
@@ -21,7 +34,11 @@ export class Job extends Exchange {
   unreadFailure = false
   /** The merged request that it travels in, if any. */
   carrier: { memberLeft(): void } | undefined
+  /** Its neighbours among the handler's open jobs. */
+  older: Job | undefined
+  newer: Job | undefined
   readonly #owner: JobOwner
+  readonly #span: CallSpan | undefined
   #listener: (() => void) | undefined
 
   constructor(
@@ -35,6 +52,9 @@ export class Job extends Exchange {
     this.#owner = owner
     this.mode = mode
     this.size = request.path.length + request.query.length + (request.body?.length ?? 0)
+    if (transport.telemetry.isHeard) this.context = currentContext()
+    this.#span = startSpan(request)
+    if (this.#span) this.traceLines = this.#span.lines
   }
 
   get isFuture(): boolean {
@@ -47,6 +67,10 @@ export class Job extends Exchange {
       this.request.ndjson &&
       /"errors"\s*:\s*true/.test(this.reply?.body.toString('latin1', 0, 100) ?? '')
     )
+  }
+
+  protected override get mayBlock(): boolean {
+    return this.mode !== 'promise'
   }
 
   protected override get wantsRaw(): boolean {
@@ -65,13 +89,14 @@ export class Job extends Exchange {
     }
   }
 
-  promise(): Promise<unknown> {
-    return new Promise((resolve, reject) => {
+  /** `read` gives the value, or throws the error. */
+  promise(read?: (job: Job) => unknown): Promise<unknown> {
+    return new Promise((resolve) => {
       this.whenSettled(() => {
         try {
-          resolve(this.response())
+          resolve(read ? read(this) : this.response())
         } catch (error) {
-          reject(error)
+          resolve(rejectionWithCaller(error))
         }
       })
     })
@@ -85,10 +110,21 @@ export class Job extends Exchange {
     carrier?.memberLeft()
   }
 
+  #endSpan(span: CallSpan): void {
+    const { reply } = this
+    const failure = reply
+      ? reply.failure
+        ? Failure[reply.failure]
+        : String(reply.status)
+      : 'Aborted'
+    span.end(this.host?.url, reply?.status, this.failed ? failure : undefined)
+  }
+
   protected onSettled(): void {
     const listener = this.#listener
     this.#listener = undefined
     this.carrier = undefined
+    if (this.#span) this.#endSpan(this.#span)
     this.#owner.jobSettled(this)
     listener?.()
   }

@@ -1,16 +1,21 @@
+import { QueueFullError } from '../common/errors'
 import { Engine } from '../engine/engine'
+import type { Responder } from '../engine/stand-in'
 import { isWrite } from '../transport/request'
 import type { Transport } from '../transport/transport'
 import type { Coalescer } from './coalesce/coalescer'
+import { Deadlines } from './deadlines'
 import {
   finishIfExiting,
-  holdersOfWrites,
+  holdWrites,
   installExitHooks,
   noteObserved,
   noteUnreadFailure,
+  releaseWrites,
   type WriteHolder,
 } from './exit'
 import type { Job, JobOwner } from './job'
+import { OpenJobs } from './open-jobs'
 
 // A lazy loop is made to wait beyond these. They leave room for the next batches to be queued
 // while one is in flight.
@@ -18,12 +23,22 @@ const LEAST_BACKLOG = 2000
 const BACKLOG_BYTES = 64 * 1024 * 1024
 const REPLIES_PER_WAKE = 100
 
+export interface SchedulerOptions {
+  maxHandles: number
+  coalesce: boolean
+  maxQueued: number
+  /** Answers in place of the network. */
+  responder?: Responder
+}
+
 /** Decides when the jobs of one handler are sent, and waits for them. */
 export class Scheduler implements JobOwner, WriteHolder {
   readonly engine: Engine
   readonly #coalescer: Coalescer | undefined
   readonly #backlog: number
-  readonly #open = new Set<Job>()
+  readonly #open = new OpenJobs()
+  readonly #deadlines = new Deadlines()
+  readonly #maxQueued: number
   #openWrites = 0
   #openLazy = 0
   #openLazyBytes = 0
@@ -33,8 +48,9 @@ export class Scheduler implements JobOwner, WriteHolder {
   /** Lazy jobs up to this one are known to have settled. */
   #forcedThrough = 0
 
-  constructor(maxHandles: number, coalesce: boolean) {
-    this.engine = new Engine(maxHandles)
+  constructor({ maxHandles, coalesce, maxQueued, responder }: SchedulerOptions) {
+    this.engine = new Engine(maxHandles, responder)
+    this.#maxQueued = maxQueued
     this.#backlog = Math.max(LEAST_BACKLOG, 4 * maxHandles)
     if (coalesce) {
       const { Coalescer } = require('./coalesce/coalescer') as typeof import('./coalesce/coalescer')
@@ -43,15 +59,24 @@ export class Scheduler implements JobOwner, WriteHolder {
     installExitHooks()
   }
 
+  /** Throws if no further call may wait for a slot. */
+  checkRoom(name: string): void {
+    if (this.#open.size - this.engine.maxHandles >= this.#maxQueued)
+      throw new QueueFullError(
+        `${name}: ${this.#maxQueued} calls are waiting already, which is what maxQueued allows`,
+      )
+  }
+
   submit(job: Job): void {
     this.#open.add(job)
     const writes = isWrite(job.request)
-    if (writes && this.#openWrites++ === 0) holdersOfWrites.add(this)
+    if (writes && this.#openWrites++ === 0) holdWrites(this)
     if (job.mode === 'lazy') {
       job.sequence = ++this.#lastSequence
       this.#openLazy++
       this.#openLazyBytes += job.size
     }
+    if (job.settings.deadline > 0) this.#deadlines.watch(job)
     job.watchSignal()
     if (job.settled) return
 
@@ -64,6 +89,7 @@ export class Scheduler implements JobOwner, WriteHolder {
 
   jobSettled(job: Job): void {
     this.#open.delete(job)
+    if (job.settings.deadline > 0) this.#deadlines.forget(job)
     if (job.mode === 'lazy') {
       this.#openLazy--
       this.#openLazyBytes -= job.size
@@ -73,7 +99,7 @@ export class Scheduler implements JobOwner, WriteHolder {
       if (job.isFuture && this.engine.blocked && !job.failed) job.decode()
       return
     }
-    if (--this.#openWrites === 0) holdersOfWrites.delete(this)
+    if (--this.#openWrites === 0) releaseWrites(this)
     if (job.isFuture && !job.observed && (job.failed || job.hasFailedItems)) noteUnreadFailure(job)
   }
 
@@ -81,10 +107,10 @@ export class Scheduler implements JobOwner, WriteHolder {
   force(job: Job): void {
     if (job.observed && job.settled) return
     if (job.sequence > this.#forcedThrough) {
-      this.engine.block(() => this.#repliesFor(this.#releasedLazy()))
+      this.#block(() => this.#repliesFor(this.#releasedLazy()))
       this.#forcedThrough = this.#lastSequence
     } else if (!job.settled) {
-      this.engine.block(() => (job.settled ? 0 : 1))
+      this.#block(() => (job.settled ? 0 : 1))
     }
     noteObserved(job)
   }
@@ -93,7 +119,7 @@ export class Scheduler implements JobOwner, WriteHolder {
   forceAttempt(job: Job, layer: number): void {
     if (job.observed && job.settled) return
     const withOthers = job.sequence > this.#forcedThrough
-    this.engine.block(() => {
+    this.#block(() => {
       const others = withOthers ? this.#releasedLazy() - (job.settled ? 0 : 1) : 0
       return this.#repliesFor(others + (job.settled || job.retries > layer ? 0 : 1))
     })
@@ -134,7 +160,7 @@ export class Scheduler implements JobOwner, WriteHolder {
   }
 
   finishWrites(): void {
-    const jobs = [...this.#open]
+    const jobs = this.#open.all()
     // Nobody is left to read these, and they may be holding the slots.
     for (const job of jobs) if (!isWrite(job.request)) job.abort()
     this.#blockOn(jobs.filter((job) => isWrite(job.request)))
@@ -148,13 +174,20 @@ export class Scheduler implements JobOwner, WriteHolder {
 
   #releaseFor(transport: Transport): Job[] {
     this.release()
-    return [...this.#open].filter((job) => job.mode === 'lazy' || job.transport === transport)
+    return this.#open.all().filter((job) => job.mode === 'lazy' || job.transport === transport)
+  }
+
+  #block(missing: () => number): void {
+    this.engine.block(() => {
+      this.#deadlines.expireDue()
+      return missing()
+    })
   }
 
   #blockOn(jobs: Job[]): void {
     let left = jobs.length
     for (const job of jobs) job.whenSettled(() => left--)
-    this.engine.block(() => this.#repliesFor(left))
+    this.#block(() => this.#repliesFor(left))
   }
 
   /** How many replies to wake up for. One reply to a merged request settles many jobs. */
@@ -168,7 +201,7 @@ export class Scheduler implements JobOwner, WriteHolder {
     if (this.#waiting.length < this.engine.maxHandles && this.#waitingBytes < BACKLOG_BYTES) return
     this.release()
     this.engine.poll()
-    this.engine.block(() => {
+    this.#block(() => {
       if (this.#openLazyBytes > BACKLOG_BYTES) return 1
       return this.#repliesFor(this.#openLazy - this.#backlog)
     })

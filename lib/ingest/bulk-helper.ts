@@ -1,9 +1,12 @@
 // The pipeline's front end for programs: client.helpers.bulk.
+
 import { Readable } from 'node:stream'
+import { isNativeError, isPromise } from 'node:util/types'
 import { topLevelEndpoint } from '../api/methods'
 import { rawRequest } from '../api/raw-request'
 import { Checks } from '../common/checks'
 import { AbortError, ConfigurationError, messageOf } from '../common/errors'
+import { now } from '../common/turns'
 import { operationOf } from '../records/operation'
 import type { RecordFile } from '../records/read-records'
 import type { Connection } from '../transport/request'
@@ -50,7 +53,7 @@ class Load<Document> {
   readonly #pipeline: Pipeline<Document | undefined>
   readonly #encoder: RecordEncoder<Document | undefined>
   readonly #keepsRecords: boolean
-  readonly #started = performance.now()
+  readonly #started = now()
   #firstIndex: unknown
   #hasSeveralIndices = false
   #ended: number | undefined
@@ -60,7 +63,7 @@ class Load<Document> {
   /** The first error of a callback or of the source. */
   #fault: { error: unknown } | undefined
 
-  constructor(options: BulkOptions<Document>, connection: Connection) {
+  constructor(options: BulkOptions<Document>, connection: Connection, onlyDrops: boolean) {
     const template = templateFor(options)
     for (const name of CALLBACKS) {
       if (options[name] !== undefined && typeof options[name] !== 'function')
@@ -88,7 +91,9 @@ class Load<Document> {
       detail: options.onSuccess ? 'everything' : 'result',
       // Nothing can be resumed here, so one closed index must not cost the others their records.
       endsAt: (condition) =>
-        condition !== 'overload' && (condition.everywhere || !this.#hasSeveralIndices),
+        !onlyDrops &&
+        condition !== 'overload' &&
+        (condition.everywhere || !this.#hasSeveralIndices),
       onBatch: (batch) => this.#report(batch),
     })
     const ids = new Ids(idPrefix())
@@ -101,7 +106,7 @@ class Load<Document> {
   }
 
   get stats(): BulkStats {
-    const time = Math.round((this.#ended ?? performance.now()) - this.#started)
+    const time = Math.round((this.#ended ?? now()) - this.#started)
     return { ...this.#pipeline.totals, time, aborted: this.#aborted }
   }
 
@@ -131,13 +136,13 @@ class Load<Document> {
     signal?.removeEventListener('abort', giveUp)
     try {
       if (this.#fault) throw this.#fault.error
-      courier.failure.throwIfAborted()
+      if (courier.failure.aborted) throw courier.failure.reason
       await this.#refresh()
     } catch (error) {
-      if (error instanceof Error) Reflect.set(error, 'stats', this.stats)
+      if (isNativeError(error)) Reflect.set(error, 'stats', this.stats)
       throw error
     } finally {
-      this.#ended = performance.now()
+      this.#ended = now()
     }
     return this.stats
   }
@@ -233,7 +238,7 @@ class Load<Document> {
     const call = <Argument>(callback: (argument: Argument) => unknown, argument: Argument) => {
       try {
         const returned = callback(argument)
-        if (returned instanceof Promise) pending.push(returned.catch((error) => this.#fail(error)))
+        if (isPromise(returned)) pending.push(returned.catch((error) => this.#fail(error)))
       } catch (error) {
         this.#fail(error)
       }
@@ -254,7 +259,7 @@ class Load<Document> {
 
   async #refresh(): Promise<void> {
     const { refreshOnCompletion: target } = this.#options
-    if (!target) return
+    if (!target || this.#connection.isServerless) return
     const path = target === true ? '/_refresh' : `/${encodeURIComponent(target)}/_refresh`
     const request = rawRequest.request({ method: 'POST', path })
     await this.#connection.send(request, this.#connection.settings)
@@ -273,15 +278,17 @@ class Load<Document> {
   }
 }
 
+/** With `onlyDrops`, a refusal of single records never ends the load, whatever its cause. */
 export function bulk<Document>(
   options: BulkOptions<Document>,
   connect: (work: (connection: Connection) => Promise<BulkStats>) => Promise<BulkStats>,
+  onlyDrops = false,
 ): BulkRun {
   let load: Load<Document> | undefined
   const start = async () => {
     checks.record('helpers.bulk', options)
     return connect((connection) => {
-      load = new Load(options, connection)
+      load = new Load(options, connection, onlyDrops)
       return load.run()
     })
   }

@@ -47,6 +47,11 @@ const CONDITIONS: Condition[] = [
     cure: 'delete indices, or raise cluster.max_shards_per_node',
   },
   {
+    sign: /^illegal_argument_exception: (Document ID is not supported|_id must be unset)/i,
+    cause: 'the index takes no ids but its own',
+    cure: 'give --server-ids (serverIds), and no id field',
+  },
+  {
     sign: /^index_not_found_exception/,
     cause: 'the index does not exist',
     cure: 'create it first',

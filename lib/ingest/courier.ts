@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { ResponseError } from '../common/errors'
+import { sleep } from '../common/turns'
 import type { Connection, Request } from '../transport/request'
 import { backOff, retryAfter } from '../transport/retry'
 import { type Batch, Fate, Trait } from './batch'
@@ -75,7 +75,10 @@ export class Courier<Tag> {
   constructor(options: CourierOptions<Tag>) {
     this.#options = options
     this.endpoint = new BulkEndpoint(options.connection, options.template, options.concurrency)
-    setMaxListeners(0, this.#failure.signal)
+    // A test environment may bring a signal of its own making, which has no such limit.
+    try {
+      setMaxListeners(0, this.#failure.signal)
+    } catch {}
   }
 
   /** Aborted, with the cause as its reason, once nothing more can be delivered. */
@@ -142,7 +145,7 @@ export class Courier<Tag> {
     let size = 0
     let attempt: Attempt
     const body = () => {
-      this.failure.throwIfAborted()
+      if (this.failure.aborted) throw this.failure.reason
       beforeRequest?.(batch)
       const bytes = batch.body(positions)
       size = bytes.length
@@ -256,7 +259,7 @@ export class Courier<Tag> {
         : `${waiting[0]?.error.type} for ${waiting.length} records`
     this.#options.onRetry?.(why, pause)
     this.#pausing++
-    await sleep(pause, undefined, { signal: this.failure }).catch(() => {})
+    await sleep(pause, this.failure)
     this.#pausing--
   }
 }

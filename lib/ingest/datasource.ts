@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import { isUint8Array } from 'node:util/types'
 import type { Checks } from '../common/checks'
 import type { RecordFile } from '../records/read-records'
 import { DEFAULT_RECORD_SIZE, RECORD_FILE } from '../records/records'
@@ -37,7 +38,7 @@ export type Records =
   | { file: RecordFile<unknown> }
 
 export function recordsOf(source: unknown, checks: Checks): Records {
-  if (source instanceof Uint8Array) return { runs: linesOf(slices(source)) }
+  if (isUint8Array(source)) return { runs: linesOf(slices(source)) }
   if (source instanceof Readable && !source.readableObjectMode) return { runs: linesOf(source) }
   if (typeof source === 'object' && source !== null) {
     if (RECORD_FILE in source) return { file: source as RecordFile<unknown> }

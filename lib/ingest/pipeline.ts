@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { clearTimeout, nextTurn, setTimeout } from '../common/turns'
 import { Batch, type Rejection } from './batch'
 import { Courier, type CourierOptions } from './courier'
 import type { KeySet } from './order/keys'

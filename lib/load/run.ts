@@ -48,7 +48,9 @@ export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Su
   if (stores) await target.warnOfLostFractions(inputs)
   try {
     const path = `/${encodeURIComponent(delivery.index)}/_refresh`
-    if (options.refresh)
+    if (options.refresh && connection.isServerless)
+      say('OpenSearch Serverless refreshes by itself, so --refresh does nothing')
+    else if (options.refresh)
       await connection.send(rawRequest.request({ method: 'POST', path }), connection.settings)
   } catch (error) {
     return { ...summary, complete: false, error: `the refresh failed: ${messageOf(error)}` }

@@ -1,4 +1,4 @@
-import { AbortError, InvalidResponseError, messageOf } from '../common/errors'
+import { AbortError, InvalidResponseError, messageOf, TimeoutError } from '../common/errors'
 import type { Receiver } from '../engine/engine'
 import { Failure, type Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
@@ -6,7 +6,7 @@ import { type Context, decodeBody, errorFor, isAccepted, rawResponse } from './o
 import type { Host } from './pool'
 import { isWrite, label, type Request, type Settings } from './request'
 import { allowsRetry, leavesDoubt, pauseBeforeRetry } from './retry'
-import type { AttemptEvent } from './telemetry'
+import type { AttemptEvent, InContext } from './telemetry'
 import type { Transport } from './transport'
 
 type State = 'open' | 'answered' | 'fulfilled' | 'rejected'
@@ -28,6 +28,13 @@ export abstract class Exchange implements Receiver, Abortable, Context {
   wasBlocked = false
   /** Hears of an attempt's end: with its reply, or with none if it ended before it could start. */
   onAttemptEnd: ((reply: Reply | undefined) => void) | undefined
+  /** Header lines that carry a trace on. */
+  traceLines = ''
+  /** Where its logs and events run. Without one, that is where the client was built. */
+  protected context: InContext | undefined
+  /** The generation of the secret that the last attempt had, or -1 once that has been renewed for it. */
+  #generation = 0
+  #calledOff: 'by its deadline' | 'by its caller' | undefined
   #state: State = 'open'
   #attempt = 0
   #era = 0
@@ -57,7 +64,7 @@ export abstract class Exchange implements Receiver, Abortable, Context {
   }
 
   /** The reply, until it has been decoded. */
-  protected get reply(): Reply | undefined {
+  get reply(): Reply | undefined {
     return this.#reply
   }
 
@@ -65,6 +72,17 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     const { signal } = this.settings
     if (signal?.aborted) this.abort()
     else if (signal) watch(signal, this)
+  }
+
+  /** Ends it as its signal would. */
+  callOff(how: 'by its deadline' | 'by its caller' = 'by its caller'): void {
+    if (this.settled) return
+    this.#calledOff = how
+    this.abort()
+  }
+
+  protected get mayBlock(): boolean {
+    return true
   }
 
   abort(): void {
@@ -79,12 +97,23 @@ export abstract class Exchange implements Receiver, Abortable, Context {
 
   protected sendNow(delay: number): void {
     const { transport, request } = this
+    const { signIn, telemetry } = transport
+    if (
+      signIn?.holds(() => ({
+        mayBlock: this.mayBlock,
+        resume: () => this.settled || this.sendNow(delay),
+        fail: (error) => this.fail(error),
+      }))
+    )
+      return
+    if (signIn && this.#generation >= 0) this.#generation = signIn.generation
     try {
       const host = transport.pool.pick(this.host)
       this.host = host
       this.#era = host.era
-      this.#attempt = transport.send(this, request, this.settings, host, delay)
-      this.#event = transport.telemetry.started(request, host.url, this.retries + 1)
+      this.#attempt = transport.send(this, request, this.settings, host, delay, this.traceLines)
+      if (telemetry.isHeard)
+        this.#event = this.#inContext(() => telemetry.started(request, host.url, this.retries + 1))
     } catch (error) {
       this.fail(error)
     }
@@ -95,9 +124,10 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     this.#attempt = 0
     try {
       this.onAttemptEnd?.(reply)
-      this.transport.noteReply(host, this.#era, reply)
-      this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
-      if (reply.failure === Failure.Withdrawn && !this.settings.signal?.aborted) this.send()
+      if (this.transport.telemetry.isHeard) this.#inContext(() => this.#report(host, reply))
+      else this.#report(host, reply)
+      if (!this.#isCalledOff && (reply.failure === Failure.Withdrawn || this.#renewsAfter(reply)))
+        this.send()
       else this.onReply(reply)
     } catch (cause) {
       // No other reply is coming, and the rest of the batch must still be delivered.
@@ -123,7 +153,7 @@ export abstract class Exchange implements Receiver, Abortable, Context {
       const { request, settings, transport } = this
       this.inDoubt ||= request.effect !== 'read' && leavesDoubt(reply, request)
       this.wasBlocked = transport.engine.blocked
-      if (settings.signal?.aborted) {
+      if (this.#isCalledOff) {
         this.#failAborted()
         return undefined
       }
@@ -133,7 +163,9 @@ export abstract class Exchange implements Receiver, Abortable, Context {
           this.retries++,
           transport.pool.hasLiveHostBesides(this.host),
         )
-        transport.telemetry.log('info', `Retrying ${label(request)} in ${pause} ms`)
+        this.#inContext(() =>
+          transport.telemetry.log('info', `Retrying ${label(request)} in ${pause} ms`),
+        )
         return pause
       }
     }
@@ -173,8 +205,34 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     }
   }
 
+  get #isCalledOff(): boolean {
+    return this.#calledOff !== undefined || this.settings.signal?.aborted === true
+  }
+
+  #inContext<Result>(work: () => Result): Result {
+    return (this.context ?? this.transport.telemetry.ownContext)(work)
+  }
+
+  #report(host: Host, reply: Reply): void {
+    this.transport.noteReply(host, this.#era, reply)
+    this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
+  }
+
+  /** A refused secret is renewed once for each request, and that counts as no retry. */
+  #renewsAfter(reply: Reply): boolean {
+    if (this.#generation < 0 || !this.transport.signIn?.wantsRenewal(reply, this.#generation))
+      return false
+    this.#generation = -1
+    return true
+  }
+
   #failAborted(): void {
     const outcomeUnknown = this.inDoubt && isWrite(this.request)
+    if (this.#calledOff === 'by its deadline') {
+      const message = `The deadline of ${this.settings.deadline} ms for ${label(this.request)} has passed`
+      this.fail(new TimeoutError(message, { host: this.host?.url, outcomeUnknown }))
+      return
+    }
     this.fail(
       new AbortError(`${label(this.request)} was aborted`, {
         cause: this.settings.signal?.reason,

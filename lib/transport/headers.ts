@@ -61,6 +61,11 @@ export class HeaderSet {
     return new HeaderSet(values)
   }
 
+  /** By lower-case name. */
+  get entries(): Iterable<[string, string]> {
+    return this.#values
+  }
+
   equals(other: HeaderSet): boolean {
     return this.#lines === other.#lines
   }

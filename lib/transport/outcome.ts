@@ -52,8 +52,9 @@ export function isAccepted({ failure, status }: Reply, { request, settings }: Co
 }
 
 /** Gateways can echo the request's headers in what they answer. */
-function safeText(reply: Reply, { request, settings, host }: Context): string {
-  return redact(reply.text, settings.headers.render(request, host?.authorization ?? ''))
+function safeText(reply: Reply, { request, settings, host, transport }: Context): string {
+  const lines = settings.headers.render(request, host?.authorization ?? '')
+  return redact(reply.text, lines + (transport.signIn?.secretLines ?? ''))
 }
 
 function place({ request, host, retries }: Context): string {
@@ -125,11 +126,13 @@ function responseError(reply: Reply, context: Context, item: unknown): ResponseE
   let detail = typeof body === 'string' ? excerpt(body) : ''
   if (isRecord(body)) {
     const missing = body.found === false || body.result === 'not_found'
-    const said = body.error ?? body.message ?? (missing ? 'the document was not found' : '')
+    const said =
+      body.error ?? body.message ?? body.Message ?? (missing ? 'the document was not found' : '')
     detail = excerpt(describeServerError(said), 1000)
   }
+  const hint = context.transport.signIn?.explain(reply)
   return new ResponseError(
-    `${detail ? `${detail} ` : ''}(status ${reply.status} for ${place(context)})`,
+    `${hint ? `${hint}: ` : ''}${detail ? `${detail} ` : ''}(status ${reply.status} for ${place(context)})`,
     {
       status: reply.status,
       body,
@@ -138,6 +141,18 @@ function responseError(reply: Reply, context: Context, item: unknown): ResponseE
       outcomeUnknown: context.inDoubt,
     },
   )
+}
+
+/** What a port does when it is spoken to in the wrong scheme. */
+function schemeHint({ head }: Reply, { host }: Context): string {
+  if (host?.url.startsWith('https:'))
+    return /wrong version number|packet length too long/.test(head)
+      ? '. If the port has no TLS, use http://'
+      : ''
+  const isSilent =
+    host?.hasAnswered === false &&
+    /Empty reply|HTTP\/0\.9|reset by peer|Weird server reply/i.test(head)
+  return isSilent ? '. If the port expects TLS, use https://' : ''
 }
 
 /** `item` is the body, where the reply was cut from that of a merged request. */
@@ -167,11 +182,17 @@ export function errorFor(reply: Reply, context: Context, item?: unknown): Client
         details,
       )
     case Failure.Certificate:
-      return new ConnectionError(`Certificate not accepted for ${place(context)}: ${reply.head}`, {
-        ...details,
-        certificate: true,
-      })
+      return new ConnectionError(
+        `Certificate not accepted for ${place(context)}: ${reply.head}${context.transport.isPinned ? '. Its chain must lead to the CA fingerprint' : ''}`,
+        {
+          ...details,
+          certificate: true,
+        },
+      )
     default:
-      return new ConnectionError(`Connection failed for ${place(context)}: ${reply.head}`, details)
+      return new ConnectionError(
+        `Connection failed for ${place(context)}: ${reply.head}${schemeHint(reply, context)}`,
+        details,
+      )
   }
 }

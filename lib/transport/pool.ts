@@ -1,5 +1,6 @@
 import { ConfigurationError } from '../common/errors'
 import { describe } from '../common/text'
+import { now } from '../common/turns'
 import { Address } from './hosts'
 
 const FIRST_REST = 1000
@@ -9,6 +10,7 @@ const LONGEST_REST = 30_000
 export class Host extends Address {
   /** Grows with each counted failure. Outcomes of requests sent before that one are old news. */
   era = 0
+  hasAnswered = false
   #failures = 0
   #restsUntil = 0
 
@@ -17,7 +19,7 @@ export class Host extends Address {
   }
 
   get resting(): boolean {
-    return this.#failures > 0 && performance.now() < this.#restsUntil
+    return this.#failures > 0 && now() < this.#restsUntil
   }
 
   /** Returns the length of the rest that begins, or 0 if this failure was already known. */
@@ -25,11 +27,12 @@ export class Host extends Address {
     if (era !== this.era || this.resting) return 0
     this.era++
     const rest = Math.min(FIRST_REST * 2 ** this.#failures++, LONGEST_REST)
-    this.#restsUntil = performance.now() + rest
+    this.#restsUntil = now() + rest
     return rest
   }
 
   answered(era: number): void {
+    this.hasAnswered = true
     if (era === this.era) this.#failures = 0
   }
 }
@@ -51,6 +54,10 @@ export class Pool {
     this.#given = addresses.map(({ url, authorization }) => new Host(url, authorization))
     this.#hosts = this.#given
     this.#selector = selector
+  }
+
+  get urls(): string[] {
+    return this.#hosts.map(({ url }) => url)
   }
 
   get size(): number {

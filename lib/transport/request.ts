@@ -34,6 +34,8 @@ export interface Options {
   ignore?: number | readonly number[]
   /** For each attempt, from when it gets a slot. 0 means none. Default: 30,000 ms. */
   requestTimeout?: number
+  /** For the call as a whole, with its wait in the queue and its retries. Default: none. */
+  deadline?: number
   /** Replaces the client's `setRetries` for this call. */
   maxRetries?: number
   headers?: Record<string, string | number | readonly string[] | undefined>
@@ -48,6 +50,8 @@ export interface Settings {
   readonly requestTimeout: number
   /** Nobody chose the timeout, so it gives way to a request that asks the server to wait. */
   readonly timeoutIsDefault: boolean
+  /** For the call as a whole. 0 means none. */
+  readonly deadline: number
   readonly maxRetries: number
   readonly headers: HeaderSet
   readonly signal: AbortSignal | undefined
@@ -59,6 +63,8 @@ export interface Connection {
   settings: Settings
   /** Request bodies are gzipped. */
   compresses: boolean
+  /** It is OpenSearch Serverless, which lacks some endpoints. */
+  isServerless: boolean
   send(request: Request, settings: Settings): Promise<unknown>
 }
 

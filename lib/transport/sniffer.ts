@@ -1,5 +1,6 @@
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
+import { now } from '../common/turns'
 import { Exchange } from './exchange'
 import { Address, parseHost } from './hosts'
 import type { Settings } from './request'
@@ -85,7 +86,13 @@ export class Sniffer implements Discovery {
 
   constructor(transport: Transport, defaults: Settings) {
     this.#transport = transport
-    this.#settings = { ...defaults, ignore: [], signal: undefined, requestTimeout: SNIFF_TIMEOUT }
+    this.#settings = {
+      ...defaults,
+      ignore: [],
+      deadline: 0,
+      signal: undefined,
+      requestTimeout: SNIFF_TIMEOUT,
+    }
   }
 
   holds(resume: () => void): boolean {
@@ -96,7 +103,7 @@ export class Sniffer implements Discovery {
   }
 
   hostFailed(): void {
-    if (!this.#running && performance.now() - this.#lastStart > LEAST_INTERVAL) this.#start()
+    if (!this.#running && now() - this.#lastStart > LEAST_INTERVAL) this.#start()
   }
 
   stop(): void {
@@ -105,7 +112,7 @@ export class Sniffer implements Discovery {
   }
 
   #start(): void {
-    this.#lastStart = performance.now()
+    this.#lastStart = now()
     this.#running = new Sniff(this.#transport, this.#settings, () => {
       const held = this.#held ?? []
       this.#held = undefined

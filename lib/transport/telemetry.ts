@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks'
 import { channel } from 'node:diagnostics_channel'
 import { printable } from '../common/text'
 import { Failure, type Reply } from '../engine/wire'
@@ -31,6 +32,21 @@ const ends = channel('elasticsearch-futures:request:end')
 /** Warnings can name indices, so there may be no end to them. */
 const REMEMBERED_WARNINGS = 1000
 
+/** Tools that look for what keeps a process alive ask `hasRef`. */
+class Context extends AsyncResource {
+  hasRef(): boolean {
+    return false
+  }
+}
+
+export type InContext = <Result>(work: () => Result) => Result
+
+/** Runs work in today's asynchronous context, later. */
+export function currentContext(): InContext {
+  const resource = new Context('ElasticsearchCall')
+  return (work) => resource.runInAsyncScope(work)
+}
+
 function emitWarning(warning: string): void {
   try {
     process.emitWarning(printable(warning), {
@@ -44,11 +60,18 @@ function emitWarning(warning: string): void {
 
 /** Everything that a client tells the outside about its requests. */
 export class Telemetry {
+  /** The context in which the client was built, for what belongs to no one caller. */
+  readonly ownContext = currentContext()
   readonly #logger: Logger | undefined
   readonly #warned = new Set<string>()
 
   constructor(logger: Logger | undefined) {
     this.#logger = logger
+  }
+
+  /** Somebody hears of each attempt, and should do so in the context of its caller. */
+  get isHeard(): boolean {
+    return this.#logger !== undefined || starts.hasSubscribers || ends.hasSubscribers
   }
 
   log(level: keyof Logger, message: string): void {

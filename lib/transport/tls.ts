@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { isUint8Array } from 'node:util/types'
 import { ConfigurationError, messageOf } from '../common/errors'
 import type { ChannelSettings } from '../engine/addon'
 
@@ -15,11 +16,14 @@ export interface TlsOptions {
   certificate?: string
   key?: string
   passphrase?: string
+  /** SHA-256 in lower-case hex. */
+  fingerprint?: string
+  serverName?: string
 }
 
 /** Takes PEM text, its bytes, or the path of a file that holds it. */
 export function readPem(what: string, source: unknown): string {
-  if (source instanceof Uint8Array) return Buffer.from(source).toString()
+  if (isUint8Array(source)) return Buffer.from(source).toString()
   if (typeof source !== 'string' || source === '') {
     throw new ConfigurationError(`${what} must be PEM text or the path of a PEM file`)
   }
@@ -35,8 +39,16 @@ export function readPem(what: string, source: unknown): string {
   }
 }
 
+function checkFails(message: string): never {
+  throw new ConfigurationError(message)
+}
+
+/** Takes what readPem takes, or a list of such. */
 export function readCertificates(what: string, source: unknown): string {
-  const certificates = readPem(what, source).match(CERTIFICATE) ?? []
+  const texts = [source].flat().map((one) => readPem(what, one))
+  const certificates = texts.flatMap(
+    (text) => text.match(CERTIFICATE) ?? checkFails(`${what} holds no PEM certificate`),
+  )
   try {
     for (const certificate of certificates) new (crypto().X509Certificate)(certificate)
   } catch (error) {
@@ -82,8 +94,17 @@ function checkIdentity(cert: string, key: string, passphrase: string): void {
 export function tlsSettings(
   options: TlsOptions,
   usesTls: boolean,
-): Omit<ChannelSettings, 'proxy' | 'connectTimeout' | 'maxResponseSize'> {
-  const { verification, certificate = '', passphrase = '' } = options
+): Omit<
+  ChannelSettings,
+  'proxy' | 'connectTimeout' | 'maxResponseSize' | 'awsRegion' | 'awsService'
+> {
+  const {
+    verification,
+    certificate = '',
+    passphrase = '',
+    fingerprint = '',
+    serverName = '',
+  } = options
   const key = options.key ?? (certificate.includes('PRIVATE KEY') ? certificate : '')
   if (certificate || key) checkIdentity(certificate, key, passphrase)
   const trust =
@@ -101,5 +122,7 @@ export function tlsSettings(
     certificate,
     key,
     passphrase,
+    fingerprint,
+    serverName,
   }
 }

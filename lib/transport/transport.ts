@@ -7,6 +7,7 @@ import { admitNewcomer, type Parkable, parkAllNewcomers } from './newcomers'
 import { type Host, Pool, type Selector } from './pool'
 import type { Request, Settings } from './request'
 import { blamesHost, isOutOfDescriptors } from './retry'
+import type { SignIn } from './sign-in'
 import { type Logger, Telemetry } from './telemetry'
 
 export interface TransportOptions {
@@ -16,6 +17,7 @@ export interface TransportOptions {
   compression: boolean
   bigInt: boolean
   logger: Logger | undefined
+  signIn: SignIn | undefined
 }
 
 /** Keeps the list of hosts up to date. */
@@ -32,6 +34,7 @@ export class Transport implements Parkable {
   readonly pool: Pool
   readonly telemetry: Telemetry
   readonly parseJson: (text: string) => unknown
+  readonly signIn: SignIn | undefined
   discovery: Discovery | undefined
   readonly #options: TransportOptions
   #channel = 0
@@ -44,6 +47,8 @@ export class Transport implements Parkable {
     this.telemetry = new Telemetry(options.logger)
     this.parseJson = options.bigInt ? parseWithBigInt : JSON.parse
     this.#options = options
+    this.signIn = options.signIn
+    if (this.signIn) this.signIn.onCredentials = () => this.#passCredentials()
   }
 
   get maxResponseSize(): number {
@@ -57,13 +62,18 @@ export class Transport implements Parkable {
     settings: Settings,
     host: Host,
     delay: number,
+    traceLines: string,
   ): number {
     const { path, query } = request
-    this.#channel ||= this.#openChannel()
+    if (this.#channel === 0) {
+      this.#channel = this.#openChannel()
+      this.#passCredentials()
+    }
     const id = this.engine.send(receiver, this.#channel, {
       method: request.method,
       url: query === '' ? host.url + path : `${host.url}${path}?${query}`,
-      headers: settings.headers.render(request, host.authorization),
+      headers:
+        settings.headers.render(request, this.signIn?.line ?? host.authorization) + traceLines,
       body: request.body,
       compress: this.#options.compression && !settings.headers.setsContentEncoding,
       timeout: settings.requestTimeout,
@@ -75,7 +85,7 @@ export class Transport implements Parkable {
 
   /** Takes note of an attempt's end, and of what it shows of its host. */
   noteReply(host: Host, era: number, reply: Reply): void {
-    this.#attempts--
+    if (--this.#attempts > 0) this.signIn?.refresh()
     if (isOutOfDescriptors(reply)) parkAllNewcomers()
     if (!blamesHost(reply)) {
       if (reply.status > 0) host.answered(era)
@@ -103,6 +113,14 @@ export class Transport implements Parkable {
     return this.#attempts === 0
   }
 
+  get isPinned(): boolean {
+    return this.#options.channel.fingerprint !== ''
+  }
+
+  get isServerless(): boolean {
+    return this.#options.channel.awsService === 'aoss'
+  }
+
   get compresses(): boolean {
     return this.#options.compression
   }
@@ -117,6 +135,17 @@ export class Transport implements Parkable {
       parkAllNewcomers()
       return this.engine.openChannel(this, this.#options.channel)
     }
+  }
+
+  #passCredentials(): void {
+    const credentials = this.signIn?.credentials
+    if (credentials && this.#channel !== 0)
+      this.engine.setCredentials(
+        this.#channel,
+        credentials.accessKeyId,
+        credentials.secretAccessKey,
+        credentials.sessionToken,
+      )
   }
 
   #closeChannel(): void {

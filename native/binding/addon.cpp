@@ -25,6 +25,9 @@ ChannelSettings toSettings(const Napi::Object& object) {
   settings.certificate = text("certificate");
   settings.key = text("key");
   settings.passphrase = text("passphrase");
+  settings.trust.fingerprint = text("fingerprint");
+  settings.serverName = text("serverName");
+  settings.aws = {text("awsRegion"), text("awsService")};
   settings.proxy = text("proxy");
   settings.connectTimeout = std::chrono::milliseconds(toUint32(object.Get("connectTimeout")));
   settings.maxReplySize = toUint32(object.Get("maxResponseSize"));
@@ -37,6 +40,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
     return DefineClass(env, "NativeEngine",
                        {
                            InstanceMethod<&NativeEngine::openChannel>("openChannel"),
+                           InstanceMethod<&NativeEngine::setCredentials>("setCredentials"),
                            InstanceMethod<&NativeEngine::closeChannel>("closeChannel"),
                            InstanceMethod<&NativeEngine::submit>("submit"),
                            InstanceMethod<&NativeEngine::handOver>("handOver"),
@@ -50,7 +54,8 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 
   explicit NativeEngine(const Napi::CallbackInfo& info)
       : ObjectWrap(info),
-        running_(std::make_unique<Running>(toUint32(info[0]), info[1].As<Napi::Function>())) {
+        running_(std::make_unique<Running>(toUint32(info[0]), info[1].As<Napi::Function>(),
+                                           info[2].As<Napi::Object>())) {
     // Hooks run newest first, so the thread is joined before Node frees the doorbell's function.
     napi_add_env_cleanup_hook(info.Env(), onEnvironmentExit, this);
   }
@@ -60,8 +65,8 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 
  private:
   struct Running {
-    Running(std::size_t maxHandles, const Napi::Function& onReplies)
-        : doorbell(onReplies), engine(maxHandles, [this] { doorbell.ring(); }) {}
+    Running(std::size_t maxHandles, const Napi::Function& onReplies, const Napi::Object& resource)
+        : doorbell(onReplies, resource), engine(maxHandles, [this] { doorbell.ring(); }) {}
     Doorbell doorbell;
     Engine engine;
   };
@@ -81,6 +86,13 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 
   void openChannel(const Napi::CallbackInfo& info) {
     running().engine.openChannel(toUint32(info[0]), toSettings(info[1].As<Napi::Object>()));
+  }
+
+  void setCredentials(const Napi::CallbackInfo& info) {
+    const auto text = [&](std::size_t position) {
+      return info[position].As<Napi::String>().Utf8Value();
+    };
+    running().engine.setCredentials(toUint32(info[0]), {text(1), text(2), text(3)});
   }
 
   void closeChannel(const Napi::CallbackInfo& info) {

@@ -27,10 +27,11 @@ void freeFlag(napi_env /*env*/, void* rung, void* /*hint*/) { delete static_cast
 
 }  // namespace
 
-Doorbell::Doorbell(const Napi::Function& listener) : env_(listener.Env()) {
+Doorbell::Doorbell(const Napi::Function& listener, const Napi::Object& resource)
+    : env_(listener.Env()) {
   auto rung = std::make_unique<Flag>(false);
   const Napi::String name = Napi::String::New(env_, "elasticsearch-futures");
-  if (napi_create_threadsafe_function(env_, listener, nullptr, name, 0, 1, rung.get(), freeFlag,
+  if (napi_create_threadsafe_function(env_, listener, resource, name, 0, 1, rung.get(), freeFlag,
                                       rung.get(), answer, &function_) != napi_ok) {
     throw Napi::Error::New(env_);
   }

@@ -10,7 +10,8 @@ namespace esf {
 // are merged into it. It keeps the loop alive only while told to.
 class Doorbell {
  public:
-  explicit Doorbell(const Napi::Function& listener);
+  // `resource` is what async_hooks see of it.
+  Doorbell(const Napi::Function& listener, const Napi::Object& resource);
   Doorbell(const Doorbell&) = delete;
   Doorbell& operator=(const Doorbell&) = delete;
   ~Doorbell();

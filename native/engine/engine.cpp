@@ -33,6 +33,12 @@ void Engine::openChannel(std::uint32_t id, ChannelSettings settings) {
   });
 }
 
+void Engine::setCredentials(std::uint32_t channel, AwsCredentials credentials) {
+  post([this, channel, credentials = std::move(credentials)] {
+    loop_.setCredentials(channel, credentials);
+  });
+}
+
 void Engine::closeChannel(std::uint32_t id) {
   post([this, id] { loop_.closeChannel(id); });
 }

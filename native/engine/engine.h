@@ -27,6 +27,7 @@ class Engine {
 
   // These take effect in the order of the calls, and throw once the engine has stopped.
   void openChannel(std::uint32_t id, ChannelSettings settings);
+  void setCredentials(std::uint32_t channel, AwsCredentials credentials);
   void closeChannel(std::uint32_t id);
   void submit(std::vector<Request> requests);
   // Starts the request on this thread if the engine is idle, and submits it otherwise.

@@ -21,6 +21,9 @@ class TransferLoop {
   ~TransferLoop() = default;
 
   void openChannel(std::uint32_t id, ChannelSettings&& settings);
+  void setCredentials(std::uint32_t channel, const AwsCredentials& credentials) {
+    lanes_.at(channel).channel.signer().use(credentials);
+  }
   void closeChannel(std::uint32_t id);
   void enqueue(Request request) { queue_.push(std::move(request)); }
   void cancelIf(const std::function<bool(const Request&)>& matches);

@@ -18,7 +18,7 @@ ShareHandle newPool() {
 }  // namespace
 
 Channel::Channel(ChannelSettings settings)
-    : settings_(std::move(settings)), trust_(std::move(settings_.trust)) {}
+    : settings_(std::move(settings)), trust_(std::move(settings_.trust)), signer_(settings_.aws) {}
 
 EasyHandle Channel::newHandle() {
   if (handles_ == pools_.size() * kHandlesPerPool) pools_.push_back(newPool());
@@ -49,7 +49,7 @@ EasyHandle Channel::newHandle() {
   setOption(easy, CURLOPT_NOPROXY, "");
   setOption(easy, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
 
-  setOption(easy, CURLOPT_SSL_VERIFYPEER, settings_.verify ? 1L : 0L);
+  setOption(easy, CURLOPT_SSL_VERIFYPEER, settings_.verify || trust_.isPinned() ? 1L : 0L);
   setOption(easy, CURLOPT_SSL_VERIFYHOST, settings_.verify ? 2L : 0L);
   setOption(easy, CURLOPT_PROXY_SSL_VERIFYPEER, settings_.verify ? 1L : 0L);
   setOption(easy, CURLOPT_PROXY_SSL_VERIFYHOST, settings_.verify ? 2L : 0L);

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "transfer/aws_signer.h"
 #include "transfer/curl_handles.h"
 #include "transfer/trust_store.h"
 
@@ -16,6 +17,8 @@ struct ChannelSettings {
   std::string certificate;
   std::string key;
   std::string passphrase;
+  std::string serverName;  // What an HTTPS server is called, whatever its URL says.
+  AwsScope aws;
   std::string proxy;
   std::chrono::milliseconds connectTimeout{0};
   std::size_t maxReplySize = 0;
@@ -34,11 +37,14 @@ class Channel {
 
   // A handle that uses this channel, which must outlive it.
   EasyHandle newHandle();
+  const std::string& serverName() const { return settings_.serverName; }
+  AwsSigner& signer() { return signer_; }
   std::size_t maxReplySize() const { return settings_.maxReplySize; }
 
  private:
   ChannelSettings settings_;
   TrustStore trust_;
+  AwsSigner signer_;
   std::vector<ShareHandle> pools_;
   std::size_t handles_ = 0;
 };

@@ -6,6 +6,8 @@
 #include <optional>
 #include <system_error>
 
+#include "transfer/system.h"
+
 #ifdef ESF_BUNDLED_CURL
 #include <openssl/err.h>
 #endif
@@ -19,10 +21,11 @@ constexpr const char* kKeyLogVariable = "SSLKEYLOGFILE";
 
 void initialise() {
   std::optional<std::string> keyLog;
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): libcurl is about to do the same.
   if (const char* value = std::getenv(kKeyLogVariable)) keyLog = value;
-  if (keyLog) unsetenv(kKeyLogVariable);
+  if (keyLog) setVariable(kKeyLogVariable, nullptr);
   const CURLcode code = curl_global_init(CURL_GLOBAL_DEFAULT);
-  if (keyLog) setenv(kKeyLogVariable, keyLog->c_str(), 0);
+  if (keyLog) setVariable(kKeyLogVariable, keyLog->c_str());
   if (code != CURLE_OK) throw std::runtime_error(curl_easy_strerror(code));
 }
 

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "transfer/gzip.h"
-#include "transfer/stale_connection.h"
+#include "transfer/system.h"
 
 namespace esf {
 namespace {
@@ -28,7 +28,7 @@ bool isCertificateAlert(std::string_view message) {
 }  // namespace
 
 Transfer::Transfer(Channel& channel)
-    : maxReplySize_(channel.maxReplySize()), easy_(channel.newHandle()) {
+    : channel_(channel), maxReplySize_(channel.maxReplySize()), easy_(channel.newHandle()) {
   setOption(handle(), CURLOPT_PRIVATE, this);
   setOption(handle(), CURLOPT_ERRORBUFFER, error_.data());
   setOption(handle(), CURLOPT_HEADERFUNCTION, &Transfer::onHeader);
@@ -58,10 +58,37 @@ void Transfer::prepare(Request request) {
   tooLarge_ = false;
   error_[0] = '\0';
   head_.clear();
-  setOption(handle(), CURLOPT_URL, request_.url.c_str());
+  applyUrl();
+  // Signed as it starts, and as it is sent, so that no queue or pause can outlast the signature.
+  if (channel_.signer().enabled()) {
+    request_.headers +=
+        channel_.signer().sign(kMethodNames.at(static_cast<std::size_t>(request_.method)),
+                               request_.url, request_.headers, request_.body, std::time(nullptr));
+  }
   setOption(handle(), CURLOPT_TIMEOUT_MS, static_cast<long>(request_.timeout.count()));
   applyMethod();
   applyHeaders();
+}
+
+// libcurl takes the name for TLS from the URL, so that gets the name, and the address goes beside
+// it.
+void Transfer::applyUrl() {
+  constexpr std::string_view kSecure = "https://";
+  std::string& url = request_.url;
+  if (!channel_.serverName().empty()) {
+    HeaderList connectTo;
+    if (url.compare(0, kSecure.size(), kSecure) == 0) {
+      const std::size_t end =
+          url[kSecure.size()] == '[' ? url.find(']') + 1 : url.find_first_of(":/", kSecure.size());
+      const std::size_t size = end - kSecure.size();
+      connectTo.reset(allocated(
+          curl_slist_append(nullptr, ("::" + url.substr(kSecure.size(), size) + ":").c_str())));
+      url.replace(kSecure.size(), size, channel_.serverName());
+    }
+    setOption(handle(), CURLOPT_CONNECT_TO, connectTo.get());
+    connectTo_ = std::move(connectTo);
+  }
+  setOption(handle(), CURLOPT_URL, url.c_str());
 }
 
 bool Transfer::uploads() const {

@@ -35,11 +35,13 @@ class Transfer {
   static int onBeforeSend(void* self, char* peer, char* local, int peerPort, int localPort);
 
   bool uploads() const;
+  void applyUrl();
   void applyMethod();
   void applyHeaders();
   Failure classify(CURLcode result) const;
   void report(Failure failure, std::string_view head, ReplyBatch& replies);
 
+  Channel& channel_;
   const std::size_t maxReplySize_;
   Request request_;
   Clock::time_point started_;
@@ -55,6 +57,7 @@ class Transfer {
   std::optional<std::string> appliedHeaders_;
   bool appliedUploads_ = false;
   HeaderList headerList_;
+  HeaderList connectTo_;
   EasyHandle easy_;  // Last, so that it is freed before everything it points to.
 };
 

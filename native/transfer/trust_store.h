@@ -15,6 +15,7 @@ struct Trust {
   std::string authorities;  // PEM.
   bool opensslDefaults = false;
   bool partialChains = false;  // An authority need not be a root.
+  std::string fingerprint;     // If set, the SHA-256, in lower-case hex, of the one that counts.
 };
 
 // The certificates that servers are verified against. They are parsed once for all connections:
@@ -22,6 +23,8 @@ struct Trust {
 class TrustStore {
  public:
   explicit TrustStore(Trust trust) : trust_(std::move(trust)) {}
+
+  bool isPinned() const { return !trust_.fingerprint.empty(); }
 
   // The store must outlive the handle.
   void attach(CURL* easy);
@@ -31,6 +34,7 @@ class TrustStore {
 
 #ifdef ESF_BUNDLED_CURL
   static CURLcode onContext(CURL* easy, void* context, void* self);
+  static int verifyPinned(X509_STORE_CTX* context, void* self);
 
   std::shared_ptr<X509_STORE> store_;
 #endif

@@ -31,7 +31,7 @@ function promised({ generics, params, optional, plain, body }) {
 }
 
 /** @param {Endpoint} endpoint @returns {Shape[]} */
-function shapesOf(endpoint) {
+function shapesOf(endpoint, alwaysJson = false) {
   const [request, response] = [endpoint.request, endpoint.response].map(definitionOf)
   const generics = new Map(
     [...(request.generics ?? []), ...(response.generics ?? [])].map((one) => [one.name, one]),
@@ -48,21 +48,24 @@ function shapesOf(endpoint) {
   }
   /** @param {string} type */
   const answering = (type) => ({ ...shape, plain: type, body: type, future: type })
-  if (!endpoint.responseMediaType[0].startsWith('text/')) return [answering(body)]
+  if (alwaysJson || !endpoint.responseMediaType[0].startsWith('text/')) return [answering(body)]
   if (!query.some(({ name }) => name === 'format')) return [answering('string')]
   const asJson = { ...answering(body), params: `${params} & { format: 'json' }`, optional: false }
   return [asJson, answering('string')]
 }
 
 /** @param {string} name @param {(shape: Shape) => string[]} signatures */
-function apiInterface(name, signatures) {
+function apiInterface(name, signatures, callable = true) {
   /** @type {Record<string, string[]>} */
   const namespaces = {}
   for (const endpoint of endpoints) {
     const { namespace, method } = placeOf(endpoint)
     namespaces[namespace] ??= []
     for (const key of [method, ...(OTHER_NAMES[endpoint.name] ?? [])]) {
-      const overloads = shapesOf(endpoint).flatMap(signatures)
+      // Elastic's client types a text endpoint by its JSON form alone.
+      const shapes = callable ? shapesOf(endpoint) : shapesOf(endpoint, true)
+      // A call takes the first overload that fits, and ReturnType and mocks take the last.
+      const overloads = [...shapes.flatMap(signatures), signatures(shapes[shapes.length - 1])[0]]
       const manual = comment(endpoint.description, endpoint.docUrl)
       namespaces[namespace].push(...overloads.map((overload) => manual + key + overload))
     }
@@ -70,10 +73,28 @@ function apiInterface(name, signatures) {
   const { '': top, ...nested } = namespaces
   const interfaces = Object.entries(nested).map(
     ([key, methods]) =>
-      `interface ${name}_${key} {\n(): ${name}_${key}\n${methods.join('\n')}\n}\n`,
+      `export interface ${name}_${key} {\n${callable ? `(): ${name}_${key}\n` : ''}${methods.join('\n')}\n}\n`,
   )
-  const properties = Object.keys(nested).map((key) => `readonly ${key}: ${name}_${key}`)
+  const properties = Object.keys(nested).map((key) => `${key}: ${name}_${key}`)
   return `${interfaces.join('')}export interface ${name} {\n${[...top, ...properties].join('\n')}\n}\n`
+}
+
+/** As Elastic's client has them. @param {Shape} shape */
+function official({ generics, params, optional, plain }) {
+  const start = `${generics}(params${optional ? '?' : ''}: ${params}, options?:`
+  return [
+    `${start} TransportRequestOptionsWithOutMeta): Promise<${plain}>`,
+    `${start} TransportRequestOptionsWithMeta): Promise<TransportResult<${plain}, unknown>>`,
+    `${start} TransportRequestOptions): Promise<${plain}>`,
+  ]
+}
+
+export function elasticMethodsSource() {
+  return (
+    'import type { TransportRequestOptions, TransportRequestOptionsWithMeta, TransportRequestOptionsWithOutMeta, TransportResult }' +
+    " from '../compat/elastic/types'\nimport type * as T from './types'\n" +
+    apiInterface('ElasticApi', official, false)
+  )
 }
 
 export function methodsSource() {

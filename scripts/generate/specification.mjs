@@ -12,7 +12,7 @@ import { root } from '../lib/system.mjs'
  *   | { kind: 'literal_value', value: unknown }
  *   | { kind: 'user_defined_value' }} Value
  * @typedef {{ name: string, type: Value, required: boolean, codegenName?: string,
- *   aliases?: string[], description?: string }} Property
+ *   aliases?: string[], description?: string, serverDefault?: unknown }} Property
  * @typedef {{ kind: 'no_body' }
  *   | { kind: 'value', value: Value, codegenName: string }
  *   | { kind: 'properties', properties: Property[] }} Body
@@ -49,6 +49,25 @@ export function definitionOf(name) {
   if (!definition) throw new Error(`The specification lacks ${name.namespace}.${name.name}`)
   return definition
 }
+
+/** Gives search responses a type parameter for their aggregations, as Elastic's client does. */
+function addAggregationsParameter() {
+  const parameter = { namespace: '', name: 'TAggregations' }
+  /** @type {Value} */
+  const argument = { kind: 'instance_of', type: parameter }
+  const definition = (/** @type {string} */ path) =>
+    definitionOf({ namespace: path.split(':')[0], name: path.split(':')[1] })
+  const body = definition('_global.search:ResponseBody')
+  body.generics?.push(parameter)
+  for (const property of body.properties ?? [])
+    if (property.name === 'aggregations') property.type = argument
+  for (const response of ['_global.search:Response', '_global.scroll:Response'].map(definition)) {
+    response.generics?.push(parameter)
+    if (response.body?.kind === 'value' && response.body.value.kind === 'instance_of')
+      response.body.value.generics?.push(argument)
+  }
+}
+addAggregationsParameter()
 
 /** @param {string} name */
 export const camelCase = (name) => name.replace(/_([a-z])/g, (_, letter) => letter.toUpperCase())

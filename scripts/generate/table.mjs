@@ -55,7 +55,7 @@ function usualWaitOf(endpoint) {
 }
 
 /** @param {Endpoint} endpoint */
-function specOf(endpoint) {
+export function specOf(endpoint) {
   const { name, requestBodyRequired, requestMediaType, responseMediaType } = endpoint
   const { path, query, fields, payload } = parametersOf(endpoint)
   const renamed = path.filter(({ codegenName }) => codegenName)

@@ -16,6 +16,12 @@ const WIDER = {
   QueryVector: ' | Float32Array | Float64Array | Int8Array | Uint8Array',
 }
 
+/** @type {Record<string, string>} */
+const DEFAULTS = {
+  TPartialDocument: 'Partial<TDocument>',
+  TAggregations: "{ [name: string]: import('./types').AggregationsAggregate }",
+}
+
 /** `_types.query_dsl` and `MatchQuery` give `QueryDslMatchQuery`. @param {TypeName} type */
 export function nameOf({ namespace, name }) {
   const words = namespace.split('.').filter((part) => part !== '_types' && part !== '_global')
@@ -31,9 +37,7 @@ export function comment(description, link) {
 
 /** @param {TypeName[]} [generics] */
 export function typeParameters(generics = []) {
-  const withDefault = generics.map(({ name }) =>
-    name === 'TPartialDocument' ? `${name} = Partial<TDocument>` : `${name} = unknown`,
-  )
+  const withDefault = generics.map(({ name }) => `${name} = ${DEFAULTS[name] ?? 'unknown'}`)
   return generics.length > 0 ? `<${withDefault.join(', ')}>` : ''
 }
 

@@ -1,5 +1,5 @@
 // Readies an unpacked Elasticsearch for TLS, users and API keys.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { makeCertificates } from '../lib/network.mjs'
 import { root, run } from '../lib/system.mjs'
@@ -29,5 +29,8 @@ export function prepareSecurity(home, version, java) {
     'name=security-analysis\ndescription=Analysers for the security index\nversion=1\n' +
       `classname=SecurityAnalysis\njava.version=17\nelasticsearch.version=${version}\n`,
   )
-  return readFileSync(makeCertificates(join(home, 'config')).ca, 'utf8')
+  const { ca, cert } = makeCertificates(join(home, 'config'))
+  // A node that has set up its own security sends its CA along, too.
+  appendFileSync(cert, readFileSync(ca))
+  return readFileSync(ca, 'utf8')
 }

@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startNode } from '../../scripts/servers/launch.mjs'
 import { connect, lazy, runLoad, scratch, thrown, times } from '../support/product.mjs'
@@ -18,6 +19,17 @@ onServers(['elasticsearch-8'], ({ name }) => {
     expect(
       thrown(() => signedIn({ basicAuthentication: ['elastic', 'wrong'] }).cluster.health()),
     ).toMatchObject({ status: 401, type: 'security_exception' })
+  })
+
+  test("the CA's fingerprint is enough to trust the node", () => {
+    const basicAuthentication = ['elastic', node.password]
+    const caFingerprint = new X509Certificate(node.ca).fingerprint256
+    expect(
+      connect(node, { basicAuthentication, caFingerprint }).security.authenticate().username,
+    ).toBe('elastic')
+    expect(
+      thrown(() => connect(node, { caFingerprint: '0'.repeat(64) }).cluster.health()).code,
+    ).toBe('ESF_CERTIFICATE')
   })
 
   test('a user signs in through the URL, and may do only what its role allows', () => {

@@ -52,7 +52,12 @@ export class Carrier extends Exchange {
     this.#members = group.jobs
     this.#kind = group.kind
     this.host = host
+    this.traceLines = group.first.traceLines
     for (const member of group.jobs) member.carrier = this
+  }
+
+  protected override get mayBlock(): boolean {
+    return this.#members.some(({ mode }) => mode !== 'promise')
   }
 
   memberLeft(): void {
@@ -97,6 +102,8 @@ export class Carrier extends Exchange {
     } else {
       this.#judgeEach((member) => member.judge(reply))
     }
+    // The engine's map can keep a dead entry until the next full collection.
+    this.#members.length = 0
   }
 
   #mayBlameOneMember({ failure, status }: Reply): boolean {

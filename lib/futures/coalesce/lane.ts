@@ -1,4 +1,4 @@
-import { clearTimeout, setImmediate, setTimeout } from '../../common/turns'
+import { clearTimeout, nextTick, now, setImmediate, setTimeout } from '../../common/turns'
 import type { Reply } from '../../engine/wire'
 import type { Exchange } from '../../transport/exchange'
 import type { Transport } from '../../transport/transport'
@@ -44,12 +44,12 @@ export class Lane {
 
   add(job: Job, part: Part): void {
     this.#parts.push(part)
-    const now = performance.now()
+    const time = now()
     if (this.#jobs.push(job) === 1) {
       this.#waitingLanes.add(this)
-      this.#firstCame = now
+      this.#firstCame = time
     }
-    const overdue = now < this.#apartUntil || now - this.#firstCame > this.#pace.longestTurn
+    const overdue = time < this.#apartUntil || time - this.#firstCame > this.#pace.longestTurn
     this.#decideSoon(overdue)
   }
 
@@ -68,10 +68,10 @@ export class Lane {
   }
 
   #mostParts(waiting: number): number {
-    const now = performance.now()
-    if (now < this.#apartUntil) return 1
+    const time = now()
+    if (time < this.#apartUntil) return 1
     // Loops that all travel in one request would take turns with the server.
-    const looping = this.#inFlight.length === 0 && now - this.#lastReply < RIGHT_AFTER
+    const looping = this.#inFlight.length === 0 && time - this.#lastReply < RIGHT_AFTER
     return looping && waiting >= LEAST_TO_HALVE ? Math.ceil(waiting / 2) : waiting
   }
 
@@ -80,7 +80,7 @@ export class Lane {
     if (this.#dueThisTick) return
     if (overdue || this.#inFlight.length === 0) {
       this.#dueThisTick = true
-      process.nextTick(() => {
+      nextTick(() => {
         this.#dueThisTick = false
         this.#decide()
       })
@@ -98,7 +98,7 @@ export class Lane {
     const { hold } = this.#pace
     const hasRoom = this.#inFlight.length < REQUESTS_PER_HOST * this.#transport.pool.size
     const full = this.#jobs.length >= this.#kind.mostParts
-    if (hasRoom || full || hold === 0 || performance.now() < this.#apartUntil) this.send()
+    if (hasRoom || full || hold === 0 || now() < this.#apartUntil) this.send()
     else this.#holdTimer ??= setTimeout(() => this.send(), hold)
   }
 
@@ -116,7 +116,7 @@ export class Lane {
   }
 
   #launch(exchange: Exchange, timer?: NodeJS.Timeout): void {
-    const left = performance.now()
+    const left = now()
     this.#inFlight.push(left)
     exchange.onAttemptEnd = (reply) => {
       exchange.onAttemptEnd = undefined
@@ -130,21 +130,21 @@ export class Lane {
     this.#inFlight.splice(this.#inFlight.indexOf(left), 1)
     if (this.#jobs.length > 0) this.#decideSoon(false)
     if (!reply || reply.failure) return
-    this.#lastReply = performance.now()
+    this.#lastReply = now()
     this.#pace.note(reply.timings.transfer, this.#lastReply)
     if (this.#kind.name === 'msearch') this.#lookForStraggler(left, this.#lastReply)
   }
 
   /** A pause of the server delays all searches. A slow search is overtaken by much later ones. */
-  #lookForStraggler(overtakerLeft: number, now: number): void {
-    const [oldest = now] = this.#inFlight
+  #lookForStraggler(overtakerLeft: number, time: number): void {
+    const [oldest = time] = this.#inFlight
     if (overtakerLeft - oldest < (this.#pace.straggle as number)) return
-    if (now > this.#apartUntil) {
-      const recurs = now - this.#apartUntil < this.#timeApart
+    if (time > this.#apartUntil) {
+      const recurs = time - this.#apartUntil < this.#timeApart
       this.#timeApart = recurs
         ? Math.min(4 * this.#timeApart, LONGEST_TIME_APART)
         : FIRST_TIME_APART
     }
-    this.#apartUntil = now + this.#timeApart
+    this.#apartUntil = time + this.#timeApart
   }
 }

@@ -1,6 +1,9 @@
+// All that differs between operating systems.
 #pragma once
 
 #include <curl/curl.h>
+
+#include <ctime>
 
 namespace esf {
 
@@ -10,5 +13,10 @@ namespace esf {
 // Call this just before a send on a reused one. If the connection is such a one, it is shut down,
 // so that the send surely fails and libcurl opens another, and the result is true.
 bool shutDownIfStale(CURL* easy, int localPort);
+
+// A null value removes it.
+void setVariable(const char* name, const char* value);
+
+std::tm utcOf(std::time_t time);
 
 }  // namespace esf

@@ -1,11 +1,25 @@
-#include "transfer/stale_connection.h"
+#include "transfer/system.h"
 
+#include <cstdlib>
+
+#ifdef _WIN32
+#include <ws2tcpip.h>
+#else
 #include <netinet/in.h>
 #include <poll.h>
 #include <sys/socket.h>
+#endif
 
 namespace esf {
 namespace {
+
+#ifdef _WIN32
+constexpr int kBothWays = SD_BOTH;
+int pollNow(pollfd& connection) { return WSAPoll(&connection, 1, 0); }
+#else
+constexpr int kBothWays = SHUT_RDWR;
+int pollNow(pollfd& connection) { return poll(&connection, 1, 0); }
+#endif
 
 int localPortOf(curl_socket_t socket) {
   sockaddr_storage address{};
@@ -21,11 +35,30 @@ bool shutDownIfStale(CURL* easy, int localPort) {
   pollfd connection{CURL_SOCKET_BAD, POLLIN, 0};
   curl_easy_getinfo(easy, CURLINFO_ACTIVESOCKET, &connection.fd);
   // Between requests, the only thing that a server sends is its goodbye.
-  if (connection.fd == CURL_SOCKET_BAD || poll(&connection, 1, 0) != 1) return false;
+  if (connection.fd == CURL_SOCKET_BAD || pollNow(connection) != 1) return false;
   // An older libcurl may name the socket of the handle's previous request.
   if (localPortOf(connection.fd) != localPort) return false;
-  shutdown(connection.fd, SHUT_RDWR);
+  shutdown(connection.fd, kBothWays);
   return true;
+}
+
+void setVariable(const char* name, const char* value) {
+#ifdef _WIN32
+  _putenv_s(name, value == nullptr ? "" : value);
+#else
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): there is no safe way, and it happens once at most.
+  value == nullptr ? unsetenv(name) : setenv(name, value, 1);
+#endif
+}
+
+std::tm utcOf(std::time_t time) {
+  std::tm parts{};
+#ifdef _WIN32
+  gmtime_s(&parts, &time);
+#else
+  gmtime_r(&time, &parts);
+#endif
+  return parts;
 }
 
 }  // namespace esf

@@ -1,0 +1,327 @@
+// Takes a call in an official client's shape down the one request path, and dresses its outcome.
+import type { EventEmitter } from 'node:events'
+import { Readable } from 'node:stream'
+import type { Endpoint } from '../api/endpoint'
+import { rawRequest } from '../api/raw-request'
+import { checks, withPairs } from '../api/values'
+import { withOptions } from '../client/call-options'
+import type { Dispatcher } from '../client/dispatcher'
+import { ClientError, ResponseError, ResponseTooLargeError } from '../common/errors'
+import type { Job } from '../futures/job'
+import { parseHeaders } from '../transport/headers'
+import type { Options, Request, Settings } from '../transport/request'
+import type { ErrorClasses } from './errors'
+import {
+  type Any,
+  type ConnectionInfo,
+  callDefaultsOf,
+  connectionAt,
+  millisecondsOf,
+  type SharedOptions,
+} from './options'
+import type { RequestOptions, RequestParams, Result } from './result'
+
+/** What tells the two entry points apart. */
+export interface Flavour {
+  name: string
+  errors: ErrorClasses
+  /** Undefined is ours, which gives way to a wait that the server is asked for. */
+  defaultTimeout: number | undefined
+  /** A call gives the whole result, and not only its body. */
+  alwaysMeta: boolean
+}
+
+/** What a client shares with its children. */
+export interface Family {
+  dispatcher: Dispatcher
+  events: EventEmitter
+  hosts: string[]
+}
+
+/** For aborting a call. An AbortController takes longer to make than the call does. */
+export interface Handle {
+  job?: Job
+  aborted?: boolean
+}
+
+const NO_OPTIONS: RequestOptions = Object.freeze({})
+const WARNING = /\d{3} \S+ "(?:[^"\\]|\\.)*"(?: "[^"]*")?/g
+const CLASS_FOR: Record<string, keyof ErrorClasses> = {
+  ESF_CONNECTION: 'ConnectionError',
+  ESF_CERTIFICATE: 'ConnectionError',
+  ESF_CREDENTIALS: 'ConnectionError',
+  ESF_QUEUE_FULL: 'ConnectionError',
+  ESF_TIMEOUT: 'TimeoutError',
+  ESF_ABORTED: 'RequestAbortedError',
+  ESF_RESPONSE_TOO_LARGE: 'RequestAbortedError',
+  ESF_CLOSED: 'NoLivingConnectionsError',
+  ESF_INVALID_RESPONSE: 'DeserializationError',
+}
+
+const isStream = (body: Any) => typeof body?.pipe === 'function'
+
+async function collected(stream: AsyncIterable<Uint8Array | string>): Promise<Buffer> {
+  const chunks: Uint8Array[] = []
+  for await (const chunk of stream) chunks.push(Buffer.from(chunk))
+  return Buffer.concat(chunks)
+}
+
+/** Options can hold credentials, and results end up in logs. */
+function withoutSecrets(options: RequestOptions): RequestOptions {
+  if (!options.headers) return options
+  const hidden = ([name, value]: [string, unknown]) => [
+    name,
+    /authorization|key|token|secret|cookie|password/i.test(name) ? '[redacted]' : value,
+  ]
+  return { ...options, headers: Object.fromEntries(Object.entries(options.headers).map(hidden)) }
+}
+
+export class Core {
+  readonly flavour: Flavour
+  readonly family: Family
+  readonly #options: SharedOptions
+  readonly #defaults: Options
+  readonly #settings: Settings
+  readonly #connections = new Map<string, ConnectionInfo>()
+  #lastId = 0
+  #lastHead = ''
+  #lastHeaders: Record<string, string> = {}
+
+  constructor(flavour: Flavour, family: Family, options: SharedOptions) {
+    this.flavour = flavour
+    this.family = family
+    this.#options = options
+    this.#defaults = callDefaultsOf(options, flavour.defaultTimeout)
+    this.#settings = family.dispatcher.settingsWith(this.#defaults)
+  }
+
+  get name(): string | symbol {
+    return this.#options.name ?? this.flavour.name
+  }
+
+  get options(): SharedOptions {
+    return this.#options
+  }
+
+  call(
+    endpoint: Endpoint,
+    params: Any,
+    options?: RequestOptions | null,
+    handle?: Handle,
+  ): Promise<Any> {
+    const streamed = params?.body ?? params?.operations
+    if (!isStream(streamed))
+      return this.#send(() => endpoint.request(params ?? {}, true), options ?? NO_OPTIONS, handle)
+    return collected(streamed).then((body) =>
+      this.call(endpoint, { ...params, operations: undefined, body }, options, handle),
+    )
+  }
+
+  request(
+    { method, path, querystring, body, bulkBody }: RequestParams,
+    options?: RequestOptions | null,
+    handle?: Handle,
+  ): Promise<Any> {
+    const content = body ?? bulkBody
+    if (isStream(content))
+      return collected(content).then((bytes) =>
+        this.request(
+          { method, path, querystring, [bulkBody ? 'bulkBody' : 'body']: bytes },
+          options,
+          handle,
+        ),
+      )
+    const params = { method, path, query: querystring, body: content === '' ? undefined : content }
+    return this.#send(
+      () => rawRequest.request(params, bulkBody !== undefined),
+      options ?? NO_OPTIONS,
+      handle,
+    )
+  }
+
+  /** Our own options for a call, the client's included. */
+  optionsFor(options: RequestOptions): Options {
+    const own = this.#ownOptions(options)
+    const given = Object.entries(own).filter(([, value]) => value !== undefined)
+    return {
+      ...this.#defaults,
+      ...Object.fromEntries(given),
+      headers: { ...this.#defaults.headers, ...own.headers },
+    }
+  }
+
+  /** One of our errors in the official client's shape. Any other is returned as it is. */
+  translate(error: unknown, given?: Result): unknown {
+    if (!(error instanceof ClientError)) return error
+    const { errors } = this.flavour
+    const result = given ?? this.#resultFor({ method: '', path: '' }, NO_OPTIONS)
+    const { outcomeUnknown } = error
+    if (error instanceof ResponseError) {
+      Object.assign(result, { body: error.body, statusCode: error.status, headers: error.headers })
+      return Object.assign(new errors.ResponseError(result), outcomeUnknown && { outcomeUnknown })
+    }
+    result.meta.aborted = error.code === 'ESF_ABORTED'
+    const name =
+      CLASS_FOR[error.code] ??
+      (error.message.includes('written as JSON') ? 'SerializationError' : 'ConfigurationError')
+    const made = new (errors[name] as ErrorClasses['ConnectionError'])(error.message, result)
+    return Object.assign(
+      Object.defineProperty(made, 'cause', { value: error, writable: true }),
+      outcomeUnknown && { outcomeUnknown },
+    )
+  }
+
+  #ownOptions({
+    ignore,
+    requestTimeout,
+    deadline,
+    maxRetries,
+    headers,
+    opaqueId,
+    signal,
+  }: RequestOptions): Options {
+    return {
+      ignore: ignore ?? undefined,
+      maxRetries: maxRetries ?? undefined,
+      headers: headers ?? undefined,
+      signal: signal ?? undefined,
+      requestTimeout: millisecondsOf('requestTimeout', requestTimeout),
+      deadline: millisecondsOf('deadline', deadline),
+      opaqueId:
+        opaqueId === undefined ? undefined : (this.#options.opaqueIdPrefix ?? '') + opaqueId,
+    }
+  }
+
+  #send(build: () => Request, options: RequestOptions, handle?: Handle): Promise<Any> {
+    const { events, dispatcher } = this.family
+    let result: Result | undefined
+    try {
+      const request = build()
+      if (options.querystring)
+        request.query = withPairs('querystring', request.query, options.querystring)
+      const settings =
+        options === NO_OPTIONS
+          ? this.#settings
+          : withOptions(this.#settings, this.#ownOptions(options), checks)
+      const isHeard =
+        events.listenerCount('request') +
+          events.listenerCount('response') +
+          events.listenerCount('serialization') +
+          events.listenerCount('deserialization') >
+        0
+      const params = {
+        method: request.method,
+        path: request.path,
+        querystring: request.query,
+        body: request.body,
+      }
+      if (isHeard) {
+        result = this.#resultFor(params, options)
+        events.emit('serialization', null, result)
+        events.emit('request', null, result)
+      }
+      // A stream is of the bytes that the server sent for this very request.
+      const job = dispatcher.startPromised(
+        request,
+        options.asStream ? { ...settings, verbose: true } : settings,
+      )
+      if (handle) handle.job = job
+      if (handle?.aborted) job.callOff()
+      if (!result) return job.promise(() => this.#outcome(job, params, options))
+      return this.#announce(job, params, options, result)
+    } catch (error) {
+      return Promise.reject(this.translate(error, result))
+    }
+  }
+
+  /** After an await, listeners run in the caller's context. */
+  async #announce(
+    job: Job,
+    params: RequestParams,
+    options: RequestOptions,
+    result: Result,
+  ): Promise<unknown> {
+    const { events } = this.family
+    let value: unknown
+    try {
+      value = await job.promise(() => this.#outcome(job, params, options, result))
+    } catch (error) {
+      events.emit('response', error, result)
+      throw error
+    }
+    events.emit('deserialization', null, result)
+    events.emit('response', null, result)
+    return value
+  }
+
+  #outcome(job: Job, params: RequestParams, options: RequestOptions, announced?: Result): unknown {
+    const { reply } = job
+    const givesResult = this.flavour.alwaysMeta || options.meta === true
+    const describe = (body?: unknown) => {
+      const result = announced ?? this.#resultFor(params, options)
+      const answered = reply && !reply.failure
+      result.body = body
+      if (answered) result.statusCode = reply.status
+      if (answered) result.headers = this.#headersIn(reply.head)
+      if (answered && reply.hasWarning) result.warnings = result.headers.warning.match(WARNING)
+      result.meta.attempts = job.retries
+      result.meta.connection = job.host ? this.#connectionTo(job.host.url) : null
+      return result
+    }
+    let body: unknown
+    try {
+      if (
+        reply &&
+        options.maxResponseSize !== undefined &&
+        reply.body.length > options.maxResponseSize
+      )
+        throw new ResponseTooLargeError(
+          `The reply is larger than the maxResponseSize of ${options.maxResponseSize} bytes`,
+        )
+      body =
+        options.asStream && reply && !reply.failure
+          ? Readable.from([Buffer.from(reply.body)], { objectMode: false })
+          : job.response()
+    } catch (error) {
+      throw this.translate(error, describe())
+    }
+    if (!givesResult && !announced) return body
+    const result = describe(body)
+    return givesResult ? result : body
+  }
+
+  /** Replies mostly have the same headers as the one before. */
+  #headersIn(head: string): Record<string, string> {
+    if (head !== this.#lastHead) this.#lastHeaders = parseHeaders(head)
+    this.#lastHead = head
+    return { ...this.#lastHeaders }
+  }
+
+  #connectionTo(host: string): ConnectionInfo {
+    if (!this.#connections.has(host)) this.#connections.set(host, connectionAt(host))
+    return this.#connections.get(host) as ConnectionInfo
+  }
+
+  #resultFor(params: RequestParams, options: RequestOptions): Result {
+    const { context, generateRequestId } = this.#options
+    const id =
+      options.id ?? (generateRequestId ? generateRequestId(params, options) : ++this.#lastId)
+    return {
+      body: undefined,
+      statusCode: 0,
+      headers: {},
+      warnings: null,
+      meta: {
+        context:
+          context && options.context
+            ? { ...context, ...options.context }
+            : (options.context ?? context ?? null),
+        name: this.name,
+        request: { params, options: withoutSecrets(options), id },
+        connection: this.#connectionTo(this.family.hosts[0] as string),
+        attempts: 0,
+        aborted: false,
+      },
+    }
+  }
+}

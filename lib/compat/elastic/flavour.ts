@@ -1,0 +1,28 @@
+import type { Flavour } from '../core'
+import { errorClasses } from '../errors'
+import type { Any } from '../options'
+
+function describe(body: Any): string {
+  const { type, caused_by, root_cause } = body?.error ?? {}
+  if (type === undefined)
+    return typeof body === 'object' && body !== null
+      ? JSON.stringify(body)
+      : (body ?? 'Response Error')
+  const section = (title: string, causes: Any[]) =>
+    causes.length > 0
+      ? `\n\t${title}:${causes.map((cause) => `\n\t\t${cause.type}: ${cause.reason}`).join('')}`
+      : ''
+  return (
+    type +
+    section('Caused by', caused_by ? [caused_by] : []) +
+    section('Root causes', Array.isArray(root_cause) ? root_cause : [])
+  )
+}
+
+export const classes = errorClasses({ base: 'ElasticsearchClientError', describe })
+export const flavour: Flavour = {
+  name: 'elasticsearch-js',
+  errors: classes,
+  defaultTimeout: 0,
+  alwaysMeta: false,
+}

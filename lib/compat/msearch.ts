@@ -1,0 +1,115 @@
+import { clearTimeout, setTimeout, sleep } from '../common/turns'
+import { Throttle } from '../ingest/throttle'
+import type { ErrorClasses } from './errors'
+import type { Any } from './options'
+import type { Result } from './result'
+
+export interface MsearchOptions {
+  operations?: number
+  flushInterval?: number
+  concurrency?: number
+  retries?: number
+  wait?: number
+  [parameter: string]: unknown
+}
+
+export type WithDocuments<Document, Body = Any> = Result<Body> & { documents: Document[] }
+
+export interface MsearchHelper extends Promise<void> {
+  stop(error?: Error | null): void
+  search<Document = Any>(header: object, body: object): Promise<WithDocuments<Document>>
+  search<Document = Any>(
+    header: object,
+    body: object,
+    callback: (error: Any, result: WithDocuments<Document>) => void,
+  ): void
+}
+
+interface Search {
+  lines: object[]
+  resolve(result: unknown): void
+  reject(error: unknown): void
+}
+
+export function withDocuments<Document>(result: Result): WithDocuments<Document> {
+  const get = () => (result.body.hits?.hits ?? []).map((hit: Any) => hit._source)
+  return Object.defineProperty(result, 'documents', { get }) as WithDocuments<Document>
+}
+
+/** Gathers searches into _msearch requests. It settles once it is stopped and all are answered. */
+export function msearch(
+  send: (params: object) => Promise<Result>,
+  { ResponseError, ConfigurationError }: ErrorClasses,
+  {
+    operations = 5,
+    flushInterval = 500,
+    concurrency = 5,
+    retries = 3,
+    wait = 5000,
+    ...params
+  }: MsearchOptions,
+): MsearchHelper {
+  const throttle = new Throttle(concurrency)
+  const running = new Set<Promise<void>>()
+  const waiting: Search[] = []
+  let timer: NodeJS.Timeout | undefined
+  let stopped: { error: Error | null } | undefined
+
+  const answer = async (searches: Search[], retriesLeft: number): Promise<void> => {
+    const whole = await send({ ...params, body: searches.flatMap(({ lines }) => lines) })
+    const again = searches.filter((search, position) => {
+      const result = withDocuments({ ...whole, body: whole.body.responses[position] })
+      if (result.body.status === 429 && retriesLeft > 0) return true
+      if (result.body.status >= 400) search.reject(new ResponseError(result))
+      else search.resolve(result)
+      return false
+    })
+    if (again.length > 0) await sleep(wait).then(() => answer(again, retriesLeft - 1))
+  }
+  const flush = () => {
+    clearTimeout(timer)
+    const searches = waiting.splice(0)
+    if (searches.length === 0) return
+    const run = async () => {
+      await throttle.enter()
+      await answer(searches, retries).catch((error) => searches.map(({ reject }) => reject(error)))
+      throttle.leave(throttle.era, false)
+      running.delete(promise)
+    }
+    const promise = run()
+    running.add(promise)
+  }
+  const search = (header: unknown, body: unknown) =>
+    new Promise((resolve, reject) => {
+      if (stopped)
+        throw stopped.error ?? new ConfigurationError('The msearch processor has been stopped')
+      for (const [name, part] of Object.entries({ header, body }))
+        if (typeof part !== 'object' || part === null || Array.isArray(part))
+          throw new ConfigurationError(`The ${name} should be an object`)
+      if (waiting.push({ lines: [header, body] as object[], resolve, reject }) === 1)
+        timer = setTimeout(flush, flushInterval)
+      if (waiting.length >= operations) flush()
+    })
+
+  let finish = () => {}
+  const done = new Promise<void>((resolve) => {
+    finish = resolve
+  }).then(async () => {
+    await Promise.all(running)
+    if (stopped?.error) throw stopped.error
+  })
+  return Object.assign(done, {
+    stop(error: Error | null = null) {
+      stopped ??= { error }
+      flush()
+      finish()
+    },
+    search(header: unknown, body: unknown, callback?: (error: unknown, result: Any) => void): Any {
+      if (!callback) return search(header, body)
+      search(header, body).then(
+        (result) => callback(null, result),
+        (error) => callback(error, error?.meta ?? {}),
+      )
+    },
+  })
+}

@@ -1,0 +1,34 @@
+import { clearTimeout, now, setTimeout } from '../common/turns'
+import type { Job } from './job'
+
+/** Ends jobs at their deadlines: by a timer, or when a blocked thread, for which none fires, asks. */
+export class Deadlines {
+  readonly #watched = new Map<Job, { end: number; timer: NodeJS.Timeout }>()
+  #earliest = Number.POSITIVE_INFINITY
+
+  watch(job: Job): void {
+    const { deadline } = job.settings
+    const end = now() + deadline
+    this.#watched.set(job, { end, timer: setTimeout(() => this.#expire(job), deadline).unref() })
+    this.#earliest = Math.min(this.#earliest, end)
+  }
+
+  forget(job: Job): void {
+    clearTimeout(this.#watched.get(job)?.timer)
+    this.#watched.delete(job)
+  }
+
+  expireDue(): void {
+    if (this.#watched.size === 0 || now() < this.#earliest) return
+    this.#earliest = Number.POSITIVE_INFINITY
+    for (const [job, { end }] of this.#watched) {
+      if (end <= now()) this.#expire(job)
+      else this.#earliest = Math.min(this.#earliest, end)
+    }
+  }
+
+  #expire(job: Job): void {
+    this.forget(job)
+    job.callOff('by its deadline')
+  }
+}

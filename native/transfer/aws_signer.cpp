@@ -1,0 +1,170 @@
+#include "transfer/aws_signer.h"
+
+// The functions that replace these look their algorithm up, under a lock, for each digest.
+#define OPENSSL_SUPPRESS_DEPRECATED
+#include <openssl/sha.h>
+
+#include <algorithm>
+#include <cctype>
+#include <charconv>
+#include <initializer_list>
+#include <map>
+#include <vector>
+
+#include "transfer/system.h"
+
+namespace esf {
+namespace {
+
+using Digest = AwsSigner::Digest;
+constexpr std::size_t kNowhere = std::string_view::npos;
+
+std::string_view bytesOf(const Digest& digest) {
+  return {reinterpret_cast<const char*>(digest.data()), digest.size()};
+}
+
+Digest sha256(std::initializer_list<std::string_view> parts) {
+  SHA256_CTX context;
+  SHA256_Init(&context);
+  for (const std::string_view part : parts) SHA256_Update(&context, part.data(), part.size());
+  Digest digest{};
+  SHA256_Final(digest.data(), &context);
+  return digest;
+}
+
+Digest hmac(std::string_view key, std::string_view text) {
+  std::string inner(key.size() > SHA256_CBLOCK ? bytesOf(sha256({key})) : key);
+  inner.resize(SHA256_CBLOCK);
+  std::string outer = inner;
+  for (char& byte : inner) byte ^= 0x36;
+  for (char& byte : outer) byte ^= 0x5c;
+  return sha256({outer, bytesOf(sha256({inner, text}))});
+}
+
+std::string hex(const Digest& digest) {
+  std::string text(2 * digest.size(), '0');
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    text[at] = "0123456789abcdef"[(digest[at / 2] >> (at % 2 == 0 ? 4 : 0)) & 15];
+  }
+  return text;
+}
+
+void appendEncoded(std::string& out, char byte) {
+  const auto value = static_cast<unsigned char>(byte);
+  if ((value < 128 && std::isalnum(value) != 0) || byte == '-' || byte == '.' || byte == '_' ||
+      byte == '~') {
+    out += byte;
+  } else {
+    out += {'%', "0123456789ABCDEF"[value >> 4], "0123456789ABCDEF"[value & 15]};
+  }
+}
+
+template <typename Visit>
+void forEachPiece(std::string_view text, char separator, const Visit& visit) {
+  while (!text.empty()) {
+    const std::size_t end = std::min(text.find(separator), text.size());
+    if (end > 0) visit(text.substr(0, end));
+    text.remove_prefix(std::min(end + 1, text.size()));
+  }
+}
+
+// The path as it is sent, normalised and then encoded once more.
+std::string canonicalPath(std::string_view path) {
+  std::string out;
+  forEachPiece(path, '/', [&](std::string_view segment) {
+    if (segment == "..") out.erase(std::min(out.rfind('/'), out.size()));
+    if (segment == "." || segment == "..") return;
+    out += '/';
+    for (const char byte : segment) appendEncoded(out, byte);
+  });
+  return out.empty() || path.back() == '/' ? out + '/' : out;
+}
+
+// Decoded as a server decodes it, and encoded again in the one canonical way.
+std::string recoded(std::string_view text) {
+  std::string out;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    unsigned char value = text[at] == '+' ? ' ' : static_cast<unsigned char>(text[at]);
+    if (value == '%' && at + 2 < text.size()) {
+      std::from_chars(text.data() + at + 1, text.data() + at + 3, value, 16);
+      at += 2;
+    }
+    appendEncoded(out, static_cast<char>(value));
+  }
+  return out;
+}
+
+std::string canonicalQuery(std::string_view query) {
+  std::vector<std::pair<std::string, std::string>> pairs;
+  forEachPiece(query, '&', [&](std::string_view pair) {
+    const std::size_t equals = pair.find('=');
+    pairs.emplace_back(recoded(pair.substr(0, equals)),
+                       equals == kNowhere ? "" : recoded(pair.substr(equals + 1)));
+  });
+  std::sort(pairs.begin(), pairs.end());
+  std::string out;
+  for (const auto& [key, value] : pairs)
+    out.append(out.empty() ? "" : "&").append(key).append("=").append(value);
+  return out;
+}
+
+}  // namespace
+
+void AwsSigner::use(const AwsCredentials& credentials) {
+  credentials_ = credentials;
+  preparedTime_ = 0;
+}
+
+void AwsSigner::prepareFor(std::time_t time) {
+  if (std::exchange(preparedTime_, time) == time) return;
+  const std::tm parts = utcOf(time);
+  std::array<char, 20> stamp{};
+  stamp_.assign(stamp.data(), std::strftime(stamp.data(), stamp.size(), "%Y%m%dT%H%M%SZ", &parts));
+  credentialScope_ =
+      stamp_.substr(0, 8) + "/" + scope_.region + "/" + scope_.service + "/aws4_request";
+  std::string key = "AWS4" + credentials_.secret;
+  forEachPiece(credentialScope_, '/', [&](std::string_view part) {
+    key_ = hmac(key, part);
+    key = bytesOf(key_);
+  });
+}
+
+std::string AwsSigner::sign(std::string_view method, std::string_view url, std::string_view headers,
+                            std::string_view body, std::time_t time) {
+  prepareFor(time);
+  const std::size_t hostStart = url.find("//") + 2;
+  const std::size_t pathStart = std::min(url.find('/', hostStart), url.size());
+  const std::size_t pathEnd = std::min(url.find('?', pathStart), url.size());
+  const std::string bodyHash = hex(sha256({body}));
+  std::string added = "x-amz-content-sha256: " + bodyHash + "\nx-amz-date: " + stamp_ + "\n";
+  if (!credentials_.sessionToken.empty())
+    added.append("x-amz-security-token: ").append(credentials_.sessionToken).append("\n");
+
+  // Only what must be is signed, since a proxy may change the rest. Our names are in lower case.
+  std::map<std::string_view, std::string_view> signedHeaders{
+      {"host", url.substr(hostStart, pathStart - hostStart)}};
+  const auto note = [&](std::string_view line) {
+    const std::size_t colon = line.find(": ");
+    if (colon == kNowhere || (line.substr(0, 6) != "x-amz-" && line.substr(0, colon) != "host"))
+      return;
+    signedHeaders[line.substr(0, colon)] = line.substr(colon + 2);
+  };
+  forEachPiece(headers, '\n', note);
+  forEachPiece(added, '\n', note);
+  std::string lines;
+  std::string names;
+  for (const auto& [name, value] : signedHeaders) {
+    lines.append(name).append(":").append(value).append("\n");
+    names.append(names.empty() ? "" : ";").append(name);
+  }
+  const Digest request =
+      sha256({method, "\n", canonicalPath(url.substr(pathStart, pathEnd - pathStart)), "\n",
+              canonicalQuery(url.substr(std::min(pathEnd + 1, url.size()))), "\n", lines, "\n",
+              names, "\n", bodyHash});
+  const Digest signature = hmac(
+      bytesOf(key_), "AWS4-HMAC-SHA256\n" + stamp_ + "\n" + credentialScope_ + "\n" + hex(request));
+  return added + "authorization: AWS4-HMAC-SHA256 Credential=" + credentials_.keyId + "/" +
+         credentialScope_ + ", SignedHeaders=" + names + ", Signature=" + hex(signature) + "\n";
+}
+
+}  // namespace esf
