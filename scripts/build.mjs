@@ -70,8 +70,12 @@ function compileAddon() {
   const folders = ['binding', 'engine', 'records', 'transfer', 'wire'].map(
     (name) => `native/${name}`,
   )
-  const inputs = [...folders, 'binding.gyp', 'scripts/libcurl.mjs']
+  const inputs = [...folders, 'binding.gyp', 'scripts/libcurl.mjs', 'scripts/lib/curl.mjs']
   step('Compiling the addon (and libcurl, the first time)', 'build/Release', inputs, () => {
+    if (process.platform === 'win32')
+      throw new SetupError(
+        'The addon cannot be compiled on Windows. Use WSL, where `npm run binaries` builds it.',
+      )
     const missing = ['make', 'python3', 'c++'].filter((name) => !findProgram(name))
     if (missing.length > 0) {
       throw new SetupError(`Compiling the addon needs ${missing.join(', ')}: please install that.`)

@@ -18,7 +18,8 @@ import { type LoadFlags, operationOptionsOf, readOptionsOf, stateOptionsOf } fro
 import { Progress, say } from './progress'
 import { summaryLines } from './summary'
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const
+/** The last is Ctrl-Break on Windows. */
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGBREAK'] as const
 
 /** Runs the load under the eyes and hands of the user. */
 async function attend(store: Store): Promise<Summary> {

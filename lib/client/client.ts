@@ -62,8 +62,16 @@ const dispatchers = new WeakMap<object, Dispatcher>()
 /** @internal */
 export const dispatcherOf = (client: object) => dispatchers.get(client) as Dispatcher
 
-function newClient(name: string, dispatcher: Dispatcher, invoke: Invoke, members: object): object {
-  const client = Object.create({ [Symbol.toStringTag]: name })
+/** Only a name to print. */
+const NAMED = { Client: class Client {}, PromiseClient: class PromiseClient {} }
+
+function newClient(
+  name: keyof typeof NAMED,
+  dispatcher: Dispatcher,
+  invoke: Invoke,
+  members: object,
+): object {
+  const client = new NAMED[name]()
   defineApi(client, invoke)
   defineMembers(client, Object.entries(members))
   defineLazy(client, 'helpers', () =>

@@ -46,6 +46,12 @@ interface Addon {
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }
 
+const FROM_SOURCE =
+  'To build one, install a C++17 compiler, make, Python 3, CMake and cargo (or, in place of ' +
+  "the last two, libcurl's development files) and run `npm rebuild elasticsearch-futures` " +
+  'with install scripts allowed. '
+const ON_WINDOWS = 'Install a tarball that was packed with Zig, and use an x64 Node. '
+
 let addon: Addon | undefined
 
 function platform(): string {
@@ -59,16 +65,25 @@ export function addonIfLoaded(): Addon | undefined {
   return addon
 }
 
+/** These have other TLS libraries than Node's OpenSSL, and would crash or miss a symbol. */
+function refuseOtherRuntimes(): void {
+  const runtime = ['Bun', 'Deno', 'Electron'].find((name) => process.versions[name.toLowerCase()])
+  if (runtime)
+    throw new ConfigurationError(
+      `elasticsearch-futures needs Node's OpenSSL, which ${runtime} lacks, so run it with Node.`,
+    )
+}
+
 export function loadAddon(): Addon {
+  if (!addon) refuseOtherRuntimes()
   try {
     addon ??= require('node-gyp-build')(join(__dirname, '../..')) as Addon
     return addon
   } catch (cause) {
     throw new ConfigurationError(
       `elasticsearch-futures has no binary that loads on ${platform()} with Node ${process.version}. ` +
-        'To build one, install a C++17 compiler, make, Python 3, CMake and cargo (or, in place of ' +
-        "the last two, libcurl's development files) and run `npm rebuild elasticsearch-futures` " +
-        'with install scripts allowed. If you use a bundler, mark the package as external. ' +
+        (process.platform === 'win32' ? ON_WINDOWS : FROM_SOURCE) +
+        'If you use a bundler, mark the package as external. ' +
         `The loader said: ${messageOf(cause).split('\n')[0]}`,
       { cause },
     )

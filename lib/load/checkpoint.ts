@@ -154,6 +154,20 @@ export function checkResumable(
   }
 }
 
+/** Windows refuses while any program, such as a virus scanner, has the old file open. */
+function replace(path: string, draft: string): void {
+  for (let tries = 1; ; tries++) {
+    try {
+      renameSync(draft, path)
+      return
+    } catch (error) {
+      const isBusy = /^(EPERM|EACCES|EBUSY)$/.test((error as NodeJS.ErrnoException).code ?? '')
+      if (process.platform !== 'win32' || !isBusy || tries === 100) throw error
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50)
+    }
+  }
+}
+
 /** A crash leaves either the old checkpoint or the new one. */
 export function writeCheckpoint(path: string, checkpoint: Checkpoint): void {
   const draft = `${path}.new`
@@ -165,7 +179,7 @@ export function writeCheckpoint(path: string, checkpoint: Checkpoint): void {
     } finally {
       closeSync(file)
     }
-    renameSync(draft, path)
+    replace(path, draft)
   } catch (error) {
     throw new Error(
       `cannot write the checkpoint (--checkpoint names another place): ${messageOf(error)}`,

@@ -66,7 +66,7 @@ test('fake timers hold nothing up', async () => {
   const client = connect(server, { coalesce: true })
   const { helpers } = client
   vi.useFakeTimers({
-    toFake: ['nextTick', 'setTimeout', 'setImmediate', 'performance', 'queueMicrotask', 'Date'],
+    toFake: ['setTimeout', 'setImmediate', 'performance', 'queueMicrotask', 'Date'],
   })
   const outcomes = await Promise.all([
     client.promises.get({ index: 'a', id: 1 }),

@@ -187,8 +187,8 @@ export class Client {
   extend(name: string, ...rest: Any[]): void {
     const extension: Extension = rest.pop()
     const [method, namespace] = name.split('.').reverse() as [string, string?]
-    if (namespace) this[namespace] ??= {}
-    const owner = namespace ? this[namespace] : this
+    if (namespace) Reflect.set(this, namespace, Reflect.get(this, namespace) ?? {})
+    const owner: Any = namespace ? Reflect.get(this, namespace) : this
     if (owner[method] && !rest[0]?.force) throw new Error(`The method "${method}" already exists`)
     const result = { body: null, statusCode: null, headers: null, warnings: null }
     owner[method] = extension({
