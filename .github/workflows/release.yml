@@ -8,10 +8,9 @@ on:
 permissions:
   contents: read
 
-# Each job builds with Node 20, whose OpenSSL headers are the oldest supported, and then tests the
-# binary that it uploads: with build/ gone, the loader takes it from prebuilds/.
 jobs:
-  glibc:
+  # With Node 20, whose OpenSSL headers are the oldest supported.
+  build:
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v4
@@ -19,43 +18,45 @@ jobs:
         with: { node-version: 20 }
       - run: |
           source .ci/install-tools
-          npm run test:package
-          npm run prepack
-          rm -r build
-          npx vitest run
+          npm run binaries
       - uses: actions/upload-artifact@v4
-        with: { name: prebuilds-glibc, path: prebuilds }
+        with:
+          name: built
+          path: |
+            prebuilds
+            dist
 
-  musl:
+  # There is no build/, so the loader takes the binary from prebuilds/.
+  test:
+    needs: build
     strategy:
       matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm]
+        include:
+          - { os: ubuntu-24.04 }
+          - { os: ubuntu-24.04-arm }
+          - { os: ubuntu-24.04, alpine: true }
+          - { os: ubuntu-24.04-arm, alpine: true }
+          - { os: macos-15 }
+          - { os: macos-15-intel }
+          - { os: windows-2025 }
     runs-on: ${{ matrix.os }}
-    steps:
-      - uses: actions/checkout@v4
-      - run: >
-          docker run --rm -v "$PWD:/source" -w /source node:20-alpine sh -ec '
-          apk add --no-cache build-base cargo cmake linux-headers openssl python3;
-          npm run prepack;
-          npx vitest run --project scripted'
-      - uses: actions/upload-artifact@v4
-        with: { name: "prebuilds-musl-${{ matrix.os }}", path: prebuilds }
-
-  macos:
-    strategy:
-      matrix:
-        os: [macos-15, macos-15-intel]
-    runs-on: ${{ matrix.os }}
+    defaults:
+      run: { shell: bash }
+    env:
+      CHECK: npm ci --ignore-scripts && npx --no vitest run --config test/package/portable.config.mjs
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
-        with: { node-version: 20 }
-      - run: npm run prepack && npx vitest run --project scripted
-      - uses: actions/upload-artifact@v4
-        with: { name: "prebuilds-${{ matrix.os }}", path: prebuilds }
+        with: { node-version: 22 }
+      - uses: actions/download-artifact@v4
+        with: { name: built }
+      - if: ${{ !matrix.alpine }}
+        run: eval "$CHECK"
+      - if: ${{ matrix.alpine }}
+        run: docker run --rm -v "$PWD:/source" -w /source node:22-alpine sh -ec "apk add --no-cache openssl; $CHECK"
 
   publish:
-    needs: [glibc, musl, macos]
+    needs: test
     if: startsWith(github.ref, 'refs/tags/')
     runs-on: ubuntu-24.04
     steps:
@@ -63,10 +64,10 @@ jobs:
       - uses: actions/setup-node@v4
         with: { node-version: 20 }
       - uses: actions/download-artifact@v4
-        with: { pattern: "prebuilds-*", path: prebuilds, merge-multiple: true }
-      # With scripts on, publishing would replace the binaries with this machine's.
+        with: { name: built }
+      # With scripts on, publishing would replace the binaries that were tested.
       - run: |
-          node scripts/build.mjs typescript
+          chmod +x dist/cli/main.js
           npm config set "$(npm config get registry | sed 's/^https://'):_authToken" "$NPM_TOKEN"
           npm publish --ignore-scripts
         env:

@@ -39,7 +39,7 @@ const SYSTEMS = {
   },
   win32: {
     cmake: ['CMAKE_SYSTEM_NAME=Windows', 'CMAKE_RC_COMPILER=true'],
-    compile: ['-DNAPI_EXTERN=', '-D_WIN32_WINNT=0x0A00'],
+    compile: ['-DNAPI_EXTERN='],
     link: ['ws2_32', 'crypt32', 'bcrypt', 'iphlpapi', 'secur32'].map((name) => `-l${name}`),
   },
 }

@@ -1,6 +1,6 @@
 // Builds the pinned curl static, leaving OpenSSL and zlib to the node binary.
 import { createHash } from 'node:crypto'
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { cached, run, runInBackground, SetupError } from './system.mjs'
 

@@ -1,0 +1,15 @@
+// The scripted-server tests that hold on any platform, for trying a binary on its own system.
+import { defineConfig } from 'vitest/config'
+
+// Windows has no signal that a process can send and another obey; wine cannot run openssl either.
+const NEED_UNIX = ['tls', 'sign-in', 'guest', 'order', 'conditions', 'load']
+
+export default defineConfig({
+  test: {
+    include: ['test/{futures,transport,api,ingest,records,compat}/*.test.mjs'],
+    // These need a compiler, or half a minute of waiting, and show nothing about a binary.
+    exclude: ['system', 'types', 'effects', 'layers', ...(process.platform === 'win32' ? NEED_UNIX : [])].map((name) => `**/${name}.test.mjs`),
+    testTimeout: 120_000,
+    fileParallelism: false,
+  },
+})
