@@ -8,7 +8,6 @@ namespace {
 constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 // JSON text sequences (RFC 7464) put this before each value.
 constexpr char kRecordSeparator = 0x1e;
-constexpr std::size_t kNowhere = std::string_view::npos;
 
 std::size_t withoutLastSpaces(std::string_view input, std::size_t start, std::size_t end) {
   while (end > start && isSpace(input[end - 1])) --end;
@@ -61,7 +60,8 @@ bool JsonCutter::skips(char byte) {
     inList_ = !inList_;
     return true;
   }
-  return byte == ',' || byte == kRecordSeparator || kByteOrderMark.find(byte) != kNowhere;
+  return byte == ',' || byte == kRecordSeparator ||
+         kByteOrderMark.find(byte) != std::string_view::npos;
 }
 
 void JsonCutter::cut(char* input, std::size_t size, bool last, Harvest& harvest) {
@@ -123,7 +123,7 @@ std::size_t JsonCutter::cutValue(char* input, std::size_t size, std::size_t star
   }
   const std::string_view text(input, size);
   const std::size_t found = endOfBroken(text, start);
-  if (found == kNowhere && !last) return start;
+  if (found == std::string_view::npos && !last) return start;
   const std::size_t end = withoutLastSpaces(text, start, std::min(found, size));
   harvest.add(start, end, line_, kInvalid | checker_.flags(), 0, 0);
   for (const char byte : text.substr(start, end - start)) pass(byte);
@@ -171,7 +171,7 @@ std::size_t JsonCutter::endOfBroken(std::string_view input, std::size_t start) c
       open.pop_back();
     }
   }
-  return kNowhere;
+  return std::string_view::npos;
 }
 
 }  // namespace esf

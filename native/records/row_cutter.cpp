@@ -8,8 +8,6 @@
 namespace esf {
 namespace {
 
-constexpr std::size_t kNowhere = std::string_view::npos;
-
 // The size of the blank, as JavaScript's trim() knows them, that the text starts with; or 0.
 std::size_t blankAt(std::string_view text) {
   if (text.empty()) return 0;
@@ -62,7 +60,7 @@ std::size_t RowCutter::cut(std::string_view text, bool last) {
     text_ = text.substr(0, end);
     last_ = true;
     const bool mayBeEscaped =
-        dialect_.backslashes != Backslashes::Never && text_.find("\\\"") != kNowhere;
+        dialect_.backslashes != Backslashes::Never && text_.find("\\\"") != std::string_view::npos;
     if (result == Result::Broken && mayBeEscaped)
       result = read(always ? Way::Strict : Way::Backslashed);
     if (result == Result::Broken) result = read(Way::Lenient);
@@ -158,7 +156,7 @@ RowCutter::Result RowCutter::judgeLineEndInQuotes(std::size_t cellStart) const {
 
 std::size_t RowCutter::widthOf(std::string_view line) const {
   std::size_t width = 1;
-  for (std::size_t at = line.find(dialect_.delimiter); at != kNowhere;
+  for (std::size_t at = line.find(dialect_.delimiter); at != std::string_view::npos;
        at = line.find(dialect_.delimiter, at + 1)) {
     ++width;
   }

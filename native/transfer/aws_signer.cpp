@@ -17,7 +17,6 @@ namespace esf {
 namespace {
 
 using Digest = AwsSigner::Digest;
-constexpr std::size_t kNowhere = std::string_view::npos;
 
 std::string_view bytesOf(const Digest& digest) {
   return {reinterpret_cast<const char*>(digest.data()), digest.size()};
@@ -99,7 +98,7 @@ std::string canonicalQuery(std::string_view query) {
   forEachPiece(query, '&', [&](std::string_view pair) {
     const std::size_t equals = pair.find('=');
     pairs.emplace_back(recoded(pair.substr(0, equals)),
-                       equals == kNowhere ? "" : recoded(pair.substr(equals + 1)));
+                       equals == std::string_view::npos ? "" : recoded(pair.substr(equals + 1)));
   });
   std::sort(pairs.begin(), pairs.end());
   std::string out;
@@ -145,7 +144,8 @@ std::string AwsSigner::sign(std::string_view method, std::string_view url, std::
       {"host", url.substr(hostStart, pathStart - hostStart)}};
   const auto note = [&](std::string_view line) {
     const std::size_t colon = line.find(": ");
-    if (colon == kNowhere || (line.substr(0, 6) != "x-amz-" && line.substr(0, colon) != "host"))
+    if (colon == std::string_view::npos ||
+        (line.substr(0, 6) != "x-amz-" && line.substr(0, colon) != "host"))
       return;
     signedHeaders[line.substr(0, colon)] = line.substr(colon + 2);
   };

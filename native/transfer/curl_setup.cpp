@@ -19,7 +19,7 @@ namespace {
 // It reads the variable only while it initialises.
 constexpr const char* kKeyLogVariable = "SSLKEYLOGFILE";
 
-void initialise() {
+void initialiseCurl() {
   std::optional<std::string> keyLog;
   // NOLINTNEXTLINE(concurrency-mt-unsafe): libcurl is about to do the same.
   if (const char* value = std::getenv(kKeyLogVariable)) keyLog = value;
@@ -40,7 +40,7 @@ void clearTlsErrors() {
 MultiHandle newMultiHandle() {
   // libcurl is never cleaned up globally: another environment may still be using it.
   static std::once_flag initialised;
-  std::call_once(initialised, initialise);
+  std::call_once(initialised, initialiseCurl);
   errno = 0;
   MultiHandle multi(curl_multi_init());
   // An older libcurl makes do without the descriptor that wakes it, which we cannot.

@@ -13,7 +13,7 @@ import { importsSource } from './windows-imports.mjs'
 const COMPILE =
   `-std=c++17 -O2 -g0 -fPIC -fvisibility=hidden -ffunction-sections -fdata-sections -Wall -Wextra -Werror
   -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS -DNODE_ADDON_API_CPP_EXCEPTIONS_ALL -DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
-  -DESF_BUNDLED_CURL -DCURL_STATICLIB`.split(/\s+/)
+  -DESF_BUNDLED_CURL -DCURL_STATICLIB -DOPENSSL_SUPPRESS_DEPRECATED=`.split(/\s+/)
 
 const SYSTEMS = {
   linux: {
@@ -90,23 +90,28 @@ export async function crossBuild(zig, target, nodeDir) {
       join(nodeDir, 'include/node'),
       join(root, 'node_modules/node-addon-api'),
     ].flatMap((folder) => ['-isystem', folder])
-    const objects = sources.map((name) => `${name.replace('/', '-')}.o`)
-    for (const [at, name] of sources.entries())
-      await compiler('c++', [
-        ...COMPILE,
-        ...system.compile,
-        `-I${native}`,
-        ...headers,
-        '-c',
-        join(native, name),
-        '-o',
-        objects[at],
-      ])
+    // As one unit, the standard headers are read once and not for each file.
+    writeFileSync(join(cwd, 'all.cpp'), sources.map((name) => `#include "${name}"\n`).join(''))
+    await compiler('c++', [
+      ...COMPILE,
+      ...system.compile,
+      `-I${native}`,
+      ...headers,
+      '-c',
+      'all.cpp',
+      '-o',
+      'all.o',
+    ])
+    const objects = ['all.o']
     if (target.system === 'win32') {
       run(zig, ['ar', 'x', curl.libraries], { cwd })
       writeFileSync(
         join(cwd, 'imports.c'),
-        importsSource(readdirSync(cwd).map((name) => readFileSync(join(cwd, name)))),
+        importsSource(
+          readdirSync(cwd)
+            .filter((name) => /\.o(bj)?$/.test(name))
+            .map((name) => readFileSync(join(cwd, name))),
+        ),
       )
       await compiler('cc', ['-O2', '-g0', '-c', 'imports.c', '-o', 'imports.o'])
       objects.push('imports.o')

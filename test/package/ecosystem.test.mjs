@@ -27,40 +27,62 @@ const PACKAGES = {
 beforeAll(() => {
   const manual = readFileSync(join(root, 'docs/migrating.md'), 'utf8')
   const settings = JSON.parse(/```json\n(.*?)```/s.exec(manual)[1])
-  Object.assign(settings.dependencies, PACKAGES, { 'elasticsearch-futures': `file:${tarball}`, '@opensearch-project/opensearch': 'file:./opensearch' })
+  Object.assign(settings.dependencies, PACKAGES, {
+    'elasticsearch-futures': `file:${tarball}`,
+    '@opensearch-project/opensearch': 'file:./opensearch',
+  })
   for (const name of ['elastic', 'opensearch']) {
     mkdirSync(join(cwd, name), { recursive: true })
     writeFileSync(join(cwd, name, 'package.json'), '{}')
-    writeFileSync(join(cwd, name, 'index.js'), `module.exports = require('elasticsearch-futures/${name}')\n`)
+    writeFileSync(
+      join(cwd, name, 'index.js'),
+      `module.exports = require('elasticsearch-futures/${name}')\n`,
+    )
   }
   writeFileSync(join(cwd, 'package.json'), JSON.stringify(settings))
   cpSync(new URL('users', import.meta.url), cwd, { recursive: true })
   run('npm', ['install', '--no-audit', '--ignore-scripts', '--legacy-peer-deps'], { cwd })
 })
 
-test.each(['pino', 'winston', 'fastify', 'mongoosastic'])('%s stores a document through us', async (name) => {
-  const result = await runNode(['programs.cjs', name, url], { cwd })
-  expect(result).toMatchObject({ status: 0, stdout: '1 stored, by us\n' })
-})
+test.each(['pino', 'winston', 'fastify', 'mongoosastic'])(
+  '%s stores a document through us',
+  async (name) => {
+    const result = await runNode(['programs.cjs', name, url], { cwd })
+    expect(result).toMatchObject({ status: 0, stdout: '1 stored, by us\n' })
+  },
+)
 
 // The minimal servers have no vector search, so a scripted one answers.
 test("LangChain's two vector stores index and search", async () => {
   const server = await serve(({ method, path, bulk }) => {
     if (method === 'HEAD') return { status: 404 }
     if (path.endsWith('_bulk')) return bulk()
-    return { body: { hits: { hits: [{ _id: '1', _score: 1, _source: { text: 'found', metadata: {} } }] } } }
+    return {
+      body: { hits: { hits: [{ _id: '1', _score: 1, _source: { text: 'found', metadata: {} } }] } },
+    }
   })
-  expect(await runNode(['langchain.mjs', server.url], { cwd })).toMatchObject({ status: 0, stdout: 'found\nfound\n' })
+  expect(await runNode(['langchain.mjs', server.url], { cwd })).toMatchObject({
+    status: 0,
+    stdout: 'found\nfound\n',
+  })
   const bodies = (await server.requests()).map(({ body }) => body)
   expect(bodies.filter((body) => body.includes('[0.5,0.25]'))).toHaveLength(4)
 })
 
-test.each([['node', '--detectOpenHandles'], ['jsdom', '--forceExit']])('under Jest in %s, with %s', async (environment, flag) => {
-  const server = await serve(({ body, path, bulk, nth }) => (path.endsWith('_bulk') ? (nth === 1 ? { status: 429 } : bulk()) : { body: { body } }))
-  const { status, stderr } = await runNode(['node_modules/jest/bin/jest.js', '--env', environment, flag, 'client.spec.cjs'], {
-    cwd,
-    env: { ELASTICSEARCH_URL: server.url },
-  })
+test.each([
+  ['node', '--detectOpenHandles'],
+  ['jsdom', '--forceExit'],
+])('under Jest in %s, with %s', async (environment, flag) => {
+  const server = await serve(({ body, path, bulk, nth }) =>
+    path.endsWith('_bulk') ? (nth === 1 ? { status: 429 } : bulk()) : { body: { body } },
+  )
+  const { status, stderr } = await runNode(
+    ['node_modules/jest/bin/jest.js', '--env', environment, flag, 'client.spec.cjs'],
+    {
+      cwd,
+      env: { ELASTICSEARCH_URL: server.url },
+    },
+  )
   expect([status, stderr]).toEqual([0, expect.not.stringContaining('open handle')])
   expect((await server.requests()).at(-1).path).toBe('/a/_doc/last')
 })

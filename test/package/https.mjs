@@ -36,4 +36,3 @@ export async function expectHttps(cwd, [node, ...prefix], env) {
     stdout: '149 ESF_CERTIFICATE the batch ends inside a request\n',
   })
 }
-

@@ -74,7 +74,9 @@ describe('the tarball', () => {
 
   test.each(['Bun', 'Deno', 'Electron'])('tells users of %s why it cannot work', async (name) => {
     const program = `process.versions.${name.toLowerCase()} = '1'; require('elasticsearch-futures').ClientBuilder.create().build()`
-    expect((await runNode(['-e', program], { cwd })).stderr).toContain(`needs Node's OpenSSL, which ${name} lacks`)
+    expect((await runNode(['-e', program], { cwd })).stderr).toContain(
+      `needs Node's OpenSSL, which ${name} lacks`,
+    )
   })
 
   test('names the platform and the remedy when no binary fits', async () => {
@@ -111,7 +113,9 @@ test('a tarball made without the cross compiler works on this machine, and says 
 
 test("the README's commands for a git URL install it, building from source", () => {
   const [command] = /^npm install git\+file:.*/m.exec(readFileSync(join(root, 'README.md'), 'utf8'))
-  const built = install('git', [command.split(' ')[2].replace('/path/to/clone', root)], { JOBS: 'max' })
+  const built = install('git', [command.split(' ')[2].replace('/path/to/clone', root)], {
+    JOBS: 'max',
+  })
   expect(existsSync(join(built, INSTALLED, 'prebuilds'))).toBe(false)
   expectToWork(built)
 })

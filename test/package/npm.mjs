@@ -6,7 +6,10 @@ export const INSTALLED = 'node_modules/elasticsearch-futures'
 
 export function pack(destination, env) {
   mkdirSync(destination)
-  const said = run('sh', ['-c', 'npm pack --pack-destination "$0" 2>&1', destination], { cwd: root, env: { ...process.env, ...env } })
+  const said = run('sh', ['-c', 'npm pack --pack-destination "$0" 2>&1', destination], {
+    cwd: root,
+    env: { ...process.env, ...env },
+  })
   return { tarball: join(destination, readdirSync(destination)[0]), said }
 }
 

@@ -8,7 +8,13 @@ export default defineConfig({
   test: {
     include: ['test/{futures,transport,api,ingest,records,compat}/*.test.mjs'],
     // These need a compiler, or half a minute of waiting, and show nothing about a binary.
-    exclude: ['system', 'types', 'effects', 'layers', ...(process.platform === 'win32' ? NEED_UNIX : [])].map((name) => `**/${name}.test.mjs`),
+    exclude: [
+      'system',
+      'types',
+      'effects',
+      'layers',
+      ...(process.platform === 'win32' ? NEED_UNIX : []),
+    ].map((name) => `**/${name}.test.mjs`),
     testTimeout: 120_000,
     fileParallelism: false,
   },

@@ -62,15 +62,15 @@ onServers(['elasticsearch-9'], (server) => {
     expect(result.stdout.split('\n')).toEqual(expect.arrayContaining(promised))
   })
 
-  test.each(blocksOf('sh').filter(([, code]) => code.includes('npx esf')))(
+  test.each(blocksOf('sh').filter(([, code]) => code.includes('esf load')))(
     'the commands of %s run',
     (_, code) => {
       const options = { cwd: project().folder, env: { ...process.env, ...env } }
-      for (const line of code.split('\n').filter((one) => one.includes('npx esf'))) {
+      for (const line of code.split('\n').filter((one) => one.includes('esf load'))) {
         expect(
           run(
             'sh',
-            ['-c', `exec 2>&1; ${line.replace('npx esf', join(root, 'dist/cli/main.js'))}`],
+            ['-c', `exec 2>&1; ${line.replace(/\S*esf load/, `${join(root, 'dist/cli/main.js')} load`)}`],
             options,
           ),
         ).toMatch(/(Stored|Read) 1 of 1/)

@@ -1,11 +1,12 @@
-// Starts one node of each version for all real-server tests. ESF_SERVERS=a,b picks some.
+// Starts the nodes for all real-server tests. ESF_SERVERS is `all`, or a list of names.
 import { SetupError } from '../../scripts/lib/system.mjs'
 import { SERVERS } from '../../scripts/servers/catalogue.mjs'
 import { startNode } from '../../scripts/servers/launch.mjs'
 
 export default async function setup(project) {
   const nodes = {}
-  for (const name of process.env.ESF_SERVERS?.split(',') ?? Object.keys(SERVERS)) {
+  const chosen = process.env.ESF_SERVERS ?? (process.env.CI ? 'all' : 'elasticsearch-9,opensearch-2')
+  for (const name of chosen === 'all' ? Object.keys(SERVERS) : chosen.split(',')) {
     try {
       nodes[name] = await startNode(name, { settings: { 'http.max_content_length': '10mb' } })
     } catch (error) {

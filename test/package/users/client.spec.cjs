@@ -21,5 +21,7 @@ test('the entry points can be mocked automatically', () => {
 })
 
 test('a lazy write is left for the end', () => {
-  expect(client.index({ index: 'a', id: 'last', body: {}, client: { future: 'lazy' } }) === undefined).toBe(false)
+  expect(
+    client.index({ index: 'a', id: 'last', body: {}, client: { future: 'lazy' } }) === undefined,
+  ).toBe(false)
 })

@@ -4,7 +4,10 @@ import { OpenSearchVectorStore } from '@langchain/community/vectorstores/opensea
 import { Client as OpenSearch } from '@opensearch-project/opensearch'
 
 const node = process.argv[2]
-const embeddings = { embedQuery: async () => [0.5, 0.25], embedDocuments: async () => [[0.5, 0.25]] }
+const embeddings = {
+  embedQuery: async () => [0.5, 0.25],
+  embedDocuments: async () => [[0.5, 0.25]],
+}
 
 for (const store of [
   new ElasticVectorSearch(embeddings, { client: new Elastic({ node }), indexName: 'a' }),

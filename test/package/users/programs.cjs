@@ -13,8 +13,15 @@ const programs = {
   },
   async winston() {
     const { ElasticsearchTransport } = require('winston-elasticsearch')
-    const transport = new ElasticsearchTransport({ index, clientOpts: { node }, buffering: false, ensureIndexTemplate: false })
-    require('winston').createLogger({ transports: [transport] }).info('hello')
+    const transport = new ElasticsearchTransport({
+      index,
+      clientOpts: { node },
+      buffering: false,
+      ensureIndexTemplate: false,
+    })
+    require('winston')
+      .createLogger({ transports: [transport] })
+      .info('hello')
   },
   async fastify() {
     const app = require('fastify')()
