@@ -6,7 +6,7 @@ import { runNode, scratch } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
 /** Gzipped requests over HTTPS, and a refusal, which takes an exception through the addon. */
-export async function expectHttps(cwd, [node, ...prefix], env) {
+export async function expectHttps(cwd, start = runNode) {
   const files = makeCertificates(scratch().folder)
   const tls = { cert: readFileSync(files.cert, 'utf8'), key: readFileSync(files.key, 'utf8') }
   const { port } = await serve(({ body }) => ({ body }), { tls })
@@ -28,8 +28,7 @@ export async function expectHttps(cwd, [node, ...prefix], env) {
   const data = JSON.stringify([`https://localhost:${port}`, makeCertificates(scratch().folder).ca])
   const script = join(cwd, 'https.cjs')
   writeFileSync(script, `(${program})(require('elasticsearch-futures'), ${data})`)
-  const args = [...prefix, script]
-  const result = await runNode(args, { node, cwd, env: { ...env, NODE_EXTRA_CA_CERTS: files.ca } })
+  const result = await start([script], { cwd, env: { NODE_EXTRA_CA_CERTS: files.ca } })
   expect(result).toMatchObject({
     status: 0,
     stderr: '',

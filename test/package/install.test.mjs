@@ -101,7 +101,7 @@ describe('the tarball', () => {
       readFileSync(join(built, INSTALLED, 'build/Release/elasticsearch_futures.node'), 'latin1'),
     ).toMatch(/libcurl[.\d]*\.(so|dylib)/)
     expectToWork(built)
-    await expectHttps(built, [process.execPath])
+    await expectHttps(built)
   })
 })
 

@@ -70,7 +70,10 @@ onServers(['elasticsearch-9'], (server) => {
         expect(
           run(
             'sh',
-            ['-c', `exec 2>&1; ${line.replace(/\S*esf load/, `${join(root, 'dist/cli/main.js')} load`)}`],
+            [
+              '-c',
+              `exec 2>&1; ${line.replace(/\S*esf load/, `${join(root, 'dist/cli/main.js')} load`)}`,
+            ],
             options,
           ),
         ).toMatch(/(Stored|Read) 1 of 1/)

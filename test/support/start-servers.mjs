@@ -5,7 +5,8 @@ import { startNode } from '../../scripts/servers/launch.mjs'
 
 export default async function setup(project) {
   const nodes = {}
-  const chosen = process.env.ESF_SERVERS ?? (process.env.CI ? 'all' : 'elasticsearch-9,opensearch-2')
+  const chosen =
+    process.env.ESF_SERVERS ?? (process.env.CI ? 'all' : 'elasticsearch-9,opensearch-2')
   for (const name of chosen === 'all' ? Object.keys(SERVERS) : chosen.split(',')) {
     try {
       nodes[name] = await startNode(name, { settings: { 'http.max_content_length': '10mb' } })
