@@ -1,6 +1,7 @@
 // npm run bench [-- SUITE... | all] [--chart]
 import { availableParallelism, cpus } from 'node:os'
 import { main, SetupError } from '../scripts/lib/system.mjs'
+import { printGains } from './lib/gains.mjs'
 import {
   endurance,
   gets,
@@ -8,6 +9,7 @@ import {
   large,
   loop,
   serial,
+  signing,
   slow,
   startup,
   tls,
@@ -19,22 +21,23 @@ import { web, webWaits } from './suites/web.mjs'
 
 /** @type {Record<string, () => Promise<void>>} */
 const suites = {
+  web,
+  real,
   gets,
-  tls,
   serial,
+  objects,
+  'real-objects': realObjects,
+  ingest,
+  'real-ingest': realIngest,
+  'web-waits': webWaits,
+  signing,
+  tls,
   large,
   handles,
   slow,
   loop,
   startup,
   endurance,
-  real,
-  web,
-  'web-waits': webWaits,
-  objects,
-  'real-objects': realObjects,
-  ingest,
-  'real-ingest': realIngest,
   memory,
   detection,
 }
@@ -48,4 +51,5 @@ await main(async () => {
     `Node ${process.version}, ${availableParallelism()} cores (${cpus()[0].model}). Medians ± half the range; CPU is per request.`,
   )
   for (const name of names) await suites[name]()
+  printGains(process.argv.includes('--chart'))
 })

@@ -1,13 +1,13 @@
 // One client making requests for a while. Every reply is parsed, and a field of it is checked.
 import { readFileSync } from 'node:fs'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
-import { elastic, ours } from '../lib/clients.mjs'
+import { elastic, opensearch, ours } from '../lib/clients.mjs'
 import { documentFor } from '../lib/documents.mjs'
 import { measure, report } from '../lib/usage.cjs'
 
 /**
  * @type {{ client: string, url: string, ca?: string, inFlight?: number, work?: 'get' | 'index' | 'search',
- *   coalesce?: boolean, seconds?: number, requests?: number, batch?: number, watchLoop?: boolean }}
+ *   coalesce?: boolean, signed?: boolean, seconds?: number, requests?: number, batch?: number, watchLoop?: boolean }}
  */
 const task = JSON.parse(process.argv[2])
 const { url, inFlight = 100, work = 'get', seconds = 2, batch = 1000 } = task
@@ -45,6 +45,12 @@ const concurrently = (call) => async (goOn) => {
 
 const place = { ...task, ca }
 
+/** @param {string} from */
+async function withBodies(from) {
+  const client = await opensearch(place, from)
+  return concurrently(async (id) => (await client[work](paramsFor(id))).body)
+}
+
 /** @type {Record<string, () => Promise<Driver>>} */
 const drivers = {
   async lazy() {
@@ -79,16 +85,12 @@ const drivers = {
     const client = await elastic(place)
     return concurrently((id) => client[work](paramsFor(id)))
   },
-  async opensearch() {
-    const { Client } = await import('@opensearch-project/opensearch')
-    /** @type {any} */
-    const client = new Client({
-      node: url,
-      ssl: { ca },
-      agent: { maxSockets: inFlight, maxFreeSockets: inFlight },
-    })
-    return concurrently(async (id) => (await client[work](paramsFor(id))).body)
+  async asElastic() {
+    const client = await elastic(place, 'elasticsearch-futures/elastic')
+    return concurrently((id) => client[work](paramsFor(id)))
   },
+  opensearch: () => withBodies('@opensearch-project/opensearch'),
+  asOpensearch: () => withBodies('elasticsearch-futures/opensearch'),
   async undici() {
     const { Pool } = await import('undici')
     const pool = new Pool(url, { connections: inFlight, connect: { ca } })

@@ -1,24 +1,39 @@
 import { writeFileSync } from 'node:fs'
-import { figure } from './compare.mjs'
 
-const [LABELS, BARS, ROW] = [240, 400, 28]
+const [LABELS, BARS, BAR, GAP, TOP] = [280, 400, 14, 10, 60]
+const COLOURS = ['#0b7285', '#adb5bd']
 
-/** Draws the rates as bars. @param {string} path @param {string} title @param {import('./compare.mjs').Result[]} results */
-export function drawChart(path, title, results) {
-  const most = Math.max(...results.map(({ median }) => median.rate))
-  const rows = results.map(({ name, median }, position) => {
-    const [y, width] = [44 + position * ROW, Math.round((median.rate / most) * BARS)]
-    return `<text x="${LABELS - 8}" y="${y + 14}" text-anchor="end">${name}</text>
-<rect x="${LABELS}" y="${y}" width="${width}" height="20" fill="${name.startsWith('esf') ? '#0b7285' : '#adb5bd'}"/>
-<text x="${LABELS + width + 6}" y="${y + 14}">${figure(median.rate)}</text>`
-  })
+/**
+ * Draws ratios as bars, one for each series that a result has, with a line at 1.
+ * @param {string} path @param {string} title @param {import('./compare.mjs').Result[]} results
+ * @param {Record<string, string>} series their keys and names
+ */
+export function drawChart(path, title, results, series) {
+  const scale = BARS / Math.max(...results.flatMap(({ median }) => Object.values(median)))
+  const keys = Object.keys(series)
+  /** @param {number} x @param {number} y @param {number} width @param {string} key @param {string} label */
+  const bar = (x, y, width, key, label) =>
+    `<rect x="${x}" y="${y}" width="${width}" height="${BAR - 1}" fill="${COLOURS[keys.indexOf(key)]}"/><text x="${x + width + 6}" y="${y + 11}">${label}</text>`
+  const shapes = keys.map((key, at) => bar(LABELS + at * 120, 34, BAR, key, series[key]))
+  let y = TOP
+  for (const { name, median } of results) {
+    shapes.push(`<text x="${LABELS - 8}" y="${y + 11}" text-anchor="end">${name}</text>`)
+    for (const key of keys.filter((each) => each in median)) {
+      shapes.push(
+        bar(LABELS, y, Math.round(median[key] * scale), key, `${median[key].toFixed(1)}x`),
+      )
+      y += BAR
+    }
+    y += GAP
+  }
   writeFileSync(
     path,
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${LABELS + BARS + 80}" height="${54 + rows.length * ROW}" font-family="sans-serif" font-size="13" role="img">
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${LABELS + BARS + 60}" height="${y}" font-family="sans-serif" font-size="13" role="img">
 <title>${title}</title>
 <rect width="100%" height="100%" fill="#fff"/>
-<text x="12" y="24" font-weight="bold">${title}</text>
-${rows.join('\n')}
+<text x="12" y="22" font-weight="bold">${title}</text>
+${shapes.join('\n')}
+<path d="M${LABELS + Math.round(scale)} ${TOP - 4}V${y}" stroke="#000" stroke-dasharray="2 3"/>
 </svg>\n`,
   )
 }

@@ -1,7 +1,7 @@
 // The clients that are compared, each set up as well as its docs allow.
 
 /**
- * @typedef {{ url: string, ca?: string, inFlight?: number, coalesce?: boolean }} Place
+ * @typedef {{ url: string, ca?: string, inFlight?: number, coalesce?: boolean, signed?: boolean }} Place
  */
 
 /** @param {Place} place @returns {Promise<any>} */
@@ -12,8 +12,8 @@ export async function ours({ url, ca, inFlight = 100, coalesce }) {
 }
 
 /** @param {Place} place @returns {Promise<any>} */
-export async function elastic({ url, ca, inFlight = 100 }) {
-  const { Client } = await import('@elastic/elasticsearch')
+export async function elastic({ url, ca, inFlight = 100 }, from = '@elastic/elasticsearch') {
+  const { Client } = await import(from)
   // It asks for version 9 of the API unless told otherwise, which an 8.x node refuses.
   const headers = { accept: 'application/json', 'content-type': 'application/json' }
   return new Client({
@@ -22,6 +22,20 @@ export async function elastic({ url, ca, inFlight = 100 }) {
     headers,
     agent: { connections: inFlight },
     enableMetaHeader: false,
+  })
+}
+
+/** @param {Place} place @param {string} from @returns {Promise<any>} */
+export async function opensearch({ url, ca, inFlight = 100, signed }, from) {
+  const { Client } = await import(from)
+  const getCredentials = async () => ({ accessKeyId: 'bench', secretAccessKey: 'bench' })
+  const signer =
+    signed && (await import(`${from}/aws`)).AwsSigv4Signer({ region: 'eu-west-1', getCredentials })
+  return new Client({
+    ...signer,
+    node: url,
+    ssl: { ca },
+    agent: { maxSockets: inFlight, maxFreeSockets: inFlight },
   })
 }
 

@@ -78,10 +78,15 @@ export const withSpread = (title, key) => [
   ({ median, spread }) => `${figure(median[key])} ±${Math.round(spread[key] * 100)}%`,
 ]
 
-/** @param {Result[]} results @param {string} peer how the peer's name starts @returns {Column} */
-export function ratioTo(results, peer, key = 'rate') {
+/** @param {Result} result @param {Result[]} results @param {string} peer how the peer's name starts */
+export function ratioOf(result, results, peer, key = 'rate') {
   const base = results.find(({ name }) => name.startsWith(peer))?.median[key] ?? Number.NaN
-  return [`vs ${peer}`, ({ median }) => `${(median[key] / base).toFixed(2)}x`]
+  return result.median[key] / base
+}
+
+/** @param {Result[]} results @param {string} peer @returns {Column} */
+export function ratioTo(results, peer, key = 'rate') {
+  return [`vs ${peer}`, (result) => `${ratioOf(result, results, peer, key).toFixed(2)}x`]
 }
 
 /** As Markdown, which is how the docs hold it. @param {string} title @param {Result[]} results @param {Column[]} columns */

@@ -2,11 +2,12 @@
 import { ClientBuilder } from 'elasticsearch-futures'
 import { startNode } from '../../scripts/servers/launch.mjs'
 import { column, compare, printTable, ROUNDS, ratioTo, withSpread } from './compare.mjs'
+import { noteGain } from './gains.mjs'
 import { startNodeServer } from './servers.mjs'
 
 /**
  * @typedef {import('./compare.mjs').Sample} Sample
- * @typedef {{ name: string, url: string, count(): Promise<number> }} Target `count` tells what came since the last call
+ * @typedef {{ name: string, kind: import('./gains.mjs').Server, url: string, count(): Promise<number> }} Target `count` tells what came since the last call
  */
 
 /** @param {Target} target @param {number} records @param {() => Promise<Sample>} load */
@@ -32,6 +33,7 @@ export async function heat(what, target, records, loads) {
     column('CPU µs', 'cpu'),
     column('peak MB', 'peak'),
   ])
+  noteGain(what, target.kind, results)
 }
 
 /** @param {(target: Target) => Promise<void>} suite */
@@ -43,7 +45,7 @@ export const onCounter = (suite) => async () => {
     seen = Number(await (await fetch(`${url}/counted`)).text())
     return seen - before
   }
-  await suite({ name: 'a server that only counts', url, count }).finally(stop)
+  await suite({ name: 'a server that only counts', kind: 'standIn', url, count }).finally(stop)
 }
 
 /** @param {(target: Target) => Promise<void>} suite */
@@ -66,5 +68,5 @@ export const onNode = (suite) => async () => {
     return stored
   }
   client.indices.create({ index, body })
-  await suite({ name: 'Elasticsearch 8', url, count }).finally(stop)
+  await suite({ name: 'Elasticsearch 8', kind: 'node', url, count }).finally(stop)
 }

@@ -1,8 +1,7 @@
 // Requests against canned replies, where the client is the limit.
-import { join } from 'node:path'
-import { findProgram, root, run, SetupError } from '../../scripts/lib/system.mjs'
-import { drawChart } from '../lib/chart.mjs'
+import { findProgram, run, SetupError } from '../../scripts/lib/system.mjs'
 import { column, compare, contender, printTable, ratioTo, withSpread } from '../lib/compare.mjs'
+import { noteGain } from '../lib/gains.mjs'
 import { nginx, startNginx, startNodeServer } from '../lib/servers.mjs'
 
 /** @type {Record<string, string>} */
@@ -10,6 +9,8 @@ const NAMES = {
   lazy: 'esf, lazy',
   promises: 'esf, promises',
   blocking: 'esf, blocking',
+  asElastic: 'esf/elastic',
+  asOpensearch: 'esf/opensearch',
   elastic: 'Elastic',
   opensearch: 'OpenSearch',
   undici: 'undici Pool',
@@ -26,10 +27,10 @@ export function field(clients, task, suffix = '') {
 }
 
 /** @param {string} title @param {import('../lib/compare.mjs').Result[]} results */
-export function printRequests(title, results) {
+export function printRequests(title, results, peer = 'Elastic') {
   printTable(title, results, [
     withSpread('requests/s', 'rate'),
-    ratioTo(results, 'Elastic'),
+    ratioTo(results, peer),
     column('CPU µs', 'cpu'),
     column('main thread µs', 'mainCpu'),
     column('peak MB', 'peak'),
@@ -47,7 +48,9 @@ export async function gets() {
   if (!nginx)
     console.log('nginx is not on the PATH, so a Node server answers, and may be the limit.')
   const { url, stop } = await (nginx ? startNginx() : startNodeServer())
-  const contenders = field('lazy promises undici opensearch elastic fetch', { url })
+  const contenders = field('asElastic asOpensearch promises lazy undici opensearch elastic fetch', {
+    url,
+  })
   if (findProgram('wrk')) {
     contenders['wrk (no parsing)'] = async () => ({
       rate: Number(
@@ -59,13 +62,16 @@ export async function gets() {
   }
   const results = await compare(contenders).finally(stop)
   printRequests('Gets, 100 in flight', results)
-  if (process.argv.includes('--chart'))
-    drawChart(
-      join(root, 'docs/performance.svg'),
-      'Gets per second: canned replies, 100 in flight, no coalescing',
-      results,
-    )
+  noteGain('100 gets at once', 'standIn', results)
 }
+
+export const signing = onNginx(async ({ url }) => {
+  const contenders = {
+    ...field('asOpensearch opensearch', { url, signed: true }, ', signed'),
+    ...field('asOpensearch', { url }),
+  }
+  printRequests('Gets signed for AWS, 100 in flight', await compare(contenders), 'OpenSearch')
+})
 
 export const tls = onNginx(async ({ secureUrl: url, ca }) => {
   printRequests(
@@ -75,10 +81,10 @@ export const tls = onNginx(async ({ secureUrl: url, ca }) => {
 })
 
 export const serial = onNginx(async ({ url }) => {
-  printRequests(
-    'One request at a time',
-    await compare(field('blocking promises undici elastic', { url, inFlight: 1, seconds: 1 })),
-  )
+  const task = { url, inFlight: 1, seconds: 1 }
+  const results = await compare(field('promises blocking undici elastic', task))
+  printRequests('One request at a time', results)
+  noteGain('One get at a time', 'standIn', results)
 })
 
 export const large = onNginx(async ({ url }) => {

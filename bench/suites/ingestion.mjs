@@ -30,10 +30,10 @@ async function withFile(work) {
 }
 
 const RACES = [
-  { what: 'CSV with quoted cells', format: 'csv', parser: 'Papa Parse' },
-  { what: 'A pretty-printed JSON array', format: 'json', parser: 'JSON.parse' },
-  { what: 'NDJSON', format: 'ndjson', parser: 'split2' },
-  { what: 'NDJSON with --id-field', format: 'ndjson', parser: 'split2', idField: 'n' },
+  { what: 'File: CSV with quoted cells', format: 'csv', parser: 'Papa Parse' },
+  { what: 'File: pretty-printed JSON array', format: 'json', parser: 'JSON.parse' },
+  { what: 'File: NDJSON', format: 'ndjson', parser: 'split2' },
+  { what: 'File: NDJSON with --id-field', format: 'ndjson', parser: 'split2', idField: 'n' },
 ]
 
 /** @param {number} records */

@@ -12,12 +12,12 @@ async function race(what, target, task) {
 }
 
 export const objects = onCounter(async (target) => {
-  await race('Small objects', target, { records: 1_000_000 })
-  await race('Float32Arrays of 768', target, { records: 20_000, vectors: 'typed' })
-  await race('Plain arrays of 768', target, { records: 20_000, vectors: 'plain' })
+  await race('Bulk helper, small objects', target, { records: 1_000_000 })
+  await race('Bulk helper, Float32Arrays of 768', target, { records: 20_000, vectors: 'typed' })
+  await race('Bulk helper, plain arrays of 768', target, { records: 20_000, vectors: 'plain' })
 })
 
 export const realObjects = onNode(async (target) => {
-  await race('Small objects', target, { records: 200_000 })
-  await race('Float32Arrays of 768', target, { records: 10_000, vectors: 'typed' })
+  await race('Bulk helper, small objects', target, { records: 200_000 })
+  await race('Bulk helper, Float32Arrays of 768', target, { records: 10_000, vectors: 'typed' })
 })

@@ -3,6 +3,7 @@ import { ClientBuilder } from 'elasticsearch-futures'
 import { startNode } from '../../scripts/servers/launch.mjs'
 import { compare } from '../lib/compare.mjs'
 import { documentFor } from '../lib/documents.mjs'
+import { noteGain } from '../lib/gains.mjs'
 import { field, printRequests } from './canned.mjs'
 
 /** @param {(url: string) => Promise<void>} suite */
@@ -23,18 +24,26 @@ export async function withFilledNode(suite) {
   }
 }
 
+/** @param {string} program @param {Parameters<typeof compare>[0]} contenders */
+async function race(program, contenders) {
+  // The server's compiler needs this long to settle.
+  await compare(contenders, 2)
+  const results = await compare(contenders)
+  printRequests(`${program}, on Elasticsearch 8`, results)
+  noteGain(program, 'node', results)
+}
+
 export const real = () =>
   withFilledNode(async (url) => {
-    for (const [work, title] of [
-      ['get', 'Gets'],
-      ['index', 'Writes'],
+    for (const [work, calls] of [
+      ['get', 'gets'],
+      ['index', 'writes'],
     ]) {
-      const contenders = {
-        ...field('lazy promises', { url, work, coalesce: true }, ', coalesced'),
-        ...field('lazy elastic', { url, work }),
-      }
-      // The server's compiler needs this long to settle.
-      await compare(contenders, 2)
-      printRequests(`${title} on Elasticsearch 8, max_handles 100`, await compare(contenders))
+      await race(`100 ${calls} at once, coalesced`, {
+        ...field('promises lazy', { url, work, coalesce: true }, ', coalesced'),
+        ...field('elastic', { url, work }),
+      })
     }
+    await race('100 gets at once', field('asElastic elastic', { url }))
+    await race('One get at a time', field('promises elastic', { url, inFlight: 1, seconds: 1 }))
   })

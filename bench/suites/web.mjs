@@ -13,6 +13,7 @@ import {
   ratioTo,
   withSpread,
 } from '../lib/compare.mjs'
+import { noteGain } from '../lib/gains.mjs'
 import { startNodeServer } from '../lib/servers.mjs'
 import { withFilledNode } from './real.mjs'
 
@@ -64,12 +65,15 @@ async function race(title, task, warmUps = 0) {
     column('99th percentile ms', 'worst'),
     column('peak MB', 'peak'),
   ])
+  return results
 }
 
 export const web = () =>
   withFilledNode(async (url) => {
-    for (const work of ['get', 'index', 'search'])
-      await race(`A page with one ${work}, on Elasticsearch 8`, { url, work }, 1)
+    for (const work of ['get', 'index', 'search']) {
+      const results = await race(`A page with one ${work}, on Elasticsearch 8`, { url, work }, 1)
+      noteGain(`Web server, one ${work} a page, coalesced`, 'node', results)
+    }
   })
 
 export async function webWaits() {

@@ -1,6 +1,7 @@
 #include "transfer/system.h"
 
 #include <cstdlib>
+#include <system_error>
 
 #ifdef _WIN32
 #include <ws2tcpip.h>
@@ -48,6 +49,26 @@ void setVariable(const char* name, const char* value) {
 #else
   // NOLINTNEXTLINE(concurrency-mt-unsafe): there is no safe way, and it happens once at most.
   value == nullptr ? unsetenv(name) : setenv(name, value, 1);
+#endif
+}
+
+std::string socketErrorText(int code) {
+#ifdef _WIN32
+  // Winsock has numbers of its own, and its texts come in the system's language and code page.
+  switch (code) {
+    case WSAECONNREFUSED:
+      return "Connection refused";
+    case WSAETIMEDOUT:
+      return "Connection timed out";
+    case WSAEHOSTUNREACH:
+      return "No route to host";
+    case WSAENETUNREACH:
+      return "Network is unreachable";
+    default:
+      return "Winsock error " + std::to_string(code);
+  }
+#else
+  return std::generic_category().message(code);
 #endif
 }
 

@@ -4,6 +4,7 @@
 #include <curl/curl.h>
 
 #include <ctime>
+#include <string>
 
 namespace esf {
 
@@ -16,6 +17,9 @@ bool shutDownIfStale(CURL* easy, int localPort);
 
 // A null value removes it.
 void setVariable(const char* name, const char* value);
+
+// Such as "Connection refused".
+std::string socketErrorText(int code);
 
 std::tm utcOf(std::time_t time);
 

@@ -1,7 +1,6 @@
 #include "transfer/transfer.h"
 
 #include <algorithm>
-#include <system_error>
 #include <utility>
 
 #include "transfer/gzip.h"
@@ -213,7 +212,7 @@ void Transfer::finish(CURLcode result, ReplyBatch& replies) {
   if (sends_ > 1) {
     cause = "the connection was closed before a reply came";
   } else if (result == CURLE_COULDNT_CONNECT && systemError != 0) {
-    cause = std::generic_category().message(static_cast<int>(systemError)) + " (" + cause + ")";
+    cause = socketErrorText(static_cast<int>(systemError)) + " (" + cause + ")";
   }
   report(classify(result), cause, replies);
 }

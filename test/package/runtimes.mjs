@@ -1,5 +1,5 @@
 // Node as other platforms have it, fetched into the cache.
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { cached, run } from '../../scripts/lib/system.mjs'
 
@@ -73,13 +73,22 @@ export async function runnableMuslNode() {
   return join(folder, 'node')
 }
 
+// Vitest's bundler is written in Rust, which takes random bytes from a library that wine 8 lacks.
+const RANDOM_BYTES = `int SystemFunction036(void*, unsigned long);
+__declspec(dllexport) int ProcessPrng(void* bytes, unsigned long long size) { return SystemFunction036(bytes, size); }`
+
 /** The environment in which `wine` is a Windows 10. */
 export async function wineEnvironment() {
   const env = { WINEDEBUG: '-all', WINEDLLOVERRIDES: 'mscoree,mshtml=' }
-  const WINEPREFIX = await cached('wine-10', (draft) => {
+  const WINEPREFIX = await cached('wine-windows-10', (draft) => {
     const options = { env: { ...process.env, ...env, WINEPREFIX: draft }, stdio: 'ignore' }
     run('wine', ['winecfg', '-v', 'win10'], options)
     run('wineserver', ['--wait'], options)
+    const cwd = join(draft, 'drive_c/windows/system32')
+    if (existsSync(join(cwd, 'bcryptprimitives.dll'))) return
+    writeFileSync(join(cwd, 'random.c'), RANDOM_BYTES)
+    const flags = '-target x86_64-windows-gnu -shared -O2 -s random.c -o bcryptprimitives.dll'
+    run(process.env.ZIG ?? 'zig', ['cc', ...flags.split(' ')], { cwd })
   })
   return { ...env, WINEPREFIX }
 }

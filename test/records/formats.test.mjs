@@ -203,7 +203,8 @@ test("a file's text cannot drive the terminal", async () => {
   const { stdout, stderr } = await dryRun(
     '\x1b[2Ja,b\n\x9b,\x1b]0;x\n1,2,\x07\n',
     [],
-    'x\x1b[1m.csv',
+    // Windows allows no escape in a name.
+    process.platform === 'win32' ? 'x\x9b1m.csv' : 'x\x1b[1m.csv',
   )
   expect((stdout + stderr).replaceAll('\n', '')).not.toMatch(/\p{Cc}/u)
 })
