@@ -70,8 +70,10 @@ export function traitsOf(
   )
 }
 
+export class LongIdError extends TypeError {}
+
 /** Such ids would fail a whole request. */
 export function checkId(id: string): void {
   if (id === '') throw new TypeError('the _id is empty')
-  if (isIdTooLong(id)) throw new TypeError(`the _id is longer than ${LONGEST_ID} bytes`)
+  if (isIdTooLong(id)) throw new LongIdError(`the _id is longer than ${LONGEST_ID} bytes`)
 }

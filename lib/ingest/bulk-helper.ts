@@ -9,7 +9,9 @@ import { AbortError, ConfigurationError, messageOf } from '../common/errors'
 import { now } from '../common/turns'
 import { operationOf } from '../records/operation'
 import type { RecordFile } from '../records/read-records'
+import { INVALID_REQUEST } from '../transport/partial-bulk'
 import type { Connection } from '../transport/request'
+import { LongIdError } from './actions'
 import type { Batch } from './batch'
 import {
   BULK_DEFAULTS,
@@ -54,8 +56,6 @@ class Load<Document> {
   readonly #encoder: RecordEncoder<Document | undefined>
   readonly #keepsRecords: boolean
   readonly #started = now()
-  #firstIndex: unknown
-  #hasSeveralIndices = false
   #ended: number | undefined
   #aborted = false
   #stopped = false
@@ -89,11 +89,8 @@ class Load<Document> {
       index: options.index,
       // Unless someone reads them, the server need not write out whole results.
       detail: options.onSuccess ? 'everything' : 'result',
-      // Nothing can be resumed here, so one closed index must not cost the others their records.
-      endsAt: (condition) =>
-        !onlyDrops &&
-        condition !== 'overload' &&
-        (condition.everywhere || !this.#hasSeveralIndices),
+      // Nothing can be resumed here, and a program may go on feeding it when a block has passed.
+      endsAt: (condition) => !onlyDrops && condition !== 'overload' && !!condition.everywhere,
       onBatch: (batch) => this.#report(batch),
     })
     const ids = new Ids(idPrefix())
@@ -207,9 +204,6 @@ class Load<Document> {
       chosen = true
       const given = (action as Record<string, unknown>)[operation] as Record<string, unknown>
       const target = own ? { ...own, ...given } : given
-      const index = target._index ?? this.#options.index
-      this.#firstIndex ??= index
-      this.#hasSeveralIndices ||= index !== this.#firstIndex
       this.#encoder.add(
         operation,
         target,
@@ -218,11 +212,13 @@ class Load<Document> {
         this.#keepsRecords ? record : undefined,
       )
     } catch (error) {
-      const reason = messageOf(error)
+      // Programs know this refusal as the server words it.
+      const [status, type] =
+        error instanceof LongIdError ? [400, INVALID_REQUEST] : [0, 'invalid_record']
       this.#pipeline.reject({
         tag: record,
-        status: 0,
-        error: { type: 'invalid_record', reason },
+        status,
+        error: { type, reason: messageOf(error) },
         retried: false,
         outcomeUnknown: false,
       })

@@ -194,7 +194,8 @@ export class Courier<Tag> {
       if (!condition || cause) continue
       const chosen =
         condition.chosenBy && batch.lines(position)[0].includes(`"${condition.chosenBy}"`)
-      if (chosen || !this.#options.endsAt(condition)) verdict.outcome = 'rejected'
+      if (chosen || !this.#options.endsAt(condition))
+        verdict.outcome = verdict.status === 429 ? 'again' : 'rejected'
     }
     // One huge record is no reason to send the others in crumbs.
     if (tooLarge && verdicts.every(({ position }) => batch.record(position).length < size / 4))

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "transfer/curl_setup.h"
+#include "transfer/system.h"
 
 namespace esf {
 namespace {
@@ -69,9 +70,7 @@ void TransferLoop::step() {
 void TransferLoop::sleep(std::chrono::milliseconds limit) {
   if (limit.count() <= 0) return;
   const auto time = running_ < maxHandles_ ? queue_.timeToNext(limit) : limit;
-  if (time.count() > 0) {
-    curl_multi_poll(multi_.get(), nullptr, 0, static_cast<int>(time.count()), nullptr);
-  }
+  if (time.count() > 0) waitForSockets(multi_.get(), static_cast<int>(time.count()));
 }
 
 // Starting the window in parts staggers the replies, so the caller works on some while we move

@@ -139,6 +139,9 @@ RowCutter::Result RowCutter::readQuoted(Way way) {
     cells_.push_back(way == Way::Lenient ? trimmed(cell) : cell);
     return Result::Done;
   }
+  // The chunk may end inside a delimiter, or a blank of three bytes.
+  if (!last_ && text_.size() - at_ < std::max<std::size_t>(dialect_.delimiter.size(), 3))
+    return Result::NeedsMore;
   // Text goes on after the quotes, so they are a part of it.
   return way == Way::Lenient ? readPlain(way, opening) : Result::Broken;
 }

@@ -43,6 +43,17 @@ bool shutDownIfStale(CURL* easy, int localPort) {
   return true;
 }
 
+void waitForSockets(CURLM* multi, int milliseconds) {
+#ifdef _WIN32
+  // Winsock promises to signal room only after a send that failed, and libcurl waits without one.
+  fd_set reading{}, writing{}, failing{};
+  int highest = 0;
+  curl_multi_fdset(multi, &reading, &writing, &failing, &highest);
+  if (writing.fd_count > 0) milliseconds = 1;
+#endif
+  curl_multi_poll(multi, nullptr, 0, milliseconds, nullptr);
+}
+
 void setVariable(const char* name, const char* value) {
 #ifdef _WIN32
   _putenv_s(name, value == nullptr ? "" : value);

@@ -15,6 +15,9 @@ namespace esf {
 // so that the send surely fails and libcurl opens another, and the result is true.
 bool shutDownIfStale(CURL* easy, int localPort);
 
+// Until a transfer can go on, the multi handle is woken, or the time has passed.
+void waitForSockets(CURLM* multi, int milliseconds);
+
 // A null value removes it.
 void setVariable(const char* name, const char* value);
 

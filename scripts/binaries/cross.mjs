@@ -17,7 +17,8 @@ const COMPILE =
 
 const SYSTEMS = {
   linux: {
-    cmake: ['CMAKE_SYSTEM_NAME=Linux'],
+    // To link its probes as programs, Zig would compile all of musl.
+    cmake: ['CMAKE_SYSTEM_NAME=Linux', 'CMAKE_EXE_LINKER_FLAGS=-shared -Wl,-z,defs'],
     compile: [],
     link: [
       '-Wl,--gc-sections',
@@ -48,15 +49,13 @@ const NO_APPLE_PROXIES =
 
 /** CMake wants tools that are one word. @param {string} zig @param {Target} target */
 function toolsFor(zig, { triple }) {
+  // Zig compiles its libraries anew for other flags, so CMake's probes get those of the last link.
+  const tools = { cc: `cc -target ${triple} -O2 -g0 -s -fPIC`, ar: 'ar', ranlib: 'ranlib' }
   const key = createHash('sha256')
-    .update(zig + run(zig, ['version']) + triple)
+    .update(zig + run(zig, ['version']) + tools.cc)
     .digest('hex')
   return cached(`zig-tools-${key.slice(0, 16)}`, (draft) => {
-    for (const [name, words] of Object.entries({
-      cc: `cc -target ${triple} -g0`,
-      ar: 'ar',
-      ranlib: 'ranlib',
-    }))
+    for (const [name, words] of Object.entries(tools))
       writeFileSync(join(draft, name), `#!/bin/sh\nexec '${zig}' ${words} "$@"\n`, { mode: 0o755 })
     mkdirSync(join(draft, 'SystemConfiguration'))
     writeFileSync(join(draft, 'SystemConfiguration/SCDynamicStoreCopySpecific.h'), NO_APPLE_PROXIES)

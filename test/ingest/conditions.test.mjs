@@ -51,12 +51,15 @@ test.each([{ status: 429, headers: { 'retry-after': '60' } }, 'hang'])(
   },
 )
 
-test('the helper ends at a closed index, unless it feeds others too', async () => {
+test('the helper reports the records of a closed index, and ends at a full disk', async () => {
   const server = await serve(({ bulk }) =>
-    bulk(({ meta }) =>
-      meta._index === 'shut'
-        ? { status: 400, error: { type: 'index_closed_exception' } }
-        : { status: 201 },
+    bulk(
+      ({ meta }) =>
+        ({
+          open: { status: 201 },
+          shut: { status: 400, error: { type: 'index_closed_exception' } },
+          full: { status: 429, error: { type: 'cluster_block_exception', reason: 'disk usage' } },
+        })[meta._index],
     ),
   )
   const into = (...names) =>
@@ -64,8 +67,9 @@ test('the helper ends at a closed index, unless it feeds others too', async () =
       datasource: names,
       onDocument: (_index) => [{ index: { _index } }, {}],
     })
-  await expect(into('shut', 'shut')).rejects.toThrow(/the index is closed.*open it/)
+  expect(await into('shut', 'shut')).toMatchObject({ successful: 0, failed: 2 })
   expect(await into('shut', 'open')).toMatchObject({ successful: 1, failed: 1 })
+  await expect(into('full', 'open')).rejects.toThrow(/disk is full.*free disk space/)
 })
 
 test.each([

@@ -18,7 +18,7 @@ const PLATFORMS = [
   {
     name: 'musl',
     tool: 'patchelf',
-    leastTests: 350,
+    leastTests: 300,
     async runtime() {
       const node = await runnableMuslNode()
       // Vitest's bundler goes by the machine's libc. So it runs on our Node, and its workers on musl.

@@ -7,12 +7,14 @@ const NEED_UNIX = ['tls', 'sign-in', 'guest', 'order', 'conditions', 'load']
 export default defineConfig({
   test: {
     include: ['test/{futures,transport,api,ingest,records,compat}/*.test.mjs'],
-    // These need a compiler, or half a minute of waiting, and show nothing about a binary.
+    // These need a compiler or take long, and add nothing about a binary to what the others show.
     exclude: [
       'system',
       'types',
       'effects',
       'layers',
+      'kinds',
+      'against-elastic',
       ...(process.platform === 'win32' ? NEED_UNIX : []),
     ].map((name) => `**/${name}.test.mjs`),
     testTimeout: 120_000,
