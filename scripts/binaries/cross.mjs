@@ -18,7 +18,11 @@ const COMPILE =
 const SYSTEMS = {
   linux: {
     // To link its probes as programs, Zig would compile all of musl.
-    cmake: ['CMAKE_SYSTEM_NAME=Linux', 'CMAKE_EXE_LINKER_FLAGS=-shared -Wl,-z,defs'],
+    cmake: [
+      'CMAKE_SYSTEM_NAME=Linux',
+      'CMAKE_EXE_LINKER_FLAGS=-shared -Wl,-z,defs,--no-gc-sections',
+      'CMAKE_C_COMPILER_ID_TEST_FLAGS_FIRST=-c',
+    ],
     compile: [],
     link: [
       '-Wl,--gc-sections',

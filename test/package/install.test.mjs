@@ -1,6 +1,6 @@
 // The package as users get it, installed in empty folders outside the checkout.
 import { cpSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { describe, expect, inject, test } from 'vitest'
 import { root, run } from '../../scripts/lib/system.mjs'
 import { runNode } from '../support/product.mjs'
@@ -9,6 +9,12 @@ import { INSTALLED, install as installIn, pack } from './npm.mjs'
 
 const { work, tarball, cwd, url } = inject('packed')
 const install = (name, ...rest) => installIn(join(work, name), ...rest)
+
+/** What the README tells `npm install` to take, with the clone in this folder. */
+function fromReadme(pattern, clone) {
+  const given = readFileSync(join(root, 'README.md'), 'utf8').match(/(?<=^npm install ).*/gm)
+  return given.find((one) => pattern.test(one)).replace('/path/to/clone', clone)
+}
 
 /** Lazy requests and `esf load`, on a real node. */
 function expectToWork(cwd) {
@@ -41,7 +47,8 @@ describe('the tarball', () => {
   test('works with install scripts off', () => expectToWork(cwd))
 
   test('needs no compiler with install scripts on, and carries the licences', () => {
-    const home = join(install('scripted', [tarball], { CC: 'false', CXX: 'false' }), INSTALLED)
+    const named = fromReadme(/\.tgz$/, dirname(tarball))
+    const home = join(install('scripted', [named], { CC: 'false', CXX: 'false' }), INSTALLED)
     expect(
       ['build', 'prebuilds/LICENSE-curl.txt', 'NOTICE'].map((name) => existsSync(join(home, name))),
     ).toEqual([false, true, true])
@@ -112,10 +119,7 @@ test('a tarball made without the cross compiler works on this machine, and says 
 })
 
 test("the README's commands for a git URL install it, building from source", () => {
-  const [command] = /^npm install git\+file:.*/m.exec(readFileSync(join(root, 'README.md'), 'utf8'))
-  const built = install('git', [command.split(' ')[2].replace('/path/to/clone', root)], {
-    JOBS: 'max',
-  })
+  const built = install('git', [fromReadme(/^git\+/, root)], { JOBS: 'max' })
   expect(existsSync(join(built, INSTALLED, 'prebuilds'))).toBe(false)
   expectToWork(built)
 })
