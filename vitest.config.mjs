@@ -1,7 +1,6 @@
 import { defineConfig } from 'vitest/config'
 
-// Files run one after another: many tests watch from the server's side what arrives when.
-const shared = { testTimeout: 60_000, hookTimeout: 240_000, fileParallelism: false }
+const shared = { testTimeout: 60_000, hookTimeout: 240_000 }
 
 export default defineConfig({
   test: {
@@ -10,6 +9,8 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'scripted',
+          // Much of their time is waiting. CI fills that with its cross builds instead.
+          maxWorkers: process.env.CI ? 1 : 3,
           include: ['test/{futures,transport,api,ingest,records,compat}/*.test.mjs'],
           typecheck: {
             enabled: true,
@@ -22,6 +23,8 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'real',
+          // They share nodes, and some change a node's settings.
+          fileParallelism: false,
           include: ['test/real/*.test.mjs'],
           globalSetup: 'test/support/start-servers.mjs',
           testTimeout: 180_000,

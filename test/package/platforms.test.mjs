@@ -30,7 +30,10 @@ function takenFromNode(target) {
   if (target.system === 'win32')
     return /from node: ([\w ]+) /.exec(readFileSync(binary, 'latin1'))[1].split(' ')
   if (target.system === 'darwin')
-    return namesIn(run('llvm-nm', ['-mu', binary]), /external _(\w+) \(dynamically looked up\)/g)
+    return namesIn(
+      run('llvm-objdump', ['--macho', '--bind', '--lazy-bind', binary]),
+      /flat-namespace +_(\w+)/g,
+    )
   return namesIn(run('llvm-nm', ['-Du', binary]), /^ *U (\w+)$/gm)
 }
 
@@ -56,8 +59,13 @@ async function givenByNode({ system, arch, libc }, major) {
 }
 
 describe.runIf(hasAll)('with Zig', () => {
+  // No Node 20 is to be had for musl on arm64.
   const pairs = TARGETS.flatMap((target) =>
-    [20, 22, 24].map((major) => [nameOf(target), major, target]),
+    (nameOf(target) === 'linux-arm64 (musl)' ? [22, 24] : [20, 22, 24]).map((major) => [
+      nameOf(target),
+      major,
+      target,
+    ]),
   )
 
   test.each(pairs)('%s needs nothing that Node %i lacks', async (_, major, target) => {

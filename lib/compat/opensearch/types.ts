@@ -17,8 +17,7 @@ export interface ClientOptions extends SharedOptions {
 }
 
 export type ApiError = Error | OfficialError | OfficialResponseError | DataError
-export interface ApiResponse<Body = Record<string, Any>, Context = unknown>
-  extends Result<Body, Context> {}
+export interface ApiResponse<Body = Any, Context = unknown> extends Result<Body, Context> {}
 export type RequestEvent<Body = Record<string, Any>, Context = unknown> = ApiResponse<Body, Context>
 export type TransportRequestParams = RequestParams
 export interface TransportRequestOptions extends RequestOptions {}
