@@ -18,26 +18,37 @@ namespace {
 
 using Digest = AwsSigner::Digest;
 
+constexpr std::size_t kUsualLinesSize = 400;
+
+void appendAll(std::string& out, std::initializer_list<std::string_view> parts) {
+  for (const std::string_view part : parts) out += part;
+}
+
 std::string_view bytesOf(const Digest& digest) {
   return {reinterpret_cast<const char*>(digest.data()), digest.size()};
 }
 
-Digest sha256(std::initializer_list<std::string_view> parts) {
+Digest sha256(std::initializer_list<std::string_view> parts, std::string_view prefix = "") {
   SHA256_CTX context;
   SHA256_Init(&context);
+  SHA256_Update(&context, prefix.data(), prefix.size());
   for (const std::string_view part : parts) SHA256_Update(&context, part.data(), part.size());
   Digest digest{};
   SHA256_Final(digest.data(), &context);
   return digest;
 }
 
-Digest hmac(std::string_view key, std::string_view text) {
-  std::string inner(key.size() > SHA256_CBLOCK ? bytesOf(sha256({key})) : key);
-  inner.resize(SHA256_CBLOCK);
-  std::string outer = inner;
-  for (char& byte : inner) byte ^= 0x36;
-  for (char& byte : outer) byte ^= 0x5c;
-  return sha256({outer, bytesOf(sha256({inner, text}))});
+Digest hmac(std::string_view key, std::initializer_list<std::string_view> text) {
+  const bool isLong = key.size() > SHA256_CBLOCK;
+  const Digest shortened = isLong ? sha256({key}) : Digest{};
+  if (isLong) key = bytesOf(shortened);
+  const auto keyed = [key](char pad, std::initializer_list<std::string_view> parts) {
+    std::array<char, SHA256_CBLOCK> block{};
+    key.copy(block.data(), key.size());
+    for (char& byte : block) byte = static_cast<char>(byte ^ pad);
+    return sha256(parts, {block.data(), block.size()});
+  };
+  return keyed(0x5c, {bytesOf(keyed(0x36, text))});
 }
 
 std::string hex(const Digest& digest) {
@@ -123,7 +134,7 @@ void AwsSigner::prepareFor(std::time_t time) {
       stamp_.substr(0, 8) + "/" + scope_.region + "/" + scope_.service + "/aws4_request";
   std::string key = "AWS4" + credentials_.secret;
   forEachPiece(credentialScope_, '/', [&](std::string_view part) {
-    key_ = hmac(key, part);
+    key_ = hmac(key, {part});
     key = bytesOf(key_);
   });
 }
@@ -135,9 +146,11 @@ std::string AwsSigner::sign(std::string_view method, std::string_view url, std::
   const std::size_t pathStart = std::min(url.find('/', hostStart), url.size());
   const std::size_t pathEnd = std::min(url.find('?', pathStart), url.size());
   const std::string bodyHash = hex(sha256({body}));
-  std::string added = "x-amz-content-sha256: " + bodyHash + "\nx-amz-date: " + stamp_ + "\n";
+  std::string added;
+  added.reserve(kUsualLinesSize + credentials_.sessionToken.size());
+  appendAll(added, {"x-amz-content-sha256: ", bodyHash, "\nx-amz-date: ", stamp_, "\n"});
   if (!credentials_.sessionToken.empty())
-    added.append("x-amz-security-token: ").append(credentials_.sessionToken).append("\n");
+    appendAll(added, {"x-amz-security-token: ", credentials_.sessionToken, "\n"});
 
   // Only what must be is signed, since a proxy may change the rest. Our names are in lower case.
   std::map<std::string_view, std::string_view> signedHeaders{
@@ -153,18 +166,21 @@ std::string AwsSigner::sign(std::string_view method, std::string_view url, std::
   forEachPiece(added, '\n', note);
   std::string lines;
   std::string names;
+  lines.reserve(added.capacity());
   for (const auto& [name, value] : signedHeaders) {
-    lines.append(name).append(":").append(value).append("\n");
-    names.append(names.empty() ? "" : ";").append(name);
+    appendAll(lines, {name, ":", value, "\n"});
+    appendAll(names, {names.empty() ? "" : ";", name});
   }
   const Digest request =
       sha256({method, "\n", canonicalPath(url.substr(pathStart, pathEnd - pathStart)), "\n",
               canonicalQuery(url.substr(std::min(pathEnd + 1, url.size()))), "\n", lines, "\n",
               names, "\n", bodyHash});
   const Digest signature = hmac(
-      bytesOf(key_), "AWS4-HMAC-SHA256\n" + stamp_ + "\n" + credentialScope_ + "\n" + hex(request));
-  return added + "authorization: AWS4-HMAC-SHA256 Credential=" + credentials_.keyId + "/" +
-         credentialScope_ + ", SignedHeaders=" + names + ", Signature=" + hex(signature) + "\n";
+      bytesOf(key_), {"AWS4-HMAC-SHA256\n", stamp_, "\n", credentialScope_, "\n", hex(request)});
+  appendAll(added,
+            {"authorization: AWS4-HMAC-SHA256 Credential=", credentials_.keyId, "/",
+             credentialScope_, ", SignedHeaders=", names, ", Signature=", hex(signature), "\n"});
+  return added;
 }
 
 }  // namespace esf
