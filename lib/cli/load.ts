@@ -1,5 +1,6 @@
 // `esf load`, from its flags to its exit status.
 
+import { setFlagsFromString } from 'node:v8'
 import { dispatcherOf } from '../client/client'
 import { messageOf } from '../common/errors'
 import { expectedTypes, mappingOf } from '../ingest/mapping'
@@ -24,6 +25,9 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGBREAK'] as const
 /** Runs the load under the eyes and hands of the user. */
 async function attend(store: Store): Promise<Summary> {
   const progress = new Progress(() => store.position)
+  // V8 would let the garbage of a long load grow to three times what is alive. This comes late, as
+  // a changed flag voids the code cache of the modules that Node loads after it.
+  setFlagsFromString('--heap-growing-percent=30')
   const stopListening = () => {
     for (const signal of SIGNALS) process.off(signal, interrupt)
   }

@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import { setFlagsFromString } from 'node:v8'
 import { Command, CommanderError } from 'commander'
 import { messageOf } from '../common/errors'
 import { printable } from '../common/text'
@@ -14,8 +13,6 @@ function withoutValues(message: string): string {
 }
 
 async function main(): Promise<void> {
-  // Left to itself, V8 lets the garbage of a long load grow to three times what is alive.
-  setFlagsFromString('--heap-growing-percent=30')
   const program = new Command('esf')
     .description('Tools for Elasticsearch and OpenSearch')
     .version(require('../../package.json').version)

@@ -28,7 +28,7 @@ export interface NativeEngine {
   setCredentials(channel: number, keyId: string, secret: string, sessionToken: string): void
   closeChannel(id: number): void
   /** A request that is `alone` starts on this thread, and `take` moves it on. */
-  submit(batch: Buffer, length: number, alone: boolean): void
+  submit(batch: Buffer, length: number, alone: boolean, lastBody?: Uint8Array): void
   /** Leaves such a request to the worker, which otherwise takes it after a few ms of neglect. */
   handOver(): void
   cancel(ids: Uint32Array): void

@@ -119,10 +119,14 @@ export class Engine {
   /** The attempt leaves with the next commit, at the end of this tick at the latest. */
   send(receiver: Receiver, channel: number, attempt: Attempt): number {
     const id = this.#lastId === LAST_ID ? 1 : this.#lastId + 1
-    this.#batch.add(id, channel, attempt)
+    const { body } = attempt
+    const goesBeside = typeof body === 'object' && body.length >= COMMIT_SIZE && !this.#responder
+    this.#batch.add(id, channel, goesBeside ? { ...attempt, body: undefined } : attempt)
     this.#lastId = id
     this.#receivers.set(id, receiver)
-    if (this.#batch.count >= this.maxHandles || this.#batch.length >= COMMIT_SIZE) this.commit()
+    if (goesBeside) this.commit(body)
+    else if (this.#batch.count >= this.maxHandles || this.#batch.length >= COMMIT_SIZE)
+      this.commit()
     else this.#commitSoon()
     return id
   }
@@ -139,13 +143,14 @@ export class Engine {
     this.#native?.withdraw(channel, `${hostUrl}/`)
   }
 
-  commit(): void {
+  /** `lastBody` belongs to the last attempt, and is spared a copy into the batch. */
+  commit(lastBody?: Uint8Array): void {
     const native = this.#native
     if (!native) return
     if (this.#batch.count > 0) {
-      const alone = this.#receivers.size === 1 && this.#batch.length <= LARGEST_DRIVEN
+      const alone = this.#receivers.size === 1 && !lastBody && this.#batch.length <= LARGEST_DRIVEN
       const driven = alone && (this.#blocked > 0 || this.#repliesAreQuick)
-      native.submit(this.#batch.bytes, this.#batch.length, driven)
+      native.submit(this.#batch.bytes, this.#batch.length, driven, lastBody)
       if (driven) this.#keepLooking()
       this.#batch.clear()
       if (!busy.has(this)) {

@@ -2,7 +2,7 @@ import { isRecord } from '../common/checks'
 import { InvalidResponseError, ResponseError } from '../common/errors'
 import { mayBeAppliedInPart } from '../transport/partial-bulk'
 import type { Connection, Request } from '../transport/request'
-import { type Item, parseBulkReply, resultOf } from './bulk-reply'
+import { everyItem, type Item, parseBulkReply, resultOf } from './bulk-reply'
 import { Throttle } from './throttle'
 import { isAllOrNothing } from './versions'
 
@@ -46,7 +46,7 @@ export class BulkEndpoint {
       if (
         !Array.isArray(items) ||
         items.length !== count ||
-        !items.every((item) => typeof resultOf(item)?.status === 'number')
+        !everyItem(items, (item) => typeof resultOf(item)?.status === 'number')
       ) {
         throw new InvalidResponseError(
           `The bulk reply does not have one result for each of the ${count} operations`,
@@ -54,7 +54,7 @@ export class BulkEndpoint {
         )
       }
       this.everAnswered = true
-      pushedBack = items.some((item) => resultOf(item)?.status === 429)
+      pushedBack = !everyItem(items, (item) => resultOf(item)?.status !== 429)
       return items
     } catch (error) {
       this.everAnswered ||= error instanceof ResponseError

@@ -5,7 +5,7 @@ import type { Connection, Request } from '../transport/request'
 import { backOff, retryAfter } from '../transport/retry'
 import { type Batch, Fate, Trait } from './batch'
 import { BulkEndpoint, type Detail } from './bulk-endpoint'
-import { resultOf } from './bulk-reply'
+import { everyItem, resultOf } from './bulk-reply'
 import { type Condition, explain } from './conditions'
 import { repairOrder } from './order/repair'
 import { type Step, stepsOf, wavesOf } from './order/waves'
@@ -155,7 +155,7 @@ export class Courier<Tag> {
       const needed = detail === 'status' && steps.size > 0 ? 'result' : detail
       const items = await this.endpoint.post(body, positions.length, needed)
       // Items come in the order of the operations, however many lines each of those has.
-      if (items.every(isApplied)) {
+      if (everyItem(items, isApplied)) {
         items.forEach((item, order) => {
           if (resultOf(item)?.result === 'noop') this.counts.noop++
           batch.store(positions[order] as number, detail === 'everything' ? item : undefined)

@@ -103,6 +103,10 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
     const auto buffer = info[0].As<Napi::Buffer<char>>();
     const std::string_view whole(buffer.Data(), buffer.Length());
     std::vector<Request> requests = unpackRequests(whole.substr(0, toUint32(info[1])));
+    if (info[3].IsTypedArray() && !requests.empty()) {
+      const auto body = info[3].As<Napi::Uint8Array>();
+      requests.back().body.assign(reinterpret_cast<const char*>(body.Data()), body.ElementLength());
+    }
     if (requests.size() == 1 && info[2].As<Napi::Boolean>().Value()) {
       running().engine.submitAlone(std::move(requests.front()));
     } else {
