@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs'
 
-const [LABELS, BARS, BAR, GAP, TOP] = [280, 400, 14, 10, 60]
+const [LABELS, BARS, BAR, GAP, TOP] = [310, 400, 14, 10, 60]
 const COLOURS = ['#0b7285', '#adb5bd']
 
 /**
