@@ -82,8 +82,8 @@ async function planTable(
     `a table with ${DELIMITER_NAMES[layout.delimiter] ?? JSON.stringify(layout.delimiter)}`,
     header.preamble > 0 &&
       `the header is line ${header.line}; what is above it is skipped (--header-line changes that)`,
-    header.unitsLine !== undefined &&
-      `line ${header.unitsLine} holds units and is skipped (--header-line ${header.line} keeps it)`,
+    header.skippedBelow !== undefined &&
+      `line ${header.skippedBelow.line} holds ${header.skippedBelow.holds} and is skipped (--header-line ${header.line} keeps it)`,
     layout.backslashes === Backslashes.Always && 'a backslash escapes the quote that follows it',
     `columns: ${columns.join(', ')}`,
     ...decided,

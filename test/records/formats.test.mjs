@@ -106,6 +106,7 @@ describe('tables', () => {
       'month names',
       csv.replace('2026-03-14', '"March 14, 2026"').replace('2026-04-03', '3-Apr-2026'),
     ],
+    ['a rule below the header', csv.replace('\n', '\n--,----,:-:,-,===\n')],
     ['a row of units', csv.replace('\n', '\n,,(EUR),,\n')],
     ['a header in two rows', `Place,,Sale,,State\n${csv}`],
     ['a repeated header', csv.replace('10001', 'zip,name,price,day,ok\n10001')],

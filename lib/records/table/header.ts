@@ -21,8 +21,8 @@ export interface Header {
   line: number
   /** How many lines with text stand above it. */
   preamble: number
-  /** The line below it that holds units, if there is one. */
-  unitsLine?: number
+  /** The line below it, if that is no data. */
+  skippedBelow?: { line: number; holds: 'units' | 'dashes' }
   /** The byte and the line at which the rows begin. */
   dataOffset: number
   dataLine: number
@@ -109,6 +109,15 @@ function headerAmong(rows: SampleRow[], width: number): SampleRow | undefined {
     first.cells.some((cell) => cell.endsWith(':'))
   const widens = first.cells.length < names.cells.length && names.afterBlank
   return setApart && (headsValues || widens) ? names : first
+}
+
+/** The row below the header, if it only underlines each name, as Markdown and SQL shells do. */
+function ruleRow(rows: SampleRow[], header: SampleRow): SampleRow | undefined {
+  const row = rows[rows.indexOf(header) + 1]
+  const cells = row ? filledCells(row) : []
+  const underlines =
+    cells.every((cell) => /^:?[-=]+:?$/.test(cell)) && cells.some((cell) => cell.length > 2)
+  return underlines && cells.length === filledCells(header).length ? row : undefined
 }
 
 /** The row below the header, if it gives the units of the numbers below it. */
@@ -243,15 +252,16 @@ export function findHeader(
     row.cells.map(
       (cell, position) => cell.trim().replace(/\s*[\r\n]\s*/g, ' ') || `column_${position + 1}`,
     )
-  const units = headerLine ? undefined : unitsRow(rows, row)
-  const last = units ?? row
+  const rule = headerLine || firstRules ? undefined : ruleRow(rows, row)
+  const below = rule ?? (headerLine ? undefined : unitsRow(rows, row))
+  const last = below ?? row
   return {
     dialect: dialectFor(row.cells.length),
     names: checkNames(names, row.line),
     cells,
     line: row.line,
     preamble: rows.indexOf(row) + skipped.lines,
-    unitsLine: units?.line,
+    skippedBelow: below && { line: below.line, holds: rule ? 'dashes' : 'units' },
     dataOffset: skipped.bytes + last.end,
     dataLine: last.nextLine,
   }
