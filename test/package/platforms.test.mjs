@@ -48,7 +48,8 @@ async function givenByNode({ system, arch, libc }, major) {
     )
   if (system === 'darwin') {
     const node = await nodeFromNpm(`node-${arch === 'x64' ? '' : 'bin-'}darwin-${arch}@${major}`)
-    return namesIn(run('llvm-objdump', ['--macho', '--exports-trie', node]), / _(\w+)/g)
+    // The same names as in its export trie, whose newer form LLVM 14 cannot read.
+    return namesIn(run('llvm-nm', ['--extern-only', '--defined-only', node]), / _(\w+)/g)
   }
   // musl's own symbols have no versions to tell them by.
   const files =
