@@ -1,3 +1,4 @@
+import { Columns } from './columns'
 import { KeySet } from './order/keys'
 import { writePlainDocument } from './plain-json'
 
@@ -50,16 +51,20 @@ const ROOM_FOR_OBJECT = 32 * 1024
 const STAGE = 512 * 1024
 const FIRST_CAPACITY = 64 * 1024
 
+/** The memory of a batch that is done with, for the next. */
+export interface Spare {
+  bytes: Buffer
+  columns: Columns
+  keySet: KeySet
+}
+
 /** The body of one bulk request, and what became of its records. */
 export class Batch<Tag> {
   bytes: Buffer
   length = 0
-  /** For each record: where it starts, its traits, its id's key, and the front end's own note. */
-  readonly starts: number[] = []
-  readonly traits: number[] = []
-  readonly keys: number[] = []
-  readonly tags: (Tag | undefined)[] = []
-  readonly fates: Fate[] = []
+  readonly columns: Columns
+  /** For each record, the front end's own note. */
+  readonly #tags: (Tag | undefined)[] = []
   /** All traits that occur. */
   anyTraits = 0
   /** The keys that occur, and those that occur again. */
@@ -74,19 +79,17 @@ export class Batch<Tag> {
   readonly first: number
   #staged: Buffer | undefined
 
-  constructor(
-    first: number,
-    bytes: Buffer = Buffer.allocUnsafeSlow(FIRST_CAPACITY),
-    keySet = new KeySet(),
-  ) {
+  constructor(first: number, spare: Spare | undefined) {
     this.first = first
-    this.bytes = bytes
-    this.keySet = keySet
+    this.bytes = spare?.bytes ?? Buffer.allocUnsafeSlow(FIRST_CAPACITY)
+    this.columns = spare?.columns ?? new Columns()
+    this.columns.size = 0
+    this.keySet = spare?.keySet ?? new KeySet()
   }
 
   /** Includes the records that were settled before they could be sent. */
   get records(): number {
-    return this.starts.length
+    return this.columns.size
   }
 
   addText(lines: string, traits: number, key: number, tag: Tag): void {
@@ -139,14 +142,14 @@ export class Batch<Tag> {
   addSettled(rejection?: Rejection<Tag>): void {
     const position = this.records
     this.#begin(0, Trait.None, 0, undefined)
-    this.fates[position] = rejection ? Fate.Rejected : Fate.Skipped
+    this.columns.fates[position] = rejection ? Fate.Rejected : Fate.Skipped
     if (rejection) this.rejections.set(position, rejection)
   }
 
   store(position: number, item?: Record<string, unknown>): void {
-    this.fates[position] = Fate.Stored
+    this.columns.fates[position] = Fate.Stored
     this.stored++
-    if (item) this.results.push({ tag: this.tags[position] as Tag, item })
+    if (item) this.results.push({ tag: this.#tags[position] as Tag, item })
   }
 
   drop(
@@ -159,10 +162,10 @@ export class Batch<Tag> {
     const unreadable =
       fate === Fate.Rejected && facts.status === 400 && !this.has(position, Trait.Unrepeatable)
     const outcomeUnknown = this.has(position, Trait.InDoubt) && !unreadable
-    this.fates[position] = fate
+    this.columns.fates[position] = fate
     this.rejections.set(position, {
       ...facts,
-      tag: this.tags[position] as Tag,
+      tag: this.#tags[position] as Tag,
       action,
       text,
       outcomeUnknown,
@@ -170,7 +173,7 @@ export class Batch<Tag> {
   }
 
   doubt(position: number): void {
-    this.traits[position] = (this.traits[position] as number) | Trait.InDoubt
+    this.columns.traits[position] = (this.columns.traits[position] as number) | Trait.InDoubt
   }
 
   /** A record's action, and the line that follows it. */
@@ -183,19 +186,21 @@ export class Batch<Tag> {
   body(positions: readonly number[]): Buffer {
     const [first = 0] = positions
     if (positions.at(-1) === first + positions.length - 1)
-      return this.bytes.subarray(
-        this.starts[first],
-        this.starts[first + positions.length] ?? this.length,
-      )
+      return this.#between(first, first + positions.length)
     return Buffer.concat(positions.map((position) => this.record(position)))
   }
 
   record(position: number): Buffer {
-    return this.bytes.subarray(this.starts[position], this.starts[position + 1] ?? this.length)
+    return this.#between(position, position + 1)
   }
 
   has(position: number, trait: Trait): boolean {
-    return ((this.traits[position] as number) & trait) !== 0
+    return ((this.columns.traits[position] as number) & trait) !== 0
+  }
+
+  #between(first: number, after: number): Buffer {
+    const { starts, size } = this.columns
+    return this.bytes.subarray(starts[first], after < size ? starts[after] : this.length)
   }
 
   /**
@@ -224,11 +229,8 @@ export class Batch<Tag> {
 
   #begin(room: number, traits: number, key: number, tag: Tag | undefined): void {
     this.#makeRoom(room)
-    this.starts.push(this.length)
-    this.traits.push(traits)
-    this.tags.push(tag)
-    this.keys.push(key)
-    this.fates.push(Fate.Open)
+    this.columns.add(this.length, key, traits, Fate.Open)
+    this.#tags.push(tag)
     this.anyTraits |= traits
     if (key !== 0 && !this.keySet.add(key)) this.repeatedKeys.add(key)
   }

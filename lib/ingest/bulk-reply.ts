@@ -25,16 +25,18 @@ const ITEMS = '"items":['
  * Parses a bulk reply. Filtered down to statuses, it is mostly one item over and over, and seeing
  * that takes a fraction of the time of parsing them all.
  */
-export function parseBulkReply(text: string): unknown {
-  const start = text.indexOf(ITEMS) + ITEMS.length
+export function parseBulkReply(body: Buffer): unknown {
+  const start = body.indexOf(ITEMS) + ITEMS.length
   const item = /^\{"\w+":\{("result":"\w+",)?"status":\d+\}\},/.exec(
-    text.slice(start, start + 60),
+    body.toString('latin1', start, start + 60),
   )?.[0]
-  const count = item ? (text.length - start - 1) / item.length : 0
-  if (!item || !Number.isInteger(count) || !text.endsWith(`${item.slice(0, -1)}]}`))
-    return JSON.parse(text)
-  // A text that equals itself moved by one item is that item over and over.
-  if (text.slice(start, -2 - item.length) !== text.slice(start + item.length, -2))
-    return JSON.parse(text)
+  const count = item ? (body.length - start - 1) / item.length : 0
+  const repeats =
+    item &&
+    Number.isInteger(count) &&
+    body.toString('latin1', body.length - 2) === ']}' &&
+    // Bytes that equal themselves moved by one item are that item over and over.
+    body.subarray(start, -2 - item.length).equals(body.subarray(start + item.length, -2))
+  if (!repeats) return JSON.parse(body.toString())
   return { items: new Array(count).fill(JSON.parse(item.slice(0, -1))) }
 }

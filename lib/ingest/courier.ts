@@ -5,7 +5,7 @@ import type { Connection, Request } from '../transport/request'
 import { backOff, retryAfter } from '../transport/retry'
 import { type Batch, Fate, Trait } from './batch'
 import { BulkEndpoint, type Detail } from './bulk-endpoint'
-import { everyItem, resultOf } from './bulk-reply'
+import { everyItem, type Item, resultOf } from './bulk-reply'
 import { type Condition, explain } from './conditions'
 import { repairOrder } from './order/repair'
 import { type Step, stepsOf, wavesOf } from './order/waves'
@@ -104,9 +104,10 @@ export class Courier<Tag> {
     const rivals = [...earlier.keys()].filter(({ keySet }) => keySet.size > 0)
     const awaited = new Set<Promise<void> | undefined>()
     const [free, held]: [number[], number[]] = [[], []]
-    for (let position = 0; position < batch.records; position++) {
-      if (batch.fates[position] !== Fate.Open) continue
-      const key = batch.keys[position] as number
+    const { size, fates, keys } = batch.columns
+    for (let position = 0; position < size; position++) {
+      if (fates[position] !== Fate.Open) continue
+      const key = keys[position] as number
       const rival = key === 0 ? undefined : rivals.findLast(({ keySet }) => keySet.has(key))
       if (rival) awaited.add(earlier.get(rival))
       ;(rival ? held : free).push(position)
@@ -156,10 +157,7 @@ export class Courier<Tag> {
       const items = await this.endpoint.post(body, positions.length, needed)
       // Items come in the order of the operations, however many lines each of those has.
       if (everyItem(items, isApplied)) {
-        items.forEach((item, order) => {
-          if (resultOf(item)?.result === 'noop') this.counts.noop++
-          batch.store(positions[order] as number, detail === 'everything' ? item : undefined)
-        })
+        this.#storeAll(batch, positions, items)
         return { verdicts: [] }
       }
       attempt = {
@@ -177,6 +175,15 @@ export class Courier<Tag> {
     }
     this.#weigh(trip, attempt, size)
     return attempt
+  }
+
+  #storeAll(batch: Batch<Tag>, positions: number[], items: Item[]): void {
+    const keepsItems = this.#options.detail === 'everything'
+    for (let order = 0; order < items.length; order++) {
+      const item = items[order]
+      if (resultOf(item)?.result === 'noop') this.counts.noop++
+      batch.store(positions[order] as number, keepsItems ? item : undefined)
+    }
   }
 
   /** Amends the verdicts by what only the request as a whole tells. */

@@ -1,7 +1,6 @@
 import { clearTimeout, nextTurn, setTimeout } from '../common/turns'
-import { Batch, type Rejection } from './batch'
+import { Batch, type Rejection, type Spare } from './batch'
 import { Courier, type CourierOptions } from './courier'
-import type { KeySet } from './order/keys'
 
 export interface PipelineOptions<Tag> extends CourierOptions<Tag> {
   flushBytes: number
@@ -10,7 +9,7 @@ export interface PipelineOptions<Tag> extends CourierOptions<Tag> {
   trial?: number
   /** Runs before the batch's first request. If it throws, nothing more is sent. */
   beforeSend?(batch: Batch<Tag>): void
-  /** Runs once for each batch, in any order, and must not throw. */
+  /** Runs once for each batch, in any order, and must not throw. Its columns last for the call. */
   onBatch(batch: Batch<Tag>): void | Promise<void>
 }
 
@@ -45,7 +44,7 @@ export class Pipeline<Tag> {
   #running = 0
   #onTrial: boolean
   /** Buffers are reused: garbage collection frees large ones too late to keep memory level. */
-  readonly #spare: [Buffer, KeySet][] = []
+  readonly #spare: Spare[] = []
   /** The batches that are on their way, oldest first. */
   readonly #deliveries = new Map<Batch<Tag>, Promise<void>>()
   #watchers: (() => void)[] = []
@@ -119,8 +118,7 @@ export class Pipeline<Tag> {
   }
 
   #open(): Batch<Tag> {
-    const [bytes, keySet] = this.#spare.pop() ?? []
-    this.#batch = new Batch(this.#added, bytes, keySet)
+    this.#batch = new Batch(this.#added, this.#spare.pop())
     this.#rejectedBytes = 0
     this.#timer = setTimeout(() => this.#seal(), this.#options.flushInterval)
     return this.#batch
@@ -165,7 +163,7 @@ export class Pipeline<Tag> {
     this.#totals.failed += batch.rejections.size
     this.#totals.bytes += batch.length
     batch.keySet.clear()
-    this.#spare.push([batch.bytes, batch.keySet])
+    this.#spare.push({ bytes: batch.bytes, columns: batch.columns, keySet: batch.keySet })
     await this.#options.onBatch(batch)
     this.#running--
     this.#onTrial = false

@@ -33,7 +33,7 @@ export class Suspects {
       yield wave.slice(start, at)
       yield [position]
       start = at + 1
-      if (batch.fates[position] === Fate.Stored && this.#cleared.size < MOST_REMEMBERED)
+      if (batch.columns.fates[position] === Fate.Stored && this.#cleared.size < MOST_REMEMBERED)
         this.#cleared.add(shape)
     }
     yield wave.slice(start)

@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs'
 import { type Batch, Fate, type Rejection, Trait } from '../ingest/batch'
+import type { Columns } from '../ingest/columns'
 import { type Checkpoint, writeCheckpoint } from './checkpoint'
 import { Failures } from './outcome'
 import { type Range, rangesWhere, sizeOf, union, without } from './ranges'
@@ -13,7 +14,9 @@ const SAVE_INTERVAL = 250
 
 /** A batch that has been started and is not wholly booked. */
 interface Entry {
-  batch: Pick<Batch<Tag>, 'first' | 'fates' | 'traits' | 'stored' | 'rejections'>
+  batch: Pick<Batch<Tag>, 'first' | 'records' | 'stored' | 'rejections'> & {
+    columns: Pick<Columns, 'fates' | 'traits'>
+  }
   finished: boolean
   bookedStored: number
   bookedRejections: Set<number>
@@ -70,11 +73,13 @@ export class Ledger {
   }
 
   /** Batches are booked in the order of the input, which the rejects file then keeps. */
-  finish({ first, fates, traits, stored, rejections }: Batch<Tag>): void {
-    const batch = { first, fates, traits, stored, rejections }
+  finish({ first, records, columns: { fates, traits }, stored, rejections }: Batch<Tag>): void {
+    const columns = { fates: fates.slice(0, records), traits: traits.slice(0, records) }
+    const batch = { first, records, columns, stored, rejections }
     Object.assign(this.#entries.get(first) as Entry, { batch, finished: true })
     for (const [key, entry] of this.#entries) {
-      if (!entry.finished || (this.#path && entry.batch.fates.includes(Fate.Abandoned))) break
+      if (!entry.finished || (this.#path && entry.batch.columns.fates.includes(Fate.Abandoned)))
+        break
       this.#book(entry)
       this.#entries.delete(key)
     }
@@ -86,7 +91,7 @@ export class Ledger {
     const { state } = this
     for (const entry of this.#entries.values()) {
       this.#book(entry)
-      const { fates, traits } = entry.batch
+      const { fates, traits } = entry.batch.columns
       const untouched = (at: number) =>
         fates[at] === Fate.Abandoned && !((traits[at] as number) & Trait.InDoubt)
       state.unsent = union(state.unsent, this.#rangesIn(entry, untouched))
@@ -100,7 +105,8 @@ export class Ledger {
 
   #book(entry: Entry): void {
     const { state } = this
-    const { fates, stored, rejections } = entry.batch
+    const { first, records, stored, rejections } = entry.batch
+    const { fates } = entry.batch.columns
     // What was given up is left for a resumed load, if there can be one.
     const settled = (at: number) =>
       fates[at] !== Fate.Open && !(this.#path && fates[at] === Fate.Abandoned)
@@ -111,12 +117,14 @@ export class Ledger {
     state.failed += fresh.length
     state.successful += stored - entry.bookedStored
     entry.bookedStored = stored
-    state.settled = union([[0, state.done]], state.settled, this.#rangesIn(entry, settled))
+    const whole: Range = [this.#base + first, this.#base + first + records]
+    const ranges = stored === records ? [whole] : this.#rangesIn(entry, settled)
+    state.settled = union([[0, state.done]], state.settled, ranges)
     if (state.settled[0]?.[0] === 0) state.done = (state.settled.shift() as Range)[1]
   }
 
   #rangesIn({ batch }: Entry, holds: (position: number) => boolean): Range[] {
-    return rangesWhere(this.#base + batch.first, batch.fates.length, holds)
+    return rangesWhere(this.#base + batch.first, batch.records, holds)
   }
 
   #enter(rejection: Rejection<Tag>): string {

@@ -67,10 +67,10 @@ export function decodeBody(reply: Reply, context: Context): unknown {
   const succeeded = reply.status < 300
   const mustBeJson = succeeded && request.answersJson && !settings.headers.setsAccept
   if (reply.isJson || mustBeJson) {
-    const { text } = reply
     try {
-      return (request.parse ?? transport.parseJson)(text)
+      return request.parse ? request.parse(reply.body) : transport.parseJson(reply.text)
     } catch {
+      const { text } = reply
       if (!mustBeJson && (!succeeded || text === '')) return text
       throw notJson(reply, context)
     }

@@ -25,7 +25,7 @@ export interface Request {
   /** How long the server is asked to take over it, in ms, where that is said. May be Infinity. */
   serverWait?: number
   /** In place of the client's JSON parser. */
-  parse?: (text: string) => unknown
+  parse?: (body: Buffer) => unknown
 }
 
 /** The options that leave a call's return type alone. They may also be its second argument. */

@@ -268,8 +268,8 @@ test('a bulk reply has the same items as JSON.parse finds', () =>
   check(fc.array(fc.constantFrom(201, 201, 201, 200, 429)), fc.boolean(), (statuses, itemsLast) => {
     const items = statuses.map((status) => ({ index: { status } }))
     const text = JSON.stringify(itemsLast ? { errors: false, items } : { items, errors: false })
-    expect(parseBulkReply(text).items).toEqual(items)
-    expect(() => parseBulkReply(text.slice(0, -1))).toThrow()
+    expect(parseBulkReply(Buffer.from(text)).items).toEqual(items)
+    expect(() => parseBulkReply(Buffer.from(text.slice(0, -1)))).toThrow()
   }))
 
 test('a rejected record reads back as it was', () =>

@@ -43,7 +43,7 @@ export function stepsOf(
   const steps = new Map<number, Step>()
   if (batch.repeatedKeys.size === 0) return steps
   const chains = new Map<string, Chain>()
-  batch.keys.forEach((key, position) => {
+  batch.columns.keys.subarray(0, batch.records).forEach((key, position) => {
     if (!batch.repeatedKeys.has(key)) return
     const record = batch.record(position)
     const actionEnd = record.indexOf(10)
@@ -66,7 +66,7 @@ export function stepsOf(
 function documentExists(batch: Batch<unknown>, step: Step | undefined): boolean {
   if (step?.kind !== 'create') return false
   return (
-    batch.fates[step.position] === Fate.Stored ||
+    batch.columns.fates[step.position] === Fate.Stored ||
     batch.rejections.get(step.position)?.status === 409
   )
 }
