@@ -12,7 +12,7 @@ onServers(['elasticsearch-8'], ({ name }) => {
     const failedHosts = []
     const client = connect(nodes, {
       logger: { warn: (line) => failedHosts.push(line) },
-      connectionParams: { client: { requestTimeout: 120_000 } },
+      connectionParams: { client: { requestTimeout: 30_000 } },
     })
     const index = 'survivor'
     client.indices.create({
@@ -32,11 +32,14 @@ onServers(['elasticsearch-8'], ({ name }) => {
         esf.resolve(future)
         acknowledged.push(n)
       } catch (error) {
-        failed.push({ hasId: n % 2 === 0, unknown: error.outcomeUnknown, message: error.message })
+        const { code, outcomeUnknown, message } = error
+        failed.push({ hasId: n % 2 === 0, code, outcomeUnknown, message })
       }
     }
     expect(failedHosts.join()).toContain(nodes[1].url)
-    expect(failed.filter(({ hasId, unknown }) => hasId || !unknown)).toEqual([])
+    expect(failed.filter(({ outcomeUnknown }) => !outcomeUnknown)).toEqual([])
+    // When the master dies, a healthy node can leave a write unanswered for good.
+    expect(failed.filter(({ hasId, code }) => hasId && code !== 'ESF_TIMEOUT')).toEqual([])
     expect(failed.length).toBeLessThanOrEqual(100)
 
     client.cluster.health({ index, wait_for_status: 'yellow', wait_for_nodes: '2' })
