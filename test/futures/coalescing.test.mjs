@@ -70,7 +70,7 @@ test("updates go alone, as only then do they run the index's pipelines", async (
 })
 
 test('merged requests are capped in bytes, and several are in flight', async () => {
-  const server = await serve(({ bulk }) => ({ ...bulk(), delay: 200 }))
+  const server = await serve(({ bulk }) => ({ ...bulk(), together: 4 }))
   const client = connect(server, { coalesce: true })
   await Promise.all(
     times(40, (id) =>

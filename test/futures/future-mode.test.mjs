@@ -70,8 +70,8 @@ describe('when lazy requests leave', () => {
 })
 
 describe('the window', () => {
-  test('50 requests of 300 ms overlap', async () => {
-    const server = await serve(() => ({ delay: 300 }))
+  test('50 requests overlap', async () => {
+    const server = await serve(() => ({ together: 50 }))
     lazyGets(connect(server), 50)[0].wait()
     expect((await server.log()).mostAtOnce).toBe(50)
   })

@@ -156,6 +156,7 @@ describe('faults', () => {
   test('a 429 lowers the concurrency, which then recovers', async () => {
     const server = await serve(({ nth, bulk }) => ({
       ...(nth > 8 && nth <= 24 ? { status: 429 } : bulk()),
+      together: nth <= 8 || (nth > 140 && nth <= 148) ? 8 : 0,
       delay: 30,
     }))
     expect(

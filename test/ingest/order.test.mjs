@@ -107,7 +107,11 @@ test.each(['index', 'upsert', 'create'])('few ids need few requests: %s', async 
 })
 
 test('one repeated id does not hold back the rest of its batch', async () => {
-  const server = await serve(({ bulk }) => ({ ...bulk(), delay: 100 }))
+  const server = await serve(({ nth, bulk }) => ({
+    ...bulk(),
+    together: nth <= 5 ? 5 : 0,
+    delay: 100,
+  }))
   const operations = times(500, (n) => operationFor(['index', n % 20 === 0 ? 0 : n], n))
   await throughHelper(server, operations, { flushBytes: 3000 })
   expect((await server.log()).mostAtOnce).toBe(5)

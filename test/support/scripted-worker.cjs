@@ -6,6 +6,18 @@ const handle = new Function('require', `return ${source}`)(require)
 const log = { requests: [], connections: 0, open: 0, mostAtOnce: 0, state: {} }
 const countsByUrl = new Map()
 let running = 0
+const held = []
+
+/** Shows that requests overlap, however slowly they arrive. If they never do, it gives up. */
+function gather(count) {
+  const release = () => {
+    for (const resume of held.splice(0)) resume()
+  }
+  const patience = setTimeout(release, 5000)
+  return new Promise((resume) => {
+    if (held.push(resume) >= count) release()
+  }).then(() => clearTimeout(patience))
+}
 
 function respond(response, answer) {
   if (answer === 'hang') return
@@ -69,6 +81,7 @@ const server = require(tls ? 'node:https' : 'node:http').createServer(
     const answer = (await handle({ ...request, data, state: log.state, bulk })) ?? {
       body: { _id: request.id, found: true },
     }
+    if (answer.together) await gather(answer.together)
     if (answer.delay) setTimeout(respond, answer.delay, response, answer)
     else respond(response, answer)
   },

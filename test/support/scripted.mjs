@@ -8,7 +8,8 @@ import { freePorts } from '../../scripts/lib/network.mjs'
 /**
  * `handle` runs in the server's thread, so it sees only its argument: the request, with `data`, a
  * lasting `state`, `nth` (of this URL) and `bulk(resultOf)`. It returns 'hang', 'reset', `{ raw }`,
- * `{ status, headers, body, delay }`, or nothing for a found document.
+ * `{ status, headers, body, delay, together }`, or nothing for a found document. `together` holds an
+ * answer until that many are held.
  */
 export async function serve(
   handle = () => {},
