@@ -16,7 +16,8 @@ async function buildAll(zig, nodeDir) {
       cpSync(await crossBuild(zig, target, nodeDir), 'prebuilds/LICENSE-curl.txt')
     }
   }
-  await Promise.all(Array.from({ length: availableParallelism() }, work))
+  // More builds than cores, so that the last one does not run alone.
+  await Promise.all(Array.from({ length: 2 * availableParallelism() }, work))
 }
 
 /** @param {string} nodeDir */
