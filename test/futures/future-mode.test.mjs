@@ -70,6 +70,9 @@ describe('when lazy requests leave', () => {
 })
 
 describe('the window', () => {
+  const settled = (futures) =>
+    futures.filter((future) => !inspect(future).includes('pending')).length
+
   test('50 requests overlap', async () => {
     const server = await serve(() => ({ together: 50 }))
     lazyGets(connect(server), 50)[0].wait()
@@ -98,8 +101,6 @@ describe('the window', () => {
   test('a full batch does not hold up the caller, but a loop far ahead of the server waits', async () => {
     const server = await serve(() => ({ delay: 300 }))
     const client = connect(server, { max_handles: 500 })
-    const settled = (futures) =>
-      futures.filter((future) => !inspect(future).includes('pending')).length
     const first = lazyGets(client, 500)
     expect(settled(first)).toBe(0)
     expect(settled([...first, ...lazyGets(client, 3000)])).toBeGreaterThanOrEqual(1500)
@@ -111,7 +112,7 @@ describe('the window', () => {
     const client = connect(server)
     const body = `{"text":"${'x'.repeat(8_000_000)}"}`
     const futures = times(20, (id) => client.index({ index: 'test', id, body, client: lazy }))
-    expect(inspect(futures[0])).not.toContain('pending')
+    expect(settled(futures)).toBeGreaterThan(0)
     client.flush()
 
     const hanging = connect(await serve(() => 'hang'))

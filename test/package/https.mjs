@@ -26,7 +26,8 @@ export async function expectHttps(cwd, start = runNode) {
     }
   }
   const data = JSON.stringify([`https://localhost:${port}`, makeCertificates(scratch().folder).ca])
-  const script = join(cwd, 'https.cjs')
+  // Test files that run side by side share the folder.
+  const script = join(cwd, `https-${port}.cjs`)
   writeFileSync(script, `(${program})(require('elasticsearch-futures'), ${data})`)
   const result = await start([script], { cwd, env: { NODE_EXTRA_CA_CERTS: files.ca } })
   expect(result).toMatchObject({
