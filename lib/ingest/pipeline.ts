@@ -9,7 +9,10 @@ export interface PipelineOptions<Tag> extends CourierOptions<Tag> {
   trial?: number
   /** Runs before the batch's first request. If it throws, nothing more is sent. */
   beforeSend?(batch: Batch<Tag>): void
-  /** Runs once for each batch, in any order, and must not throw. Its columns last for the call. */
+  /**
+   * Runs once for each batch, in any order, and must not throw. From its first await on, the
+   * batch's bytes, columns and count of records may be another batch's.
+   */
   onBatch(batch: Batch<Tag>): void | Promise<void>
 }
 

@@ -112,7 +112,8 @@ describe('the window', () => {
     const client = connect(server)
     const body = `{"text":"${'x'.repeat(8_000_000)}"}`
     const futures = times(20, (id) => client.index({ index: 'test', id, body, client: lazy }))
-    expect(settled(futures)).toBeGreaterThan(0)
+    // Two batches of nine have left, and 64 MiB holds eight of them.
+    expect(settled(futures)).toBeGreaterThanOrEqual(10)
     client.flush()
 
     const hanging = connect(await serve(() => 'hang'))
