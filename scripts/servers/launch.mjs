@@ -6,8 +6,8 @@ import https from 'node:https'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { freePorts } from '../lib/network.mjs'
-import { findProgram, run } from '../lib/system.mjs'
-import { archiveOf, javaFor, SERVERS } from './catalogue.mjs'
+import { run } from '../lib/system.mjs'
+import { distributionOf, javaFor, SERVERS, unpack } from './catalogue.mjs'
 import { startGroup } from './process-group.mjs'
 import { prepareSecurity, SECURE_SETTINGS } from './security.mjs'
 
@@ -46,13 +46,11 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
   const server = SERVERS[name]
   const { product, version } = server
   const java = javaFor(server)
-  const archive = await archiveOf(server, onStage)
+  const distribution = await distributionOf(server, onStage)
   onStage(`Starting ${product} ${version}`)
 
   const folder = mkdtempSync(join(tmpdir(), 'esf-node-'))
-  const home = join(folder, `${product}-${version}`)
-  if (findProgram('unzip')) run('unzip', ['-q', archive], { cwd: folder })
-  else run(join(java, 'bin/jar'), ['xf', archive], { cwd: folder })
+  const home = unpack(server, distribution, folder)
   run('chmod', ['-R', 'u+x', join(home, 'bin')])
   mkdirSync(join(folder, 'tmp'))
   const ca = secure ? prepareSecurity(home, version, java) : undefined
@@ -106,7 +104,7 @@ export async function startNode(name, options = {}) {
 
 /** @param {string} name an Elasticsearch key of SERVERS @param {number} nodes */
 export async function startCluster(name, nodes) {
-  await archiveOf(SERVERS[name], () => {})
+  await distributionOf(SERVERS[name], () => {})
   const ports = await freePorts(2 * nodes)
   const transports = ports.slice(nodes)
   return Promise.all(

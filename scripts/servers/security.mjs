@@ -6,6 +6,8 @@ import { root, run } from '../lib/system.mjs'
 
 export const SECURE_SETTINGS = {
   'xpack.security.enabled': true,
+  // Restrictions on documents and fields need more than the basic licence.
+  'xpack.license.self_generated.type': 'trial',
   'xpack.security.http.ssl.enabled': true,
   'xpack.security.http.ssl.certificate': 'cert.pem',
   'xpack.security.http.ssl.key': 'key.pem',
