@@ -15,17 +15,25 @@ export interface ChannelSettings {
   /** SHA-256 in lower-case hex. */
   fingerprint: string
   serverName: string
-  awsRegion: string
-  awsService: string
   proxy: string
   connectTimeout: number
   maxResponseSize: number
 }
 
+/** What a request is signed with. '' means that there is no session token. */
+export interface AwsIdentity {
+  region: string
+  service: string
+  accessKeyId: string
+  secretAccessKey: string
+  sessionToken: string
+}
+
 export interface NativeEngine {
   openChannel(id: number, settings: ChannelSettings): void
-  /** Requests that start from now on are signed with these. */
-  setCredentials(channel: number, keyId: string, secret: string, sessionToken: string): void
+  /** Requests that name this signer, and start from now on, are signed with the identity. */
+  setSigner(channel: number, id: number, identity: AwsIdentity): void
+  dropSigner(channel: number, id: number): void
   closeChannel(id: number): void
   /** A request that is `alone` starts on this thread, and `take` moves it on. */
   submit(batch: Buffer, length: number, alone: boolean, lastBody?: Uint8Array): void
@@ -33,6 +41,8 @@ export interface NativeEngine {
   handOver(): void
   cancel(ids: Uint32Array): void
   withdraw(channel: number, urlPrefix: string): void
+  /** Hands an attempt back unless it has been sent. Either way, a reply to `receipt` follows. */
+  recall(id: number, receipt: number): void
   /** Packed replies, after blocking up to `patience` ms for `wanted` of them. */
   take(wanted: number, patience: number): Buffer[]
   keepAlive(wanted: boolean): void

@@ -1,6 +1,6 @@
 import { ConnectionError, messageOf } from '../common/errors'
 import { nextTick, now, setImmediate } from '../common/turns'
-import { type ChannelSettings, loadAddon, type NativeEngine } from './addon'
+import { type AwsIdentity, type ChannelSettings, loadAddon, type NativeEngine } from './addon'
 import type { Responder } from './stand-in'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
@@ -104,8 +104,12 @@ export class Engine {
     return id
   }
 
-  setCredentials(channel: number, keyId: string, secret: string, sessionToken = ''): void {
-    this.#native?.setCredentials(channel, keyId, secret, sessionToken)
+  setSigner(channel: number, id: number, identity: AwsIdentity): void {
+    this.#native?.setSigner(channel, id, identity)
+  }
+
+  dropSigner(channel: number, id: number): void {
+    this.#native?.dropSigner(channel, id)
   }
 
   closeChannel(id: number, owner?: object): void {
@@ -118,11 +122,10 @@ export class Engine {
 
   /** The attempt leaves with the next commit, at the end of this tick at the latest. */
   send(receiver: Receiver, channel: number, attempt: Attempt): number {
-    const id = this.#lastId === LAST_ID ? 1 : this.#lastId + 1
+    const id = this.#nextId()
     const { body } = attempt
     const goesBeside = typeof body === 'object' && body.length >= COMMIT_SIZE && !this.#responder
     this.#batch.add(id, channel, goesBeside ? { ...attempt, body: undefined } : attempt)
-    this.#lastId = id
     this.#receivers.set(id, receiver)
     if (goesBeside) this.commit(body)
     else if (this.#batch.count >= this.maxHandles || this.#batch.length >= COMMIT_SIZE)
@@ -135,6 +138,14 @@ export class Engine {
   cancel(id: number): void {
     this.#cancelled.push(id)
     this.#commitSoon()
+  }
+
+  /** An attempt that has not been sent comes back as withdrawn. `then` runs after that, or in its place. */
+  recall(id: number, then: () => void): void {
+    const receipt = this.#nextId()
+    this.#receivers.set(receipt, { receive: then })
+    this.commit()
+    this.#native?.recall(id, receipt)
   }
 
   /** Gets back, as failures, the attempts on one host that are still waiting for a slot. */
@@ -182,6 +193,11 @@ export class Engine {
     } finally {
       this.#blocked--
     }
+  }
+
+  #nextId(): number {
+    this.#lastId = this.#lastId === LAST_ID ? 1 : this.#lastId + 1
+    return this.#lastId
   }
 
   #collect(wanted: number, patience: number): void {

@@ -5,7 +5,9 @@ import { clearTimeout, nextTick, setTimeout } from '../common/turns'
 import type { NativeEngine } from './addon'
 import { type Attempt, Failure, type Outcome, packReply, unpackRequests } from './wire'
 
-export type Responder = (attempt: Omit<Attempt, 'compress' | 'delay'>) => Outcome | Promise<Outcome>
+export type Responder = (
+  attempt: Omit<Attempt, 'compress' | 'delay' | 'signer'>,
+) => Outcome | Promise<Outcome>
 
 const failure = (kind: Failure, head: string): Outcome => ({
   failure: kind,
@@ -40,6 +42,15 @@ export class StandIn implements NativeEngine {
     for (const id of ids) this.#settle(id, failure(Failure.Cancelled, 'cancelled'))
   }
 
+  recall(id: number, receipt: number): void {
+    const position = this.#unanswered.findIndex((attempt) => attempt.id === id)
+    if (position >= 0) {
+      this.#unanswered.splice(position, 1)
+      this.#publish(id, failure(Failure.Withdrawn, 'taken back before it was sent'))
+    }
+    this.#publish(receipt, failure(Failure.Cancelled, 'a receipt'))
+  }
+
   take(_wanted: number, patience: number): Buffer[] {
     this.#answerAll()
     const [first] = this.#awaited.keys()
@@ -55,7 +66,8 @@ export class StandIn implements NativeEngine {
   }
 
   openChannel(): void {}
-  setCredentials(): void {}
+  setSigner(): void {}
+  dropSigner(): void {}
   closeChannel(): void {}
   handOver(): void {}
   withdraw(): void {}
@@ -84,7 +96,10 @@ export class StandIn implements NativeEngine {
 
   #settle(id: number, outcome: Outcome): void {
     clearTimeout(this.#awaited.get(id))
-    if (this.#awaited.delete(id) && this.#replies.push(packReply(id, outcome)) === 1)
-      nextTick(this.#onReplies)
+    if (this.#awaited.delete(id)) this.#publish(id, outcome)
+  }
+
+  #publish(id: number, outcome: Outcome): void {
+    if (this.#replies.push(packReply(id, outcome)) === 1) nextTick(this.#onReplies)
   }
 }

@@ -24,9 +24,11 @@ export interface Attempt {
   compress: boolean
   timeout: number
   delay: number
+  /** The id of its AWS signer, or 0. */
+  signer: number
 }
 
-const REQUEST_HEADER = 32
+const REQUEST_HEADER = 36
 const REPLY_HEADER = 24
 const INITIAL_CAPACITY = 64 * 1024
 const KEPT_CAPACITY = 16 * 1024 * 1024
@@ -57,6 +59,7 @@ export class RequestBatch {
     view.setUint32(start + 20, url.length, true)
     view.setUint32(start + 24, headers.length, true)
     view.setUint32(start + 28, bodySize, true)
+    view.setUint32(start + 32, attempt.signer, true)
     this.length = bodyStart + bodySize
     this.count++
   }

@@ -27,7 +27,6 @@ ChannelSettings toSettings(const Napi::Object& object) {
   settings.passphrase = text("passphrase");
   settings.trust.fingerprint = text("fingerprint");
   settings.serverName = text("serverName");
-  settings.aws = {text("awsRegion"), text("awsService")};
   settings.proxy = text("proxy");
   settings.connectTimeout = std::chrono::milliseconds(toUint32(object.Get("connectTimeout")));
   settings.maxReplySize = toUint32(object.Get("maxResponseSize"));
@@ -40,12 +39,14 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
     return DefineClass(env, "NativeEngine",
                        {
                            InstanceMethod<&NativeEngine::openChannel>("openChannel"),
-                           InstanceMethod<&NativeEngine::setCredentials>("setCredentials"),
+                           InstanceMethod<&NativeEngine::setSigner>("setSigner"),
+                           InstanceMethod<&NativeEngine::dropSigner>("dropSigner"),
                            InstanceMethod<&NativeEngine::closeChannel>("closeChannel"),
                            InstanceMethod<&NativeEngine::submit>("submit"),
                            InstanceMethod<&NativeEngine::handOver>("handOver"),
                            InstanceMethod<&NativeEngine::cancel>("cancel"),
                            InstanceMethod<&NativeEngine::withdraw>("withdraw"),
+                           InstanceMethod<&NativeEngine::recall>("recall"),
                            InstanceMethod<&NativeEngine::take>("take"),
                            InstanceMethod<&NativeEngine::keepAlive>("keepAlive"),
                            InstanceMethod<&NativeEngine::stop>("stop"),
@@ -88,11 +89,18 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
     running().engine.openChannel(toUint32(info[0]), toSettings(info[1].As<Napi::Object>()));
   }
 
-  void setCredentials(const Napi::CallbackInfo& info) {
-    const auto text = [&](std::size_t position) {
-      return info[position].As<Napi::String>().Utf8Value();
+  void setSigner(const Napi::CallbackInfo& info) {
+    const auto identity = info[2].As<Napi::Object>();
+    const auto text = [&](const char* key) {
+      return identity.Get(key).As<Napi::String>().Utf8Value();
     };
-    running().engine.setCredentials(toUint32(info[0]), {text(1), text(2), text(3)});
+    running().engine.setSigner(toUint32(info[0]), toUint32(info[1]),
+                               {text("region"), text("service"), text("accessKeyId"),
+                                text("secretAccessKey"), text("sessionToken")});
+  }
+
+  void dropSigner(const Napi::CallbackInfo& info) {
+    running().engine.dropSigner(toUint32(info[0]), toUint32(info[1]));
   }
 
   void closeChannel(const Napi::CallbackInfo& info) {
@@ -123,6 +131,10 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 
   void withdraw(const Napi::CallbackInfo& info) {
     running().engine.withdraw(toUint32(info[0]), info[1].As<Napi::String>().Utf8Value());
+  }
+
+  void recall(const Napi::CallbackInfo& info) {
+    running().engine.recall(toUint32(info[0]), toUint32(info[1]));
   }
 
   Napi::Value take(const Napi::CallbackInfo& info) {

@@ -9,7 +9,6 @@
 namespace esf {
 namespace {
 
-constexpr std::chrono::milliseconds kLongestSleep{60'000};
 constexpr std::chrono::milliseconds kWatchInterval{4};
 
 bool anyRequest(const Request& /*request*/) { return true; }
@@ -33,9 +32,15 @@ void Engine::openChannel(std::uint32_t id, ChannelSettings settings) {
   });
 }
 
-void Engine::setCredentials(std::uint32_t channel, AwsCredentials credentials) {
-  post([this, channel, credentials = std::move(credentials)] {
-    loop_.setCredentials(channel, credentials);
+void Engine::setSigner(std::uint32_t channel, std::uint32_t id, AwsIdentity identity) {
+  post([this, channel, id, identity = std::move(identity)] {
+    if (Channel* found = loop_.findChannel(channel)) found->setSigner(id, identity);
+  });
+}
+
+void Engine::dropSigner(std::uint32_t channel, std::uint32_t id) {
+  post([this, channel, id] {
+    if (Channel* found = loop_.findChannel(channel)) found->dropSigner(id);
   });
 }
 
@@ -60,6 +65,10 @@ void Engine::cancel(const std::vector<std::uint32_t>& ids) {
 
 void Engine::withdraw(std::uint32_t channel, std::string urlPrefix) {
   post([this, channel, urlPrefix = std::move(urlPrefix)] { loop_.withdraw(channel, urlPrefix); });
+}
+
+void Engine::recall(std::uint32_t id, std::uint32_t receipt) {
+  post([this, id, receipt] { loop_.recall(id, receipt); }, 1);
 }
 
 void Engine::post(Command command, std::size_t expectedReplies) {
@@ -152,10 +161,14 @@ void Engine::waitForWork(std::unique_lock<std::mutex>& lock) {
     if (!driving_ && (stopping_ || neglected || !commands_.empty())) return;
     seen = drives_;
     workerWatches_ = !quiet;
-    if (quiet) {
-      workerCall_.wait(lock);
-    } else {
+    if (!quiet) {
       workerCall_.wait_for(lock, kWatchInterval);
+    } else if (!driving_ && !loop_.hasConnections()) {
+      workerCall_.wait(lock);
+    } else if (workerCall_.wait_for(lock, TransferLoop::kSweepInterval) ==
+                   std::cv_status::timeout &&
+               holder_ == Holder::Nobody) {
+      return;
     }
     workerWatches_ = false;
   }
@@ -164,7 +177,7 @@ void Engine::waitForWork(std::unique_lock<std::mutex>& lock) {
 void Engine::run() {
   const Command turn = [this] {
     loop_.step();
-    if (!loop_.idle()) loop_.sleep(kLongestSleep);
+    if (!loop_.idle()) loop_.sleep(TransferLoop::kSweepInterval);
   };
   std::vector<Command> commands;
   for (bool stopping = false, idle = true; !stopping; idle = loop_.idle()) {

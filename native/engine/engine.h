@@ -27,7 +27,8 @@ class Engine {
 
   // These take effect in the order of the calls, and throw once the engine has stopped.
   void openChannel(std::uint32_t id, ChannelSettings settings);
-  void setCredentials(std::uint32_t channel, AwsCredentials credentials);
+  void setSigner(std::uint32_t channel, std::uint32_t id, AwsIdentity identity);
+  void dropSigner(std::uint32_t channel, std::uint32_t id);
   void closeChannel(std::uint32_t id);
   void submit(std::vector<Request> requests);
   // Starts the request on this thread if the engine is idle, and submits it otherwise.
@@ -40,6 +41,8 @@ class Engine {
   void cancel(const std::vector<std::uint32_t>& ids);
   // Hands back the requests to one host that are still waiting for a slot.
   void withdraw(std::uint32_t channel, std::string urlPrefix);
+  // Hands a request back unless it has been sent. Either way, a reply to `receipt` follows.
+  void recall(std::uint32_t id, std::uint32_t receipt);
 
   // Cancels whatever is unfinished and joins the thread. Any thread may call it.
   void stop();

@@ -11,13 +11,15 @@ namespace esf {
 namespace {
 
 constexpr std::size_t kPublishSize = std::size_t{256} * 1024;
+// Gzipping and signing take time, for which running transfers wait.
+constexpr std::size_t kMostBytesStartedAtOnce = CompressionQueue::kSlice;
 
 }  // namespace
 
 TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch&)> publish)
     : maxHandles_(maxHandles), publish_(std::move(publish)), multi_(newMultiHandle()) {
   // By default a pool shrinks with the running transfers, closing connections after each batch.
-  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, Channel::kConnectionsPerPool);
+  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, ConnectionPool::kMostConnections);
   curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING, static_cast<long>(CURLPIPE_NOTHING));
 }
 
@@ -30,20 +32,46 @@ void TransferLoop::closeChannel(std::uint32_t id) {
   lanes_.erase(id);
 }
 
-void TransferLoop::cancelIf(const std::function<bool(const Request&)>& matches) {
-  queue_.removeIf([&](const Request& request) {
-    if (!matches(request)) return false;
-    failUnsent(request.id, Failure::Cancelled, "cancelled");
+Channel* TransferLoop::findChannel(std::uint32_t id) {
+  const auto found = lanes_.find(id);
+  return found == lanes_.end() ? nullptr : &found->second.channel;
+}
+
+bool TransferLoop::hasConnections() const {
+  return std::any_of(lanes_.begin(), lanes_.end(),
+                     [](const auto& entry) { return entry.second.channel.hasConnections(); });
+}
+
+void TransferLoop::endIf(const std::function<bool(const Request&, bool sent)>& matches,
+                         Failure failure, std::string_view cause) {
+  const auto endsUnsent = [&](const Request& request) {
+    if (!matches(request, false)) return false;
+    failUnsent(request.id, failure, cause);
     return true;
-  });
+  };
+  queue_.removeIf(endsUnsent);
+  compressing_.removeIf(endsUnsent);
   for (auto& [id, lane] : lanes_) {
     const std::unordered_set<Transfer*> idle(lane.idle.begin(), lane.idle.end());
     for (const auto& transfer : lane.transfers) {
-      if (idle.count(transfer.get()) != 0 || !matches(transfer->request())) continue;
+      if (idle.count(transfer.get()) != 0 || !matches(transfer->request(), transfer->hasSent()))
+        continue;
       release(*transfer);
-      transfer->cancel(finished_);
+      transfer->abandon(failure, cause, finished_);
     }
   }
+}
+
+void TransferLoop::cancelIf(const std::function<bool(const Request&)>& matches) {
+  endIf([&](const Request& request, bool /*sent*/) { return matches(request); }, Failure::Cancelled,
+        "cancelled");
+  publish();
+}
+
+void TransferLoop::recall(std::uint32_t id, std::uint32_t receipt) {
+  endIf([id](const Request& request, bool sent) { return request.id == id && !sent; },
+        Failure::Withdrawn, "taken back before it was sent");
+  failUnsent(receipt, Failure::Cancelled, "a receipt");
   publish();
 }
 
@@ -65,10 +93,18 @@ void TransferLoop::step() {
   if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
   collectFinished();
   publish();
+  sweepIfDue();
+}
+
+void TransferLoop::sweepIfDue() {
+  const Clock::time_point now = Clock::now();
+  if (now < nextSweep_) return;
+  nextSweep_ = now + kSweepInterval;
+  for (auto& [id, lane] : lanes_) lane.channel.sweep(now);
 }
 
 void TransferLoop::sleep(std::chrono::milliseconds limit) {
-  if (limit.count() <= 0) return;
+  if (limit.count() <= 0 || compressing_.size() > 0) return;
   const auto time = running_ < maxHandles_ ? queue_.timeToNext(limit) : limit;
   if (time.count() > 0) waitForSockets(multi_.get(), static_cast<int>(time.count()));
 }
@@ -77,15 +113,32 @@ void TransferLoop::sleep(std::chrono::milliseconds limit) {
 // others. Started whole, the two threads would take turns.
 void TransferLoop::fillWindow() {
   const std::size_t part = std::max<std::size_t>(maxHandles_ / 4, 8);
-  for (std::size_t started = 0; started < part && running_ < maxHandles_; ++started) {
+  if (std::optional<Request> compressed = compressing_.advance())
+    tryToStart(std::move(*compressed), true);
+  std::size_t bytes = 0;
+  for (std::size_t started = 0;
+       started < part && bytes < kMostBytesStartedAtOnce && slotsInUse() < maxHandles_; ++started) {
     std::optional<Request> request = queue_.pop();
     if (!request) return;
-    const std::uint32_t id = request->id;
-    try {
-      start(std::move(*request));
-    } catch (const std::exception& error) {
-      failUnsent(id, Failure::Internal, error.what());
+    bytes += request->body.size();
+    if (request->compress && request->body.size() > CompressionQueue::kSlice) {
+      compressing_.push(std::move(*request));
+    } else {
+      tryToStart(std::move(*request), false);
     }
+  }
+}
+
+void TransferLoop::tryToStart(Request request, bool compressed) {
+  const std::uint32_t id = request.id;
+  try {
+    if (request.compress && !request.body.empty()) {
+      if (!compressed) Compressor().advance(request.body, request.body.size());
+      request.headers += "Content-Encoding: gzip\n";
+    }
+    start(std::move(request));
+  } catch (const std::exception& error) {
+    failUnsent(id, Failure::Internal, error.what());
   }
 }
 
@@ -100,7 +153,10 @@ void TransferLoop::start(Request request) {
   Transfer& transfer = *lane.idle.back();
   transfer.prepare(std::move(request));
   const CURLMcode code = curl_multi_add_handle(multi_.get(), transfer.handle());
-  if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
+  if (code != CURLM_OK) {
+    transfer.abandon(Failure::Internal, curl_multi_strerror(code), finished_);
+    return;
+  }
   lane.idle.pop_back();
   ++running_;
 }
@@ -112,6 +168,10 @@ void TransferLoop::collectFinished() {
     // The message does not survive the removal of its handle.
     const CURLcode result = message->data.result;
     Transfer& transfer = Transfer::of(message->easy_handle);
+    if (transfer.retriesAfresh(result)) {
+      curl_multi_remove_handle(multi_.get(), transfer.handle());
+      if (curl_multi_add_handle(multi_.get(), transfer.handle()) == CURLM_OK) continue;
+    }
     release(transfer);
     transfer.finish(result, finished_);
     if (finished_.bytes.size() > kPublishSize) publish();

@@ -6,6 +6,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "engine/compression_queue.h"
 #include "engine/request_queue.h"
 #include "transfer/transfer.h"
 
@@ -15,25 +16,28 @@ namespace esf {
 // only wake() may be called from another. Cancel what still runs before destroying it.
 class TransferLoop {
  public:
+  // How often step() must run for connections that the server has closed to be given back.
+  static constexpr std::chrono::milliseconds kSweepInterval{1000};
+
   TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch&)> publish);
   TransferLoop(const TransferLoop&) = delete;
   TransferLoop& operator=(const TransferLoop&) = delete;
   ~TransferLoop() = default;
 
   void openChannel(std::uint32_t id, ChannelSettings&& settings);
-  void setCredentials(std::uint32_t channel, const AwsCredentials& credentials) {
-    lanes_.at(channel).channel.signer().use(credentials);
-  }
+  Channel* findChannel(std::uint32_t id);
   void closeChannel(std::uint32_t id);
   void enqueue(Request request) { queue_.push(std::move(request)); }
   void cancelIf(const std::function<bool(const Request&)>& matches);
   void withdraw(std::uint32_t channel, std::string_view urlPrefix);
+  void recall(std::uint32_t id, std::uint32_t receipt);
 
   // Starts what fits, moves data and publishes what finished.
   void step();
   // Sleeps until there is more to do, for at most `limit`.
   void sleep(std::chrono::milliseconds limit);
-  bool idle() const { return running_ == 0 && queue_.empty(); }
+  bool idle() const { return slotsInUse() == 0 && queue_.empty(); }
+  bool hasConnections() const;
   void wake() { curl_multi_wakeup(multi_.get()); }
 
  private:
@@ -44,8 +48,13 @@ class TransferLoop {
     std::vector<Transfer*> idle;
   };
 
+  std::size_t slotsInUse() const { return running_ + compressing_.size(); }
+  void endIf(const std::function<bool(const Request&, bool sent)>& matches, Failure failure,
+             std::string_view cause);
   void fillWindow();
+  void tryToStart(Request request, bool compressed);
   void start(Request request);
+  void sweepIfDue();
   void collectFinished();
   void release(Transfer& transfer);
   void failUnsent(std::uint32_t id, Failure failure, std::string_view cause);
@@ -56,7 +65,9 @@ class TransferLoop {
   MultiHandle multi_;
   std::unordered_map<std::uint32_t, Lane> lanes_;
   RequestQueue queue_;
+  CompressionQueue compressing_;
   std::size_t running_ = 0;
+  Clock::time_point nextSweep_;
   ReplyBatch finished_;
 };
 

@@ -118,12 +118,17 @@ std::string canonicalQuery(std::string_view query) {
   return out;
 }
 
-}  // namespace
-
-void AwsSigner::use(const AwsCredentials& credentials) {
-  credentials_ = credentials;
-  preparedTime_ = 0;
+// A run of blanks in a header's value counts as one space.
+void appendCanonicalValue(std::string& out, std::string_view value) {
+  bool afterBlank = false;
+  for (const char byte : value) {
+    const bool blank = byte == ' ' || byte == '\t';
+    if (!blank || !afterBlank) out += blank ? ' ' : byte;
+    afterBlank = blank;
+  }
 }
+
+}  // namespace
 
 void AwsSigner::prepareFor(std::time_t time) {
   if (std::exchange(preparedTime_, time) == time) return;
@@ -131,8 +136,8 @@ void AwsSigner::prepareFor(std::time_t time) {
   std::array<char, 20> stamp{};
   stamp_.assign(stamp.data(), std::strftime(stamp.data(), stamp.size(), "%Y%m%dT%H%M%SZ", &parts));
   credentialScope_ =
-      stamp_.substr(0, 8) + "/" + scope_.region + "/" + scope_.service + "/aws4_request";
-  std::string key = "AWS4" + credentials_.secret;
+      stamp_.substr(0, 8) + "/" + identity_.region + "/" + identity_.service + "/aws4_request";
+  std::string key = "AWS4" + identity_.secret;
   forEachPiece(credentialScope_, '/', [&](std::string_view part) {
     key_ = hmac(key, {part});
     key = bytesOf(key_);
@@ -147,20 +152,19 @@ std::string AwsSigner::sign(std::string_view method, std::string_view url, std::
   const std::size_t pathEnd = std::min(url.find('?', pathStart), url.size());
   const std::string bodyHash = hex(sha256({body}));
   std::string added;
-  added.reserve(kUsualLinesSize + credentials_.sessionToken.size());
+  added.reserve(kUsualLinesSize + identity_.sessionToken.size());
   appendAll(added, {"x-amz-content-sha256: ", bodyHash, "\nx-amz-date: ", stamp_, "\n"});
-  if (!credentials_.sessionToken.empty())
-    appendAll(added, {"x-amz-security-token: ", credentials_.sessionToken, "\n"});
+  if (!identity_.sessionToken.empty())
+    appendAll(added, {"x-amz-security-token: ", identity_.sessionToken, "\n"});
 
   // Only what must be is signed, since a proxy may change the rest. Our names are in lower case.
   std::map<std::string_view, std::string_view> signedHeaders{
       {"host", url.substr(hostStart, pathStart - hostStart)}};
   const auto note = [&](std::string_view line) {
-    const std::size_t colon = line.find(": ");
-    if (colon == std::string_view::npos ||
-        (line.substr(0, 6) != "x-amz-" && line.substr(0, colon) != "host"))
-      return;
-    signedHeaders[line.substr(0, colon)] = line.substr(colon + 2);
+    // A header with an empty value is written "name;".
+    const std::string_view name = line.substr(0, line.find_first_of(":;"));
+    if (name.substr(0, 6) == "x-amz-" || name == "host")
+      signedHeaders[name] = line.substr(std::min(name.size() + 2, line.size()));
   };
   forEachPiece(headers, '\n', note);
   forEachPiece(added, '\n', note);
@@ -168,7 +172,9 @@ std::string AwsSigner::sign(std::string_view method, std::string_view url, std::
   std::string names;
   lines.reserve(added.capacity());
   for (const auto& [name, value] : signedHeaders) {
-    appendAll(lines, {name, ":", value, "\n"});
+    appendAll(lines, {name, ":"});
+    appendCanonicalValue(lines, value);
+    lines += '\n';
     appendAll(names, {names.empty() ? "" : ";", name});
   }
   const Digest request =
@@ -178,8 +184,8 @@ std::string AwsSigner::sign(std::string_view method, std::string_view url, std::
   const Digest signature = hmac(
       bytesOf(key_), {"AWS4-HMAC-SHA256\n", stamp_, "\n", credentialScope_, "\n", hex(request)});
   appendAll(added,
-            {"authorization: AWS4-HMAC-SHA256 Credential=", credentials_.keyId, "/",
-             credentialScope_, ", SignedHeaders=", names, ", Signature=", hex(signature), "\n"});
+            {"authorization: AWS4-HMAC-SHA256 Credential=", identity_.keyId, "/", credentialScope_,
+             ", SignedHeaders=", names, ", Signature=", hex(signature), "\n"});
   return added;
 }
 

@@ -8,12 +8,9 @@
 
 namespace esf {
 
-struct AwsScope {
-  std::string region;  // Empty where requests are not signed.
+struct AwsIdentity {
+  std::string region;
   std::string service;
-};
-
-struct AwsCredentials {
   std::string keyId;
   std::string secret;
   std::string sessionToken;
@@ -24,10 +21,7 @@ class AwsSigner {
  public:
   using Digest = std::array<unsigned char, 32>;
 
-  explicit AwsSigner(AwsScope scope) : scope_(std::move(scope)) {}
-
-  bool enabled() const { return !scope_.region.empty(); }
-  void use(const AwsCredentials& credentials);
+  explicit AwsSigner(AwsIdentity identity) : identity_(std::move(identity)) {}
 
   // Returns the header lines to add. `headers` are the lines that the request has already.
   std::string sign(std::string_view method, std::string_view url, std::string_view headers,
@@ -36,8 +30,7 @@ class AwsSigner {
  private:
   void prepareFor(std::time_t time);
 
-  const AwsScope scope_;
-  AwsCredentials credentials_;
+  AwsIdentity identity_;
   std::time_t preparedTime_ = 0;
   std::string stamp_;
   std::string credentialScope_;

@@ -1,36 +1,37 @@
 #include "transfer/channel.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace esf {
-namespace {
-
-// Only the worker thread touches a pool, so it needs no lock callbacks.
-ShareHandle newPool() {
-  ShareHandle pool(allocated(curl_share_init()));
-  for (const curl_lock_data shared : {CURL_LOCK_DATA_CONNECT, CURL_LOCK_DATA_SSL_SESSION}) {
-    const CURLSHcode code = curl_share_setopt(pool.get(), CURLSHOPT_SHARE, shared);
-    if (code != CURLSHE_OK) throw std::runtime_error(curl_share_strerror(code));
-  }
-  return pool;
-}
-
-}  // namespace
 
 Channel::Channel(ChannelSettings settings)
-    : settings_(std::move(settings)), trust_(std::move(settings_.trust)), signer_(settings_.aws) {}
+    : settings_(std::move(settings)), trust_(std::move(settings_.trust)) {}
+
+ConnectionPool& Channel::poolWithRoom() {
+  return pools_.empty() || pools_.back().isFull() ? pools_.emplace_back() : pools_.back();
+}
+
+bool Channel::hasConnections() const {
+  return std::any_of(pools_.begin(), pools_.end(),
+                     [](const ConnectionPool& pool) { return pool.hasConnections(); });
+}
+
+void Channel::sweep(Clock::time_point now) {
+  for (ConnectionPool& pool : pools_) pool.sweep(now);
+}
+
+void Channel::setSigner(std::uint32_t id, const AwsIdentity& identity) {
+  signers_.insert_or_assign(id, AwsSigner(identity));
+}
 
 EasyHandle Channel::newHandle() {
-  if (handles_ == pools_.size() * kHandlesPerPool) pools_.push_back(newPool());
-  ++handles_;
   EasyHandle handle(allocated(curl_easy_init()));
   CURL* easy = handle.get();
-  setOption(easy, CURLOPT_SHARE, pools_.back().get());
   setOption(easy, CURLOPT_NOSIGNAL, 1L);
   setOption(easy, CURLOPT_PATH_AS_IS, 1L);  // A document id may be "..".
   setOption(easy, CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
   setOption(easy, CURLOPT_TCP_KEEPALIVE, 1L);
-  setOption(easy, CURLOPT_ACCEPT_ENCODING, "gzip");
   setOption(easy, CURLOPT_BUFFERSIZE, 128L * 1024);
   setOption(easy, CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(settings_.connectTimeout.count()));
 #if LIBCURL_VERSION_NUM >= 0x075500

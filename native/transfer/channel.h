@@ -2,10 +2,13 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
+#include <deque>
 #include <string>
-#include <vector>
+#include <unordered_map>
 
 #include "transfer/aws_signer.h"
+#include "transfer/connection_pool.h"
 #include "transfer/curl_handles.h"
 #include "transfer/trust_store.h"
 
@@ -18,7 +21,6 @@ struct ChannelSettings {
   std::string key;
   std::string passphrase;
   std::string serverName;  // What an HTTPS server is called, whatever its URL says.
-  AwsScope aws;
   std::string proxy;
   std::chrono::milliseconds connectTimeout{0};
   std::size_t maxReplySize = 0;
@@ -28,25 +30,27 @@ struct ChannelSettings {
 // our trust stores and would lend a connection to a client that does not trust it.
 class Channel {
  public:
-  // libcurl walks a pool's busy connections for every request, so pools are kept small.
-  static constexpr std::size_t kHandlesPerPool = 10;
-  // Enough for those handles to keep a connection to each node of a large cluster.
-  static constexpr long kConnectionsPerPool = 128;
-
   explicit Channel(ChannelSettings settings);
 
-  // A handle that uses this channel, which must outlive it.
+  // A handle with this channel's settings. The channel must outlive it.
   EasyHandle newHandle();
+  ConnectionPool& poolWithRoom();
+  bool hasConnections() const;
+  void sweep(Clock::time_point now);
+
+  // A request names its signer by a number, so that children of a client can have their own.
+  void setSigner(std::uint32_t id, const AwsIdentity& identity);
+  void dropSigner(std::uint32_t id) { signers_.erase(id); }
+  AwsSigner& signer(std::uint32_t id) { return signers_.at(id); }
+
   const std::string& serverName() const { return settings_.serverName; }
-  AwsSigner& signer() { return signer_; }
   std::size_t maxReplySize() const { return settings_.maxReplySize; }
 
  private:
   ChannelSettings settings_;
   TrustStore trust_;
-  AwsSigner signer_;
-  std::vector<ShareHandle> pools_;
-  std::size_t handles_ = 0;
+  std::unordered_map<std::uint32_t, AwsSigner> signers_;
+  std::deque<ConnectionPool> pools_;
 };
 
 }  // namespace esf

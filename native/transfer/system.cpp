@@ -22,6 +22,8 @@ constexpr int kBothWays = SHUT_RDWR;
 int pollNow(pollfd& connection) { return poll(&connection, 1, 0); }
 #endif
 
+}  // namespace
+
 int localPortOf(curl_socket_t socket) {
   sockaddr_storage address{};
   socklen_t size = sizeof address;
@@ -30,18 +32,12 @@ int localPortOf(curl_socket_t socket) {
                                              : reinterpret_cast<sockaddr_in&>(address).sin_port);
 }
 
-}  // namespace
-
-bool shutDownIfStale(CURL* easy, int localPort) {
-  pollfd connection{CURL_SOCKET_BAD, POLLIN, 0};
-  curl_easy_getinfo(easy, CURLINFO_ACTIVESOCKET, &connection.fd);
-  // Between requests, the only thing that a server sends is its goodbye.
-  if (connection.fd == CURL_SOCKET_BAD || pollNow(connection) != 1) return false;
-  // An older libcurl may name the socket of the handle's previous request.
-  if (localPortOf(connection.fd) != localPort) return false;
-  shutdown(connection.fd, kBothWays);
-  return true;
+bool isReadable(curl_socket_t socket) {
+  pollfd connection{socket, POLLIN, 0};
+  return pollNow(connection) == 1;
 }
+
+void shutDown(curl_socket_t socket) { shutdown(socket, kBothWays); }
 
 void waitForSockets(CURLM* multi, int milliseconds) {
 #ifdef _WIN32

@@ -8,12 +8,13 @@
 
 namespace esf {
 
-// libcurl reuses a connection unchecked for a second after its last use. A write sent into one that
-// the server has closed would be left in doubt, although nobody could have seen it.
-//
-// Call this just before a send on a reused one. If the connection is such a one, it is shut down,
-// so that the send surely fails and libcurl opens another, and the result is true.
-bool shutDownIfStale(CURL* easy, int localPort);
+// Whether a read would return at once, with data or with the news of a close.
+bool isReadable(curl_socket_t socket);
+
+// -1 if it is no open socket.
+int localPortOf(curl_socket_t socket);
+
+void shutDown(curl_socket_t socket);
 
 // Until a transfer can go on, the multi handle is woken, or the time has passed.
 void waitForSockets(CURLM* multi, int milliseconds);

@@ -3,13 +3,12 @@
 #include <algorithm>
 #include <utility>
 
-#include "transfer/gzip.h"
 #include "transfer/system.h"
 
 namespace esf {
 namespace {
 
-constexpr std::size_t kKeptBodyCapacity = std::size_t{64} * 1024;
+constexpr int kContentTooLarge = 413;
 constexpr std::size_t kFailedBodyPreview = 512;
 constexpr std::chrono::milliseconds kCloselyFollowing{5};
 constexpr std::array kMethodNames{"GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"};
@@ -18,16 +17,23 @@ float millisecondsBetween(Clock::time_point from, Clock::time_point to) {
   return std::chrono::duration<float, std::milli>(to - from).count();
 }
 
-// Under TLS 1.3 a server refuses our certificate only after the handshake, with an alert.
+// Under TLS 1.3 a server refuses our certificate only after the handshake, with an alert. The
+// message names the host too, but no host's name has a space.
 bool isCertificateAlert(std::string_view message) {
-  const auto has = [&](const char* word) { return message.find(word) != std::string_view::npos; };
-  return has("alert") && (has("certificate") || has("unknown ca"));
+  constexpr std::array kAlerts{"alert certificate ", "alert bad certificate",
+                               "alert unsupported certificate", "alert unknown ca"};
+  return std::any_of(kAlerts.begin(), kAlerts.end(), [&](const char* alert) {
+    return message.find(alert) != std::string_view::npos;
+  });
 }
 
 }  // namespace
 
 Transfer::Transfer(Channel& channel)
-    : channel_(channel), maxReplySize_(channel.maxReplySize()), easy_(channel.newHandle()) {
+    : channel_(channel),
+      pool_(channel.poolWithRoom()),
+      maxReplySize_(channel.maxReplySize()),
+      easy_(channel.newHandle()) {
   setOption(handle(), CURLOPT_PRIVATE, this);
   setOption(handle(), CURLOPT_ERRORBUFFER, error_.data());
   setOption(handle(), CURLOPT_HEADERFUNCTION, &Transfer::onHeader);
@@ -36,6 +42,11 @@ Transfer::Transfer(Channel& channel)
   setOption(handle(), CURLOPT_WRITEDATA, this);
   setOption(handle(), CURLOPT_PREREQFUNCTION, &Transfer::onBeforeSend);
   setOption(handle(), CURLOPT_PREREQDATA, this);
+  setOption(handle(), CURLOPT_RESOLVER_START_FUNCTION, &Transfer::onLookUp);
+  setOption(handle(), CURLOPT_RESOLVER_START_DATA, this);
+  setOption(handle(), CURLOPT_SOCKOPTFUNCTION, &Transfer::onSocket);
+  setOption(handle(), CURLOPT_SOCKOPTDATA, this);
+  pool_.attach(handle());
 }
 
 Transfer& Transfer::of(CURL* easy) {
@@ -46,27 +57,26 @@ Transfer& Transfer::of(CURL* easy) {
 
 void Transfer::prepare(Request request) {
   request_ = std::move(request);
-  if (request_.compress && !request_.body.empty()) {
-    request_.body = gzip(request_.body);
-    request_.headers += "Content-Encoding: gzip\n";
-  }
   started_ = Clock::now();
   // A read can be retried, so it is spared the system call while requests follow closely.
   checksConnection_ = request_.method != Method::Get || started_ - finished_ > kCloselyFollowing;
   sends_ = 0;
-  tooLarge_ = false;
+  metStaleConnection_ = false;
+  if (std::exchange(connectsAfresh_, false)) setOption(handle(), CURLOPT_FRESH_CONNECT, 0L);
   error_[0] = '\0';
   head_.clear();
   applyUrl();
   // Signed as it starts, and as it is sent, so that no queue or pause can outlast the signature.
-  if (channel_.signer().enabled()) {
+  if (request_.signer != 0) {
     request_.headers +=
-        channel_.signer().sign(kMethodNames.at(static_cast<std::size_t>(request_.method)),
-                               request_.url, request_.headers, request_.body, std::time(nullptr));
+        channel_.signer(request_.signer)
+            .sign(kMethodNames.at(static_cast<std::size_t>(request_.method)), request_.url,
+                  request_.headers, request_.body, std::time(nullptr));
   }
   setOption(handle(), CURLOPT_TIMEOUT_MS, static_cast<long>(request_.timeout.count()));
   applyMethod();
   applyHeaders();
+  pool_.noteStart();
 }
 
 // libcurl takes the name for TLS from the URL, so that gets the name, and the address goes beside
@@ -126,7 +136,6 @@ void Transfer::applyHeaders() {
     rest.remove_prefix(std::min(end + 1, rest.size()));
   }
   // A name with no value keeps libcurl from adding that header itself.
-  append("Accept-Encoding:");
   if (uploads()) {
     append("Expect:");
     append("Content-Type:");
@@ -149,43 +158,67 @@ std::size_t Transfer::onHeader(char* data, std::size_t /*size*/, std::size_t cou
 
 std::size_t Transfer::onBody(char* data, std::size_t /*size*/, std::size_t count, void* self) {
   auto& transfer = *static_cast<Transfer*>(self);
-  if (count > transfer.maxReplySize_ - transfer.body_.size()) {
-    transfer.tooLarge_ = true;
-    return 0;
-  }
   try {
-    transfer.body_.append(data, count);
-    return count;
+    return transfer.body_.append({data, count}, transfer.head_, transfer.maxReplySize_) ? count : 0;
   } catch (const std::exception&) {
     return 0;
   }
 }
 
 // When a reused connection dies unanswered, libcurl sends the request again on its own, which
-// would double a write. Whether to repeat is the caller's decision.
+// would double a write. Whether to repeat is the caller's decision. libcurl is stopped at its first
+// step, as a look-up or a connect that hangs would hide what has happened.
+bool Transfer::refusesRepeat() {
+  if (sends_ > 0) ++sends_;
+  return sends_ > 0;
+}
+
+int Transfer::onLookUp(void* /*resolver*/, void* /*reserved*/, void* self) {
+  return static_cast<Transfer*>(self)->refusesRepeat() ? 1 : 0;
+}
+
+int Transfer::onSocket(void* self, curl_socket_t /*socket*/, curlsocktype /*purpose*/) {
+  return static_cast<Transfer*>(self)->refusesRepeat() ? CURL_SOCKOPT_ERROR : CURL_SOCKOPT_OK;
+}
+
 int Transfer::onBeforeSend(void* self, char* /*peer*/, char* /*local*/, int /*peerPort*/,
                            int localPort) {
   auto& transfer = *static_cast<Transfer*>(self);
-  if (transfer.sends_ > 0) {
-    ++transfer.sends_;
-    return CURL_PREREQFUNC_ABORT;
-  }
+  if (transfer.refusesRepeat()) return CURL_PREREQFUNC_ABORT;
   long newConnections = 0;
   curl_easy_getinfo(transfer.handle(), CURLINFO_NUM_CONNECTS, &newConnections);
-  transfer.reused_ = newConnections == 0;
-  const bool stale = transfer.reused_ && transfer.checksConnection_ &&
-                     shutDownIfStale(transfer.handle(), localPort);
-  if (!stale) transfer.sends_ = 1;
+  transfer.localPort_ = localPort;
+  try {
+    if (newConnections > 0) transfer.pool_.noteOpened(transfer.handle(), localPort);
+  } catch (const std::exception&) {
+    return CURL_PREREQFUNC_ABORT;
+  }
+  if (newConnections == 0 &&
+      transfer.pool_.shutDownIfStale(transfer.handle(), localPort, transfer.started_,
+                                     transfer.checksConnection_)) {
+    transfer.metStaleConnection_ = true;
+  } else {
+    transfer.sends_ = 1;
+  }
   return CURL_PREREQFUNC_OK;
 }
 
+bool Transfer::retriesAfresh(CURLcode result) {
+  if (sends_ > 0 || !metStaleConnection_ || connectsAfresh_ || result == CURLE_OPERATION_TIMEDOUT)
+    return false;
+  connectsAfresh_ = true;
+  error_[0] = '\0';
+  return curl_easy_setopt(handle(), CURLOPT_FRESH_CONNECT, 1L) == CURLE_OK;
+}
+
 Failure Transfer::classify(CURLcode result) const {
-  if (tooLarge_) return Failure::TooLarge;
+  if (body_.tooLarge()) return Failure::TooLarge;
+  if (body_.damaged()) return Failure::Truncated;
+  if (sends_ > 1) return Failure::Connection;
   switch (result) {
     case CURLE_OPERATION_TIMEDOUT:
       return Failure::Timeout;
     case CURLE_PARTIAL_FILE:
-    case CURLE_BAD_CONTENT_ENCODING:
       return Failure::Truncated;
     case CURLE_PEER_FAILED_VERIFICATION:
     case CURLE_SSL_CERTPROBLEM:
@@ -201,48 +234,66 @@ Failure Transfer::classify(CURLcode result) const {
   }
 }
 
-void Transfer::finish(CURLcode result, ReplyBatch& replies) {
-  if (result == CURLE_OK) {
-    report(Failure::None, head_.text, replies);
-    return;
-  }
+std::string Transfer::causeOf(CURLcode result) const {
+  if (sends_ > 1) return "the connection was closed before a reply came";
+  if (body_.damaged()) return "its content encoding cannot be undone";
   std::string cause = error_[0] != '\0' ? error_.data() : curl_easy_strerror(result);
   long systemError = 0;
   curl_easy_getinfo(handle(), CURLINFO_OS_ERRNO, &systemError);
-  if (sends_ > 1) {
-    cause = "the connection was closed before a reply came";
-  } else if (result == CURLE_COULDNT_CONNECT && systemError != 0) {
-    cause = socketErrorText(static_cast<int>(systemError)) + " (" + cause + ")";
-  }
-  report(classify(result), cause, replies);
+  if (result != CURLE_COULDNT_CONNECT || systemError == 0) return cause;
+  return socketErrorText(static_cast<int>(systemError)) + " (" + cause + ")";
 }
 
-void Transfer::cancel(ReplyBatch& replies) { report(Failure::Cancelled, "cancelled", replies); }
+// A gateway that refuses an upload need not read it, and its close then breaks the transfer.
+bool Transfer::wasRefusedEarly() const {
+  if (!head_.complete || head_.status < 400 || head_.status >= 500 || body_.tooLarge())
+    return false;
+  curl_off_t uploaded = 0;
+  curl_easy_getinfo(handle(), CURLINFO_SIZE_UPLOAD_T, &uploaded);
+  return head_.status == kContentTooLarge ||
+         uploaded < static_cast<curl_off_t>(request_.body.size());
+}
+
+void Transfer::finish(CURLcode result, ReplyBatch& replies) {
+  if (wasRefusedEarly()) {
+    report(Failure::None, head_.text, replies);
+  } else if (result != CURLE_OK) {
+    report(classify(result), causeOf(result), replies);
+  } else if (!head_.complete) {
+    report(Failure::Truncated, "the connection was closed inside the headers", replies);
+  } else if (request_.method != Method::Head && body_.isCutShort(head_)) {
+    report(Failure::Truncated, "the body ends early", replies);
+  } else {
+    report(Failure::None, head_.text, replies);
+    if (head_.keepAlive) pool_.noteKeepAlive(localPort_, *head_.keepAlive, finished_);
+  }
+}
+
+void Transfer::abandon(Failure failure, std::string_view cause, ReplyBatch& replies) {
+  report(failure, cause, replies);
+}
 
 void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replies) {
   finished_ = Clock::now();
-  long status = 0;
-  if (sends_ > 0) curl_easy_getinfo(handle(), CURLINFO_RESPONSE_CODE, &status);
+  pool_.noteEnd();
   Reply reply;
   reply.id = request_.id;
-  reply.status = static_cast<std::uint16_t>(status);
+  reply.status = static_cast<std::uint16_t>(head_.complete ? head_.status : 0);
   reply.failure = failure;
-  // A server that refuses our certificate reads nothing from that connection. After a send on a
-  // reused one, though, the failure is that of libcurl's reconnect.
-  reply.sent = sends_ > 0 && (failure != Failure::Certificate || reused_);
+  // A server that refuses our certificate reads nothing from that connection.
+  reply.sent = sends_ > 0 && failure != Failure::Certificate;
   reply.json = head_.json;
   reply.warning = failure == Failure::None && head_.warning;
   reply.queuedMs = millisecondsBetween(request_.submitted, started_);
   reply.transferMs = millisecondsBetween(started_, finished_);
   reply.head = head;
-  reply.body = body_;
+  reply.body = body_.bytes();
   if (failure != Failure::None) reply.body = reply.body.substr(0, kFailedBodyPreview);
   replies.add(reply);
 
   // An idle handle must not hold on to large buffers.
   std::string().swap(request_.body);
   body_.clear();
-  if (body_.capacity() > kKeptBodyCapacity) std::string().swap(body_);
 }
 
 }  // namespace esf

@@ -6,6 +6,7 @@
 
 #include "transfer/channel.h"
 #include "transfer/curl_handles.h"
+#include "transfer/response_body.h"
 #include "transfer/response_head.h"
 #include "wire/batch.h"
 
@@ -17,41 +18,55 @@ class Transfer {
   explicit Transfer(Channel& channel);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
-  ~Transfer() = default;
+  ~Transfer() { pool_.detach(handle()); }
 
   static Transfer& of(CURL* easy);
   CURL* handle() const { return easy_.get(); }
   const Request& request() const { return request_; }
 
+  bool hasSent() const { return sends_ > 0; }
+
+  // The request's body must be compressed already, if it is to be.
   void prepare(Request request);
+
+  // libcurl gives up after five stale connections. If that is what `result` means, this readies the
+  // handle to be added again with a new connection, and returns true.
+  bool retriesAfresh(CURLcode result);
 
   // Each adds the request's one reply, after the handle has left the multi handle.
   void finish(CURLcode result, ReplyBatch& replies);
-  void cancel(ReplyBatch& replies);
+  void abandon(Failure failure, std::string_view cause, ReplyBatch& replies);
 
  private:
   static std::size_t onHeader(char* data, std::size_t size, std::size_t count, void* self);
   static std::size_t onBody(char* data, std::size_t size, std::size_t count, void* self);
   static int onBeforeSend(void* self, char* peer, char* local, int peerPort, int localPort);
+  static int onLookUp(void* resolver, void* reserved, void* self);
+  static int onSocket(void* self, curl_socket_t socket, curlsocktype purpose);
 
+  bool refusesRepeat();
   bool uploads() const;
+  bool wasRefusedEarly() const;
   void applyUrl();
   void applyMethod();
   void applyHeaders();
   Failure classify(CURLcode result) const;
+  std::string causeOf(CURLcode result) const;
   void report(Failure failure, std::string_view head, ReplyBatch& replies);
 
   Channel& channel_;
+  ConnectionPool& pool_;
   const std::size_t maxReplySize_;
   Request request_;
   Clock::time_point started_;
   Clock::time_point finished_;
   bool checksConnection_ = true;
-  bool reused_ = false;
+  bool metStaleConnection_ = false;
+  bool connectsAfresh_ = false;
+  int localPort_ = 0;
   unsigned sends_ = 0;
-  bool tooLarge_ = false;
   ResponseHead head_;
-  std::string body_;
+  ResponseBody body_;
   std::array<char, CURL_ERROR_SIZE> error_{};
 
   std::optional<std::string> appliedHeaders_;

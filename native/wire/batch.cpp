@@ -18,8 +18,9 @@ struct RequestHeader {
   std::uint32_t urlSize;
   std::uint32_t headersSize;
   std::uint32_t bodySize;
+  std::uint32_t signer;
 };
-static_assert(sizeof(RequestHeader) == 32);
+static_assert(sizeof(RequestHeader) == 36);
 
 struct ReplyHeader {
   std::uint32_t id;
@@ -67,6 +68,7 @@ std::vector<Request> unpackRequests(std::string_view batch) {
     Request& request = requests.emplace_back();
     request.id = header.id;
     request.channel = header.channel;
+    request.signer = header.signer;
     request.method = static_cast<Method>(header.method);
     request.compress = header.compress != 0;
     request.timeout = std::chrono::milliseconds(header.timeoutMs);

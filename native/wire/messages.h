@@ -27,6 +27,7 @@ enum class Failure : std::uint8_t {
 struct Request {
   std::uint32_t id = 0;
   std::uint32_t channel = 0;
+  std::uint32_t signer = 0;  // Zero means that it is not signed.
   Method method = Method::Get;
   bool compress = false;
   std::chrono::milliseconds timeout{0};  // Zero means none.

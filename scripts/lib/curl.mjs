@@ -19,21 +19,38 @@ const OFF = `BUILD_SHARED_LIBS BUILD_CURL_EXE BUILD_EXAMPLES BUILD_TESTING BUILD
   CURL_USE_LIBSSH2 CURL_USE_PKGCONFIG CURL_USE_CMAKECONFIG USE_LIBIDN2 USE_NGHTTP2 PICKY_COMPILER
   HAVE_DES_ECB_ENCRYPT HAVE_AWSLC HAVE_BORINGSSL HAVE_LIBRESSL`
 
-/** curl copies each header through printf, a call for each byte, which slows signed requests most. @param {string} folder */
-function copyHeadersWhole(folder) {
-  const path = join(folder, 'lib/http.c')
-  const slow = 'curlx_dyn_addf(req, "%s\\r\\n", origp);'
-  const fast =
-    '(result = curlx_dyn_addn(req, origp, hlen)) ? result : curlx_dyn_addn(req, "\\r\\n", 2);'
-  const text = readFileSync(path, 'utf8')
-  if (!text.includes(slow))
-    throw new SetupError("curl's lib/http.c lacks the line that we replace.")
-  writeFileSync(path, text.replace(slow, fast))
+const PATCHES = [
+  // curl copies each header through printf, a call for each byte, which slows signed requests most.
+  {
+    file: 'lib/http.c',
+    before: 'curlx_dyn_addf(req, "%s\\r\\n", origp);',
+    after:
+      '(result = curlx_dyn_addn(req, origp, hlen)) ? result : curlx_dyn_addn(req, "\\r\\n", 2);',
+  },
+  // A server that refuses an upload and closes makes the next send fail, with its answer unread.
+  {
+    file: 'lib/transfer.c',
+    before: 'result = sendrecv_ul(data);',
+    after: `result = sendrecv_ul(data);
+    if(result == CURLE_SEND_ERROR && CURL_REQ_WANT_RECV(data))
+      (void)sendrecv_dl(data, k);`,
+  },
+]
+
+/** @param {string} folder */
+function patch(folder) {
+  for (const { file, before, after } of PATCHES) {
+    const text = readFileSync(join(folder, file), 'utf8')
+    if (!text.includes(before))
+      throw new SetupError(`curl's ${file} lacks the line that we replace.`)
+    writeFileSync(join(folder, file), text.replace(before, after))
+  }
 }
 
 /** curl's source ships inside a crate, which cargo fetches and verifies. */
 function fetchSource() {
-  return cached(`curl-${CURL_VERSION}-patched-source`, (folder) => {
+  const patches = createHash('sha256').update(JSON.stringify(PATCHES)).digest('hex').slice(0, 8)
+  return cached(`curl-${CURL_VERSION}-source-${patches}`, (folder) => {
     const crate = join(folder, 'crate')
     mkdirSync(crate)
     writeFileSync(join(crate, 'lib.rs'), '')
@@ -52,7 +69,7 @@ function fetchSource() {
     }
     cpSync(join(dirname(manifest), 'curl'), folder, { recursive: true })
     rmSync(crate, { recursive: true })
-    copyHeadersWhole(folder)
+    patch(folder)
     // The crate leaves out a folder that curl's CMake files expect.
     mkdirSync(join(folder, 'docs'), { recursive: true })
     writeFileSync(join(folder, 'docs/CMakeLists.txt'), '')

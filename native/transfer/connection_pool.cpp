@@ -1,0 +1,86 @@
+#include "transfer/connection_pool.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "transfer/system.h"
+
+namespace esf {
+namespace {
+
+// As node:http does, so that a request cannot cross the server's close on the way.
+constexpr std::chrono::milliseconds kKeepAliveMargin{1000};
+constexpr std::chrono::seconds kWaryTime{1};
+
+// Only one thread at a time touches a pool, so it needs no lock callbacks.
+ShareHandle newShare() {
+  ShareHandle share(allocated(curl_share_init()));
+  for (const curl_lock_data shared : {CURL_LOCK_DATA_CONNECT, CURL_LOCK_DATA_SSL_SESSION}) {
+    const CURLSHcode code = curl_share_setopt(share.get(), CURLSHOPT_SHARE, shared);
+    if (code != CURLSHE_OK) throw std::runtime_error(curl_share_strerror(code));
+  }
+  return share;
+}
+
+curl_socket_t socketOf(CURL* easy) {
+  curl_socket_t socket = CURL_SOCKET_BAD;
+  curl_easy_getinfo(easy, CURLINFO_ACTIVESOCKET, &socket);
+  return socket;
+}
+
+}  // namespace
+
+ConnectionPool::ConnectionPool() : share_(newShare()) { handles_.reserve(kMostHandles); }
+
+void ConnectionPool::attach(CURL* easy) {
+  setOption(easy, CURLOPT_SHARE, share_.get());
+  handles_.push_back(easy);
+}
+
+void ConnectionPool::detach(CURL* easy) {
+  handles_.erase(std::remove(handles_.begin(), handles_.end(), easy), handles_.end());
+}
+
+void ConnectionPool::noteOpened(CURL* easy, int port) { connections_[port] = {socketOf(easy)}; }
+
+void ConnectionPool::noteKeepAlive(int port, std::chrono::seconds timeout, Clock::time_point now) {
+  const std::chrono::milliseconds allowed = timeout;
+  connections_[port].expires = now + allowed - std::min(kKeepAliveMargin, allowed / 2);
+  anyExpires_ = true;
+}
+
+bool ConnectionPool::shutDownIfStale(CURL* easy, int port, Clock::time_point now, bool mustAsk) {
+  const auto known = anyExpires_ ? connections_.find(port) : connections_.end();
+  const bool expired = known != connections_.end() && known->second.expires <= now;
+  if (!expired && !mustAsk && waryUntil_ <= now) return false;
+  const curl_socket_t socket = socketOf(easy);
+  // Between requests, the only thing that a server sends is its goodbye.
+  if (socket == CURL_SOCKET_BAD || (!expired && !isReadable(socket))) return false;
+  // An older libcurl may name the socket of the handle's previous request.
+  if (localPortOf(socket) != port) return false;
+  shutDown(socket);
+  waryUntil_ = now + kWaryTime;
+  return true;
+}
+
+void ConnectionPool::sweep(Clock::time_point now) {
+  bool anyStale = false;
+  for (auto entry = connections_.begin(); entry != connections_.end();) {
+    const auto& [port, connection] = *entry;
+    // libcurl has closed it, and its number may be another's by now.
+    if (localPortOf(connection.socket) != port) {
+      entry = connections_.erase(entry);
+      continue;
+    }
+    anyStale =
+        anyStale || (running_ == 0 && (connection.expires <= now || isReadable(connection.socket)));
+    ++entry;
+  }
+  if (!anyStale) return;
+  // libcurl closes a connection only for a transfer, or together with its pool.
+  const ShareHandle old = std::exchange(share_, newShare());
+  for (CURL* easy : handles_) setOption(easy, CURLOPT_SHARE, share_.get());
+  connections_.clear();
+}
+
+}  // namespace esf

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <unordered_map>
+#include <vector>
+
+#include "transfer/curl_handles.h"
+#include "wire/messages.h"
+
+namespace esf {
+
+// The connections that a few easy handles share. libcurl keeps them; this adds what it lacks: a
+// check before each reuse, the server's Keep-Alive timeout, and closing those that nobody uses.
+// A connection is known by its local port.
+class ConnectionPool {
+ public:
+  // libcurl walks a pool's busy connections for every request, so pools are kept small.
+  static constexpr std::size_t kMostHandles = 10;
+  // Enough for those handles to keep a connection to each node of a large cluster.
+  static constexpr long kMostConnections = 128;
+
+  ConnectionPool();
+
+  bool isFull() const { return handles_.size() == kMostHandles; }
+  bool hasConnections() const { return !connections_.empty(); }
+
+  // A handle must be detached before it is freed, and freed before the pool.
+  void attach(CURL* easy);
+  void detach(CURL* easy);
+  void noteStart() { ++running_; }
+  void noteEnd() { --running_; }
+  void noteOpened(CURL* easy, int port);
+  void noteKeepAlive(int port, std::chrono::seconds timeout, Clock::time_point now);
+
+  // libcurl reuses a connection unchecked for a second after its last use. A write sent into one
+  // that the server has closed would be left in doubt, although nobody could have seen it.
+  //
+  // Call this just before a send on a reused one. If that is closed or about to be, it is shut
+  // down, so that the send surely fails and libcurl takes another, and the result is true.
+  // `mustAsk` makes it ask the system even where nothing points to a close.
+  bool shutDownIfStale(CURL* easy, int port, Clock::time_point now, bool mustAsk);
+
+  // Closes all connections if none is in use and the server is done with one of them.
+  void sweep(Clock::time_point now);
+
+ private:
+  struct Connection {
+    curl_socket_t socket = CURL_SOCKET_BAD;
+    Clock::time_point expires = Clock::time_point::max();
+  };
+
+  ShareHandle share_;
+  std::vector<CURL*> handles_;
+  std::unordered_map<int, Connection> connections_;
+  std::size_t running_ = 0;
+  bool anyExpires_ = false;
+  // Servers close their idle connections together, so one that is closed points to more.
+  Clock::time_point waryUntil_;
+};
+
+}  // namespace esf

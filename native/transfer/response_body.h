@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "transfer/gzip.h"
+#include "transfer/response_head.h"
+
+namespace esf {
+
+// Collects and unpacks a reply's body, within a limit.
+class ResponseBody {
+ public:
+  // Forgets the last body. An idle handle must not hold on to large buffers.
+  void clear();
+
+  // Returns false if the transfer must end, for which tooLarge() or damaged() tells the cause.
+  bool append(std::string_view data, const ResponseHead& head, std::size_t limit);
+
+  // libcurl takes any close for the end of a body that has no length. Gzip and JSON know better.
+  bool isCutShort(const ResponseHead& head) const;
+
+  std::string_view bytes() const { return bytes_; }
+  bool tooLarge() const { return tooLarge_; }
+  bool damaged() const { return damaged_; }
+
+ private:
+  std::string bytes_;
+  std::optional<Decompressor> decompressor_;
+  bool tooLarge_ = false;
+  bool damaged_ = false;
+};
+
+}  // namespace esf
