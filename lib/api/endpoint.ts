@@ -163,6 +163,8 @@ export class Endpoint implements RequestSource {
       name,
       method: route.method !== 'GET|POST' ? route.method : body === undefined ? 'GET' : 'POST',
       path,
+      pathKeys: this.#routes.keys,
+      pathValues: segments,
       query,
       body: body === undefined ? undefined : serialiseBody(name, body, spec.ndjson),
       ndjson: spec.ndjson,

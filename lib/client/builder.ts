@@ -1,18 +1,18 @@
 import { Checks } from '../common/checks'
-import { ConfigurationError, messageOf } from '../common/errors'
+import { ConfigurationError } from '../common/errors'
 import { unknownName } from '../common/text'
 import type { Scheduler } from '../futures/scheduler'
 import { HeaderSet } from '../transport/headers'
 import {
-  Address,
+  type Address,
   basicAuthorization,
   parseCloudId,
   parseHost,
   parseProxy,
 } from '../transport/hosts'
 import type { Selector } from '../transport/pool'
+import type { AuthSource, AwsSigning, BearerToken } from '../transport/renewable-auth'
 import type { Settings } from '../transport/request'
-import type { AwsSigning, BearerToken } from '../transport/sign-in'
 import { Sniffer } from '../transport/sniffer'
 import type { Logger } from '../transport/telemetry'
 import { readCertificates, readPem, type TlsOptions, tlsSettings } from '../transport/tls'
@@ -58,17 +58,16 @@ const checks: Checks = new Checks(ConfigurationError)
 const LARGEST_RESPONSE = 500 * 1024 * 1024
 const TAKE_LISTS = ['setHosts', 'setSSLVerification']
 const SELECTORS = ['roundRobin', 'random', 'sticky'] as const
-const NO_SCOPE = { awsRegion: '', awsService: '' }
-const signIns = (): typeof import('../transport/sign-in') => require('../transport/sign-in')
+const renewableAuth = (): typeof import('../transport/renewable-auth') =>
+  require('../transport/renewable-auth')
 const USER_AGENT = `elasticsearch-futures/${require('../../package.json').version}`
 
 export class ClientBuilder {
   #addresses: Address[] | undefined
   #scheduler: Scheduler | undefined
   #retries = 3
-  #authorization = ''
-  #renewable: { kind: 'token' | 'aws'; source: unknown } | undefined
-  #awsScope = NO_SCOPE
+  /** The last way of signing in that is set holds. */
+  #auth: string | AuthSource = ''
   readonly #tls: TlsOptions = { verification: true }
   #sniff = false
   #selector: Selector = 'roundRobin'
@@ -145,7 +144,8 @@ export class ClientBuilder {
   setBasicAuthentication(user: string, password: string): this {
     if (checks.text('the user', user).includes(':')) checks.fail('the user cannot hold a colon')
     if (typeof password !== 'string') checks.fail('the password must be a string')
-    return this.#signInWith(basicAuthorization(user, password))
+    this.#auth = basicAuthorization(user, password)
+    return this
   }
 
   /** Takes the encoded key, or an id and a key. */
@@ -157,27 +157,25 @@ export class ClientBuilder {
         : Buffer.from(`${first}:${checks.text('the API key', key)}`).toString('base64')
     if (!/^[\x21-\x7e]+$/.test(encoded))
       checks.fail('the API key holds a space, a line break or another invalid character')
-    return this.#signInWith(`authorization: ApiKey ${encoded}\n`)
+    this.#auth = `authorization: ApiKey ${encoded}\n`
+    return this
+  }
+
+  /** @internal For the official clients' shapes, which choose among credentials by their own rules. */
+  useAuth(auth: string | AuthSource): this {
+    this.#auth = auth
+    return this
   }
 
   /** A function is asked again after a 401, and before a JWT expires. */
   setBearerToken(token: BearerToken): this {
-    return this.#signInRenewably('token', token, signIns().readToken)
+    this.#auth = renewableAuth().bearerSource(token, checks)
+    return this
   }
 
   /** AWS Signature Version 4. A function is asked again before its credentials expire. */
   setAwsSigning(signing: AwsSigning): this {
-    const {
-      region,
-      service = 'es',
-      credentials,
-    } = checks.record('setAwsSigning', signing, ['region', 'service', 'credentials'])
-    if (typeof region !== 'string' || !/^[a-z\d-]+$/.test(region))
-      checks.expected('region', 'a name such as eu-west-1', region)
-    if (service !== 'es' && service !== 'aoss')
-      checks.expected('service', "'es' or 'aoss'", service)
-    this.#signInRenewably('aws', credentials, signIns().readAwsCredentials)
-    this.#awsScope = { awsRegion: region, awsService: service }
+    this.#auth = renewableAuth().awsSource(signing, checks)
     return this
   }
 
@@ -286,9 +284,9 @@ export class ClientBuilder {
 
   build(): Client {
     const scheduler = this.#scheduler ?? schedulerOf(createHandler({}))
-    const addresses = (
-      this.#addresses ?? [parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200')]
-    ).map(({ url, authorization }) => new Address(url, authorization || this.#authorization))
+    const addresses = this.#addresses ?? [
+      parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200'),
+    ]
     const usesTls = [this.#proxy, ...addresses.map(({ url }) => url)].some((url) =>
       url.startsWith('https:'),
     )
@@ -296,13 +294,11 @@ export class ClientBuilder {
       checks.fail('a CA fingerprint needs https:// hosts')
     if (this.#tls.fingerprint && this.#proxy.startsWith('https:'))
       checks.fail('a CA fingerprint cannot be used with an HTTPS proxy')
-    const renewable = this.#renewable
     const transport = new Transport(scheduler.engine, {
       addresses,
       selector: this.#selector,
       channel: {
         ...tlsSettings(this.#tls, usesTls),
-        ...this.#awsScope,
         proxy: this.#proxy,
         connectTimeout: this.#connectTimeout,
         maxResponseSize: this.#maxResponseSize,
@@ -310,14 +306,7 @@ export class ClientBuilder {
       compression: this.#compression,
       bigInt: this.#bigInt,
       logger: this.#logger,
-      signIn:
-        renewable &&
-        new (signIns().SignIn)(
-          renewable.kind,
-          renewable.source,
-          scheduler.engine,
-          this.#connectTimeout,
-        ),
+      auth: this.#auth,
     })
     const defaults = this.#settingsWith(this.#callDefaults)
     if (this.#sniff) transport.discovery = new Sniffer(transport, defaults)
@@ -331,28 +320,6 @@ export class ClientBuilder {
     )
   }
 
-  /** The last way of signing in that is set holds. */
-  #signInWith(authorization: string): this {
-    this.#authorization = authorization
-    this.#renewable = undefined
-    this.#awsScope = NO_SCOPE
-    return this
-  }
-
-  #signInRenewably(
-    kind: 'token' | 'aws',
-    source: unknown,
-    read: (value: unknown) => unknown,
-  ): this {
-    try {
-      if (typeof source !== 'function') read(source)
-    } catch (error) {
-      checks.fail(messageOf(error))
-    }
-    this.#signInWith('').#renewable = { kind, source }
-    return this
-  }
-
   #settingsWith(options: unknown): Settings {
     const headers = new Map([['user-agent', USER_AGENT]])
     if (this.#compression) headers.set('accept-encoding', 'gzip')
@@ -363,6 +330,7 @@ export class ClientBuilder {
       deadline: 0,
       maxRetries: this.#retries,
       headers: new HeaderSet(headers),
+      auth: undefined,
       signal: undefined,
       verbose: false,
     }

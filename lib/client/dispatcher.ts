@@ -4,6 +4,8 @@ import { ClientClosedError } from '../common/errors'
 import { futureOf } from '../futures/future-array'
 import { Job, type Mode } from '../futures/job'
 import type { Scheduler } from '../futures/scheduler'
+import { renewableIn } from '../transport/auth'
+import type { AuthSource } from '../transport/renewable-auth'
 import type { Connection, Request, Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
 import { allowingFor, modeOf, withOptions } from './call-options'
@@ -48,9 +50,10 @@ export class Dispatcher {
     return this.#transport.pool.urls
   }
 
-  /** The client's defaults, with further options. */
-  settingsWith(options: unknown): Settings {
-    return withOptions(this.#defaults, options, checks)
+  /** The client's defaults, with further options and a child's own credentials. */
+  settingsWith(options: unknown, auth?: string | AuthSource): Settings {
+    const settings = withOptions(this.#defaults, options, checks)
+    return auth ? { ...settings, auth: this.#transport.authFrom(auth) } : settings
   }
 
   /** For the adapters, which build their requests and read their jobs themselves. */
@@ -62,16 +65,16 @@ export class Dispatcher {
 
   /** Helpers must see every failure and plain bodies, whatever the client's defaults. */
   helperConnection(options: unknown): Connection {
-    return this.#connection(options, (name) => this.#checkOpen(name))
+    return this.#connection(this.settingsWith(options), (name) => this.#checkOpen(name))
   }
 
   /** Runs work that closing the client does not cut short. */
   async runLoad<Result>(
-    options: unknown,
+    settings: Settings,
     work: (connection: Connection) => Promise<Result>,
   ): Promise<Result> {
     this.#checkOpen('helpers.bulk')
-    const load = work(this.#connection(options, () => {}))
+    const load = work(this.#connection(settings, () => {}))
     this.#loads.add(load)
     try {
       return await load
@@ -112,10 +115,10 @@ export class Dispatcher {
     return this.#start(source.request(given), settings, mode ?? asked ?? this.#defaultMode)
   }
 
-  #connection(options: unknown, beforeSend: (name: string) => void): Connection {
+  #connection(given: Settings, beforeSend: (name: string) => void): Connection {
     return {
-      settings: { ...withOptions(this.#defaults, options, checks), ignore: [], verbose: false },
-      isServerless: this.#transport.isServerless,
+      settings: { ...given, ignore: [], verbose: false },
+      isServerless: renewableIn(given.auth ?? this.#transport.auth)?.isServerless ?? false,
       compresses: this.#transport.compresses,
       send: async (request, settings) => {
         beforeSend(request.name)

@@ -12,6 +12,13 @@ export function excerpt(text: string, length = 200): string {
   return text.length > length ? `${start}...` : start
 }
 
+/** A text on one line, less its middle if it is long. A server's reason often ends with the cure. */
+export function abridge(text: string, length: number): string {
+  if (text.length <= length) return excerpt(text, length)
+  const half = length >> 1
+  return `${excerpt(text, half)} ${excerpt(text.slice(-half), half)}`
+}
+
 /** A value as a message shows it. Objects are never opened, as they may hold secrets. */
 export function describe(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(excerpt(value, 60))

@@ -9,7 +9,9 @@ import type { Dispatcher } from '../client/dispatcher'
 import { ClientError, ResponseError, ResponseTooLargeError } from '../common/errors'
 import type { Job } from '../futures/job'
 import { parseHeaders } from '../transport/headers'
+import type { AuthSource } from '../transport/renewable-auth'
 import type { Options, Request, Settings } from '../transport/request'
+import type { AuthOrder } from './auth'
 import type { ErrorClasses } from './errors'
 import {
   type Any,
@@ -29,6 +31,7 @@ export interface Flavour {
   defaultTimeout: number | undefined
   /** A call gives the whole result, and not only its body. */
   alwaysMeta: boolean
+  authOrder: AuthOrder
 }
 
 /** What a client shares with its children. */
@@ -80,19 +83,26 @@ export class Core {
   readonly flavour: Flavour
   readonly family: Family
   readonly #options: SharedOptions
-  readonly #defaults: Options
   readonly #settings: Settings
   readonly #connections = new Map<string, ConnectionInfo>()
   #lastId = 0
   #lastHead = ''
   #lastHeaders: Record<string, string> = {}
 
-  constructor(flavour: Flavour, family: Family, options: SharedOptions) {
+  /** `auth` is a child's own. */
+  constructor(
+    flavour: Flavour,
+    family: Family,
+    options: SharedOptions,
+    auth?: string | AuthSource,
+  ) {
     this.flavour = flavour
     this.family = family
     this.#options = options
-    this.#defaults = callDefaultsOf(options, flavour.defaultTimeout)
-    this.#settings = family.dispatcher.settingsWith(this.#defaults)
+    this.#settings = family.dispatcher.settingsWith(
+      callDefaultsOf(options, flavour.defaultTimeout),
+      auth,
+    )
   }
 
   get name(): string | symbol {
@@ -139,15 +149,10 @@ export class Core {
     )
   }
 
-  /** Our own options for a call, the client's included. */
-  optionsFor(options: RequestOptions): Options {
-    const own = this.#ownOptions(options)
-    const given = Object.entries(own).filter(([, value]) => value !== undefined)
-    return {
-      ...this.#defaults,
-      ...Object.fromEntries(given),
-      headers: { ...this.#defaults.headers, ...own.headers },
-    }
+  settingsFor(options: RequestOptions): Settings {
+    return options === NO_OPTIONS
+      ? this.#settings
+      : withOptions(this.#settings, this.#ownOptions(options), checks)
   }
 
   /** One of our errors in the official client's shape. Any other is returned as it is. */
@@ -199,10 +204,7 @@ export class Core {
       const request = build()
       if (options.querystring)
         request.query = withPairs('querystring', request.query, options.querystring)
-      const settings =
-        options === NO_OPTIONS
-          ? this.#settings
-          : withOptions(this.#settings, this.#ownOptions(options), checks)
+      const settings = this.settingsFor(options)
       const isHeard =
         events.listenerCount('request') +
           events.listenerCount('response') +

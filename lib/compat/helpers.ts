@@ -1,6 +1,9 @@
 // The helpers that the two official clients share.
+import { Checks } from '../common/checks'
+import { ConfigurationError } from '../common/errors'
 import { bulk } from '../ingest/bulk-helper'
 import type { BulkOptions, BulkRun, BulkStats } from '../ingest/bulk-options'
+import { operationsIn } from '../ingest/chosen-operations'
 import {
   type MsearchHelper,
   type MsearchOptions,
@@ -32,6 +35,7 @@ export type ScrollPage<Document, Body = Any> = WithDocuments<Document, Body> & {
 }
 export type ScrollOptions = RequestOptions & { wait?: number }
 
+const checks: Checks = new Checks(ConfigurationError)
 const CLIENT = Symbol('client')
 
 /** @internal */
@@ -130,7 +134,8 @@ export class SharedHelpers<SearchParams> {
       ...rest,
       onDocument(document) {
         const choice = onDocument(document)
-        lineEnds += (Array.isArray(choice) ? choice[0] : choice)?.delete ? 1 : 2
+        for (const { operation } of operationsIn(choice, checks))
+          lineEnds += operation === 'delete' ? 1 : 2
         return choice
       },
       onDrop:
@@ -148,7 +153,7 @@ export class SharedHelpers<SearchParams> {
           throw new core.flavour.errors.ConfigurationError(
             'bulk helper: the onDocument callback is required',
           )
-        return core.family.dispatcher.runLoad(core.optionsFor(requestOptions), work)
+        return core.family.dispatcher.runLoad(core.settingsFor(requestOptions), work)
       },
       true,
     )

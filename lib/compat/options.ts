@@ -8,8 +8,10 @@ import { createHandler, type HandlerOptions } from '../client/handler'
 import { Checks, isRecord } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
 import type { Responder } from '../engine/stand-in'
+import { parseHost } from '../transport/hosts'
+import type { AwsSigning } from '../transport/renewable-auth'
 import type { Options } from '../transport/request'
-import type { AwsSigning, BearerToken } from '../transport/sign-in'
+import { type Auth, type AuthOrder, authSourceOf, withUrlCredentials } from './auth'
 
 // biome-ignore lint/suspicious/noExplicitAny: the official types leave these open, and programs rely on it
 export type Any = any
@@ -20,18 +22,13 @@ export interface NodeOptions {
   roles?: Any
 }
 
-export interface Auth {
-  username?: string
-  password?: string
-  apiKey?: string | { id: string; api_key: string }
-  bearer?: BearerToken
-}
-
 export interface SharedOptions extends HandlerOptions {
   node?: string | string[] | NodeOptions | NodeOptions[]
   nodes?: string | string[] | NodeOptions | NodeOptions[]
   cloud?: { id: string; username?: string; password?: string }
   auth?: Auth
+  /** What AwsSigv4Signer gives. */
+  awsSigning?: AwsSigning
   caFingerprint?: string
   headers?: Record<string, Any>
   proxy?: string | URL
@@ -66,7 +63,6 @@ export interface Particulars {
   compression: boolean
   bigInt?: boolean
   maxResponseSize?: number | null
-  aws?: AwsSigning
   responder?: Responder
 }
 
@@ -116,36 +112,25 @@ function applyTls(builder: ClientBuilder, tls: ConnectionOptions): void {
   if (servername) builder.setServerName(servername)
 }
 
-export function authorizationOf({
-  username,
-  password,
-  apiKey,
-  bearer,
-}: Auth = {}): string | undefined {
-  const encoded = (first: string, second = '') =>
-    Buffer.from(`${first}:${second}`).toString('base64')
-  if (apiKey)
-    return `ApiKey ${typeof apiKey === 'string' ? apiKey : encoded(apiKey.id, apiKey.api_key)}`
-  if (typeof bearer === 'string') return `Bearer ${bearer}`
-  return username ? `Basic ${encoded(username, password)}` : undefined
-}
-
 /** The options that a child may change. */
 export function callDefaultsOf(
   options: SharedOptions,
   defaultTimeout: number | undefined,
 ): Options {
-  const authorization = authorizationOf(options.auth ?? undefined)
   return {
-    headers: { authorization, ...options.headers },
+    headers: { ...options.headers },
     maxRetries: options.maxRetries,
     requestTimeout: millisecondsOf('requestTimeout', options.requestTimeout) ?? defaultTimeout,
   }
 }
 
-export function dispatcherFor(options: SharedOptions, particulars: Particulars): Dispatcher {
+export function dispatcherFor(
+  options: SharedOptions,
+  particulars: Particulars,
+  authOrder: AuthOrder,
+): Dispatcher {
   const { cloud, agent, nodeSelector, coalesce, maxQueued } = options
-  const { tls, aws, maxResponseSize } = particulars
+  const { tls, maxResponseSize } = particulars
   if (options.nodeFilter) refuse('nodeFilter')
   if (
     typeof agent === 'function' ||
@@ -165,11 +150,11 @@ export function dispatcherFor(options: SharedOptions, particulars: Particulars):
     .setSniffOnStart(options.sniffOnStart ?? false)
   const nodes = nodesOf(options)
   if (cloud) builder.setElasticCloudId(cloud.id)
-  else if (nodes.length > 0) builder.setHosts(nodes)
+  else if (nodes.length > 0) builder.setHosts(nodes.map((node) => parseHost(node).url))
   else checks.fail('Missing node(s) option')
-  if (cloud?.username) builder.setBasicAuthentication(cloud.username, cloud.password ?? '')
-  if (typeof options.auth?.bearer === 'function') builder.setBearerToken(options.auth.bearer)
-  if (aws) builder.setAwsSigning(aws)
+  const ofCloud = cloud?.username && { username: cloud.username, password: cloud.password }
+  const auth = withUrlCredentials({ ...options.auth, ...ofCloud }, nodes)
+  builder.useAuth(authSourceOf(auth, authOrder, options.awsSigning, true))
   if (tls) applyTls(builder, tls)
   if (options.caFingerprint) builder.setCaFingerprint(options.caFingerprint)
   if (options.proxy) builder.setProxy(options.proxy)
@@ -180,7 +165,7 @@ export function dispatcherFor(options: SharedOptions, particulars: Particulars):
       return connections.indexOf(nodeSelector(connections))
     })
   }
-  // Sniffing has no call to take its credentials from.
+  // Sniffing has no call to take its headers from.
   builder.setConnectionParams({
     client: callDefaultsOf({ ...options, requestTimeout: undefined }, undefined),
   })

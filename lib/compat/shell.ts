@@ -3,6 +3,7 @@ import { EventEmitter } from 'node:events'
 import type { Endpoint } from '../api/endpoint'
 import { endpointFrom } from '../api/methods'
 import { stringify } from '../api/stringify'
+import { authSourceOf } from './auth'
 import { Core, type Family, type Flavour } from './core'
 import {
   type Any,
@@ -20,6 +21,7 @@ type Invoke = (core: Core, endpoint: Endpoint, values: Any[]) => unknown
 /** A function hides the credentials from inspection, and unlike a private field passes through a Proxy. */
 const CORE = Symbol('core')
 const PARENT = Symbol('parent')
+const OWN_SIGNER = Symbol('own signer')
 /** What a child cannot have of its own, as it shares its parent's connections. */
 const OF_THE_FAMILY = /^(nodes?|cloud|tls|ssl|caFingerprint|proxy|agent|Connection)$/
 
@@ -75,11 +77,25 @@ export function attachCore<Options extends SharedOptions>(
     if (options.Transport && options.Transport !== Transport) refuse('A Transport of its own')
     if (options.Serializer && options.Serializer !== Serializer) refuse('A Serializer of its own')
     let family: Family = (options as Any)[PARENT]
+    // A child that brings no credentials has those of its parent.
+    const auth =
+      family &&
+      authSourceOf(
+        options.auth ?? {},
+        flavour.authOrder,
+        options.awsSigning,
+        (options as Any)[OWN_SIGNER],
+      )
     if (!family) {
-      const dispatcher = dispatcherFor(options, particularsOf(options))
+      const dispatcher = dispatcherFor(options, particularsOf(options), flavour.authOrder)
       family = { dispatcher, events: new EventEmitter(), hosts: dispatcher.hosts }
     }
-    const core = new Core(flavour, family, options)
+    const core = new Core(
+      flavour,
+      family,
+      family === (options as Any)[PARENT] ? options : { ...options, auth: undefined },
+      auth,
+    )
     Object.defineProperty(client, CORE, { value: () => core })
     return core
   } catch (error) {
@@ -98,9 +114,12 @@ export function childOptions(parent: object, given: object = {}): Any {
     throw new flavour.errors.ConfigurationError(
       `A child shares its parent's connections, so it cannot have its own ${own[0]}`,
     )
-  if (typeof (given as SharedOptions).auth?.bearer === 'function')
-    throw new flavour.errors.ConfigurationError("A child's own bearer token must be a string")
-  return { ...options, ...given, [PARENT]: family }
+  return {
+    ...options,
+    ...('awsSigning' in given && { auth: undefined, [OWN_SIGNER]: true }),
+    ...given,
+    [PARENT]: family,
+  }
 }
 
 const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)

@@ -1,4 +1,5 @@
 import { isNativeError } from 'node:util/types'
+import { AbortError } from '../common/errors'
 import { Failure } from '../engine/wire'
 import { Exchange } from '../transport/exchange'
 import type { Request, Settings } from '../transport/request'
@@ -33,7 +34,7 @@ export class Job extends Exchange {
   /** It is a failed write that nobody has looked at. */
   unreadFailure = false
   /** The merged request that it travels in, if any. */
-  carrier: { memberLeft(): void } | undefined
+  carrier: { dropAborted(): void } | undefined
   /** Its neighbours among the handler's open jobs. */
   older: Job | undefined
   newer: Job | undefined
@@ -53,7 +54,7 @@ export class Job extends Exchange {
     this.mode = mode
     this.size = request.path.length + request.query.length + (request.body?.length ?? 0)
     if (transport.telemetry.isHeard) this.context = currentContext()
-    this.#span = startSpan(request)
+    this.#span = startSpan(request, settings.headers, transport.pool)
     if (this.#span) this.traceLines = this.#span.lines
   }
 
@@ -102,29 +103,28 @@ export class Job extends Exchange {
     })
   }
 
-  override abort(): void {
-    const { carrier } = this
-    // The merged request goes on for the others, and may take this one along.
-    if (carrier) this.inDoubt = true
-    super.abort()
-    carrier?.memberLeft()
+  protected override stop(): void {
+    if (this.carrier) this.carrier.dropAborted()
+    else super.stop()
   }
 
-  #endSpan(span: CallSpan): void {
-    const { reply } = this
-    const failure = reply
-      ? reply.failure
-        ? Failure[reply.failure]
-        : String(reply.status)
-      : 'Aborted'
-    span.end(this.host?.url, reply?.status, this.failed ? failure : undefined)
+  /** A short name, as messages can quote documents. */
+  #failureName(): string {
+    const { reply, error } = this
+    if (reply) return reply.failure ? Failure[reply.failure] : String(reply.status)
+    if (error instanceof AbortError) return 'Aborted'
+    return (isNativeError(error) && error.name.replace(/Error$/, '')) || '_OTHER'
   }
 
   protected onSettled(): void {
     const listener = this.#listener
     this.#listener = undefined
     this.carrier = undefined
-    if (this.#span) this.#endSpan(this.#span)
+    this.#span?.end(
+      this.host?.url,
+      this.reply?.status,
+      this.failed ? this.#failureName() : undefined,
+    )
     this.#owner.jobSettled(this)
     listener?.()
   }

@@ -1,13 +1,14 @@
 import { AbortError, InvalidResponseError, messageOf, TimeoutError } from '../common/errors'
-import type { Receiver } from '../engine/engine'
 import { Failure, type Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
+import { type Auth, authFor, renewableIn } from './auth'
 import { type Context, decodeBody, errorFor, isAccepted, rawResponse } from './outcome'
 import type { Host } from './pool'
+import type { RenewableAuth } from './renewable-auth'
 import { isWrite, label, type Request, type Settings } from './request'
-import { allowsRetry, leavesDoubt, pauseBeforeRetry } from './retry'
+import { allowsRetry, leavesDoubt, pauseBeforeRetry, withUsualStatus } from './retry'
 import type { AttemptEvent, InContext } from './telemetry'
-import type { Transport } from './transport'
+import type { Outgoing, Transport } from './transport'
 
 type State = 'open' | 'answered' | 'fulfilled' | 'rejected'
 
@@ -18,11 +19,13 @@ function throwLater(error: unknown): void {
 }
 
 /** One request through all its attempts. It settles once, and decodes its reply when first asked. */
-export abstract class Exchange implements Receiver, Abortable, Context {
+export abstract class Exchange implements Outgoing, Abortable, Context {
   readonly transport: Transport
   readonly request: Request
   readonly settings: Settings
   host: Host | undefined
+  /** The credentials of the last attempt. */
+  auth: Auth = ''
   retries = 0
   inDoubt = false
   wasBlocked = false
@@ -63,6 +66,11 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     return reply.status < 300 && this.request.answersJson && !reply.isJson
   }
 
+  /** What it failed with, where no reply was the cause. */
+  protected get error(): unknown {
+    return this.#state === 'rejected' ? this.#result : undefined
+  }
+
   /** The reply, until it has been decoded. */
   get reply(): Reply | undefined {
     return this.#reply
@@ -85,9 +93,25 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     return true
   }
 
+  get isCalledOff(): boolean {
+    return this.#calledOff !== undefined || this.settings.signal?.aborted === true
+  }
+
   abort(): void {
+    this.#calledOff ??= 'by its caller'
+    this.stop()
+  }
+
+  /** Ends it, now that it is called off. */
+  protected stop(): void {
     if (this.#attempt !== 0) this.transport.engine.cancel(this.#attempt)
-    else this.#failAborted()
+    else this.failAborted()
+  }
+
+  /** Takes the attempt back unless it has been sent. Returns false if there is none. */
+  protected recall(then: () => void): boolean {
+    if (this.#attempt !== 0) this.transport.engine.recall(this.#attempt, then)
+    return this.#attempt !== 0
   }
 
   send(delay = 0): void {
@@ -97,21 +121,17 @@ export abstract class Exchange implements Receiver, Abortable, Context {
 
   protected sendNow(delay: number): void {
     const { transport, request } = this
-    const { signIn, telemetry } = transport
-    if (
-      signIn?.holds(() => ({
-        mayBlock: this.mayBlock,
-        resume: () => this.settled || this.sendNow(delay),
-        fail: (error) => this.fail(error),
-      }))
-    )
-      return
-    if (signIn && this.#generation >= 0) this.#generation = signIn.generation
+    const { telemetry } = transport
+    if (this.isCalledOff) this.failAborted()
+    if (this.settled) return
     try {
       const host = transport.pool.pick(this.host)
+      const auth = authFor(this.settings, host, transport.auth)
+      if (typeof auth !== 'string' && this.#waitsFor(auth, delay)) return
       this.host = host
+      this.auth = auth
       this.#era = host.era
-      this.#attempt = transport.send(this, request, this.settings, host, delay, this.traceLines)
+      this.#attempt = transport.send(this, host, delay)
       if (telemetry.isHeard)
         this.#event = this.#inContext(() => telemetry.started(request, host.url, this.retries + 1))
     } catch (error) {
@@ -119,14 +139,15 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     }
   }
 
-  receive(reply: Reply): void {
+  receive(given: Reply): void {
+    const reply = withUsualStatus(given)
     const host = this.host as Host
     this.#attempt = 0
     try {
       this.onAttemptEnd?.(reply)
       if (this.transport.telemetry.isHeard) this.#inContext(() => this.#report(host, reply))
       else this.#report(host, reply)
-      if (!this.#isCalledOff && (reply.failure === Failure.Withdrawn || this.#renewsAfter(reply)))
+      if (!this.isCalledOff && (reply.failure === Failure.Withdrawn || this.#renewsAfter(reply)))
         this.send()
       else this.onReply(reply)
     } catch (cause) {
@@ -153,8 +174,8 @@ export abstract class Exchange implements Receiver, Abortable, Context {
       const { request, settings, transport } = this
       this.inDoubt ||= request.effect !== 'read' && leavesDoubt(reply, request)
       this.wasBlocked = transport.engine.blocked
-      if (this.#isCalledOff) {
-        this.#failAborted()
+      if (this.isCalledOff) {
+        this.failAborted()
         return undefined
       }
       if (this.retries < settings.maxRetries && allowsRetry(reply, request.effect)) {
@@ -205,8 +226,14 @@ export abstract class Exchange implements Receiver, Abortable, Context {
     }
   }
 
-  get #isCalledOff(): boolean {
-    return this.#calledOff !== undefined || this.settings.signal?.aborted === true
+  #waitsFor(auth: RenewableAuth, delay: number): boolean {
+    const waits = auth.holds(() => ({
+      mayBlock: this.mayBlock,
+      resume: () => this.sendNow(delay),
+      fail: (error) => this.fail(error),
+    }))
+    if (this.#generation >= 0) this.#generation = auth.generation
+    return waits
   }
 
   #inContext<Result>(work: () => Result): Result {
@@ -214,19 +241,20 @@ export abstract class Exchange implements Receiver, Abortable, Context {
   }
 
   #report(host: Host, reply: Reply): void {
-    this.transport.noteReply(host, this.#era, reply)
+    this.transport.noteReply(host, this.#era, reply, this.auth)
     this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
   }
 
   /** A refused secret is renewed once for each request, and that counts as no retry. */
   #renewsAfter(reply: Reply): boolean {
-    if (this.#generation < 0 || !this.transport.signIn?.wantsRenewal(reply, this.#generation))
+    const auth = renewableIn(this.auth)
+    if (this.#generation < 0 || !auth?.wantsRenewal(reply, this.request.method, this.#generation))
       return false
     this.#generation = -1
     return true
   }
 
-  #failAborted(): void {
+  failAborted(): void {
     const outcomeUnknown = this.inDoubt && isWrite(this.request)
     if (this.#calledOff === 'by its deadline') {
       const message = `The deadline of ${this.settings.deadline} ms for ${label(this.request)} has passed`

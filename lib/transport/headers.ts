@@ -16,7 +16,6 @@ interface Content {
 export class HeaderSet {
   readonly #values: ReadonlyMap<string, string>
   readonly #lines: string
-  readonly #setsAuthorization: boolean
   readonly #setsContentType: boolean
   readonly setsAccept: boolean
   readonly setsContentEncoding: boolean
@@ -26,7 +25,6 @@ export class HeaderSet {
     // To libcurl, "name;" is how a header with an empty value is written.
     const lines = [...values].map(([name, value]) => (value ? `${name}: ${value}\n` : `${name};\n`))
     this.#lines = lines.join('')
-    this.#setsAuthorization = values.has('authorization')
     this.#setsContentType = values.has('content-type')
     this.setsAccept = values.has('accept')
     this.setsContentEncoding = values.has('content-encoding')
@@ -66,14 +64,18 @@ export class HeaderSet {
     return this.#values
   }
 
+  /** Takes a lower-case name. */
+  has(name: string): boolean {
+    return this.#values.has(name)
+  }
+
   equals(other: HeaderSet): boolean {
     return this.#lines === other.#lines
   }
 
-  /** All header lines of a request. `authorization` is the host's line, or ''. */
+  /** All header lines of a request. `authorization` is a line, or ''. */
   render(request: Content, authorization: string): string {
-    let lines = this.#lines
-    if (!this.#setsAuthorization) lines += authorization
+    let lines = this.#lines + authorization
     if (!this.setsAccept) lines += `accept: ${request.accept}\n`
     if (request.body !== undefined && !this.#setsContentType) {
       lines += request.ndjson

@@ -51,7 +51,7 @@ function parseUrl(what: string, given: string, text: string): URL {
 }
 
 /** A lone percent sign stands for itself, as people write it in passwords. */
-function decodeOnce(text: string): string {
+export function decodeOnce(text: string): string {
   return text.replace(/(%[\da-f]{2})+/gi, (run) =>
     Buffer.from(run.replaceAll('%', ''), 'hex').toString(),
   )

@@ -8,8 +8,9 @@ import {
   ResponseTooLargeError,
   TimeoutError,
 } from '../common/errors'
-import { excerpt } from '../common/text'
+import { abridge, excerpt } from '../common/text'
 import { Failure, type Reply } from '../engine/wire'
+import { type Auth, renewableIn, secretsOf } from './auth'
 import { parseHeaders, parseWarnings, redact } from './headers'
 import type { Host } from './pool'
 import { isWrite, label, type Request, type Settings } from './request'
@@ -36,6 +37,7 @@ export interface Context {
   readonly request: Request
   readonly settings: Settings
   readonly host: Host | undefined
+  readonly auth: Auth
   readonly retries: number
   /** Some attempt may have been applied unseen. */
   readonly inDoubt: boolean
@@ -52,9 +54,8 @@ export function isAccepted({ failure, status }: Reply, { request, settings }: Co
 }
 
 /** Gateways can echo the request's headers in what they answer. */
-function safeText(reply: Reply, { request, settings, host, transport }: Context): string {
-  const lines = settings.headers.render(request, host?.authorization ?? '')
-  return redact(reply.text, lines + (transport.signIn?.secretLines ?? ''))
+function safeText(reply: Reply, { request, settings, auth }: Context): string {
+  return redact(reply.text, settings.headers.render(request, secretsOf(auth)))
 }
 
 function place({ request, host, retries }: Context): string {
@@ -128,9 +129,9 @@ function responseError(reply: Reply, context: Context, item: unknown): ResponseE
     const missing = body.found === false || body.result === 'not_found'
     const said =
       body.error ?? body.message ?? body.Message ?? (missing ? 'the document was not found' : '')
-    detail = excerpt(describeServerError(said), 1000)
+    detail = abridge(describeServerError(said), 1000)
   }
-  const hint = context.transport.signIn?.explain(reply)
+  const hint = renewableIn(context.auth)?.explain(reply)
   return new ResponseError(
     `${hint ? `${hint}: ` : ''}${detail ? `${detail} ` : ''}(status ${reply.status} for ${place(context)})`,
     {

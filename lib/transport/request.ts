@@ -1,4 +1,5 @@
 import type { Method } from '../engine/wire'
+import type { Auth } from './auth'
 import type { HeaderSet } from './headers'
 
 /**
@@ -14,6 +15,9 @@ export interface Request {
   method: Method
   /** Encoded, and starting with a slash. */
   path: string
+  /** The path's parameters, for traces: their names, and by position their encoded values. */
+  pathKeys?: readonly string[]
+  pathValues?: readonly (string | undefined)[]
   /** Encoded, without the question mark. */
   query: string
   body: string | Uint8Array | undefined
@@ -54,6 +58,8 @@ export interface Settings {
   readonly deadline: number
   readonly maxRetries: number
   readonly headers: HeaderSet
+  /** A child client's own credentials. */
+  readonly auth: Auth | undefined
   readonly signal: AbortSignal | undefined
   readonly verbose: boolean
 }

@@ -12,6 +12,13 @@ export function isUnavailable(status: number): boolean {
   return status === 502 || status === 503 || status === 504
 }
 
+/** Amazon's service throttles with a 403, which means what a 429 does. */
+export function withUsualStatus(reply: Reply): Reply {
+  const isThrottled =
+    reply.status === 403 && /Request throttled due to too many requests/i.test(reply.text)
+  return isThrottled ? reply.withStatus(429) : reply
+}
+
 export function isOutOfDescriptors(reply: Reply): boolean {
   return (
     reply.failure === Failure.Connection &&

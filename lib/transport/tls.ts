@@ -94,10 +94,7 @@ function checkIdentity(cert: string, key: string, passphrase: string): void {
 export function tlsSettings(
   options: TlsOptions,
   usesTls: boolean,
-): Omit<
-  ChannelSettings,
-  'proxy' | 'connectTimeout' | 'maxResponseSize' | 'awsRegion' | 'awsService'
-> {
+): Omit<ChannelSettings, 'proxy' | 'connectTimeout' | 'maxResponseSize'> {
   const {
     verification,
     certificate = '',

@@ -1,5 +1,7 @@
 // A span for each call, where the program has registered an OpenTelemetry provider.
-import type { Span } from '@opentelemetry/api'
+import type { Attributes, Span } from '@opentelemetry/api'
+import type { HeaderSet } from './headers'
+import type { Pool } from './pool'
 import type { Request } from './request'
 
 type Api = typeof import('@opentelemetry/api')
@@ -22,13 +24,35 @@ function registeredApi(): Api | undefined {
   return process.env.OTEL_ELASTICSEARCH_ENABLED === 'false' ? undefined : (api ?? undefined)
 }
 
+function hostAttributes(host: string, path: string): Attributes {
+  const { hostname, port, protocol } = new URL(host)
+  return {
+    'server.address': hostname,
+    'server.port': Number(port || (protocol === 'https:' ? 443 : 80)),
+    // The query is left out, as it can hold tokens.
+    'url.full': host + path,
+  }
+}
+
+function parameterAttributes({ pathKeys = [], pathValues = [] }: Request): Attributes {
+  return Object.fromEntries(
+    pathKeys.flatMap((key, position) => {
+      const value = pathValues[position]
+      return value ? [[`db.operation.parameter.${key}`, querystring().unescape(value)]] : []
+    }),
+  )
+}
+
 export class CallSpan {
   /** The header lines that carry the trace on. */
   readonly lines: string
   readonly #span: Span
   readonly #path: string
 
-  constructor({ trace, context, propagation, SpanKind }: Api, { name, method, path }: Request) {
+  /** `host` stands in until an attempt has chosen one. */
+  constructor(api: Api, request: Request, given: HeaderSet, host: string) {
+    const { trace, context, propagation, SpanKind } = api
+    const { name, method, path } = request
     const operation =
       name === 'request' ? method : name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
     const [, encoded] = /^\/([^/_][^/]*)/.exec(path) ?? []
@@ -38,6 +62,8 @@ export class CallSpan {
       'db.operation.name': operation,
       'db.collection.name': index,
       'http.request.method': method,
+      ...hostAttributes(host, path),
+      ...parameterAttributes(request),
     }
     const tracer = trace.getTracer('elasticsearch-futures')
     this.#span = tracer.startSpan(index ? `${operation} ${index}` : operation, {
@@ -50,31 +76,44 @@ export class CallSpan {
       ? { traceparent: `00-${traceId}-${spanId}-0${traceFlags & 1}` }
       : {}
     propagation.inject(trace.setSpan(context.active(), this.#span), headers)
-    const lines = Object.entries(headers).map(([key, value]) => `${key.toLowerCase()}: ${value}\n`)
-    this.lines = lines.filter((line) => FITS_LINE.test(line)).join('')
+    // A server refuses a header that comes twice, and a tracestate belongs to its traceparent.
+    const isGiven = (key: string) =>
+      given.has(key) || (key === 'tracestate' && given.has('traceparent'))
+    this.lines = Object.entries(headers)
+      .flatMap(([key, value]) =>
+        isGiven(key.toLowerCase()) ? [] : `${key.toLowerCase()}: ${value}\n`,
+      )
+      .filter((line) => FITS_LINE.test(line))
+      .join('')
   }
 
-  /** `failure` is a short name, as messages can quote documents. The query is left out too. */
   end(host: string | undefined, status: number | undefined, failure: string | undefined): void {
     const span = this.#span
-    if (host) {
-      const { hostname, port, protocol } = new URL(host)
-      span.setAttributes({
-        'server.address': hostname,
-        'server.port': Number(port || (protocol === 'https:' ? 443 : 80)),
-        'url.full': host + this.#path,
-      })
+    try {
+      if (host) span.setAttributes(hostAttributes(host, this.#path))
+      if (status) span.setAttribute('db.response.status_code', String(status))
+      if (failure)
+        span
+          .setAttribute('error.type', failure)
+          .setStatus({ code: (api as Api).SpanStatusCode.ERROR })
+      span.end()
+    } catch (error) {
+      reportFault(error)
     }
-    if (status) span.setAttribute('db.response.status_code', String(status))
-    if (failure)
-      span
-        .setAttribute('error.type', failure)
-        .setStatus({ code: (api as Api).SpanStatusCode.ERROR })
-    span.end()
   }
 }
 
-export function startSpan(request: Request): CallSpan | undefined {
+/** A broken processor, sampler or propagator must not cost a call its outcome. */
+function reportFault(error: unknown): void {
+  api?.diag.error('elasticsearch-futures could not trace a call', error)
+}
+
+export function startSpan(request: Request, headers: HeaderSet, pool: Pool): CallSpan | undefined {
   const found = registeredApi()
-  return found && new CallSpan(found, request)
+  try {
+    return found && new CallSpan(found, request, headers, pool.urls[0] as string)
+  } catch (error) {
+    reportFault(error)
+    return undefined
+  }
 }

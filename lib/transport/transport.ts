@@ -1,13 +1,14 @@
 import { parseWithBigInt } from '../common/json'
-import type { ChannelSettings } from '../engine/addon'
+import type { AwsIdentity, ChannelSettings } from '../engine/addon'
 import type { Engine, Receiver } from '../engine/engine'
 import { Failure, type Reply } from '../engine/wire'
+import { type Auth, lineOf, renewableIn } from './auth'
 import type { Address } from './hosts'
 import { admitNewcomer, type Parkable, parkAllNewcomers } from './newcomers'
 import { type Host, Pool, type Selector } from './pool'
+import type { AuthSource, RenewableAuth } from './renewable-auth'
 import type { Request, Settings } from './request'
 import { blamesHost, isOutOfDescriptors } from './retry'
-import type { SignIn } from './sign-in'
 import { type Logger, Telemetry } from './telemetry'
 
 export interface TransportOptions {
@@ -17,7 +18,8 @@ export interface TransportOptions {
   compression: boolean
   bigInt: boolean
   logger: Logger | undefined
-  signIn: SignIn | undefined
+  /** A fixed authorization line, or '', or a token or AWS setting. */
+  auth: string | AuthSource
 }
 
 /** Keeps the list of hosts up to date. */
@@ -28,16 +30,33 @@ export interface Discovery {
   stop(): void
 }
 
+/** What a transport needs to know of the attempt that it starts. */
+export interface Outgoing extends Receiver {
+  readonly request: Request
+  readonly settings: Settings
+  readonly auth: Auth
+  readonly traceLines: string
+}
+
+/** A child client's signer lasts as long as that child. */
+const droppedSigners = new FinalizationRegistry<{
+  engine: WeakRef<Engine>
+  channel: number
+  id: number
+}>(({ engine, channel, id }) => engine.deref()?.dropSigner(channel, id))
+
 /** What one client's requests share: hosts, connections and how replies are read. */
 export class Transport implements Parkable {
   readonly engine: Engine
   readonly pool: Pool
   readonly telemetry: Telemetry
   readonly parseJson: (text: string) => unknown
-  readonly signIn: SignIn | undefined
+  readonly auth: Auth
   discovery: Discovery | undefined
   readonly #options: TransportOptions
   #channel = 0
+  /** What the open channel has been told to sign with. */
+  #signers = new WeakMap<RenewableAuth, AwsIdentity>()
   #hasConnected = false
   #attempts = 0
 
@@ -47,8 +66,16 @@ export class Transport implements Parkable {
     this.telemetry = new Telemetry(options.logger)
     this.parseJson = options.bigInt ? parseWithBigInt : JSON.parse
     this.#options = options
-    this.signIn = options.signIn
-    if (this.signIn) this.signIn.onCredentials = () => this.#passCredentials()
+    this.auth = this.authFrom(options.auth)
+  }
+
+  authFrom(source: string | AuthSource): Auth {
+    if (typeof source === 'string') return source
+    const { RenewableAuth } = require('./renewable-auth') as typeof import('./renewable-auth')
+    const auth = new RenewableAuth(source, this.engine, this.#options.channel.connectTimeout)
+    // Requests in the addon's queue are signed when they start, with what is newest then.
+    auth.onIdentity = () => this.#channel === 0 || this.#signerFor(auth)
+    return auth
   }
 
   get maxResponseSize(): number {
@@ -56,36 +83,27 @@ export class Transport implements Parkable {
   }
 
   /** Starts one attempt and returns its id. */
-  send(
-    receiver: Receiver,
-    request: Request,
-    settings: Settings,
-    host: Host,
-    delay: number,
-    traceLines: string,
-  ): number {
+  send(outgoing: Outgoing, host: Host, delay: number): number {
+    const { request, settings, auth, traceLines } = outgoing
     const { path, query } = request
-    if (this.#channel === 0) {
-      this.#channel = this.#openChannel()
-      this.#passCredentials()
-    }
-    const id = this.engine.send(receiver, this.#channel, {
+    if (this.#channel === 0) this.#channel = this.#openChannel()
+    const id = this.engine.send(outgoing, this.#channel, {
       method: request.method,
       url: query === '' ? host.url + path : `${host.url}${path}?${query}`,
-      headers:
-        settings.headers.render(request, this.signIn?.line ?? host.authorization) + traceLines,
+      headers: settings.headers.render(request, lineOf(auth)) + traceLines,
       body: request.body,
       compress: this.#options.compression && !settings.headers.setsContentEncoding,
       timeout: settings.requestTimeout,
       delay,
+      signer: typeof auth === 'string' ? 0 : this.#signerFor(auth),
     })
     this.#attempts++
     return id
   }
 
   /** Takes note of an attempt's end, and of what it shows of its host. */
-  noteReply(host: Host, era: number, reply: Reply): void {
-    if (--this.#attempts > 0) this.signIn?.refresh()
+  noteReply(host: Host, era: number, reply: Reply, auth: Auth): void {
+    if (--this.#attempts > 0) renewableIn(auth)?.refresh()
     if (isOutOfDescriptors(reply)) parkAllNewcomers()
     if (!blamesHost(reply)) {
       if (reply.status > 0) host.answered(era)
@@ -117,10 +135,6 @@ export class Transport implements Parkable {
     return this.#options.channel.fingerprint !== ''
   }
 
-  get isServerless(): boolean {
-    return this.#options.channel.awsService === 'aoss'
-  }
-
   get compresses(): boolean {
     return this.#options.compression
   }
@@ -137,19 +151,23 @@ export class Transport implements Parkable {
     }
   }
 
-  #passCredentials(): void {
-    const credentials = this.signIn?.credentials
-    if (credentials && this.#channel !== 0)
-      this.engine.setCredentials(
-        this.#channel,
-        credentials.accessKeyId,
-        credentials.secretAccessKey,
-        credentials.sessionToken,
-      )
+  /** 0 for credentials that sign nothing. */
+  #signerFor(auth: RenewableAuth): number {
+    const { id, identity } = auth
+    if (!identity) return 0
+    const known = this.#signers.get(auth)
+    if (known === identity) return id
+    const channel = this.#channel
+    if (!known && auth !== this.auth)
+      droppedSigners.register(auth, { engine: new WeakRef(this.engine), channel, id })
+    this.#signers.set(auth, identity)
+    this.engine.setSigner(channel, id, identity)
+    return id
   }
 
   #closeChannel(): void {
     this.engine.closeChannel(this.#channel, this)
     this.#channel = 0
+    this.#signers = new WeakMap()
   }
 }

@@ -25,4 +25,5 @@ export const flavour: Flavour = {
   errors: classes,
   defaultTimeout: 0,
   alwaysMeta: false,
+  authOrder: ['apiKey', 'bearer', 'basic'],
 }

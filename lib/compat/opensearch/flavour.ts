@@ -18,4 +18,5 @@ export const flavour: Flavour = {
   errors: classes,
   defaultTimeout: undefined,
   alwaysMeta: true,
+  authOrder: ['aws', 'basic', 'apiKey', 'bearer'],
 }

@@ -99,21 +99,13 @@ function particularsOf({
   ssl,
   compression,
   cloud,
-  auth,
-  awsSigning,
   enableLongNumeralSupport,
   Connection,
 }: ClientOptions): Particulars {
-  const {
-    credentials,
-    region = awsSigning?.region ?? '',
-    service = awsSigning?.service,
-  } = auth ?? {}
   return {
     tls: ssl,
     compression: Boolean(compression ?? cloud),
     bigInt: enableLongNumeralSupport,
-    aws: credentials ? { region, service, credentials } : awsSigning,
     responder:
       Connection && Connection !== BaseConnection ? responderOf(Connection, askDouble) : undefined,
   }

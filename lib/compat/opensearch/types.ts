@@ -1,7 +1,8 @@
 import type { ConnectionOptions } from 'node:tls'
-import type { AwsSigning } from '../../transport/sign-in'
+import type { AwsSigning } from '../../transport/renewable-auth'
+import type { Auth } from '../auth'
 import type { DataError, OfficialError, OfficialResponseError } from '../errors'
-import type { Any, Auth, SharedOptions } from '../options'
+import type { Any, SharedOptions } from '../options'
 import type { RequestOptions, RequestParams, Result } from '../result'
 
 export interface ClientOptions extends SharedOptions {
@@ -10,8 +11,6 @@ export interface ClientOptions extends SharedOptions {
   compression?: 'gzip'
   suggestCompression?: boolean
   enableLongNumeralSupport?: boolean
-  /** What AwsSigv4Signer gives. */
-  awsSigning?: AwsSigning
   /** It is accepted, and changes nothing. */
   memoryCircuitBreaker?: { enabled: boolean; maxPercentage: number }
 }

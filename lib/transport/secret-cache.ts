@@ -13,7 +13,7 @@ export interface Secret<Value> {
   askAgain?: number
 }
 
-export interface RenewableOptions<Value> {
+export interface SecretCacheOptions<Value> {
   /** What it is, for messages. */
   name: string
   provide(): unknown
@@ -26,16 +26,16 @@ export interface RenewableOptions<Value> {
 }
 
 /** A secret from a function, which is asked once for all who wait. */
-export class Renewable<Value> {
+export class SecretCache<Value> {
   /** Grows with each new secret. */
   generation = 0
   renewing = false
-  readonly #options: RenewableOptions<Value>
+  readonly #options: SecretCacheOptions<Value>
   #secret: Secret<Value> | undefined
   #renewAt = 0
   #failedAt = Number.NEGATIVE_INFINITY
 
-  constructor(options: RenewableOptions<Value>) {
+  constructor(options: SecretCacheOptions<Value>) {
     this.#options = options
   }
 

@@ -1,9 +1,10 @@
 // The ways of signing in whose secrets can change: bearer tokens and AWS credentials.
-import { isRecord } from '../common/checks'
-import { CredentialsError } from '../common/errors'
+import { type Checks, isRecord } from '../common/checks'
+import { CredentialsError, messageOf } from '../common/errors'
+import type { AwsIdentity } from '../engine/addon'
 import type { Engine } from '../engine/engine'
-import type { Reply } from '../engine/wire'
-import { Renewable, type Secret } from './renewable'
+import type { Method, Reply } from '../engine/wire'
+import { type Secret, SecretCache } from './secret-cache'
 
 type Provided<Value> = Value | (() => Value | PromiseLike<Value>)
 
@@ -24,7 +25,7 @@ export interface AwsSigning {
 }
 
 /** A request that waits for a secret. */
-export interface Applicant {
+export interface WaitingRequest {
   /** Its caller may be blocked, and then cannot wait for a promise. */
   readonly mayBlock: boolean
   resume(): void
@@ -32,11 +33,19 @@ export interface Applicant {
 }
 
 /** A secret as a request needs it: a header line, or what the addon signs with. */
-interface Pass {
+interface Credentials {
   line: string
-  aws?: AwsCredentials
+  aws?: AwsIdentity
   /** As header lines, for redaction. */
   secrets: string
+}
+
+/** A checked token or AWS setting. */
+export interface AuthSource {
+  /** Set for AWS. */
+  scope?: { region: string; service: string }
+  /** The secret, or a function that provides it. */
+  secret: unknown
 }
 
 const NEVER = Number.POSITIVE_INFINITY
@@ -56,7 +65,7 @@ function expiryOf(token: string): number {
   }
 }
 
-export function readToken(token: unknown): Secret<Pass> {
+function readToken(token: unknown): Secret<Credentials> {
   const text = typeof token === 'string' ? token.trim() : ''
   if (!FITS_HEADER.test(text))
     throw new Error('a token must be a string without spaces or line breaks')
@@ -64,7 +73,7 @@ export function readToken(token: unknown): Secret<Pass> {
   return { value: { line, secrets: line }, expires: expiryOf(text) }
 }
 
-export function readAwsCredentials(given: unknown): Secret<Pass> {
+function readAwsCredentials(given: unknown, scope: AuthSource['scope']): Secret<Credentials> {
   const { accessKeyId, secretAccessKey, sessionToken, expiration, expireTime } = isRecord(given)
     ? given
     : ({} as Record<string, unknown>)
@@ -76,11 +85,8 @@ export function readAwsCredentials(given: unknown): Secret<Pass> {
   const end = expiration ?? expireTime
   const expires = end ? new Date(end as string).getTime() : NEVER
   if (Number.isNaN(expires)) throw new Error('the expiration is not a date')
-  const aws = {
-    accessKeyId,
-    secretAccessKey,
-    sessionToken: sessionToken || undefined,
-  } as AwsCredentials
+  const keys = { accessKeyId, secretAccessKey, sessionToken: sessionToken || '' }
+  const aws = { ...scope, ...keys } as AwsIdentity
   const secrets = texts
     .slice(1)
     .map((text) => `x-amz-security-token: ${text}\n`)
@@ -92,74 +98,109 @@ export function readAwsCredentials(given: unknown): Secret<Pass> {
   }
 }
 
-export class SignIn {
+const readSecret = (given: unknown, { scope }: AuthSource) =>
+  scope ? readAwsCredentials(given, scope) : readToken(given)
+
+function checked(source: AuthSource, checks: Checks): AuthSource {
+  try {
+    if (typeof source.secret !== 'function') readSecret(source.secret, source)
+    return source
+  } catch (error) {
+    checks.fail(messageOf(error))
+  }
+}
+
+export const bearerSource = (token: BearerToken, checks: Checks) =>
+  checked({ secret: token }, checks)
+
+export function awsSource(signing: AwsSigning, checks: Checks): AuthSource {
+  const {
+    region,
+    service = 'es',
+    credentials,
+  } = checks.record('setAwsSigning', signing, ['region', 'service', 'credentials'])
+  if (typeof region !== 'string' || !/^[a-z\d-]+$/.test(region))
+    checks.expected('region', 'a name such as eu-west-1', region)
+  if (service !== 'es' && service !== 'aoss') checks.expected('service', "'es' or 'aoss'", service)
+  return checked({ scope: { region, service }, secret: credentials }, checks)
+}
+
+let lastId = 0
+
+export class RenewableAuth {
+  /** Names its signer in the addon. */
+  readonly id = ++lastId
+  readonly isServerless: boolean
   /** Runs when there are new AWS credentials. */
-  onCredentials: (credentials: AwsCredentials) => void = () => {}
+  onIdentity: () => void = () => {}
   readonly #isAws: boolean
   readonly #isFixed: boolean
   readonly #engine: Engine
-  readonly #renewable: Renewable<Pass>
-  #waiting: Applicant[] = []
-  #pass: Pass | undefined
+  readonly #cache: SecretCache<Credentials>
+  #waiting: WaitingRequest[] = []
+  #credentials: Credentials | undefined
   #earlierSecrets = ''
   #failure: CredentialsError | undefined
 
-  constructor(kind: 'token' | 'aws', source: unknown, engine: Engine, patience: number) {
-    this.#isAws = kind === 'aws'
-    this.#isFixed = typeof source !== 'function'
+  constructor(source: AuthSource, engine: Engine, patience: number) {
+    const { scope, secret } = source
+    this.isServerless = scope?.service === 'aoss'
+    this.#isAws = scope !== undefined
+    this.#isFixed = typeof secret !== 'function'
     this.#engine = engine
-    this.#renewable = new Renewable({
+    this.#cache = new SecretCache({
       name: this.#isAws ? 'the AWS credentials' : 'the bearer token',
-      provide: typeof source === 'function' ? () => source() : () => source,
-      read: this.#isAws ? readAwsCredentials : readToken,
+      provide: typeof secret === 'function' ? () => secret() : () => secret,
+      read: (given) => readSecret(given, source),
       patience,
       onRenewed: (error) => this.#release(error),
     })
   }
 
   get generation(): number {
-    return this.#renewable.generation
+    return this.#cache.generation
   }
 
   /** The authorization line, unless the addon writes it. */
   get line(): string {
-    return this.#pass?.line ?? ''
+    return this.#credentials?.line ?? ''
   }
 
-  get credentials(): AwsCredentials | undefined {
-    return this.#pass?.aws
+  get identity(): AwsIdentity | undefined {
+    return this.#credentials?.aws
   }
 
   get secretLines(): string {
-    return (this.#pass?.secrets ?? '') + this.#earlierSecrets
+    return (this.#credentials?.secrets ?? '') + this.#earlierSecrets
   }
 
   /** Returns true if the request cannot leave now, and is going to be resumed or failed. */
-  holds(applicant: () => Applicant): boolean {
+  holds(request: () => WaitingRequest): boolean {
     this.#failure = undefined
     if (this.refresh()) return false
-    if (this.#failure) applicant().fail(this.#failure)
-    else if (this.#waiting.push(applicant()) === 1) this.#engine.onStarved.add(this.#failBlocked)
+    if (this.#failure) request().fail(this.#failure)
+    else if (this.#waiting.push(request()) === 1) this.#engine.onStarved.add(this.#failBlocked)
     return true
   }
 
   /** Says whether a secret is at hand. Requests in a long queue depend on its being called. */
   refresh(): boolean {
-    const pass = this.#renewable.current()
-    if (!pass || pass === this.#pass) return pass !== undefined
-    this.#earlierSecrets = this.#pass?.secrets ?? ''
-    this.#pass = pass
-    if (pass.aws) this.onCredentials(pass.aws)
+    const current = this.#cache.current()
+    if (!current || current === this.#credentials) return current !== undefined
+    this.#earlierSecrets = this.#credentials?.secrets ?? ''
+    this.#credentials = current
+    if (current.aws) this.onIdentity()
     return true
   }
 
   /** Whether the reply refuses a secret that a new one may replace. Nothing was applied then. */
-  wantsRenewal(reply: Reply, generation: number): boolean {
+  wantsRenewal(reply: Reply, method: Method, generation: number): boolean {
+    // The reply to a HEAD has no body that could tell an expired token from missing rights.
     const refused = this.#isAws
-      ? reply.status === 403 && EXPIRED_TOKEN.test(reply.text)
+      ? reply.status === 403 && (method === 'HEAD' || EXPIRED_TOKEN.test(reply.text))
       : reply.status === 401
     if (!refused || this.#isFixed) return false
-    this.#renewable.refused(generation)
+    this.#cache.refused(generation)
     return true
   }
 
@@ -178,7 +219,7 @@ export class SignIn {
     this.#failure = error
     this.#engine.onStarved.delete(this.#failBlocked)
     if (!error) this.refresh()
-    for (const applicant of waiting) error ? applicant.fail(error) : applicant.resume()
+    for (const request of waiting) error ? request.fail(error) : request.resume()
   }
 
   readonly #failBlocked = (): void => {
@@ -190,6 +231,6 @@ export class SignIn {
     const failing = blocked.length > 0 ? blocked : this.#waiting
     this.#waiting = blocked.length > 0 ? this.#waiting.filter(({ mayBlock }) => !mayBlock) : []
     if (this.#waiting.length === 0) this.#engine.onStarved.delete(this.#failBlocked)
-    for (const applicant of failing) applicant.fail(error)
+    for (const request of failing) request.fail(error)
   }
 }
