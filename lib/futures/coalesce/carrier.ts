@@ -1,5 +1,6 @@
 import { isRecord } from '../../common/checks'
 import { InvalidResponseError } from '../../common/errors'
+import { now } from '../../common/turns'
 import { Failure, type Reply } from '../../engine/wire'
 import { Exchange } from '../../transport/exchange'
 import { decodeBody } from '../../transport/outcome'
@@ -43,8 +44,10 @@ function mergedRequest({ kind, sharedQuery, texts }: Group): Request {
 export class Carrier extends Exchange {
   readonly #members: Job[]
   readonly #kind: MergeKind
-  #membersLeft = 0
   #disbanded = false
+  #recalling = false
+  /** When the pause before it is over. */
+  #due = 0
 
   constructor(group: Group) {
     const { transport, settings, host } = group.first
@@ -60,15 +63,42 @@ export class Carrier extends Exchange {
     return this.#members.some(({ mode }) => mode !== 'promise')
   }
 
-  memberLeft(): void {
-    if (++this.#membersLeft === this.#members.length) this.abort()
+  /** A call that is aborted before this request is sent must not be in it. */
+  dropAborted(): void {
+    if (this.#recalling) return
+    this.#recalling = this.recall(() => {
+      this.#recalling = false
+      this.#failAborted(true)
+    })
+    if (!this.#recalling) this.#failAborted(false)
   }
 
-  /** Gives the merged request up, and returns the members, which are to be sent again. For reads. */
+  /** The request goes on for the others and, if it was `sent`, takes the aborted ones along. */
+  #failAborted(sent: boolean): void {
+    const members = this.#members.filter((member) => member.carrier === this)
+    for (const member of members.filter(({ isCalledOff }) => isCalledOff)) {
+      member.inDoubt ||= sent
+      member.failAborted()
+    }
+    if (members.length > 0 && members.every(({ settled }) => settled)) this.abort()
+  }
+
+  protected override sendNow(delay: number): void {
+    if (this.#disbanded) return
+    if (this.#due === 0) this.#due = now() + delay
+    if (!this.#members.some(({ isCalledOff }) => isCalledOff)) {
+      super.sendNow(delay)
+      return
+    }
+    sendMerged(this.disband(), Math.max(0, Math.ceil(this.#due - now())))
+  }
+
+  /** Gives the merged request up, and returns the members, which are to be sent again. */
   disband(): Job[] {
     this.#disbanded = true
     for (const member of this.#members) member.carrier = undefined
     this.abort()
+    for (const member of this.#members) if (member.isCalledOff) member.failAborted()
     return this.#members.filter((member) => !member.settled)
   }
 
@@ -86,7 +116,9 @@ export class Carrier extends Exchange {
     if (this.#disbanded) return
     for (const member of this.#members) {
       member.carrier = undefined
-      if (!member.settled) member.host = this.host
+      if (member.settled) continue
+      member.host = this.host
+      member.auth = this.auth
     }
     const { failure, status } = reply
     if (failure === Failure.None && status >= 200 && status < 300) {

@@ -10,6 +10,7 @@ export interface Group {
   first: Job
   kind: MergeKind
   sharedQuery: string
+  index: string | undefined
   jobs: Job[]
   texts: string[]
   bytes: number
@@ -20,10 +21,12 @@ export function partFor({ settings, request }: Job): Part | undefined {
   return settings.verbose || settings.headers.describesBody ? undefined : partOf(request)
 }
 
-function fits({ first, kind, sharedQuery }: Group, job: Job, part: Part): boolean {
+function fits({ first, kind, sharedQuery, index }: Group, job: Job, part: Part): boolean {
   return (
     kind === part.kind &&
     sharedQuery === part.sharedQuery &&
+    index === part.index &&
+    first.settings.auth === job.settings.auth &&
     first.transport === job.transport &&
     first.settings.requestTimeout === job.settings.requestTimeout &&
     first.settings.headers.equals(job.settings.headers)
@@ -42,7 +45,7 @@ export class Groups {
 
   add(job: Job, part: Part): void {
     const open = this.#open
-    const { kind, sharedQuery, text } = part
+    const { kind, sharedQuery, index, text } = part
     const bytes = job.request.body === undefined ? text.length : Buffer.byteLength(text)
     let group = open.find((candidate) => fits(candidate, job, part))
     if (
@@ -56,7 +59,7 @@ export class Groups {
     }
     if (!group) {
       if (open.length === MOST_OPEN_GROUPS) this.#send(open.shift() as Group)
-      group = { first: job, kind, sharedQuery, jobs: [], texts: [], bytes: 0 }
+      group = { first: job, kind, sharedQuery, index, jobs: [], texts: [], bytes: 0 }
       open.push(group)
     }
     group.jobs.push(job)

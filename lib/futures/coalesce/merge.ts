@@ -8,6 +8,8 @@ export interface Part {
   kind: MergeKind
   /** Parameters that the batched API takes only for the whole request. */
   sharedQuery: string
+  /** Set where only parts that name this same index may share a request. */
+  index?: string
   text: string
 }
 
@@ -46,8 +48,9 @@ const BULK: MergeKind = {
     const { status, ...body } = result
     if (typeof status !== 'number') return undefined
     if (!isRecord(body.error)) return { status, body }
-    // One invalid item fails all that were checked with it.
-    if (body.error.type === INVALID_REQUEST) return 'untouched'
+    // An invalid item fails all that were checked with it, and a forbidden one all on its shard.
+    if (body.error.type === INVALID_REQUEST || body.error.type === 'security_exception')
+      return 'untouched'
     const { caused_by: _, ...rootCause } = body.error
     return { status, body: { error: { root_cause: [rootCause], ...body.error }, status } }
   },
@@ -114,6 +117,8 @@ const RULES = new Map<string, Rule>([
   ],
 ])
 
+/** Date math, patterns, lists, selectors and remote names, any of which can fail a whole request. */
+const NOT_A_PLAIN_NAME = /\*|%3C|%2C|%3A/
 const NUMERIC = ['if_seq_no', 'if_primary_term', 'version']
 const VERSION_TYPES = ['internal', 'external', 'external_gte']
 
@@ -152,10 +157,15 @@ export function partOf({ name, path, query, body }: Request): Part | undefined {
   }
 
   const [, index, id] = /^\/([^/]+)\/_(?:doc|create)(?:\/([^/]+))?$/.exec(path) ?? []
-  if (!index || (id && id.length > LONGEST_ID && isIdTooLong(decodeURIComponent(id))))
+  if (
+    !index ||
+    NOT_A_PLAIN_NAME.test(index) ||
+    (id && id.length > LONGEST_ID && isIdTooLong(decodeURIComponent(id)))
+  )
     return undefined
   const target = `{"_index":${quoted(index)}${id ? `,"_id":${quoted(id)}` : ''}${members}}`
-  if (name === 'get') return { kind: MGET, sharedQuery, text: target }
+  // An _mget applies the rights of one alias to the gets through another alias of that index.
+  if (name === 'get') return { kind: MGET, sharedQuery, index, text: target }
   // Without an id the single call creates, which is what a data stream demands.
   operation ??= id ? name : 'create'
   if (operation !== name && operation !== 'create') return undefined
