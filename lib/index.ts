@@ -40,8 +40,8 @@ export type {
 } from './ingest/bulk-options'
 export type { RawResponse } from './transport/outcome'
 export type { Selector } from './transport/pool'
+export type { AwsCredentials, AwsSigning, BearerToken } from './transport/renewable-auth'
 export type { Options } from './transport/request'
-export type { AwsCredentials, AwsSigning, BearerToken } from './transport/sign-in'
 export type { AttemptEvent, Logger } from './transport/telemetry'
 export type { ReadOptions, RecordFile }
 

@@ -19,7 +19,9 @@ export interface Helpers {
 export function createHelpers(dispatcher: Dispatcher): Helpers {
   return {
     bulk: (options, callOptions) =>
-      bulk(options, (work) => dispatcher.runLoad(callOptions ?? options.client, work)),
+      bulk(options, (work) =>
+        dispatcher.runLoad(dispatcher.settingsWith(callOptions ?? options.client), work),
+      ),
     scan: (params) =>
       scan(dispatcher.helperConnection(checks.record('scan', params).client), params),
   }

@@ -2,7 +2,8 @@ import type { Params } from '../api/endpoint'
 import { topLevelEndpoint } from '../api/methods'
 import { checks, isSerialised, plainBody } from '../api/values'
 import { isRecord } from '../common/checks'
-import { ConfigurationError, InvalidResponseError } from '../common/errors'
+import { ConfigurationError, InvalidResponseError, ResponseError } from '../common/errors'
+import { objectIn } from '../common/json'
 import { nextTick } from '../common/turns'
 import type { SearchHit, SearchResponse } from '../generated/types'
 import { describeServerError } from '../transport/outcome'
@@ -10,6 +11,8 @@ import type { Connection } from '../transport/request'
 
 const PAGE_SIZE = 1000
 const KEEP_ALIVE = '5m'
+const VECTORS = '_source_exclude_vectors'
+const CHOOSES_SOURCE = /^(_source|stored_fields$|script_fields$)/
 
 function withDefaults(given: Params): Params {
   const params: Params = { ...given, body: plainBody(given.body) }
@@ -25,6 +28,17 @@ function withDefaults(given: Params): Params {
   const placed =
     isRecord(params.body) && isRecord(body) ? { body: { ...body, ...defaults } } : defaults
   return { ...params, ...placed, scroll: params.scroll ?? KEEP_ALIVE }
+}
+
+/** From 9.2 on, Elasticsearch leaves vectors out of `_source` unless it is asked for them. */
+function withVectors(params: Params): Params | undefined {
+  const { body } = params
+  const inBody = isSerialised(body) ? objectIn(Buffer.from(body).toString()) : body
+  const keys = [params, params.querystring, inBody].flatMap((given) =>
+    Object.entries(given ?? {}).flatMap(([key, value]) => (value === undefined ? [] : key)),
+  )
+  if (keys.some((key) => CHOOSES_SOURCE.test(key))) return undefined
+  return { ...params, querystring: { ...(params.querystring as object), [VECTORS]: false } }
 }
 
 function incomplete(what: string, cause?: unknown): InvalidResponseError {
@@ -73,7 +87,11 @@ export async function* scan<Document>(
     return page.hits.hits
   }
 
-  let next = fetchPage('search', first)
+  // A server that does not know the parameter gives vectors anyway.
+  let next = fetchPage('search', withVectors(first) ?? first).catch((error) => {
+    if (!(error instanceof ResponseError && error.message.includes(`[${VECTORS}]`))) throw error
+    return fetchPage('search', first)
+  })
   try {
     for (let hits = await next; hits.length > 0; hits = await next) {
       next = fetchPage('scroll', { scroll_id: scrollId, scroll: first.scroll })

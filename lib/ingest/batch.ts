@@ -1,3 +1,4 @@
+import { parseWithBigInt } from '../common/json'
 import { Columns } from './columns'
 import { KeySet } from './order/keys'
 import { writePlainDocument } from './plain-json'
@@ -30,6 +31,8 @@ export enum Fate {
 export interface ItemError {
   type: string
   reason?: string | null
+  index?: string
+  caused_by?: ItemError
 }
 
 /** A record that was not stored, or not known to be. */
@@ -172,8 +175,21 @@ export class Batch<Tag> {
     })
   }
 
-  doubt(position: number): void {
-    this.columns.traits[position] = (this.columns.traits[position] as number) | Trait.InDoubt
+  mark(position: number, trait: Trait): void {
+    this.columns.traits[position] = (this.columns.traits[position] as number) | trait
+    this.anyTraits |= trait
+  }
+
+  /** What a record's action says under its operation: `_index`, `_id` and so on. */
+  target(position: number): Record<string, unknown> {
+    const record = this.record(position)
+    const action = parseWithBigInt(record.toString('utf8', 0, record.indexOf(LINE_FEED)))
+    return Object.values(action as object)[0]
+  }
+
+  /** It is an index or a create. */
+  storesDocument(position: number): boolean {
+    return /^\s*\{\s*"(index|create)"/.test(this.record(position).toString('latin1', 0, 32))
   }
 
   /** A record's action, and the line that follows it. */

@@ -7,10 +7,16 @@ import { Throttle } from './throttle'
 import { isAllOrNothing } from './versions'
 
 /** How much the server is asked to say of each item. */
-export type Detail = 'status' | 'result' | 'everything'
+export type Detail = 'status' | 'result' | 'document' | 'everything'
 
 const STATUSES = 'filter_path=errors,items.*.status,items.*.error,items.*.failure_store'
-const FILTERS = { status: STATUSES, result: `${STATUSES},items.*.result`, everything: '' }
+const RESULTS = `${STATUSES},items.*.result`
+const FILTERS = {
+  status: STATUSES,
+  result: RESULTS,
+  document: `${RESULTS},items.*._index,items.*._id`,
+  everything: '',
+}
 
 /** The cluster's _bulk endpoint, as one load sees it. */
 export class BulkEndpoint {

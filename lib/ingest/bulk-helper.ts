@@ -7,7 +7,6 @@ import { rawRequest } from '../api/raw-request'
 import { Checks } from '../common/checks'
 import { AbortError, ConfigurationError, messageOf } from '../common/errors'
 import { now } from '../common/turns'
-import { operationOf } from '../records/operation'
 import type { RecordFile } from '../records/read-records'
 import { INVALID_REQUEST } from '../transport/partial-bulk'
 import type { Connection } from '../transport/request'
@@ -20,6 +19,7 @@ import {
   type BulkStats,
   LARGEST_BATCH,
 } from './bulk-options'
+import { type ChosenOperation, operationsIn } from './chosen-operations'
 import { type Records, recordsOf } from './datasource'
 import { RecordEncoder } from './encode-record'
 import { Ids, idPrefix } from './ids'
@@ -36,7 +36,7 @@ const OWN_OPTIONS = [
   'serverIds',
   'client',
 ]
-const INDEX_ACTION = { index: {} }
+const INDEX_IT: ChosenOperation[] = [{ operation: 'index', target: {}, payload: undefined }]
 
 function templateFor<Document>(options: BulkOptions<Document>) {
   const endpoint = topLevelEndpoint('bulk')
@@ -90,7 +90,9 @@ class Load<Document> {
       // Unless someone reads them, the server need not write out whole results.
       detail: options.onSuccess ? 'everything' : 'result',
       // Nothing can be resumed here, and a program may go on feeding it when a block has passed.
-      endsAt: (condition) => !onlyDrops && condition !== 'overload' && !!condition.everywhere,
+      endsAt: (condition) =>
+        !onlyDrops && condition !== 'overload' && condition.about === 'cluster',
+      idsAreNew: true,
       onBatch: (batch) => this.#report(batch),
     })
     const ids = new Ids(idPrefix())
@@ -187,44 +189,44 @@ class Load<Document> {
 
   /** A record from a file has a form in which it is `written`, and may have its `own` id. */
   #add(record: Document, written?: () => unknown, own?: object): void {
-    let chosen = false
+    let operations: ChosenOperation[]
     try {
       if (this.#ended !== undefined)
         throw new Error('the source gave this record after the load had ended')
-      const choice = this.#options.onDocument ? this.#options.onDocument(record) : INDEX_ACTION
-      const action = Array.isArray(choice) ? choice[0] : choice
-      const payload = Array.isArray(choice) ? choice[1] : undefined
-      const operation =
-        operationOf(action) ??
-        checks.expected(
-          'what onDocument returns',
-          'an action such as { index: { _index } }',
-          action,
-        )
-      chosen = true
-      const given = (action as Record<string, unknown>)[operation] as Record<string, unknown>
-      const target = own ? { ...own, ...given } : given
-      this.#encoder.add(
-        operation,
-        target,
-        written ? written() : record,
-        payload,
-        this.#keepsRecords ? record : undefined,
-      )
+      const options = this.#options
+      operations = options.onDocument ? operationsIn(options.onDocument(record), checks) : INDEX_IT
     } catch (error) {
-      // Programs know this refusal as the server words it.
-      const [status, type] =
-        error instanceof LongIdError ? [400, INVALID_REQUEST] : [0, 'invalid_record']
-      this.#pipeline.reject({
-        tag: record,
-        status,
-        error: { type, reason: messageOf(error) },
-        retried: false,
-        outcomeUnknown: false,
-      })
       // A record that cannot be written is its own fault; a failing onDocument is the program's.
-      if (!chosen) this.#fail(error)
+      this.#reject(record, error)
+      this.#fail(error)
+      return
     }
+    for (const { operation, target, payload } of operations) {
+      try {
+        this.#encoder.add(
+          operation,
+          own ? { ...own, ...target } : target,
+          written ? written() : record,
+          payload,
+          this.#keepsRecords ? record : undefined,
+        )
+      } catch (error) {
+        this.#reject(record, error)
+      }
+    }
+  }
+
+  #reject(record: Document, error: unknown): void {
+    // Programs know this refusal as the server words it.
+    const [status, type] =
+      error instanceof LongIdError ? [400, INVALID_REQUEST] : [0, 'invalid_record']
+    this.#pipeline.reject({
+      tag: record,
+      status,
+      error: { type, reason: messageOf(error) },
+      retried: false,
+      outcomeUnknown: false,
+    })
   }
 
   async #report({ results, rejections }: Batch<Document | undefined>): Promise<void> {

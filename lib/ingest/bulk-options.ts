@@ -17,8 +17,15 @@ type Store = { index: AnyId<BulkIndexOperation> } | { create: AnyId<BulkCreateOp
 type Update = { update: AnyId<BulkUpdateOperation> }
 type Delete = { delete: AnyId<BulkDeleteOperation> }
 
-/** An action, alone or with the document or update body that goes with it. */
-export type BulkAction = Store | Update | Delete | [Store, unknown] | [Update, BulkUpdateAction]
+/** An action, alone or with the document or update body that goes with it, or several such in a row. */
+export type BulkAction =
+  | Store
+  | Update
+  | Delete
+  | [Store, unknown]
+  | [Update, BulkUpdateAction]
+  | [Delete, Store | Update | Delete]
+  | [Store | Update | Delete, unknown, unknown, ...unknown[]]
 
 export interface BulkStats extends Totals {
   /** Milliseconds since the start. */

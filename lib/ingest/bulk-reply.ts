@@ -2,6 +2,8 @@ import type { ItemError } from './batch'
 
 export interface ItemResult {
   status: number
+  _index?: string
+  _id?: string
   result?: string
   failure_store?: string
   error?: ItemError | string

@@ -4,12 +4,14 @@ import { sleep } from '../common/turns'
 import type { Connection, Request } from '../transport/request'
 import { backOff, retryAfter } from '../transport/retry'
 import { type Batch, Fate, Trait } from './batch'
+import { isRecordToBlame } from './blame'
 import { BulkEndpoint, type Detail } from './bulk-endpoint'
 import { everyItem, type Item, resultOf } from './bulk-reply'
 import { type Condition, explain } from './conditions'
 import { repairOrder } from './order/repair'
 import { type Step, stepsOf, wavesOf } from './order/waves'
 import { Suspects } from './suspects'
+import { Targets } from './targets'
 import { isApplied, judgeFailure, judgeItem, pressureIn, type Verdict } from './verdict'
 
 export interface CourierOptions<Tag> {
@@ -23,8 +25,10 @@ export interface CourierOptions<Tag> {
   retries: number | undefined
   wait: number
   detail: Detail
+  /** The generated ids are random, so no earlier load can have used them. */
+  idsAreNew: boolean
   /** Whether a condition ends the load, or only fails the records that meet it. */
-  endsAt(condition: Pick<Condition, 'everywhere'> | 'overload'): boolean
+  endsAt(condition: Pick<Condition, 'about'> | 'overload'): boolean
   /** Runs before each request. If it throws, nothing more is sent. */
   beforeRequest?(batch: Batch<Tag>): void
   onRetry?(cause: string, pause: number): void
@@ -53,6 +57,11 @@ const OVERLOAD = {
   cause: 'the cluster stays too busy, or lacks a shard',
   cure: 'look at its health',
 }
+const IDS_REPLACED = {
+  type: 'not_repeatable',
+  reason:
+    'it may be stored already, and the index would store a repeat under another id of its own',
+}
 const SUPERSEDED = { status: 200, result: 'noop' }
 
 function errorOf(condition: Pick<Condition, 'cause' | 'cure'>, { status, error }: Verdict): Error {
@@ -62,6 +71,7 @@ function errorOf(condition: Pick<Condition, 'cause' | 'cure'>, { status, error }
 /** Takes batches to the cluster until each of their records is stored or rejected. */
 export class Courier<Tag> {
   readonly endpoint: BulkEndpoint
+  readonly targets: Targets
   /** Records sent again, and updates that changed nothing. */
   readonly counts = { retry: 0, noop: 0 }
   /** Below the smallest body of ordinary records that was refused as too large. */
@@ -69,12 +79,15 @@ export class Courier<Tag> {
   readonly #options: CourierOptions<Tag>
   readonly #suspects = new Suspects()
   readonly #failure = new AbortController()
+  /** A create has succeeded, so this is no second load of a file that is all there. */
+  #hasCreated = false
   #pausing = 0
   #hurry: Error | undefined
 
   constructor(options: CourierOptions<Tag>) {
     this.#options = options
     this.endpoint = new BulkEndpoint(options.connection, options.template, options.concurrency)
+    this.targets = new Targets(options.connection, options.index)
     // A test environment may bring a signal of its own making, which has no such limit.
     try {
       setMaxListeners(0, this.#failure.signal)
@@ -132,6 +145,10 @@ export class Courier<Tag> {
       positions = left.map(({ position }) => position)
       if (left.some(({ outcome }) => outcome === 'again'))
         await this.#pause(trip, left, attempt.cause)
+      if (left.some(({ outcome }) => outcome === 'separate')) {
+        for (const group of this.#byIndex(trip.batch, positions)) await this.#settle(trip, group)
+        return
+      }
       if (left.some(({ outcome }) => outcome === 'split')) {
         const half = positions.length >> 1
         await this.#settle(trip, positions.slice(0, half))
@@ -140,9 +157,31 @@ export class Courier<Tag> {
     }
   }
 
-  async #attempt(trip: Trip<Tag>, positions: number[]): Promise<Attempt> {
+  /** The largest group comes first. */
+  #byIndex(batch: Batch<Tag>, positions: number[]): number[][] {
+    const groups = new Map<string, number[]>()
+    for (const position of positions) {
+      const name = this.targets.nameOf(batch.target(position))
+      if (!groups.get(name)?.push(position)) groups.set(name, [position])
+    }
+    return [...groups.values()].sort((a, b) => b.length - a.length)
+  }
+
+  /** Reports the records in doubt that their index would store twice, and returns the others. */
+  async #withoutDoubles({ batch }: Trip<Tag>, positions: number[]): Promise<number[]> {
+    const doubted = positions.filter((position) => batch.has(position, Trait.InDoubt))
+    await this.targets.ask(batch, doubted)
+    for (const position of doubted) {
+      if (batch.has(position, Trait.Unrepeatable))
+        batch.drop(position, Fate.Rejected, { status: 0, error: IDS_REPLACED, retried: false })
+    }
+    return positions.filter((position) => batch.columns.fates[position] === Fate.Open)
+  }
+
+  async #attempt(trip: Trip<Tag>, given: number[]): Promise<Attempt> {
     const { batch, steps } = trip
-    const { detail, beforeRequest } = this.#options
+    const { detail, beforeRequest, idsAreNew } = this.#options
+    let positions = given
     let size = 0
     let attempt: Attempt
     const body = () => {
@@ -153,15 +192,25 @@ export class Courier<Tag> {
       return bytes
     }
     try {
-      const needed = detail === 'status' && steps.size > 0 ? 'result' : detail
+      if (batch.anyTraits & Trait.InDoubt && !this.failure.aborted)
+        positions = await this.#withoutDoubles(trip, positions)
+      if (positions.length === 0) return { verdicts: [] }
+      const learns = !this.targets.hasStored
+      const needed = detail !== 'everything' && (learns || steps.size > 0) ? 'document' : detail
       const items = await this.endpoint.post(body, positions.length, needed)
+      if (learns) this.targets.learnFrom(batch, positions, items)
+      this.#hasCreated ||=
+        (batch.anyTraits & Trait.Conditional) !== 0 &&
+        !everyItem(items, ({ create }) => create?.status !== 201)
       // Items come in the order of the operations, however many lines each of those has.
       if (everyItem(items, isApplied)) {
         this.#storeAll(batch, positions, items)
         return { verdicts: [] }
       }
       attempt = {
-        verdicts: items.map((item, order) => judgeItem(batch, positions[order] as number, item)),
+        verdicts: items.map((item, order) =>
+          judgeItem(batch, positions[order] as number, item, idsAreNew || this.#hasCreated),
+        ),
       }
     } catch (cause) {
       const shared = judgeFailure(cause)
@@ -189,6 +238,15 @@ export class Courier<Tag> {
   /** Amends the verdicts by what only the request as a whole tells. */
   #weigh({ batch, retries }: Trip<Tag>, { verdicts, cause }: Attempt, size: number): void {
     const alone = verdicts.length === 1
+    const storedOthers = verdicts.some(({ outcome }) => outcome === 'stored')
+    const evidence = { targets: this.targets, failedWhole: cause !== undefined, storedOthers }
+    // One forbidden name fails the others that share its shard or, on some servers, its request.
+    const separates =
+      verdicts.some(({ condition }) => condition?.about === 'rights') &&
+      this.#byIndex(
+        batch,
+        verdicts.map(({ position }) => position),
+      ).length > 1
     let tooLarge = verdicts[0]?.status === 413
     for (const verdict of verdicts) {
       const { position, condition } = verdict
@@ -198,10 +256,12 @@ export class Courier<Tag> {
         verdict.outcome = 'split'
       tooLarge ||= pressure?.exceeded ?? false
       if (verdict.outcome === 'split' && alone) verdict.outcome = 'rejected'
-      if (!condition || cause) continue
-      const chosen =
-        condition.chosenBy && batch.lines(position)[0].includes(`"${condition.chosenBy}"`)
-      if (chosen || !this.#options.endsAt(condition))
+      if (!condition) continue
+      if (separates && condition.about === 'rights') verdict.outcome = 'separate'
+      else if (
+        isRecordToBlame(batch, verdict, evidence) ||
+        !(cause || this.#options.endsAt(condition))
+      )
         verdict.outcome = verdict.status === 429 ? 'again' : 'rejected'
     }
     // One huge record is no reason to send the others in crumbs.
@@ -213,9 +273,9 @@ export class Courier<Tag> {
   #book({ batch, retries }: Trip<Tag>, verdict: Verdict, { cause }: Attempt): boolean {
     const { position, outcome, status, error, condition, item } = verdict
     const tries = retries.get(position) ?? 0
-    if (verdict.inDoubt) batch.doubt(position)
-    const drop = (fate: Fate.Rejected | Fate.Abandoned) => {
-      batch.drop(position, fate, { status, error, retried: tries > 0 })
+    if (verdict.inDoubt) batch.mark(position, Trait.InDoubt)
+    const drop = (fate: Fate.Rejected | Fate.Abandoned, why = error) => {
+      batch.drop(position, fate, { status, error: why, retried: tries > 0 })
       return true
     }
     const abandon = (reason: () => unknown) => {
@@ -229,6 +289,9 @@ export class Courier<Tag> {
       batch.store(position, this.#options.detail === 'everything' ? result : undefined)
       return true
     }
+    // The server's own words do not tell how to leave the ids to it.
+    if (outcome === 'rejected' && condition?.about === 'ids')
+      return drop(Fate.Rejected, { ...error, reason: `${error.reason} (${condition.cure})` })
     if (outcome === 'rejected') return drop(Fate.Rejected)
     if (outcome === 'blocked')
       return abandon(() => (condition ? errorOf(condition, verdict) : cause))
@@ -247,7 +310,7 @@ export class Courier<Tag> {
       return ends ? abandon(() => errorOf(OVERLOAD, verdict)) : drop(Fate.Rejected)
     }
     if (outcome === 'again') retries.set(position, tries + 1)
-    if (outcome !== 'split') this.counts.retry++
+    if (outcome !== 'split' && outcome !== 'separate') this.counts.retry++
     return false
   }
 

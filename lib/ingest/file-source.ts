@@ -4,7 +4,7 @@ import { parseWithBigInt } from '../common/json'
 import type { RecordFile } from '../records/read-records'
 import type { Connection } from '../transport/request'
 import { Ids, idPrefix } from './ids'
-import { expectedTypes, fetchMapping } from './mapping'
+import { expectedTypes, fetchMapping, hiddenMappingWarning, type MappingView } from './mapping'
 import { OperationWriter } from './operations'
 import type { Pipeline } from './pipeline'
 import { hasTypes } from './versions'
@@ -25,10 +25,13 @@ export interface FileTarget {
 
 export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): Promise<void> {
   const { connection, pipeline, index, keepsRecords, choose } = target
+  let view: MappingView = {}
   const { input, options } = await file.open(async () => {
-    const mapping = index === undefined ? 'unknown' : await fetchMapping(connection, index)
-    return typeof mapping === 'string' ? undefined : expectedTypes(mapping)
+    if (index !== undefined) view = await fetchMapping(connection, index)
+    return view.mapping && expectedTypes(view.mapping)
   })
+  if (view.hidden && !view.mapping && input.inferredColumns.length > 0)
+    input.note(hiddenMappingWarning(input.inferredColumns))
   const chosen = (action: string | Buffer, text: string) => {
     const record = parseWithBigInt(text)
     const before = stringify(record)

@@ -18,14 +18,18 @@ export function idPrefix(seed?: string): string {
 /** Ids for records that have none: a prefix and the record's number. Checkpoints rely on this form. */
 export class Ids {
   readonly #prefix: string
+  readonly #firstPrefix: string | undefined
   #block = -1
   #blockPrefix = ''
 
-  constructor(prefix: string) {
+  /** `firstPrefix` is for the first record alone. */
+  constructor(prefix: string, firstPrefix?: string) {
     this.#prefix = prefix
+    this.#firstPrefix = firstPrefix
   }
 
   for(ordinal: number): string {
+    if (ordinal === 0 && this.#firstPrefix) return new Ids(this.#firstPrefix).for(0)
     const block = Math.floor(ordinal / 4096)
     if (block !== this.#block) {
       this.#block = block
@@ -54,7 +58,7 @@ export class ActionWithId {
   for(ordinal: number): Buffer {
     const bytes = this.#bytes
     const block = Math.floor(ordinal / 4096)
-    if (block !== this.#block) bytes.write(this.#ids.for(ordinal), this.#idStart)
+    if (block !== this.#block || ordinal === 1) bytes.write(this.#ids.for(ordinal), this.#idStart)
     this.#block = block
     const end = bytes.length - CLOSING.length
     bytes[end - 2] = DIGITS.charCodeAt((ordinal >> 6) & 63)

@@ -51,21 +51,57 @@ export function expectedTypes({ fields }: Mapping): Map<string, ExpectedType> {
   )
 }
 
-/** 'unknown' where the cluster does not say, as for a user who may only write. */
+export const isForbidden = (error: unknown) =>
+  error instanceof ResponseError && error.status === 403
+
+/** What the cluster tells of an index. Without a mapping, it is absent or the cluster does not say. */
+export interface MappingView {
+  mapping?: Mapping
+  absent?: boolean
+  /** The user may not see the mapping. A `mapping` then has the types that a reader may see. */
+  hidden?: boolean
+}
+
+function mappingFromFieldCaps(reply: unknown): Mapping {
+  const all = Object.entries(isRecord(reply) && isRecord(reply.fields) ? reply.fields : {})
+  const fields = all.flatMap(([path, byType]): [string, { type: string }][] => {
+    const [type, other] = Object.keys(byType as object)
+    return type && !other && !path.startsWith('_') ? [[path, { type }]] : []
+  })
+  return { fields: new Map(fields), isOpen: false }
+}
+
 export async function fetchMapping(
   { send, settings }: Connection,
   index: string,
-): Promise<Mapping | 'absent' | 'unknown'> {
-  const request = rawRequest.request({ path: `/${encodeURIComponent(index)}/_mapping` })
+): Promise<MappingView> {
+  // Whatever keeps it from answering, the load's first request meets too, and reports.
+  const ask = (suffix: string) =>
+    send(rawRequest.request({ path: `/${encodeURIComponent(index)}${suffix}` }), {
+      ...settings,
+      maxRetries: 0,
+      requestTimeout: 10_000,
+    })
+  const viewAfter = (error: unknown) => ({
+    absent: error instanceof ResponseError && error.status === 404,
+  })
   try {
-    // Whatever keeps it from answering, the load's first request meets too, and reports.
-    const reply = await send(request, { ...settings, maxRetries: 0, requestTimeout: 10_000 })
+    const reply = await ask('/_mapping')
     const indices = Object.entries(isRecord(reply) ? reply : {}).sort(([a], [b]) =>
       a < b ? -1 : 1,
     )
     const all = indices.flatMap(([, one]) => (isRecord(one) && one.mappings ? [one.mappings] : []))
-    return all.length > 0 ? mappingOf(all) : 'unknown'
+    return { mapping: all.length > 0 ? mappingOf(all) : undefined }
   } catch (error) {
-    return error instanceof ResponseError && error.status === 404 ? 'absent' : 'unknown'
+    if (!isForbidden(error) || !(error as ResponseError).type) return viewAfter(error)
+    const view = await ask('/_field_caps?fields=*').then(
+      (reply) => ({ mapping: mappingFromFieldCaps(reply) }),
+      viewAfter,
+    )
+    return { ...view, hidden: true }
   }
+}
+
+export function hiddenMappingWarning(columns: string[]): string {
+  return `the mapping cannot be read without the view_index_metadata privilege, so these columns are typed by their looks, and may be rewritten: ${columns.join(', ')} (--type COLUMN=text keeps one as it is)`
 }

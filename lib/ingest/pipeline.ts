@@ -152,6 +152,7 @@ export class Pipeline<Tag> {
   }
 
   async #run(batch: Batch<Tag>): Promise<void> {
+    this.courier.targets.markUnrepeatable(batch)
     try {
       this.#options.beforeSend?.(batch)
     } catch (error) {

@@ -8,11 +8,12 @@ import { type Item, type ItemResult, resultOf } from './bulk-reply'
 import { type Condition, conditionOf } from './conditions'
 
 /**
- * 'again' waits and counts as a retry. 'split' goes again in smaller requests. 'blocked' ends the
+ * 'again' waits and counts as a retry. 'split' goes again in smaller requests, and 'separate'
+ * in one for each index. 'blocked' ends the
  * load. 'superseded' and 'replay' are how the order of a document's operations is put right.
  */
 export type Outcome =
-  'stored' | 'rejected' | 'again' | 'split' | 'blocked' | 'superseded' | 'replay'
+  'stored' | 'rejected' | 'again' | 'split' | 'separate' | 'blocked' | 'superseded' | 'replay'
 
 export interface Verdict {
   position: number
@@ -37,7 +38,7 @@ const IN_FAILURE_STORE = {
 const PRESSURE = /operation_bytes=(\d+).*max_\w+_bytes=(\d+)/
 
 export const isPending = ({ outcome }: Verdict) =>
-  outcome === 'again' || outcome === 'split' || outcome === 'blocked'
+  outcome === 'again' || outcome === 'split' || outcome === 'separate' || outcome === 'blocked'
 
 export function isApplied(item: Item): boolean {
   const { status, error, failure_store } = resultOf(item) as ItemResult
@@ -64,14 +65,21 @@ function itemErrorOf(error: unknown): ItemError {
   return { type: type ?? 'Error', reason: messageOf(error) }
 }
 
-export function judgeItem(batch: Batch<unknown>, position: number, item: Item): Verdict {
+/** `idsAreNew` says that no earlier load can have used this one's generated ids. */
+export function judgeItem(
+  batch: Batch<unknown>,
+  position: number,
+  item: Item,
+  idsAreNew: boolean,
+): Verdict {
   const { status, result, error: given, failure_store } = resultOf(item) as ItemResult
-  // Only an earlier attempt of this load explains a document that has one of its new ids.
+  // Only an earlier attempt, ours or the cluster's own, explains a document that has a new id.
   const storedBefore =
     status === 409 &&
     item.create &&
     batch.has(position, Trait.OwnId) &&
-    batch.has(position, Trait.InDoubt)
+    !batch.has(position, Trait.Unrepeatable) &&
+    (idsAreNew || batch.has(position, Trait.InDoubt))
   if (storedBefore || isApplied(item))
     return {
       position,
@@ -88,7 +96,7 @@ export function judgeItem(batch: Batch<unknown>, position: number, item: Item): 
   const error =
     typeof given === 'object' && given ? given : { type: `http_${status}`, reason: given }
   const collided = status === 409 && !item.update && batch.has(position, Trait.Unrepeatable)
-  const condition = conditionOf(error)
+  const condition = conditionOf(error, status)
   let outcome: Outcome = status === 429 || isUnavailable(status) ? 'again' : 'rejected'
   if (condition) outcome = 'blocked'
   else if (error.type === INVALID_REQUEST) outcome = 'split'
@@ -104,7 +112,7 @@ export function judgeFailure(cause: unknown): Omit<Verdict, 'position'> {
     const passes = cause instanceof ClientError && PASSING_FAULTS.includes(cause.code)
     return { ...facts, outcome: passes ? 'again' : 'blocked' }
   }
-  const condition = conditionOf(error)
+  const condition = conditionOf(error, status)
   if (condition) return { ...facts, outcome: 'blocked', condition }
   if (
     status === 413 ||

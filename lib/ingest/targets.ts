@@ -1,0 +1,115 @@
+// What a load learns of the indices that it writes to.
+import { rawRequest } from '../api/raw-request'
+import { isRecord } from '../common/checks'
+import { ResponseError } from '../common/errors'
+import type { Connection } from '../transport/request'
+import { isUnavailable } from '../transport/retry'
+import { type Batch, Trait } from './batch'
+import { type Item, resultOf } from './bulk-reply'
+import { isApplied } from './verdict'
+
+const ROUTING_SETTINGS = 'index.mode,index.routing_path,index.logsdb.route_on_sort_fields'
+/** No server can store this. One that derives ids from documents fails on its routing first. */
+const PROBE = '{"create":{"_id":"probe","pipeline":"_none"}}\n[]\n'
+
+function replacesIds(index: unknown): boolean {
+  const settings = isRecord(index) && isRecord(index.settings) ? index.settings : {}
+  return (
+    settings['index.logsdb.route_on_sort_fields'] === 'true' ||
+    (settings['index.mode'] === 'logsdb' && settings['index.routing_path'] !== undefined)
+  )
+}
+
+export class Targets {
+  /** The index that actions without one go to. */
+  readonly defaultName: string
+  /** Until then, replies are asked to show where each record went. */
+  hasStored = false
+  readonly #connection: Connection
+  /** The concrete indices that replies have shown to take records. */
+  readonly #written = new Set<string>()
+  /** By the name that actions use. A repeat is harmless only under the same id. */
+  readonly #keepsIds = new Map<string, boolean>()
+  #anyReplacesIds = false
+
+  constructor(connection: Connection, defaultName: string | undefined) {
+    this.#connection = connection
+    this.defaultName = defaultName ?? ''
+  }
+
+  nameOf(target: Record<string, unknown>): string {
+    return String(target._index ?? this.defaultName)
+  }
+
+  isInUse(name: string): boolean {
+    return name === this.defaultName || this.#written.has(name)
+  }
+
+  /** Takes a reply that shows each item's index and id. */
+  learnFrom(batch: Batch<unknown>, positions: number[], items: Item[]): void {
+    let last: string | undefined
+    items.forEach((item, order) => {
+      if (!isApplied(item)) return
+      this.hasStored = true
+      const { _index, _id, result } = resultOf(item) ?? {}
+      if (_index === undefined || _index === last) return
+      last = _index
+      this.#written.add(_index)
+      if (!(item.index ?? item.create) || _id === undefined || result === 'noop') return
+      const target = batch.target(positions[order] as number)
+      if (target._id !== undefined) this.#note(this.nameOf(target), String(target._id) === _id)
+    })
+    this.markUnrepeatable(batch)
+  }
+
+  /** Marks the records that would be stored again, under another id, if they were repeated. */
+  markUnrepeatable(batch: Batch<unknown>): void {
+    if (!this.#anyReplacesIds) return
+    for (let position = 0; position < batch.records; position++) {
+      if (
+        batch.storesDocument(position) &&
+        this.#keepsIds.get(this.nameOf(batch.target(position))) === false
+      )
+        batch.mark(position, Trait.Unrepeatable)
+    }
+  }
+
+  /** Finds out about the indices of these records. Throws while the cluster cannot be asked. */
+  async ask(batch: Batch<unknown>, positions: number[]): Promise<void> {
+    const storing = positions.filter((position) => batch.storesDocument(position))
+    for (const name of new Set(storing.map((position) => this.nameOf(batch.target(position))))) {
+      const keeps = this.#keepsIds.get(name) ?? (await this.#askWhetherIdsAreKept(name))
+      if (keeps !== undefined) this.#note(name, keeps)
+    }
+    this.markUnrepeatable(batch)
+  }
+
+  #note(name: string, keeps: boolean): void {
+    this.#keepsIds.set(name, keeps && this.#keepsIds.get(name) !== false)
+    this.#anyReplacesIds ||= !keeps
+  }
+
+  /** Undefined if the index does not exist, and so has nothing that a repeat could double. */
+  async #askWhetherIdsAreKept(name: string): Promise<boolean | undefined> {
+    const { send, settings } = this.#connection
+    const ask = (method: string, suffix: string, body?: string) =>
+      send(rawRequest.request({ method, path: `/${encodeURIComponent(name)}${suffix}`, body }), {
+        ...settings,
+        maxRetries: method === 'GET' ? settings.maxRetries : 0,
+      })
+    try {
+      const indices = await ask('GET', `/_settings/${ROUTING_SETTINGS}?flat_settings=true`).catch(
+        async (error) => {
+          if (!(error instanceof ResponseError && error.type === 'security_exception')) throw error
+          return JSON.stringify(await ask('POST', '/_bulk', PROBE))
+        },
+      )
+      if (typeof indices === 'string') return !indices.includes('Error extracting routing')
+      return !Object.values(isRecord(indices) ? indices : {}).some(replacesIds)
+    } catch (error) {
+      if (!(error instanceof ResponseError) || error.status === 429 || isUnavailable(error.status))
+        throw error
+      return error.status === 404 ? undefined : true
+    }
+  }
+}
