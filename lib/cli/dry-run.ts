@@ -1,5 +1,5 @@
 import { messageOf } from '../common/errors'
-import { idPrefix } from '../ingest/ids'
+import { Ids, idPrefix } from '../ingest/ids'
 import type { OperationSink } from '../ingest/operations'
 import type { OperationOptions } from '../load/options'
 import { Failures, type Summary } from '../load/outcome'
@@ -57,7 +57,7 @@ export async function dryRun(
 
   try {
     for (const input of inputs)
-      if (open) await readInput(input, operations, idPrefix(), sinkFor(input), print)
+      if (open) await readInput(input, operations, new Ids(idPrefix()), sinkFor(input), print)
   } catch (fault) {
     error = messageOf(fault)
   }

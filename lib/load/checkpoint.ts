@@ -14,6 +14,7 @@ import { resolve } from 'node:path'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
 import { idPrefix } from '../ingest/ids'
+import type { Selection } from '../records/records'
 import type { Range } from './ranges'
 
 const VERSION = 2
@@ -24,6 +25,8 @@ export interface FileRecord {
   path: string
   fingerprint: string
   idPrefix: string
+  /** In its place, for the first record. */
+  firstIdPrefix?: string
 }
 
 export interface Checkpoint {
@@ -68,6 +71,13 @@ export function recordOf(path: string, { size, mtimeMs }: Stats): FileRecord {
     fingerprint,
     idPrefix: idPrefix(`${resolve(path)}:${fingerprint}:${mtimeMs}`),
   }
+}
+
+/** With ids that no other record of the file has. */
+export function withSelection(file: FileRecord, selection: Selection | undefined): FileRecord {
+  if (!selection) return file
+  const own = idPrefix(`${file.idPrefix}:${selection.name}`)
+  return { ...file, [selection.firstOnly ? 'firstIdPrefix' : 'idPrefix']: own }
 }
 
 export function newCheckpoint(
@@ -123,7 +133,9 @@ export function readCheckpoint(path: string): Checkpoint | undefined {
     [stored.settled, stored.unsent].every(areRanges) &&
     isRecord(stored.flags) &&
     Array.isArray(stored.files) &&
-    stored.files.every((file) => /^[\w-]{16}$/.test(file?.idPrefix)) &&
+    stored.files.every((file) =>
+      /^([\w-]{16}){1,2}$/.test(file?.idPrefix + (file?.firstIdPrefix ?? '')),
+    ) &&
     typeof stored.rejects?.path === 'string' &&
     [stored.done, stored.sent, stored.successful, stored.failed, stored.rejects.bytes].every(
       (count) => Number.isSafeInteger(count) && count >= 0,

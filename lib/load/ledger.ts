@@ -62,7 +62,9 @@ export class Ledger {
     state.sent = Math.max(state.sent, first + batch.records)
     state.unsent = without(state.unsent, [first, first + batch.records])
     if (batch.anyTraits & Trait.Unrepeatable) state.unrepeatable = true
-    if (batch.anyTraits & (Trait.Unrepeatable | Trait.Conditional)) this.#save()
+    // Only the reply to the first batch shows whether the index keeps our ids.
+    if (batch.first === 0 || batch.anyTraits & (Trait.Unrepeatable | Trait.Conditional))
+      this.#save()
   }
 
   /** Puts every outcome so far on the disk, so that no crash can have those records sent again. */
@@ -73,7 +75,15 @@ export class Ledger {
   }
 
   /** Batches are booked in the order of the input, which the rejects file then keeps. */
-  finish({ first, records, columns: { fates, traits }, stored, rejections }: Batch<Tag>): void {
+  finish({
+    first,
+    records,
+    columns: { fates, traits },
+    stored,
+    rejections,
+    anyTraits,
+  }: Batch<Tag>): void {
+    if (anyTraits & Trait.Unrepeatable) this.state.unrepeatable = true
     const columns = { fates: fates.slice(0, records), traits: traits.slice(0, records) }
     const batch = { first, records, columns, stored, rejections }
     Object.assign(this.#entries.get(first) as Entry, { batch, finished: true })

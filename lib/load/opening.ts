@@ -9,6 +9,7 @@ import {
   newCheckpoint,
   readCheckpoint,
   recordOf,
+  withSelection,
 } from './checkpoint'
 import type { Say, StateOptions } from './options'
 import { RejectsFile } from './rejects-file'
@@ -18,6 +19,9 @@ export interface Opening {
   state: Checkpoint
   /** Undefined where an input cannot be read twice. */
   checkpointPath: string | undefined
+  isResumed?: boolean
+  /** The unfinished load that this one starts again. */
+  restarts?: Checkpoint
 }
 
 export function refuseToOverwriteInputs(
@@ -71,7 +75,7 @@ export function openingFor(inputs: Input[], options: StateOptions, say: Say): Op
     if (moves && bytes > 0) say(`The records rejected before stay in ${path}`)
     if (moves) stored.rejects = fresh.rejects
     say(`Resuming after ${stored.successful + stored.failed} records`)
-    return { state: stored, checkpointPath }
+    return { state: stored, checkpointPath, isResumed: true }
   }
   if (
     stored?.unrepeatable &&
@@ -83,13 +87,22 @@ export function openingFor(inputs: Input[], options: StateOptions, say: Say): Op
     )
   }
   if (options.resume) say('There is no checkpoint, so the load starts from the beginning')
-  else if (stored) {
+  else if (stored)
     say(
       'An earlier load did not finish. Starting again; --resume would go on from where it stopped',
     )
-    // What that load stored under these same ids is not a conflict.
-    if (!stored.unrepeatable && stored.files[0]?.idPrefix === files[0]?.idPrefix)
-      fresh.sent = stored.sent
-  }
-  return { state: fresh, checkpointPath }
+  return { state: fresh, checkpointPath, restarts: stored }
+}
+
+/** Settles a new load's ids, once it is known which of their records the inputs give. */
+export function assignIds({ state, isResumed, restarts }: Opening, inputs: Input[]): void {
+  if (isResumed) return
+  state.files = state.files.map((file, at) => withSelection(file, inputs[at]?.selection))
+  // What the earlier load stored under these same ids is not a conflict.
+  if (
+    restarts &&
+    !restarts.unrepeatable &&
+    restarts.files[0]?.idPrefix === state.files[0]?.idPrefix
+  )
+    state.sent = restarts.sent
 }

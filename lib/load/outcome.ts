@@ -1,4 +1,4 @@
-import { excerpt } from '../common/text'
+import { abridge } from '../common/text'
 import type { Rejection } from '../ingest/batch'
 import { describeServerError } from '../transport/outcome'
 import type { Origin } from './rejects-line'
@@ -20,7 +20,7 @@ export class Failures {
       group.count++
       return
     }
-    const reason = excerpt(describeServerError(error).slice(`${error.type}: `.length), 400)
+    const reason = abridge(describeServerError(error).slice(`${error.type}: `.length), 400)
     const hint = reason.includes('op_type of create') ? ' (give --op create)' : ''
     this.#groups.set(type, { type, count: 1, example: { file, line, reason: reason + hint } })
   }

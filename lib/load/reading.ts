@@ -1,6 +1,6 @@
 // Reading the inputs, which a real load and a dry run do alike.
 import type { Rejection } from '../ingest/batch'
-import { Ids } from '../ingest/ids'
+import type { Ids } from '../ingest/ids'
 import { type OperationSink, OperationWriter } from '../ingest/operations'
 import type { Input, Inspection } from '../records/input'
 import type { BadRecord } from '../records/records'
@@ -10,7 +10,7 @@ import type { Origin } from './rejects-line'
 export async function readInput(
   input: Input,
   options: OperationOptions,
-  prefix: string,
+  ids: Ids,
   sink: OperationSink,
   proceed: () => Promise<boolean>,
 ): Promise<void> {
@@ -19,7 +19,7 @@ export async function readInput(
       operation: options.operation,
       idField: input.fieldFor(options.idField),
       routingField: input.fieldFor(options.routingField),
-      ids: options.serverIds ? undefined : new Ids(prefix),
+      ids: options.serverIds ? undefined : ids,
       mending: input.format === 'rejects',
       keepsTypes: options.keepsTypes ?? false,
       note: (line) => input.note(line),

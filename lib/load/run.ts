@@ -1,10 +1,11 @@
 // A load from its inputs to its summary.
 import { rawRequest } from '../api/raw-request'
 import { messageOf } from '../common/errors'
+import { isForbidden } from '../ingest/mapping'
 import { hasTypes } from '../ingest/versions'
 import type { Input } from '../records/input'
 import type { Connection } from '../transport/request'
-import { openingFor } from './opening'
+import { assignIds, openingFor } from './opening'
 import type { DeliveryOptions, OperationOptions, Say, StateOptions } from './options'
 import type { Summary } from './outcome'
 import { bringsActions, inspectAll } from './reading'
@@ -35,6 +36,7 @@ export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Su
     expected: () => target.expected(),
     say: decide,
   })
+  assignIds(opening, inputs)
   const stores = options.operations.operation !== 'delete'
   await target.prepare(stores ? inputs : [])
   const keepsTypes =
@@ -53,6 +55,11 @@ export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Su
     else if (options.refresh)
       await connection.send(rawRequest.request({ method: 'POST', path }), connection.settings)
   } catch (error) {
+    // No second run could do better, and the records show at the index's next refresh.
+    if (isForbidden(error)) {
+      say('The refresh was left out: it needs the maintenance privilege on the index')
+      return summary
+    }
     return { ...summary, complete: false, error: `the refresh failed: ${messageOf(error)}` }
   }
   return summary

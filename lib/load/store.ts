@@ -3,10 +3,12 @@ import { topLevelEndpoint } from '../api/methods'
 import { messageOf } from '../common/errors'
 import { Trait } from '../ingest/batch'
 import { BULK_DEFAULTS } from '../ingest/bulk-options'
+import { Ids } from '../ingest/ids'
 import type { OperationSink } from '../ingest/operations'
 import { Pipeline } from '../ingest/pipeline'
 import type { Input } from '../records/input'
 import type { Connection } from '../transport/request'
+import type { FileRecord } from './checkpoint'
 import { Ledger, type Tag } from './ledger'
 import type { Opening } from './opening'
 import type { DeliveryOptions, OperationOptions, Say } from './options'
@@ -77,6 +79,7 @@ export class Store {
       concurrency: delivery.concurrency,
       retries: delivery.retries,
       detail: 'status',
+      idsAreNew: inputs.every(({ file }) => !file),
       trial: TRIAL,
       endsAt: () => true,
       beforeSend: (batch) => this.#ledger.start(batch),
@@ -160,8 +163,14 @@ export class Store {
     }
     for (const [position, input] of this.#inputs.entries()) {
       if (this.#stopReason !== undefined) return
-      const prefix = this.#ledger.state.files[position]?.idPrefix as string
-      await readInput(input, operations, prefix, this.#sinkFor(input, position), proceed)
+      const { idPrefix, firstIdPrefix } = this.#ledger.state.files[position] as FileRecord
+      await readInput(
+        input,
+        operations,
+        new Ids(idPrefix, firstIdPrefix),
+        this.#sinkFor(input, position),
+        proceed,
+      )
     }
   }
 

@@ -5,7 +5,9 @@ import { NumberKind } from '../engine/cutter'
 import {
   expectedTypes,
   fetchMapping,
-  type Mapping,
+  hiddenMappingWarning,
+  isForbidden,
+  type MappingView,
   mappingOf,
   WHOLE_NUMBERS,
 } from '../ingest/mapping'
@@ -49,52 +51,99 @@ export class TargetIndex {
 
   /** By the index's mapping or, if there is no index, by the file's. */
   async expected(): Promise<Map<string, ExpectedType>> {
-    const present = await this.#fetch()
-    return expectedTypes(typeof present === 'string' ? mappingOf([this.#body?.mappings]) : present)
+    return expectedTypes((await this.#fetch()).mapping ?? mappingOf([this.#body?.mappings]))
   }
 
   /** Creates the index if there is a mapping file, and maps what a server would map wrongly. */
   async prepare(inputs: Input[]): Promise<void> {
-    if (this.#body)
-      this.#say(
-        (await this.#create(this.#body))
-          ? `Created ${this.#name}`
-          : `${this.#name} exists, so it keeps its mapping`,
-      )
     const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)
-    if (size < WORTH_ASKING_FIRST || (await this.#fetch()) !== 'unknown')
+    const isWorthSurvey = ({ mapping, absent, hidden }: MappingView) =>
+      mapping ?? (absent || hidden)
+    if (size < WORTH_ASKING_FIRST || isWorthSurvey(await this.#fetch()))
       for (const input of inputs) await input.surveyNumbers()
-    const wanted = [...numbersOf(inputs)].flatMap(([path, kinds]) =>
-      kinds === MIXED ? [[path, 'double']] : [],
+    const wanted = new Map(
+      [...numbersOf(inputs)].flatMap(([path, kinds]) =>
+        kinds === MIXED ? [[path, 'double']] : [],
+      ),
     )
-    if (inputs.some(({ hasGeometry }) => hasGeometry)) wanted.push(['geometry', 'geo_shape'])
-    if (wanted.length === 0) return
+    if (inputs.some(({ hasGeometry }) => hasGeometry)) wanted.set('geometry', 'geo_shape')
+    const before = wanted.size > 0 ? await this.#fetch() : await this.#mapping
+    if (before?.hidden) return this.#prepareUnseen(inputs, wanted, before)
+    if (this.#body) await this.#createFromFile(this.#body)
     // Created bare, it gets what its templates say, and those win.
-    if ((await this.#fetch()) === 'absent') await this.#create({}).catch(() => {})
-    const present = await this.#fetch()
-    if (typeof present === 'string') return
-    const isFree = (type: string) => present.isOpen || type === 'geo_shape'
-    for (const [path, type] of wanted as [string, string][])
-      if (!present.fields.has(path) && isFree(type)) await this.#map(path, type, inputs)
+    else if (wanted.size > 0 && before?.absent) await this.#create({}).catch(() => {})
+    const { mapping } = wanted.size > 0 ? await this.#fetch() : {}
+    for (const [path, type] of wanted)
+      if (mapping && !mapping.fields.has(path) && (mapping.isOpen || type === 'geo_shape'))
+        await this.#map(path, type, inputs)
   }
 
   /** Names the fields whose fractions the index does not, or may not, keep. */
   async warnOfLostFractions(inputs: Input[]): Promise<void> {
     const fractional = [...numbersOf(inputs)].filter(([, kinds]) => kinds & NumberKind.Fraction)
     if (fractional.length === 0) return
-    const present = await fetchMapping(this.#connection, this.#name)
+    const { mapping, absent } = await fetchMapping(this.#connection, this.#name)
     for (const [path, kinds] of fractional) {
-      const type = typeof present === 'string' ? undefined : present.fields.get(path)?.type
+      const type = mapping?.fields.get(path)?.type
       const cure = 'load into an index that maps it as a double (--mapping)'
       if (type && WHOLE_NUMBERS.test(type))
         this.#say(
           `${path} has fractions, but is mapped as ${type}, so searches and sums cut them off: ${cure}`,
         )
-      else if (present === 'unknown' && kinds === MIXED && !this.#named.has(path))
+      else if (!mapping && !absent && kinds === MIXED && !this.#named.has(path))
         this.#say(
           `${path} has whole numbers and fractions, and its mapping cannot be seen. If that is long, ${cure}`,
         )
     }
+  }
+
+  /** Dynamic templates yield to an index template that we cannot see, where a mapping would replace it. */
+  async #prepareUnseen(
+    inputs: Input[],
+    wanted: Map<string, string>,
+    { mapping }: MappingView,
+  ): Promise<void> {
+    const missing = [...wanted].filter(([path]) => !mapping?.fields.has(path))
+    const given = (this.#body?.mappings ?? {}) as { dynamic_templates?: unknown[] }
+    const ours = missing.map(([path, type]) => ({
+      [`esf_${path}`]: { path_match: path, mapping: { type } },
+    }))
+    const dynamic_templates = [...(given.dynamic_templates ?? []), ...ours]
+    const body =
+      ours.length > 0 ? { ...this.#body, mappings: { ...given, dynamic_templates } } : this.#body
+    const created =
+      body !== undefined &&
+      (await (this.#body ? this.#createFromFile(body) : this.#create(body).catch(() => false)))
+    const fields = missing.map(([path, type]) => `${path} as ${type}`).join(', ')
+    for (const [path] of missing) this.#named.add(path)
+    if (missing.length > 0)
+      this.#say(
+        created
+          ? `Mapped ${fields}, unless a template says otherwise, which cannot be seen without the view_index_metadata privilege`
+          : `Did not map ${fields}: the mapping cannot be read without the view_index_metadata privilege. A new field is mapped by its first value, which can cut off fractions`,
+      )
+    const columns = inputs.flatMap(({ inferredColumns }) => inferredColumns)
+    if (!mapping && columns.length > 0) this.#say(hiddenMappingWarning([...new Set(columns)]))
+  }
+
+  async #createFromFile(body: object): Promise<boolean> {
+    try {
+      const created = await this.#create(body)
+      this.#say(created ? `Created ${this.#name}` : `${this.#name} exists, so it keeps its mapping`)
+      return created
+    } catch (error) {
+      // A user who may only write cannot even ask whether the index is there.
+      if (!isForbidden(error) || (await this.#exists()) === false) throw error
+      this.#say(
+        `--mapping is not applied: that needs the create_index privilege, and seeing whether ${this.#name} exists needs view_index_metadata`,
+      )
+      return false
+    }
+  }
+
+  /** Undefined if the cluster does not say. */
+  #exists(): Promise<boolean | undefined> {
+    return this.#send('HEAD', '').then(Boolean, () => undefined)
   }
 
   async #map(path: string, type: string, inputs: Input[]): Promise<void> {
@@ -129,12 +178,12 @@ export class TargetIndex {
       if (!(error instanceof ResponseError)) throw error
       if (error.type === 'resource_already_exists_exception') return false
       // For the other two, and for a user who may only write, the refusal has many wordings.
-      if (await this.#send('HEAD', '').catch(() => false)) return false
+      if (await this.#exists()) return false
       throw error
     }
   }
 
-  #fetch(): Promise<Mapping | 'absent' | 'unknown'> {
+  #fetch(): Promise<MappingView> {
     this.#mapping ??= fetchMapping(this.#connection, this.#name)
     return this.#mapping
   }

@@ -3,7 +3,7 @@ import { closeSync, createReadStream, openSync, type Stats, statSync } from 'nod
 import { InputError, messageOf } from '../common/errors'
 import type { Format } from './detect'
 import { type Plan, type PlanChoices, planFor } from './plan'
-import type { NumberKinds, ReadContext, RecordSink } from './records'
+import type { NumberKinds, ReadContext, RecordSink, Selection } from './records'
 import { Decoder } from './text/decode'
 import { fileChunks, openText, type TextStream } from './text/text-stream'
 
@@ -62,6 +62,15 @@ export class Input {
 
   get hasGeometry(): boolean {
     return this.#plan?.hasGeometry ?? false
+  }
+
+  get selection(): Selection | undefined {
+    return this.#plan?.selection
+  }
+
+  /** The columns that are written as something other than text, by their looks alone. */
+  get inferredColumns(): string[] {
+    return this.#plan?.inferred ?? []
   }
 
   /** Tells the user of a decision about this input, once. */

@@ -6,7 +6,14 @@ import { bulkReader } from './bulk-format'
 import { bulkLayoutOf, detectFormat, type Format } from './detect'
 import { JsonReader } from './json/reader'
 import { decideJson } from './json/wrappers'
-import { documentOf, NOT_UTF8, type ReadContext, type Reader, type RecordSink } from './records'
+import {
+  documentOf,
+  NOT_UTF8,
+  type ReadContext,
+  type Reader,
+  type RecordSink,
+  type Selection,
+} from './records'
 import { rejectsReader } from './rejects-format'
 import type { Column } from './table/cells'
 import { findHeader } from './table/header'
@@ -30,6 +37,9 @@ export interface Plan {
   details: string[]
   reader(sink: RecordSink, context: ReadContext): Reader
   hasGeometry?: boolean
+  selection?: Selection
+  /** The columns of a table that are written as something other than text, by their looks alone. */
+  inferred?: string[]
   /** The columns whose fields have other names. */
   renamed?: Map<string, string>
 }
@@ -92,6 +102,10 @@ async function planTable(
     format,
     details,
     renamed,
+    selection: header.followsTable ? { name: `line ${header.line}` } : undefined,
+    inferred: layout.columns.flatMap(({ name, type, mapped }) =>
+      type === 'text' || mapped || given.types.has(name) ? [] : name,
+    ),
     reader: (sink, shared) => tableReader(layout, shared, sink, header),
   }
 }
@@ -132,7 +146,7 @@ export async function planFor(
         all: source.rereadable ? chunks : undefined,
       }
       // A file that is said to be NDJSON has one record on each line, even if it has but one line.
-      const { layout, details, hasGeometry } = await decideJson(
+      const { layout, details, hasGeometry, selection } = await decideJson(
         json,
         format === 'ndjson',
         records ?? (choices.format === 'ndjson' ? '.' : undefined),
@@ -142,6 +156,7 @@ export async function planFor(
         format,
         details: [layout.lines ? 'NDJSON' : 'JSON', ...details],
         hasGeometry,
+        selection,
         reader: (sink, shared) => new JsonReader(layout, shared, sink),
       }
     }

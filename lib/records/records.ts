@@ -76,6 +76,13 @@ export function noteKinds(all: NumberKinds, path: string, kinds: NumberKind): vo
   all.set(path, (all.get(path) ?? 0) | kinds)
 }
 
+/** A choice of other records than a file gives by default, which must not share their ids. */
+export interface Selection {
+  name: string
+  /** By default the file is one record, so only the first id is taken. */
+  firstOnly?: boolean
+}
+
 /** What all readers of one input share. */
 export interface ReadContext {
   /** The size of the largest record. */

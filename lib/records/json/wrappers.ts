@@ -2,7 +2,7 @@
 import { objectIn } from '../../common/json'
 import { describe } from '../../common/text'
 import { Feed } from '../feed'
-import type { ReadContext } from '../records'
+import type { ReadContext, Selection } from '../records'
 import { outOfFeature } from './envelopes'
 import { frameIn, type Outline } from './frames'
 import type { JsonLayout } from './reader'
@@ -13,6 +13,8 @@ export interface JsonDecision {
   /** In words, with the flag that decides otherwise. */
   details: string[]
   hasGeometry?: boolean
+  isOneDocument?: boolean
+  selection?: Selection
 }
 
 export interface JsonSample {
@@ -74,6 +76,7 @@ const PAGING_OR_STATUS = new RegExp(
 const isPaging = (key: string) => PAGING_OR_STATUS.test(key.toLowerCase().replace(/[-_]/g, ''))
 const wraps = (key: string, others: string[]) =>
   others.length === 0 || (USUAL_NAMES.test(key) && others.every(isPaging))
+const DEEPEST_LIST = 8
 const ITSELF = '(--records . loads it as one document)'
 
 /** The way to the list of objects, through objects that wrap it. */
@@ -114,7 +117,7 @@ function oneDocument(bytes: Buffer, outline: Outline, lines: boolean): JsonDecis
   const details = lists
     .slice(0, 3)
     .map(({ key }) => `it is one document; --records ${key} would load that list`)
-  return { layout: { lines }, details }
+  return { layout: { lines }, details, isOneDocument: true }
 }
 
 /** What follows a long list shows only at the end of the file. */
@@ -137,8 +140,46 @@ function givenPath(records: string, outline: Outline): string[] {
   return whole ? [whole.key] : records.split('.').map(written)
 }
 
+/** The way to the first list of objects that only objects enclose. */
+function firstListIn(bytes: Buffer, outline: Outline, depth = 0): string[] | undefined {
+  for (const { key, start, end } of outline) {
+    if (bytes[start] === OPEN_BRACKET && bytes[skipSpace(bytes, start + 1, end)] === OPEN_BRACE)
+      return [key]
+    const inner =
+      depth < DEEPEST_LIST && firstListIn(bytes, membersOf(bytes, start, end), depth + 1)
+    if (inner) return [key, ...inner]
+  }
+  return undefined
+}
+
+/** Undefined if `chosen` has the records that the file gives without --records. */
+function selectionOf(
+  bytes: Buffer,
+  chosen: JsonDecision,
+  usual: JsonDecision,
+): Selection | undefined {
+  const nameOf = ({ layout, hasGeometry }: JsonDecision) =>
+    JSON.stringify(layout.path ?? (layout.reshape && !hasGeometry ? 'rows' : '.'))
+  const name = nameOf(chosen)
+  if (name === nameOf(usual)) return undefined
+  const first = firstListIn(bytes, membersOf(bytes, skipSpace(bytes, 0, bytes.length)))
+  return { name, firstOnly: usual.isOneDocument === true && name === JSON.stringify(first) }
+}
+
 /** `lines` says whether the sample looks like one record on each line. */
 export async function decideJson(
+  sample: JsonSample,
+  lines: boolean,
+  records: string | undefined,
+  context: ReadContext,
+): Promise<JsonDecision> {
+  const chosen = await findRecords(sample, lines, records, context)
+  if (records === undefined || !sample.all) return chosen
+  const usual = await findRecords(sample, lines, undefined, context).catch(() => chosen)
+  return { ...chosen, selection: selectionOf(sample.bytes, chosen, usual) }
+}
+
+async function findRecords(
   { bytes, isWhole, all }: JsonSample,
   lines: boolean,
   records: string | undefined,

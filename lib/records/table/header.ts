@@ -21,6 +21,8 @@ export interface Header {
   line: number
   /** How many lines with text stand above it. */
   preamble: number
+  /** It was named, and another table stands above it. */
+  followsTable?: boolean
   /** The line below it, if that is no data. */
   skippedBelow?: { line: number; holds: 'units' | 'dashes' }
   /** The byte and the line at which the rows begin. */
@@ -183,6 +185,21 @@ function chooseBackslashes(sample: Sample, delimiter: string): Backslashes {
     : Backslashes.IfNeeded
 }
 
+/** Whether a row of names has a row of its width below it, as a preamble of settings has not. */
+function startsWithTable(bytes: Buffer, delimiter: string): boolean {
+  const rows = sampleRows({ bytes, whole: true, linesBefore: 0 }, { delimiter })
+  return rows.some(({ cells }, at) => {
+    const below = rows.slice(at + 1, at + 3).filter((row) => row.cells.length === cells.length)
+    const hasValues = (column: number) => below.every((row) => isValue(row.cells[column] ?? ''))
+    return (
+      cells.length > 1 &&
+      cells.every((cell) => cell !== '' && !cell.endsWith(':') && !isValue(cell)) &&
+      below.length >= (cells.length > 2 ? 1 : 2) &&
+      cells.some((_, column) => hasValues(column))
+    )
+  })
+}
+
 /** Undefined for a file with no rows at all. */
 export function findHeader(
   bytes: Buffer,
@@ -261,6 +278,12 @@ export function findHeader(
     cells,
     line: row.line,
     preamble: rows.indexOf(row) + skipped.lines,
+    followsTable:
+      headerLine !== undefined &&
+      startsWithTable(
+        bytes.subarray(0, skipped.bytes + (rows[rows.indexOf(row) - 1]?.end ?? 0)),
+        delimiter,
+      ),
     skippedBelow: below && { line: below.line, holds: rule ? 'dashes' : 'units' },
     dataOffset: skipped.bytes + last.end,
     dataLine: last.nextLine,
