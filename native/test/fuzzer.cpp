@@ -19,7 +19,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   try {
     std::size_t accounted = 0;
     for (const esf::Request& request : esf::unpackRequests(input)) {
-      accounted += 32 + request.url.size() + request.headers.size() + request.body.size();
+      accounted += 36 + request.url.size() + request.headers.size() + request.body.size();
     }
     if (accounted != size) std::abort();
   } catch (const std::invalid_argument&) {

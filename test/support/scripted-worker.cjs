@@ -22,7 +22,7 @@ function gather(count) {
 function respond(response, answer) {
   if (answer === 'hang') return
   if (answer === 'reset') return response.socket.destroy()
-  if (answer.raw !== undefined) return response.socket.end(answer.raw)
+  if (answer.raw !== undefined) return response.socket.end(answer.raw, 'latin1')
   const { status = 200, headers, body = {} } = answer
   response.writeHead(status, {
     'content-type': 'application/json',
@@ -52,11 +52,13 @@ const server = require(tls ? 'node:https' : 'node:http').createServer(
     } catch {
       return
     }
-    const { method, url, headers } = incoming
+    const { method, url, headers, rawHeaders } = incoming
     const bytes = Buffer.concat(chunks)
     const body = (headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes).toString()
-    countsByUrl.set(url, (countsByUrl.get(url) ?? 0) + 1)
     const path = url.split('?')[0]
+    // A load asks for more or less detail from one request to the next.
+    const counted = path.endsWith('/_bulk') ? path : url
+    countsByUrl.set(counted, (countsByUrl.get(counted) ?? 0) + 1)
     const request = {
       method,
       url,
@@ -64,7 +66,7 @@ const server = require(tls ? 'node:https' : 'node:http').createServer(
       headers,
       body,
       id: decodeURIComponent(path.split('/').at(-1)),
-      nth: countsByUrl.get(url),
+      nth: countsByUrl.get(counted),
       at: Date.now(),
       atOnce: ++running,
     }
@@ -78,7 +80,7 @@ const server = require(tls ? 'node:https' : 'node:http').createServer(
       }))
       return { body: { errors: items.some((item) => Object.values(item)[0].error), items } }
     }
-    const answer = (await handle({ ...request, data, state: log.state, bulk })) ?? {
+    const answer = (await handle({ ...request, rawHeaders, data, state: log.state, bulk })) ?? {
       body: { _id: request.id, found: true },
     }
     if (answer.together) await gather(answer.together)

@@ -4,8 +4,9 @@ import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { createServer as createSecureServer } from 'node:https'
 import { connect as dial } from 'node:net'
+import { createServer as createTlsServer } from 'node:tls'
 import { expect, onTestFinished, test } from 'vitest'
-import { makeCertificates } from '../../scripts/lib/network.mjs'
+import { freePorts, makeCertificates } from '../../scripts/lib/network.mjs'
 import { connect, esf, runScript, scratch, thrown } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
@@ -151,7 +152,37 @@ test('a certificate that fails on a reconnect does not hide the first send', asy
   })
   await promises.ping()
   await expect(promises.index({ index: 'a', body: {} })).rejects.toMatchObject({
-    code: 'ESF_CERTIFICATE',
+    code: 'ESF_CONNECTION',
     outcomeUnknown: true,
   })
+})
+
+test('a refused connection is no certificate error, whatever the host is called', async () => {
+  const healthy = await serve()
+  const [port] = await freePorts(1)
+  const client = connect([`http://certificate-alerts.localhost:${port}`, healthy])
+  expect(client.get({ index: 'a', id: 1 }).found).toBe(true)
+})
+
+test('a gateway that refuses an upload and closes is heard every time', async () => {
+  const { pem } = await secure()
+  const gateway = createTlsServer(pem, (socket) => {
+    socket.on('error', () => {})
+    socket.once('data', () =>
+      socket.write('HTTP/1.1 413 Too Large\r\ncontent-length: 0\r\nconnection: close\r\n\r\n', () =>
+        socket.destroy(),
+      ),
+    )
+  }).listen(0, '127.0.0.1')
+  onTestFinished(() => gateway.close())
+  await once(gateway, 'listening')
+  const { promises } = connect(`https://127.0.0.1:${gateway.address().port}`, {
+    sslVerification: pem.ca,
+  })
+  const body = JSON.stringify({ text: 'x'.repeat(8_000_000) })
+  for (let round = 0; round < 25; round++)
+    await expect(promises.index({ index: 'a', body })).rejects.toMatchObject({
+      status: 413,
+      outcomeUnknown: false,
+    })
 })
