@@ -100,7 +100,9 @@ test('records that cannot be written are reported, and the rest go on', async ()
 
 describe('faults', () => {
   test('when the outcome is unknown, server ids and scripts are reported and not repeated', async () => {
-    const server = await serve(({ nth, bulk }) => (nth === 1 ? { status: 504 } : bulk()))
+    const server = await serve(({ method, nth, bulk }) =>
+      method === 'POST' && nth === 1 ? { status: 504 } : bulk(),
+    )
     const actions = [
       { index: {} },
       [{ update: { _id: 1 } }, { script: 'x' }],
@@ -115,7 +117,7 @@ describe('faults', () => {
     expect(run.dropped.map(({ outcomeUnknown, status }) => [outcomeUnknown, status])).toEqual(
       times(2, () => [true, 504]),
     )
-    expect((await bodies(server))[1]).toBe('{"index":{"_id":2}}\n{"n":2}\n')
+    expect((await bodies(server)).at(-1)).toBe('{"index":{"_id":2}}\n{"n":2}\n')
   })
 
   test.each([413, 400])('a %i for the whole request fails only the guilty record', async (data) => {

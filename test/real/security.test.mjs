@@ -80,6 +80,100 @@ onServers(['elasticsearch-8'], ({ name }) => {
     ])
   })
 
+  /** An API key that has just these rights. */
+  const keyFor = (...indices) =>
+    admin().security.createApiKey({ name: 'narrow', role_descriptors: { narrow: { indices } } })
+  const flagsFor = ({ encoded }) => [
+    ...['--url', node.url, '--api-key', encoded, '--json'],
+    ...['--ca', scratch().file('ca.pem', node.ca)],
+  ]
+  const loadAs = (key, index, content, ...flags) =>
+    runLoad([scratch().file('in', content), '--index', index, ...flagsFor(key), ...flags])
+
+  test("merged gets through two aliases keep each alias's restrictions", () => {
+    admin().indices.create({ index: 'tenants', aliases: { 'of-a': {}, 'of-b': {} } })
+    admin().index({ index: 'tenants', id: 1, document: { tenant: 'b', secret: 1 }, refresh: true })
+    const reads = (tenant, grant) => ({
+      names: [`of-${tenant}`],
+      privileges: ['read'],
+      query: { match: { tenant } },
+      field_security: { grant },
+    })
+    const { encoded } = keyFor(reads('a', ['*']), reads('b', ['tenant']))
+    const client = signedIn({ apiKey: encoded, coalesce: true })
+    const [throughA, throughB] = ['of-a', 'of-b'].map((index) =>
+      client.get({ index, id: 1, client: lazy }),
+    )
+    expect(thrown(() => throughA.found).status).toBe(404)
+    expect(throughB._source).toEqual({ tenant: 'b' })
+  })
+
+  test('a forbidden write through a sibling alias fails alone', () => {
+    admin().indices.create({ index: 'siblings', aliases: { allowed: {}, denied: {} } })
+    const { encoded } = keyFor({ names: ['allowed'], privileges: ['write'] })
+    const client = signedIn({ apiKey: encoded, coalesce: true })
+    const [first, denied, last] = ['allowed', 'denied', 'allowed'].map((index) =>
+      client.index({ index, body: {}, client: lazy }),
+    )
+    expect([first.result, last.result]).toEqual(['created', 'created'])
+    expect(thrown(() => denied.result).status).toBe(403)
+    admin().indices.refresh({ index: 'siblings' })
+    expect(admin().count({ index: 'siblings' }).count).toBe(2)
+  })
+
+  test('one action that names a forbidden index is rejected, and the load goes on', async () => {
+    const key = keyFor({ names: ['actions'], privileges: ['write', 'create_index'] })
+    const actions = times(2000, (n) => `{"index":{${n === 900 ? '"_index":"theirs"' : ''}}}\n{}\n`)
+    const { status, stdout } = await loadAs(key, 'actions', actions.join(''))
+    expect([status, JSON.parse(stdout)]).toMatchObject([1, { successful: 1999, failed: 1 }])
+  })
+
+  test('a user who may only write is told what is left out, and the load ends well', async () => {
+    admin().indices.create({ index: 'blind', mappings: { properties: { v: { type: 'keyword' } } } })
+    const key = keyFor({ names: ['blind'], privileges: ['write'] })
+    const mapping = scratch().file('mapping.json', '{"properties":{}}')
+    const { status, stderr } = await loadAs(
+      key,
+      'blind',
+      'v,w\n1.10,x\n',
+      '--mapping',
+      mapping,
+      '--refresh',
+    )
+    expect(status).toBe(0)
+    expect(stderr).toMatch(/--mapping is not applied.*view_index_metadata.*: v .*Stored 1.*/s)
+    expect(stderr).toMatch(/maintenance privilege/)
+    expect(stderr).not.toContain('--resume')
+  })
+
+  test('a user who may create an index, and not see it, still gets fractions summed', async () => {
+    const key = keyFor({ names: ['sums'], privileges: ['write', 'create_index'] })
+    expect((await loadAs(key, 'sums', '{"n":4}\n{"n":2.5}\n{"n":0.75}\n')).status).toBe(0)
+    admin().indices.refresh({ index: 'sums' })
+    const { aggregations } = admin().search({ index: 'sums', aggs: { n: { sum: { field: 'n' } } } })
+    expect(aggregations.n.value).toBe(7.25)
+  })
+
+  test('the advice fits the rights: --op create for create_doc, new credentials for a revoked key', async () => {
+    admin().indices.create({ index: 'appended' })
+    const key = keyFor({ names: ['appended'], privileges: ['create_doc'] })
+    const errorOf = async (...flags) =>
+      JSON.parse((await loadAs(key, 'appended', '{"a":"x"}\n', ...flags)).stdout).error
+    expect(await errorOf()).toContain('give --op create')
+    expect(await errorOf('--op', 'create')).toBeUndefined()
+    admin().security.invalidateApiKey({ ids: [key.id] })
+    expect(await errorOf()).toMatch(/neither expired nor revoked$/)
+  })
+
+  test('a long role name does not push the missing privilege out of the message', () => {
+    const name = 'role-'.repeat(100)
+    admin().security.putRole({ name, cluster: [] })
+    admin().security.putRole({ name: `${name}2`, cluster: [] })
+    admin().security.putUser({ username: 'bob', password: 'password', roles: [name, `${name}2`] })
+    const bob = signedIn({ basicAuthentication: ['bob', 'password'] })
+    expect(thrown(() => bob.search({ index: 'mine' })).message).toContain('privileges [read,all]')
+  })
+
   test('an API key works in both forms, and for esf load', async () => {
     const { id, api_key, encoded } = admin().security.createApiKey({ name: 'key' })
     for (const apiKey of [encoded, [id, api_key]])
