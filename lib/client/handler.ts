@@ -1,6 +1,6 @@
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
-import type { Responder } from '../engine/stand-in'
+import type { Responder } from '../engine/mock-engine'
 import { Scheduler } from '../futures/scheduler'
 
 export interface HandlerOptions {

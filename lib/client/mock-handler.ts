@@ -1,7 +1,7 @@
 import { isPromise, isUint8Array } from 'node:util/types'
 import { stringify } from '../api/stringify'
-import type { Responder } from '../engine/stand-in'
-import { Failure, type Outcome } from '../engine/wire'
+import type { Responder } from '../engine/mock-engine'
+import { Failure, type MockReply } from '../engine/wire'
 import { parseHeaders } from '../transport/headers'
 
 export interface MockRequest {
@@ -26,7 +26,7 @@ export interface MockAnswer {
 export type Mock = (request: MockRequest) => MockAnswer | void | Promise<MockAnswer | void>
 
 /** @internal */
-export function outcomeOf({ status = 200, headers, body = {} }: MockAnswer): Outcome {
+export function mockReplyOf({ status = 200, headers, body = {} }: MockAnswer): MockReply {
   const isRaw = typeof body === 'string' || isUint8Array(body)
   const isText = typeof body === 'string' && !/^\s*[[{]/.test(body)
   const all = new Map<string, unknown>([
@@ -54,7 +54,7 @@ export function responderFor(mock: Mock): Responder {
       headers: parseHeaders(headers),
       body: body as string | undefined,
     })
-    const read = (given: unknown) => outcomeOf((given ?? {}) as MockAnswer)
+    const read = (given: unknown) => mockReplyOf((given ?? {}) as MockAnswer)
     return isPromise(answer) ? answer.then(read) : read(answer)
   }
 }

@@ -1,7 +1,7 @@
 // Lets a Connection class, as test doubles bring one, answer in place of the network.
-import { outcomeOf, splitUrl } from '../client/mock-handler'
+import { mockReplyOf, splitUrl } from '../client/mock-handler'
 import { messageOf } from '../common/errors'
-import type { Responder } from '../engine/stand-in'
+import type { Responder } from '../engine/mock-engine'
 import { Failure } from '../engine/wire'
 import { parseHeaders } from '../transport/headers'
 import type { Any } from './options'
@@ -47,7 +47,7 @@ export function responderOf(
         timeout,
       }
       const answer = await ask(connections.get(origin), params)
-      return outcomeOf({
+      return mockReplyOf({
         status: answer.statusCode,
         headers: answer.headers,
         body: answer.body ?? '',

@@ -1,4 +1,4 @@
-import { clearTimeout, setTimeout, sleep } from '../common/turns'
+import { clearTimeout, setTimeout, sleep } from '../common/timers'
 import { Throttle } from '../ingest/throttle'
 import type { ErrorClasses } from './errors'
 import type { Any } from './options'

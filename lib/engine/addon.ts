@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { ConfigurationError, messageOf } from '../common/errors'
-import type { JsonPlan, NativeCutter, TablePlan } from './cutter'
+import type { JsonSplitOptions, NativeSplitter, TableSplitOptions } from './splitter'
 
 /** The connection settings of one client. Certificates and keys are PEM text; '' means none. */
 export interface ChannelSettings {
@@ -51,7 +51,7 @@ export interface NativeEngine {
 
 interface Addon {
   NativeEngine: new (maxHandles: number, onReplies: () => void, resource: object) => NativeEngine
-  Cutter: new (plan: JsonPlan | TablePlan) => NativeCutter
+  Splitter: new (options: JsonSplitOptions | TableSplitOptions) => NativeSplitter
   /** As a JSON array. Undefined if a number is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }

@@ -1,7 +1,7 @@
 import { ConnectionError, messageOf } from '../common/errors'
-import { nextTick, now, setImmediate } from '../common/turns'
+import { nextTick, now, setImmediate } from '../common/timers'
 import { type AwsIdentity, type ChannelSettings, loadAddon, type NativeEngine } from './addon'
-import type { Responder } from './stand-in'
+import type { Responder } from './mock-engine'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
 export interface Receiver {
@@ -36,7 +36,7 @@ const RESOURCE = { hasRef: () => busy.size > 0 }
 
 function startWorker(maxHandles: number, responder: Responder | undefined): NativeEngine {
   if (responder)
-    return new (require('./stand-in') as typeof import('./stand-in')).StandIn(
+    return new (require('./mock-engine') as typeof import('./mock-engine')).MockEngine(
       responder,
       collectFromAll,
     )
@@ -55,7 +55,7 @@ function startWorker(maxHandles: number, responder: Responder | undefined): Nati
 export class Engine {
   readonly maxHandles: number
   /** Each is called when a blocked thread waits for something that only its event loop can bring. */
-  readonly onStarved = new Set<() => void>()
+  readonly onDeadlock = new Set<() => void>()
   readonly #responder: Responder | undefined
   #native: NativeEngine | undefined
   readonly #channels = new Set<number>()
@@ -117,7 +117,7 @@ export class Engine {
     if (!this.#channels.delete(id)) return
     this.commit()
     this.#native?.closeChannel(id)
-    this.#rest()
+    this.#stopIfIdle()
   }
 
   /** The attempt leaves with the next commit, at the end of this tick at the latest. */
@@ -186,7 +186,7 @@ export class Engine {
     try {
       for (let wanted = missing(); wanted > 0; wanted = missing()) {
         this.commit()
-        if (this.#receivers.size === 0) for (const giveUp of this.onStarved) giveUp()
+        if (this.#receivers.size === 0) for (const giveUp of this.onDeadlock) giveUp()
         const aboutToCome = this.#repliesAreQuick && now() < this.#lookUntil
         this.#collect(wanted, aboutToCome ? 0 : BLOCK_SLICE)
       }
@@ -219,7 +219,7 @@ export class Engine {
       receiver?.receive(reply)
     }
     this.commit()
-    this.#rest()
+    this.#stopIfIdle()
   }
 
   /** Also after a blocked thread's commit, as that thread may be waiting for something else. */
@@ -238,7 +238,7 @@ export class Engine {
     else this.#native?.handOver()
   }
 
-  #rest(): void {
+  #stopIfIdle(): void {
     if (this.#receivers.size > 0) return
     if (busy.delete(this)) this.#native?.keepAlive(false)
     if (this.#channels.size > 0) return

@@ -156,8 +156,8 @@ export class Reply {
   }
 }
 
-/** What a stand-in for the addon answers. `head` is header lines, or the cause of a failure. */
-export interface Outcome {
+/** What the mock engine answers. `head` is header lines, or the cause of a failure. */
+export interface MockReply {
   failure: Failure
   status: number
   head: string
@@ -184,14 +184,14 @@ export function unpackRequests(batch: Buffer) {
   return attempts
 }
 
-export function packReply(id: number, { failure, status, head, body }: Outcome): Buffer {
+export function packReply(id: number, { failure, status, head, body }: MockReply): Buffer {
   const header = Buffer.alloc(REPLY_HEADER)
   const isJson = /^content-type:[^\n]*[/+]json/im.test(head)
   header.writeUInt32LE(id, 0)
   header.writeUInt16LE(status, 4)
   header[6] = failure
   header[7] = 1 | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0)
-  // No reply of a stand-in is quick enough to be worth spinning for.
+  // No reply of a mock is quick enough to be worth spinning for.
   header.writeFloatLE(1, 12)
   header.writeUInt32LE(head.length, 16)
   header.writeUInt32LE(body.length, 20)

@@ -1,4 +1,4 @@
-import { clearTimeout, now, setTimeout } from '../common/turns'
+import { clearTimeout, now, setTimeout } from '../common/timers'
 import type { Job } from './job'
 
 /** Ends jobs at their deadlines: by a timer, or when a blocked thread, for which none fires, asks. */

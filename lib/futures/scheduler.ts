@@ -1,6 +1,6 @@
 import { QueueFullError } from '../common/errors'
 import { Engine } from '../engine/engine'
-import type { Responder } from '../engine/stand-in'
+import type { Responder } from '../engine/mock-engine'
 import { isWrite } from '../transport/request'
 import type { Transport } from '../transport/transport'
 import type { Coalescer } from './coalesce/coalescer'

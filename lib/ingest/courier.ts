@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { ResponseError } from '../common/errors'
-import { sleep } from '../common/turns'
+import { sleep } from '../common/timers'
 import type { Connection, Request } from '../transport/request'
 import { backOff, retryAfter } from '../transport/retry'
 import { type Batch, Fate, Trait } from './batch'

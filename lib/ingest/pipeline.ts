@@ -1,4 +1,4 @@
-import { clearTimeout, nextTurn, setTimeout } from '../common/turns'
+import { clearTimeout, nextTurn, setTimeout } from '../common/timers'
 import { Batch, type Rejection, type Spare } from './batch'
 import { Courier, type CourierOptions } from './courier'
 

@@ -1,7 +1,7 @@
 // The index that a load goes into: what its mapping says, and what it must be told beforehand.
 import { rawRequest } from '../api/raw-request'
 import { ResponseError } from '../common/errors'
-import { NumberKind } from '../engine/cutter'
+import { NumberKind } from '../engine/splitter'
 import {
   expectedTypes,
   fetchMapping,

@@ -1,6 +1,6 @@
 // Reads what is already a bulk request: an action and, unless it deletes, a value that goes with it.
 import { isUtf8 } from 'node:buffer'
-import { JsonFlag } from '../engine/cutter'
+import { JsonFlag } from '../engine/splitter'
 import { Feed } from './feed'
 import { withoutNonFinite } from './json/plain-values'
 import { whyNoObject } from './json/reader'

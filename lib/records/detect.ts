@@ -1,7 +1,7 @@
 // Tells a file's format from its start.
 import { InputError } from '../common/errors'
 import { objectIn } from '../common/json'
-import { JsonFlag } from '../engine/cutter'
+import { JsonFlag } from '../engine/splitter'
 import { CONSOLE_LINE } from './bulk-format'
 import { Feed } from './feed'
 import { withoutNonFinite } from './json/plain-values'

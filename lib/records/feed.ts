@@ -2,14 +2,14 @@ import { isUtf8 } from 'node:buffer'
 import { loadAddon } from '../engine/addon'
 import {
   type JsonFindings,
-  type JsonPlan,
-  type NativeCutter,
+  type JsonSplitOptions,
+  type NativeSplitter,
   SPAN_SIZE,
-  type TablePlan,
-} from '../engine/cutter'
+  type TableSplitOptions,
+} from '../engine/splitter'
 import { type Reader, tooLarge } from './records'
 
-/** The record that a feed is at. Each chunk has new views of the buffers. Its fields are those of native/records/harvest.h. */
+/** The record that a feed is at. Each chunk has new views of the buffers. Its fields are those of native/records/record_spans.h. */
 export interface Cut {
   input: Buffer
   output: Buffer
@@ -25,9 +25,9 @@ export interface Cut {
 
 const grown = (size: number) => Math.ceil(size * 1.5)
 
-/** Passes chunks through a native cutter, keeping what is not a whole record yet. */
+/** Passes chunks through a native splitter, keeping what is not a whole record yet. */
 export class Feed implements Reader {
-  readonly #cutter: NativeCutter
+  readonly #splitter: NativeSplitter
   readonly #limit: number
   readonly #types: Uint8Array | undefined
   readonly #listener: (cut: Cut) => void
@@ -39,19 +39,19 @@ export class Feed implements Reader {
 
   /** A table's `types` are read anew for each chunk. */
   constructor(
-    plan: JsonPlan | TablePlan,
+    plan: JsonSplitOptions | TableSplitOptions,
     limit: number,
     listener: (cut: Cut) => void,
     types?: Uint8Array,
   ) {
-    this.#cutter = new (loadAddon().Cutter)(plan)
+    this.#splitter = new (loadAddon().Splitter)(plan)
     this.#limit = limit
     this.#listener = listener
     this.#types = types
   }
 
   get findings(): JsonFindings {
-    return this.#cutter.findings()
+    return this.#splitter.findings()
   }
 
   push(chunk: Buffer): void {
@@ -73,14 +73,14 @@ export class Feed implements Reader {
 
   #cut(last: boolean): void {
     const input = this.#window.subarray(0, this.#length)
-    // Asked first, as the cutter moves bytes about. A character that is cut off only costs time.
+    // Asked first, as the splitter moves bytes about. A character that is cut off only costs time.
     const damaged = !isUtf8(input)
-    const sizes = this.#cutter.cut(input, last, this.#types)
+    const sizes = this.#splitter.split(input, last, this.#types)
     if (sizes.spans > this.#spans.length) this.#spans = new Float64Array(grown(sizes.spans))
     if (sizes.output > this.#output.length)
       this.#output = Buffer.allocUnsafeSlow(grown(sizes.output))
     const spans = this.#spans
-    this.#cutter.collect(spans, this.#output)
+    this.#splitter.collect(spans, this.#output)
     const cut = {
       input,
       output: this.#output.subarray(0, sizes.output),

@@ -1,7 +1,7 @@
 // Decides how an input is read.
 import { isUtf8 } from 'node:buffer'
 import { InputError } from '../common/errors'
-import { Backslashes } from '../engine/cutter'
+import { Backslashes } from '../engine/splitter'
 import { bulkReader } from './bulk-format'
 import { bulkLayoutOf, detectFormat, type Format } from './detect'
 import { JsonReader } from './json/reader'

@@ -1,6 +1,6 @@
 // What every file format is read into.
 import { InputError } from '../common/errors'
-import type { NumberKind } from '../engine/cutter'
+import type { NumberKind } from '../engine/splitter'
 
 export const DEFAULT_RECORD_SIZE = 16 * 1024 * 1024
 export const LARGEST_RECORD_SIZE = 64 * 1024 * 1024

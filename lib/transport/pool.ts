@@ -1,6 +1,6 @@
 import { ConfigurationError } from '../common/errors'
 import { describe } from '../common/text'
-import { now } from '../common/turns'
+import { now } from '../common/timers'
 import { Address } from './hosts'
 
 const FIRST_REST = 1000

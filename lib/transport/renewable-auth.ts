@@ -179,7 +179,7 @@ export class RenewableAuth {
     this.#failure = undefined
     if (this.refresh()) return false
     if (this.#failure) request().fail(this.#failure)
-    else if (this.#waiting.push(request()) === 1) this.#engine.onStarved.add(this.#failBlocked)
+    else if (this.#waiting.push(request()) === 1) this.#engine.onDeadlock.add(this.#failBlocked)
     return true
   }
 
@@ -217,7 +217,7 @@ export class RenewableAuth {
     const waiting = this.#waiting
     this.#waiting = []
     this.#failure = error
-    this.#engine.onStarved.delete(this.#failBlocked)
+    this.#engine.onDeadlock.delete(this.#failBlocked)
     if (!error) this.refresh()
     for (const request of waiting) error ? request.fail(error) : request.resume()
   }
@@ -230,7 +230,7 @@ export class RenewableAuth {
     const blocked = this.#waiting.filter(({ mayBlock }) => mayBlock)
     const failing = blocked.length > 0 ? blocked : this.#waiting
     this.#waiting = blocked.length > 0 ? this.#waiting.filter(({ mayBlock }) => !mayBlock) : []
-    if (this.#waiting.length === 0) this.#engine.onStarved.delete(this.#failBlocked)
+    if (this.#waiting.length === 0) this.#engine.onDeadlock.delete(this.#failBlocked)
     for (const request of failing) request.fail(error)
   }
 }

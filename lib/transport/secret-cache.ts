@@ -1,5 +1,5 @@
 import { CredentialsError, messageOf } from '../common/errors'
-import { clearTimeout, now, setTimeout } from '../common/turns'
+import { clearTimeout, now, setTimeout } from '../common/timers'
 
 /** In ms. A secret is renewed this long before it expires, or half way if it lives shorter. */
 const MARGIN = 5 * 60_000

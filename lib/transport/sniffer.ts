@@ -1,6 +1,6 @@
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
-import { now } from '../common/turns'
+import { now } from '../common/timers'
 import { Exchange } from './exchange'
 import { Address, parseHost } from './hosts'
 import type { Settings } from './request'

@@ -4,8 +4,8 @@
 #include <memory>
 #include <stdexcept>
 
-#include "binding/cutter.h"
-#include "binding/doorbell.h"
+#include "binding/splitter.h"
+#include "binding/event_loop_notifier.h"
 #include "binding/numbers.h"
 #include "engine/engine.h"
 
@@ -57,7 +57,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
       : ObjectWrap(info),
         running_(std::make_unique<Running>(toUint32(info[0]), info[1].As<Napi::Function>(),
                                            info[2].As<Napi::Object>())) {
-    // Hooks run newest first, so the thread is joined before Node frees the doorbell's function.
+    // Hooks run newest first, so the thread is joined before Node frees the notifier's function.
     napi_add_env_cleanup_hook(info.Env(), onEnvironmentExit, this);
   }
   NativeEngine(const NativeEngine&) = delete;
@@ -67,8 +67,8 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
  private:
   struct Running {
     Running(std::size_t maxHandles, const Napi::Function& onReplies, const Napi::Object& resource)
-        : doorbell(onReplies, resource), engine(maxHandles, [this] { doorbell.ring(); }) {}
-    Doorbell doorbell;
+        : notifier(onReplies, resource), engine(maxHandles, [this] { notifier.notify(); }) {}
+    EventLoopNotifier notifier;
     Engine engine;
   };
 
@@ -152,7 +152,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
   }
 
   void keepAlive(const Napi::CallbackInfo& info) {
-    running().doorbell.keepAlive(info[0].As<Napi::Boolean>().Value());
+    running().notifier.keepAlive(info[0].As<Napi::Boolean>().Value());
   }
 
   void stop(const Napi::CallbackInfo& /*info*/) { shutDown(); }
@@ -163,7 +163,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("NativeEngine", NativeEngine::define(env));
   exports.Set("numberList", defineNumberList(env));
-  exports.Set("Cutter", defineCutter(env));
+  exports.Set("Splitter", defineSplitter(env));
   return exports;
 }
 

@@ -8,12 +8,12 @@
 #include <vector>
 
 #include "engine/exit_guard.h"
-#include "engine/reply_box.h"
+#include "engine/reply_queue.h"
 #include "engine/transfer_loop.h"
 
 namespace esf {
 
-// A worker thread and its mailboxes. Every submitted request gets exactly one reply.
+// A worker thread and its queues. Every submitted request gets exactly one reply.
 //
 // A request that is alone would spend longer crossing between threads than on the wire, so the
 // idle worker lends its loop to the caller. It takes it back if the caller stops driving.
@@ -47,7 +47,7 @@ class Engine {
   // Cancels whatever is unfinished and joins the thread. Any thread may call it.
   void stop();
 
-  ReplyBox& replies() { return replies_; }
+  ReplyQueue& replies() { return replies_; }
 
  private:
   using Command = std::function<void()>;
@@ -60,7 +60,7 @@ class Engine {
 
   enum class Holder : std::uint8_t { Nobody, Worker, Caller };
 
-  ReplyBox replies_;
+  ReplyQueue replies_;
   TransferLoop loop_;
   std::mutex mutex_;
   std::vector<Command> commands_;

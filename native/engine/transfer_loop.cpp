@@ -24,21 +24,21 @@ TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch
 }
 
 void TransferLoop::openChannel(std::uint32_t id, ChannelSettings&& settings) {
-  lanes_.try_emplace(id, std::move(settings));
+  channels_.try_emplace(id, std::move(settings));
 }
 
 void TransferLoop::closeChannel(std::uint32_t id) {
   cancelIf([id](const Request& request) { return request.channel == id; });
-  lanes_.erase(id);
+  channels_.erase(id);
 }
 
 Channel* TransferLoop::findChannel(std::uint32_t id) {
-  const auto found = lanes_.find(id);
-  return found == lanes_.end() ? nullptr : &found->second.channel;
+  const auto found = channels_.find(id);
+  return found == channels_.end() ? nullptr : &found->second.channel;
 }
 
 bool TransferLoop::hasConnections() const {
-  return std::any_of(lanes_.begin(), lanes_.end(),
+  return std::any_of(channels_.begin(), channels_.end(),
                      [](const auto& entry) { return entry.second.channel.hasConnections(); });
 }
 
@@ -51,9 +51,9 @@ void TransferLoop::endIf(const std::function<bool(const Request&, bool sent)>& m
   };
   queue_.removeIf(endsUnsent);
   compressing_.removeIf(endsUnsent);
-  for (auto& [id, lane] : lanes_) {
-    const std::unordered_set<Transfer*> idle(lane.idle.begin(), lane.idle.end());
-    for (const auto& transfer : lane.transfers) {
+  for (auto& [id, owner] : channels_) {
+    const std::unordered_set<Transfer*> idle(owner.idle.begin(), owner.idle.end());
+    for (const auto& transfer : owner.transfers) {
       if (idle.count(transfer.get()) != 0 || !matches(transfer->request(), transfer->hasSent()))
         continue;
       release(*transfer);
@@ -100,7 +100,7 @@ void TransferLoop::sweepIfDue() {
   const Clock::time_point now = Clock::now();
   if (now < nextSweep_) return;
   nextSweep_ = now + kSweepInterval;
-  for (auto& [id, lane] : lanes_) lane.channel.sweep(now);
+  for (auto& [id, owner] : channels_) owner.channel.sweep(now);
 }
 
 void TransferLoop::sleep(std::chrono::milliseconds limit) {
@@ -143,21 +143,21 @@ void TransferLoop::tryToStart(Request request, bool compressed) {
 }
 
 void TransferLoop::start(Request request) {
-  const auto found = lanes_.find(request.channel);
-  if (found == lanes_.end()) throw std::invalid_argument("the channel is not open");
-  Lane& lane = found->second;
-  if (lane.idle.empty()) {
-    lane.idle.push_back(
-        lane.transfers.emplace_back(std::make_unique<Transfer>(lane.channel)).get());
+  const auto found = channels_.find(request.channel);
+  if (found == channels_.end()) throw std::invalid_argument("the channel is not open");
+  ChannelTransfers& owner = found->second;
+  if (owner.idle.empty()) {
+    owner.idle.push_back(
+        owner.transfers.emplace_back(std::make_unique<Transfer>(owner.channel)).get());
   }
-  Transfer& transfer = *lane.idle.back();
+  Transfer& transfer = *owner.idle.back();
   transfer.prepare(std::move(request));
   const CURLMcode code = curl_multi_add_handle(multi_.get(), transfer.handle());
   if (code != CURLM_OK) {
     transfer.abandon(Failure::Internal, curl_multi_strerror(code), finished_);
     return;
   }
-  lane.idle.pop_back();
+  owner.idle.pop_back();
   ++running_;
 }
 
@@ -180,7 +180,7 @@ void TransferLoop::collectFinished() {
 
 void TransferLoop::release(Transfer& transfer) {
   curl_multi_remove_handle(multi_.get(), transfer.handle());
-  lanes_.at(transfer.request().channel).idle.push_back(&transfer);
+  channels_.at(transfer.request().channel).idle.push_back(&transfer);
   --running_;
 }
 

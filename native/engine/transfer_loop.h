@@ -41,8 +41,8 @@ class TransferLoop {
   void wake() { curl_multi_wakeup(multi_.get()); }
 
  private:
-  struct Lane {
-    explicit Lane(ChannelSettings settings) : channel(std::move(settings)) {}
+  struct ChannelTransfers {
+    explicit ChannelTransfers(ChannelSettings settings) : channel(std::move(settings)) {}
     Channel channel;
     std::vector<std::unique_ptr<Transfer>> transfers;
     std::vector<Transfer*> idle;
@@ -63,7 +63,7 @@ class TransferLoop {
   const std::size_t maxHandles_;
   const std::function<void(ReplyBatch&)> publish_;
   MultiHandle multi_;
-  std::unordered_map<std::uint32_t, Lane> lanes_;
+  std::unordered_map<std::uint32_t, ChannelTransfers> channels_;
   RequestQueue queue_;
   CompressionQueue compressing_;
   std::size_t running_ = 0;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "records/harvest.h"
+#include "records/record_spans.h"
 
 namespace esf {
 namespace {

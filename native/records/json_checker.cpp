@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
-#include "records/harvest.h"
+#include "records/record_spans.h"
 #include "records/json_text.h"
 
 namespace esf {

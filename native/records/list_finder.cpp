@@ -1,6 +1,6 @@
 #include "records/list_finder.h"
 
-#include "records/harvest.h"
+#include "records/record_spans.h"
 
 namespace esf {
 namespace {

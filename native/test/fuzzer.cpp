@@ -2,17 +2,17 @@
 #include <cstdlib>
 #include <stdexcept>
 
-#include "test/cut_in_pieces.h"
+#include "test/split_in_pieces.h"
 #include "transfer/response_head.h"
 #include "wire/batch.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string_view input(reinterpret_cast<const char*>(data), size);
   if (size > 2) {
-    const auto cut = [&](std::size_t piece) {
+    const auto split = [&](std::size_t piece) {
       return esf::test::recordsOf(input.substr(2), data[0], piece);
     };
-    if (cut(std::size_t{data[1]} + 1) != cut(size)) std::abort();
+    if (split(std::size_t{data[1]} + 1) != split(size)) std::abort();
   }
   esf::ResponseHead head;
   head.addLine(input);

@@ -3,12 +3,12 @@
 #include <random>
 
 #include "records/number_list.h"
-#include "test/cut_in_pieces.h"
+#include "test/split_in_pieces.h"
 
 namespace esf::test {
 namespace {
 
-TEST(Cutters, JunkIsCutAlikeWhereverTheChunksEnd) {
+TEST(Splitters, JunkIsSplitAlikeWhereverTheChunksEnd) {
   const std::vector<std::string> parts{
       "{",    "}",      "[",      "]",          "\"",        "\"",    ",",      ":",        "\\",
       " ",    "\n",     "\r",     "1",          ".",         "-",     "\"a\":", "{\"a\":[", "NaN",

@@ -1,5 +1,5 @@
 // A call of OpenSearch's client takes a callback or gives a promise, and can be aborted either way.
-import { nextTick } from '../../common/turns'
+import { nextTick } from '../../common/timers'
 import type { Handle } from '../core'
 import type { Any } from '../options'
 import type { RequestOptions } from '../result'

@@ -1,6 +1,6 @@
 import { isRecord } from '../../common/checks'
 import { InvalidResponseError } from '../../common/errors'
-import { now } from '../../common/turns'
+import { now } from '../../common/timers'
 import { Failure, type Reply } from '../../engine/wire'
 import { Exchange } from '../../transport/exchange'
 import { decodeBody } from '../../transport/outcome'

@@ -1,4 +1,4 @@
-import { clearTimeout, nextTick, now, setImmediate, setTimeout } from '../../common/turns'
+import { clearTimeout, nextTick, now, setImmediate, setTimeout } from '../../common/timers'
 import type { Reply } from '../../engine/wire'
 import type { Exchange } from '../../transport/exchange'
 import type { Transport } from '../../transport/transport'

@@ -1,7 +1,7 @@
 // Turns the values that the addon cuts out of JSON into documents.
 import { isUtf8 } from 'node:buffer'
 import { InputError, messageOf } from '../../common/errors'
-import { type JsonFindings, JsonFlag } from '../../engine/cutter'
+import { type JsonFindings, JsonFlag } from '../../engine/splitter'
 import { type Cut, Feed } from '../feed'
 import {
   type BadRecord,

@@ -1,5 +1,5 @@
 // What a cell means in a column of a given type.
-import { CellType } from '../../engine/cutter'
+import { CellType } from '../../engine/splitter'
 import { DateFormat } from './date-format'
 import { type DateOrder, dateIn } from './dates'
 import { type DecimalMark, numberIn } from './numbers'

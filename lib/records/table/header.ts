@@ -1,7 +1,7 @@
 // Finds a table's delimiter and header in the start of a file.
 import { InputError } from '../../common/errors'
 import { describe } from '../../common/text'
-import { Backslashes } from '../../engine/cutter'
+import { Backslashes } from '../../engine/splitter'
 import { looksLikeValue as isValue } from './cells'
 import { type Dialect, rowsIn } from './rows'
 import { DELIMITERS, longPreambleOf, refuseIfNoTable } from './signs'

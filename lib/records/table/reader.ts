@@ -1,7 +1,7 @@
 // Turns the rows of a table into documents.
 import { isUtf8 } from 'node:buffer'
 import { describe } from '../../common/text'
-import { RowFlag, TableTask } from '../../engine/cutter'
+import { RowFlag, TableTask } from '../../engine/splitter'
 import { type Cut, Feed } from '../feed'
 import { outOfHit } from '../json/envelopes'
 import {

@@ -1,4 +1,4 @@
-import { Backslashes, RowFlag, type TablePlan, TableTask } from '../../engine/cutter'
+import { Backslashes, RowFlag, type TableSplitOptions, TableTask } from '../../engine/splitter'
 import { Feed } from '../feed'
 
 /** How a table's rows are cut into cells. */
@@ -22,7 +22,7 @@ export interface Row {
 export function planFor(
   task: TableTask,
   { delimiter, backslashes = Backslashes.Never, lineWidth = 0 }: Dialect,
-): TablePlan {
+): TableSplitOptions {
   return {
     task,
     delimiter,

@@ -1,7 +1,7 @@
 // Works out a table's layout before any of it is loaded.
 import { InputError } from '../../common/errors'
 import { describe, unknownName } from '../../common/text'
-import { CellType, NumberKind, RowFlag, TableTask } from '../../engine/cutter'
+import { CellType, NumberKind, RowFlag, TableTask } from '../../engine/splitter'
 import { noteKinds, type ReadContext } from '../records'
 import { type Column, type ColumnType, writerFor } from './cells'
 import { decideColumns, type TypeChoices } from './columns'
@@ -46,7 +46,7 @@ async function profile(
   }
   let totals: [string[], number] | undefined
   const rows = dataRows(
-    TableTask.Survey,
+    TableTask.DetectTypes,
     { ...shape, names: header.names },
     header,
     limit,

@@ -1,11 +1,11 @@
-#include "binding/cutter.h"
+#include "binding/splitter.h"
 
 #include <algorithm>
 #include <optional>
 #include <stdexcept>
 
-#include "records/json_cutter.h"
-#include "records/table_cutter.h"
+#include "records/json_splitter.h"
+#include "records/table_splitter.h"
 
 namespace esf {
 namespace {
@@ -24,59 +24,59 @@ std::vector<std::string> toTexts(const Napi::Value& value) {
   return texts;
 }
 
-TablePlan toTablePlan(const Napi::Object& given) {
-  TablePlan plan;
-  plan.task = static_cast<TableTask>(toSize(given.Get("task")));
-  plan.dialect = {toText(given.Get("delimiter")),
+TableSplitOptions toTableOptions(const Napi::Object& given) {
+  TableSplitOptions options;
+  options.task = static_cast<TableTask>(toSize(given.Get("task")));
+  options.dialect = {toText(given.Get("delimiter")),
                   static_cast<Backslashes>(toSize(given.Get("backslashes"))),
                   toSize(given.Get("lineWidth"))};
-  if (plan.dialect.delimiter.empty()) throw std::invalid_argument("the delimiter is empty");
-  plan.firstLine = toSize(given.Get("firstLine"));
-  plan.keys = toTexts(given.Get("keys"));
-  plan.least = toSize(given.Get("least"));
-  plan.header = toTexts(given.Get("header"));
-  plan.empty = toTexts(given.Get("empty"));
-  return plan;
+  if (options.dialect.delimiter.empty()) throw std::invalid_argument("the delimiter is empty");
+  options.firstLine = toSize(given.Get("firstLine"));
+  options.keys = toTexts(given.Get("keys"));
+  options.least = toSize(given.Get("least"));
+  options.header = toTexts(given.Get("header"));
+  options.empty = toTexts(given.Get("empty"));
+  return options;
 }
 
-class Cutter : public Napi::ObjectWrap<Cutter> {
+class Splitter : public Napi::ObjectWrap<Splitter> {
  public:
   static Napi::Function define(Napi::Env env) {
     return DefineClass(
-        env, "Cutter",
-        {InstanceMethod<&Cutter::cut>("cut"), InstanceMethod<&Cutter::collect>("collect"),
-         InstanceMethod<&Cutter::findings>("findings")});
+        env, "Splitter",
+        {InstanceMethod<&Splitter::split>("split"), InstanceMethod<&Splitter::collect>("collect"),
+         InstanceMethod<&Splitter::findings>("findings")});
   }
 
-  explicit Cutter(const Napi::CallbackInfo& info) : ObjectWrap(info) {
-    const auto plan = info[0].As<Napi::Object>();
-    if (plan.Has("task")) {
-      table_.emplace(toTablePlan(plan));
+  explicit Splitter(const Napi::CallbackInfo& info) : ObjectWrap(info) {
+    const auto options = info[0].As<Napi::Object>();
+    if (options.Has("task")) {
+      table_.emplace(toTableOptions(options));
     } else {
-      json_.emplace(JsonPlan{plan.Get("lines").As<Napi::Boolean>().Value(),
-                             toTexts(plan.Get("path")), toText(plan.Get("markedKey"))});
+      json_.emplace(JsonSplitOptions{options.Get("lines").As<Napi::Boolean>().Value(),
+                             toTexts(options.Get("path")), toText(options.Get("markedKey"))});
     }
   }
 
  private:
-  Napi::Value cut(const Napi::CallbackInfo& info) {
+  Napi::Value split(const Napi::CallbackInfo& info) {
     const auto input = info[0].As<Napi::Buffer<char>>();
     const bool last = info[1].As<Napi::Boolean>().Value();
     auto result = Napi::Object::New(info.Env());
-    harvest_.clear();
+    found_.clear();
     if (table_) {
       const auto types = info[2].As<Napi::Uint8Array>();
       if (types.ElementLength() != table_->columns())
         throw std::invalid_argument("each column needs a type");
-      table_->cut({input.Data(), input.Length()}, last, types.Data(), harvest_);
+      table_->split({input.Data(), input.Length()}, last, types.Data(), found_);
       result.Set("line", table_->line());
     } else if (json_) {
-      json_->cut(input.Data(), input.Length(), last, harvest_);
+      json_->split(input.Data(), input.Length(), last, found_);
       result.Set("line", json_->line());
     }
-    result.Set("consumed", harvest_.consumed);
-    result.Set("spans", harvest_.spans.size());
-    result.Set("output", harvest_.output.size());
+    result.Set("consumed", found_.consumed);
+    result.Set("spans", found_.spans.size());
+    result.Set("output", found_.output.size());
     return result;
   }
 
@@ -84,11 +84,11 @@ class Cutter : public Napi::ObjectWrap<Cutter> {
   void collect(const Napi::CallbackInfo& info) {
     auto spans = info[0].As<Napi::Float64Array>();
     const auto output = info[1].As<Napi::Buffer<char>>();
-    if (spans.ElementLength() < harvest_.spans.size() || output.Length() < harvest_.output.size()) {
+    if (spans.ElementLength() < found_.spans.size() || output.Length() < found_.output.size()) {
       throw std::invalid_argument("the buffers are too small");
     }
-    std::copy(harvest_.spans.begin(), harvest_.spans.end(), spans.Data());
-    std::copy(harvest_.output.begin(), harvest_.output.end(), output.Data());
+    std::copy(found_.spans.begin(), found_.spans.end(), spans.Data());
+    std::copy(found_.output.begin(), found_.output.end(), output.Data());
   }
 
   Napi::Value findings(const Napi::CallbackInfo& info) {
@@ -115,13 +115,13 @@ class Cutter : public Napi::ObjectWrap<Cutter> {
     return result;
   }
 
-  std::optional<JsonCutter> json_;
-  std::optional<TableCutter> table_;
-  Harvest harvest_;
+  std::optional<JsonSplitter> json_;
+  std::optional<TableSplitter> table_;
+  RecordSpans found_;
 };
 
 }  // namespace
 
-Napi::Function defineCutter(Napi::Env env) { return Cutter::define(env); }
+Napi::Function defineSplitter(Napi::Env env) { return Splitter::define(env); }
 
 }  // namespace esf

@@ -4,15 +4,15 @@
 #include <string>
 #include <vector>
 
-#include "records/harvest.h"
-#include "records/row_cutter.h"
+#include "records/record_spans.h"
+#include "records/row_splitter.h"
 
 namespace esf {
 
 enum class TableTask : std::uint8_t {
   Cells,      // Each row as a JSON array of strings.
   Documents,  // Each row of data as a JSON object.
-  Survey,     // Only the cells that may say something new about their column.
+  DetectTypes,     // Only the cells that may say something new about their column.
 };
 
 enum class CellType : std::uint8_t { Text, Integer, Point, Comma, Boolean, Date, Custom, Dropped };
@@ -25,7 +25,7 @@ enum RowFlag : unsigned {
   kMayBeTotals = 8,
 };
 
-struct TablePlan {
+struct TableSplitOptions {
   TableTask task = TableTask::Cells;
   Dialect dialect;
   std::size_t firstLine = 1;
@@ -35,16 +35,16 @@ struct TablePlan {
   std::vector<std::string> empty;   // Texts that stand for an empty cell.
 };
 
-// Cuts a table into rows. A row's span is in the output, and its second span in the input. The
+// Splits a table into rows. A row's span is in the output, and its second span in the input. The
 // flags are RowFlags.
-class TableCutter {
+class TableSplitter {
  public:
-  explicit TableCutter(TablePlan plan);
+  explicit TableSplitter(TableSplitOptions options);
 
-  // `types` has a CellType for each key. A survey passes over the columns of type Text.
-  void cut(std::string_view input, bool last, const std::uint8_t* types, Harvest& harvest);
+  // `types` has a CellType for each key. Type detection passes over the columns of type Text.
+  void split(std::string_view input, bool last, const std::uint8_t* types, RecordSpans& found);
 
-  std::size_t columns() const { return plan_.keys.size(); }
+  std::size_t columns() const { return options_.keys.size(); }
   std::size_t line() const { return line_; }
 
  private:
@@ -53,10 +53,10 @@ class TableCutter {
   unsigned flagsOfRow() const;
   void writeCells(std::string& out) const;
   unsigned writeDocument(const std::uint8_t* types, std::string& out) const;
-  unsigned writeNews(const std::uint8_t* types, std::string& out);
+  unsigned writeUnseenShapes(const std::uint8_t* types, std::string& out);
 
-  const TablePlan plan_;
-  RowCutter rows_;
+  const TableSplitOptions options_;
+  RowSplitter rows_;
   std::size_t line_;
   std::vector<unsigned> shapesSeen_;
   bool followsTotals_ = false;

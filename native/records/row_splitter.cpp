@@ -1,8 +1,8 @@
-#include "records/row_cutter.h"
+#include "records/row_splitter.h"
 
 #include <algorithm>
 
-#include "records/harvest.h"
+#include "records/record_spans.h"
 #include "records/json_text.h"
 
 namespace esf {
@@ -48,7 +48,7 @@ std::size_t pastLineEnd(std::string_view text, std::size_t at) {
 
 }  // namespace
 
-std::size_t RowCutter::cut(std::string_view text, bool last) {
+std::size_t RowSplitter::split(std::string_view text, bool last) {
   text_ = text;
   last_ = last;
   unclosed_ = false;
@@ -77,7 +77,7 @@ std::size_t RowCutter::cut(std::string_view text, bool last) {
   return pastLineEnd(text, at_);
 }
 
-RowCutter::Result RowCutter::read(Way way) {
+RowSplitter::Result RowSplitter::read(Way way) {
   cells_.clear();
   scratchUsed_ = 0;
   lines_ = 1;
@@ -89,7 +89,7 @@ RowCutter::Result RowCutter::read(Way way) {
   }
 }
 
-RowCutter::Result RowCutter::readPlain(Way way, std::size_t start) {
+RowSplitter::Result RowSplitter::readPlain(Way way, std::size_t start) {
   const char delimiter = dialect_.delimiter[0];
   const bool strict = way == Way::Strict || way == Way::Backslashed;
   for (; at_ < text_.size(); ++at_) {
@@ -108,7 +108,7 @@ RowCutter::Result RowCutter::readPlain(Way way, std::size_t start) {
   return Result::Done;
 }
 
-RowCutter::Result RowCutter::readQuoted(Way way) {
+RowSplitter::Result RowSplitter::readQuoted(Way way) {
   const std::size_t opening = at_;
   const char escape = way == Way::Backslashed ? '\\' : '"';
   std::string* decoded = nullptr;
@@ -146,7 +146,7 @@ RowCutter::Result RowCutter::readQuoted(Way way) {
   return way == Way::Lenient ? readPlain(way, opening) : Result::Broken;
 }
 
-RowCutter::Result RowCutter::judgeLineEndInQuotes(std::size_t cellStart) const {
+RowSplitter::Result RowSplitter::judgeLineEndInQuotes(std::size_t cellStart) const {
   const std::size_t width = dialect_.lineWidth;
   if (width == 0 || widthOf(text_.substr(0, at_)) != width) return Result::Done;
   if (widthOf(text_.substr(cellStart, at_ - cellStart)) > 1) return Result::SwallowsRows;
@@ -157,7 +157,7 @@ RowCutter::Result RowCutter::judgeLineEndInQuotes(std::size_t cellStart) const {
   return widthOf(text_.substr(start, end - start)) == width ? Result::SwallowsRows : Result::Done;
 }
 
-std::size_t RowCutter::widthOf(std::string_view line) const {
+std::size_t RowSplitter::widthOf(std::string_view line) const {
   std::size_t width = 1;
   for (std::size_t at = line.find(dialect_.delimiter); at != std::string_view::npos;
        at = line.find(dialect_.delimiter, at + 1)) {
@@ -166,18 +166,18 @@ std::size_t RowCutter::widthOf(std::string_view line) const {
   return width;
 }
 
-bool RowCutter::atDelimiter() const {
+bool RowSplitter::atDelimiter() const {
   const std::string& delimiter = dialect_.delimiter;
   if (at_ >= text_.size() || text_[at_] != delimiter[0]) return false;
   return delimiter.size() == 1 || text_.substr(at_, delimiter.size()) == delimiter;
 }
 
-void RowCutter::skipBlanks() {
+void RowSplitter::skipBlanks() {
   if (at_ < text_.size() && isVisibleAscii(text_[at_])) return;
   while (const std::size_t size = atDelimiter() ? 0 : blankAt(text_.substr(at_))) at_ += size;
 }
 
-std::string& RowCutter::newScratch() {
+std::string& RowSplitter::newScratch() {
   if (scratchUsed_ == scratch_.size()) scratch_.emplace_back();
   std::string& scratch = scratch_[scratchUsed_++];
   scratch.clear();

@@ -4,13 +4,13 @@
 #include <string>
 #include <vector>
 
-#include "records/harvest.h"
+#include "records/record_spans.h"
 #include "records/json_checker.h"
 #include "records/list_finder.h"
 
 namespace esf {
 
-struct JsonPlan {
+struct JsonSplitOptions {
   // Each line is a record. Otherwise each element of a list is, and each value outside one.
   bool lines = false;
   // The keys that lead to the list, if it is inside an object.
@@ -18,13 +18,13 @@ struct JsonPlan {
   std::string markedKey;
 };
 
-// Cuts JSON into records. A record's span is in the input, where a valid one is made one line; its
+// Splits JSON into records. A record's span is in the input, where a valid one is made one line; its
 // second span is the marked member's value. The flags are JsonFlags.
-class JsonCutter {
+class JsonSplitter {
  public:
-  explicit JsonCutter(const JsonPlan& plan);
+  explicit JsonSplitter(const JsonSplitOptions& options);
 
-  void cut(char* input, std::size_t size, bool last, Harvest& harvest);
+  void split(char* input, std::size_t size, bool last, RecordSpans& found);
 
   // That of the first byte that is not consumed.
   std::size_t line() const { return line_; }
@@ -36,11 +36,11 @@ class JsonCutter {
   bool skips(char byte);
   void pass(char byte);
   // Each returns where the record ends, or `start` if it is not all there yet.
-  std::size_t cutLine(std::string_view input, std::size_t start, bool last, Harvest& harvest);
-  std::size_t cutValue(char* input, std::size_t size, std::size_t start, bool last,
-                       Harvest& harvest);
+  std::size_t splitLine(std::string_view input, std::size_t start, bool last, RecordSpans& found);
+  std::size_t splitValue(char* input, std::size_t size, std::size_t start, bool last,
+                       RecordSpans& found);
   std::size_t endOfBroken(std::string_view input, std::size_t start) const;
-  void addValid(const char* input, std::size_t start, std::size_t end, Harvest& harvest) const;
+  void addValid(const char* input, std::size_t start, std::size_t end, RecordSpans& found) const;
 
   const bool lines_;
   JsonChecker checker_;

@@ -1,4 +1,4 @@
-#include "records/table_cutter.h"
+#include "records/table_splitter.h"
 
 #include <algorithm>
 #include <utility>
@@ -46,60 +46,60 @@ bool writeValue(std::string_view cell, CellType type, std::string& out) {
 
 }  // namespace
 
-TableCutter::TableCutter(TablePlan plan)
-    : plan_(std::move(plan)),
-      rows_(plan_.dialect),
-      line_(plan_.firstLine),
-      shapesSeen_(plan_.keys.size()) {}
+TableSplitter::TableSplitter(TableSplitOptions options)
+    : options_(std::move(options)),
+      rows_(options_.dialect),
+      line_(options_.firstLine),
+      shapesSeen_(options_.keys.size()) {}
 
-void TableCutter::cut(std::string_view input, bool last, const std::uint8_t* types,
-                      Harvest& harvest) {
-  std::string& out = harvest.output;
+void TableSplitter::split(std::string_view input, bool last, const std::uint8_t* types,
+                      RecordSpans& found) {
+  std::string& out = found.output;
   std::size_t at = 0;
   for (std::size_t size = 0; at < input.size(); at += size, line_ += rows_.lines()) {
-    size = rows_.cut(input.substr(at), last);
+    size = rows_.split(input.substr(at), last);
     if (size == 0) break;
     const std::size_t start = out.size();
     unsigned flags = rows_.unclosed() ? unsigned{kUnclosed} : 0;
-    if (plan_.task == TableTask::Cells) {
+    if (options_.task == TableTask::Cells) {
       if (flags == 0) writeCells(out);
     } else if (flags == 0) {
       if (!isData()) continue;
       flags = flagsOfRow();
-      if (plan_.task == TableTask::Documents) {
+      if (options_.task == TableTask::Documents) {
         flags |= writeDocument(types, out);
       } else if (flags == 0) {
-        flags = writeNews(types, out);
+        flags = writeUnseenShapes(types, out);
       }
     }
     const bool followsTotals = std::exchange(followsTotals_, (flags & kMayBeTotals) != 0);
-    if (plan_.task != TableTask::Survey || flags != 0 || followsTotals) {
-      harvest.add(start, out.size(), line_, flags, at, at + size);
+    if (options_.task != TableTask::DetectTypes || flags != 0 || followsTotals) {
+      found.add(start, out.size(), line_, flags, at, at + size);
     }
   }
-  harvest.consumed = at;
+  found.consumed = at;
 }
 
-bool TableCutter::isData() const {
+bool TableSplitter::isData() const {
   const auto& cells = rows_.cells();
   // Ctrl-Z is how some programs on Windows end a file.
   const auto isBlank = [](std::string_view cell) { return cell.empty() || cell == "\x1a"; };
   if (std::all_of(cells.begin(), cells.end(), isBlank)) return false;
-  const auto& header = plan_.header;
+  const auto& header = options_.header;
   return header.size() < 2 || cells.size() < header.size() ||
          !std::equal(header.begin(), header.end(), cells.begin());
 }
 
-bool TableCutter::isEmpty(std::string_view cell) const {
+bool TableSplitter::isEmpty(std::string_view cell) const {
   return cell.empty() ||
-         std::find(plan_.empty.begin(), plan_.empty.end(), cell) != plan_.empty.end();
+         std::find(options_.empty.begin(), options_.empty.end(), cell) != options_.empty.end();
 }
 
-unsigned TableCutter::flagsOfRow() const {
+unsigned TableSplitter::flagsOfRow() const {
   const auto& cells = rows_.cells();
   const auto isFilled = [this](std::string_view cell) { return !isEmpty(cell); };
   const auto extra = cells.begin() + static_cast<std::ptrdiff_t>(std::min(cells.size(), columns()));
-  const bool misshapen = cells.size() < plan_.least || std::any_of(extra, cells.end(), isFilled);
+  const bool misshapen = cells.size() < options_.least || std::any_of(extra, cells.end(), isFilled);
   const auto first = std::find_if(cells.begin(), cells.end(), isFilled);
   const bool totals = first != cells.end() && first->size() <= 13 &&
                       (startsLike(*first, "total") || startsLike(*first, "grand") ||
@@ -107,7 +107,7 @@ unsigned TableCutter::flagsOfRow() const {
   return (misshapen ? unsigned{kMisshapen} : 0) | (totals ? unsigned{kMayBeTotals} : 0);
 }
 
-void TableCutter::writeCells(std::string& out) const {
+void TableSplitter::writeCells(std::string& out) const {
   char separator = '[';
   for (const std::string_view cell : rows_.cells()) {
     out += std::exchange(separator, ',');
@@ -117,7 +117,7 @@ void TableCutter::writeCells(std::string& out) const {
 }
 
 // With holes it is left as members that each start with a comma.
-unsigned TableCutter::writeDocument(const std::uint8_t* types, std::string& out) const {
+unsigned TableSplitter::writeDocument(const std::uint8_t* types, std::string& out) const {
   const auto& cells = rows_.cells();
   const std::size_t start = out.size();
   bool holes = false;
@@ -125,7 +125,7 @@ unsigned TableCutter::writeDocument(const std::uint8_t* types, std::string& out)
     const auto type = static_cast<CellType>(types[column]);
     if (type == CellType::Dropped || isEmpty(cells[column])) continue;
     const std::size_t memberStart = out.size();
-    out += plan_.keys[column];
+    out += options_.keys[column];
     if (writeValue(cells[column], type, out)) continue;
     out.resize(memberStart);
     writeHole(column, cells[column], out);
@@ -138,7 +138,7 @@ unsigned TableCutter::writeDocument(const std::uint8_t* types, std::string& out)
   return 0;
 }
 
-unsigned TableCutter::writeNews(const std::uint8_t* types, std::string& out) {
+unsigned TableSplitter::writeUnseenShapes(const std::uint8_t* types, std::string& out) {
   const auto& cells = rows_.cells();
   const std::size_t start = out.size();
   for (std::size_t column = 0; column < std::min(cells.size(), columns()); ++column) {

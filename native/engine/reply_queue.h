@@ -12,11 +12,11 @@
 namespace esf {
 
 // Where the worker thread leaves packed replies for the calling thread.
-class ReplyBox {
+class ReplyQueue {
  public:
   void expect(std::size_t count);
 
-  // Empties the batch into the box. Returns false if a blocked caller is going to collect it.
+  // Empties the batch into the queue. Returns false if a blocked caller is going to collect it.
   bool publish(ReplyBatch& batch);
 
   // Takes what is there. First blocks, for at most `patience`, until `wanted` replies are in, or

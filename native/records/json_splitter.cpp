@@ -1,4 +1,4 @@
-#include "records/json_cutter.h"
+#include "records/json_splitter.h"
 
 #include <algorithm>
 
@@ -30,12 +30,12 @@ char* joinLines(char* at, const char* end, std::size_t& lines) {
 
 }  // namespace
 
-JsonCutter::JsonCutter(const JsonPlan& plan)
-    : lines_(plan.lines), checker_(plan.lines, plan.markedKey) {
-  if (!plan.path.empty()) finder_.emplace(plan.path);
+JsonSplitter::JsonSplitter(const JsonSplitOptions& options)
+    : lines_(options.lines), checker_(options.lines, options.markedKey) {
+  if (!options.path.empty()) finder_.emplace(options.path);
 }
 
-void JsonCutter::pass(char byte) {
+void JsonSplitter::pass(char byte) {
   if (byte == '\r' || (byte == '\n' && !afterCR_)) ++line_;
   afterCR_ = byte == '\r';
   if (isLineEnd(byte)) {
@@ -49,7 +49,7 @@ void JsonCutter::pass(char byte) {
 }
 
 // Handles a byte between records, unless it starts one.
-bool JsonCutter::skips(char byte) {
+bool JsonSplitter::skips(char byte) {
   if (finder_ && !inList_) {
     inList_ = finder_->feed(byte);
     return true;
@@ -64,7 +64,7 @@ bool JsonCutter::skips(char byte) {
          kByteOrderMark.find(byte) != std::string_view::npos;
 }
 
-void JsonCutter::cut(char* input, std::size_t size, bool last, Harvest& harvest) {
+void JsonSplitter::split(char* input, std::size_t size, bool last, RecordSpans& found) {
   const std::string_view text(input, size);
   std::size_t at = 0;
   while (at < size) {
@@ -78,24 +78,24 @@ void JsonCutter::cut(char* input, std::size_t size, bool last, Harvest& harvest)
       continue;
     }
     const std::size_t end =
-        lines_ ? cutLine(text, at, last, harvest) : cutValue(input, size, at, last, harvest);
+        lines_ ? splitLine(text, at, last, found) : splitValue(input, size, at, last, found);
     if (end == at) break;
     at = end;
     lineIsBlank_ = afterCR_ = false;
   }
-  harvest.consumed = at;
+  found.consumed = at;
 }
 
-void JsonCutter::addValid(const char* input, std::size_t start, std::size_t end,
-                          Harvest& harvest) const {
+void JsonSplitter::addValid(const char* input, std::size_t start, std::size_t end,
+                          RecordSpans& found) const {
   const std::string_view marked = checker_.spansLines() ? std::string_view() : checker_.marked();
   const std::size_t markStart =
       marked.empty() ? 0 : static_cast<std::size_t>(marked.data() - input);
-  harvest.add(start, end, line_, checker_.flags(), markStart, markStart + marked.size());
+  found.add(start, end, line_, checker_.flags(), markStart, markStart + marked.size());
 }
 
-std::size_t JsonCutter::cutLine(std::string_view input, std::size_t start, bool last,
-                                Harvest& harvest) {
+std::size_t JsonSplitter::splitLine(std::string_view input, std::size_t start, bool last,
+                                RecordSpans& found) {
   const char* const limit = input.data() + input.size();
   const char* const valid = checker_.check(input.data() + start, limit);
   const char* const lineEnd =
@@ -104,35 +104,35 @@ std::size_t JsonCutter::cutLine(std::string_view input, std::size_t start, bool 
   const std::size_t end =
       withoutLastSpaces(input, start, static_cast<std::size_t>(lineEnd - input.data()));
   if (valid == input.data() + end) {
-    addValid(input.data(), start, end, harvest);
+    addValid(input.data(), start, end, found);
   } else {
-    harvest.add(start, end, line_, kInvalid | checker_.flags(), 0, 0);
+    found.add(start, end, line_, kInvalid | checker_.flags(), 0, 0);
   }
   return end;
 }
 
-std::size_t JsonCutter::cutValue(char* input, std::size_t size, std::size_t start, bool last,
-                                 Harvest& harvest) {
+std::size_t JsonSplitter::splitValue(char* input, std::size_t size, std::size_t start, bool last,
+                                 RecordSpans& found) {
   if (const char* const valid = checker_.check(input + start, input + size)) {
     std::size_t lines = 0;
     const char* const joined =
         checker_.spansLines() ? joinLines(input + start, valid, lines) : valid;
-    addValid(input, start, static_cast<std::size_t>(joined - input), harvest);
+    addValid(input, start, static_cast<std::size_t>(joined - input), found);
     line_ += lines;
     return static_cast<std::size_t>(valid - input);
   }
   const std::string_view text(input, size);
-  const std::size_t found = endOfBroken(text, start);
-  if (found == std::string_view::npos && !last) return start;
-  const std::size_t end = withoutLastSpaces(text, start, std::min(found, size));
-  harvest.add(start, end, line_, kInvalid | checker_.flags(), 0, 0);
+  const std::size_t broken = endOfBroken(text, start);
+  if (broken == std::string_view::npos && !last) return start;
+  const std::size_t end = withoutLastSpaces(text, start, std::min(broken, size));
+  found.add(start, end, line_, kInvalid | checker_.flags(), 0, 0);
   for (const char byte : text.substr(start, end - start)) pass(byte);
   return end;
 }
 
 // A broken record ends with its brackets, or where the layout shows that the next one, or the
 // list's end, has come. What is neither object nor array reaches to the end of its line or element.
-std::size_t JsonCutter::endOfBroken(std::string_view input, std::size_t start) const {
+std::size_t JsonSplitter::endOfBroken(std::string_view input, std::size_t start) const {
   std::string open;
   bool inString = false;
   bool escaped = false;

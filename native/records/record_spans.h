@@ -1,4 +1,4 @@
-// What a cutter makes of one chunk. lib/engine/cutter.ts mirrors the layout and the flags.
+// What a splitter makes of one chunk. lib/engine/splitter.ts mirrors the layout and the flags.
 #pragma once
 
 #include <cstddef>
@@ -7,7 +7,7 @@
 
 namespace esf {
 
-struct Harvest {
+struct RecordSpans {
   // Six for each record: start, end, line, flags, and a second span. Doubles hold any line number.
   std::vector<double> spans;
   std::string output;

@@ -19,15 +19,15 @@ struct Dialect {
   std::size_t lineWidth = 0;
 };
 
-// Cuts one row into trimmed cells. Quotes are strict, so that a stray one cannot swallow the rows
+// Splits one row into trimmed cells. Quotes are strict, so that a stray one cannot swallow the rows
 // after it. A line that fails so is read alone and leniently, which is what `5" disk` needs.
-class RowCutter {
+class RowSplitter {
  public:
-  explicit RowCutter(Dialect dialect) : dialect_(std::move(dialect)) {}
+  explicit RowSplitter(Dialect dialect) : dialect_(std::move(dialect)) {}
 
   // `text` starts with the row. Returns its size with its line end, or 0 if it is not all there
   // yet.
-  std::size_t cut(std::string_view text, bool last);
+  std::size_t split(std::string_view text, bool last);
 
   // Valid until the next call.
   const std::vector<std::string_view>& cells() const { return cells_; }

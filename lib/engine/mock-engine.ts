@@ -1,15 +1,15 @@
 // Takes the addon's place, for tests: a function answers, and no socket is opened.
 import { isPromise } from 'node:util/types'
 import { messageOf } from '../common/errors'
-import { clearTimeout, nextTick, setTimeout } from '../common/turns'
+import { clearTimeout, nextTick, setTimeout } from '../common/timers'
 import type { NativeEngine } from './addon'
-import { type Attempt, Failure, type Outcome, packReply, unpackRequests } from './wire'
+import { type Attempt, Failure, type MockReply, packReply, unpackRequests } from './wire'
 
 export type Responder = (
   attempt: Omit<Attempt, 'compress' | 'delay' | 'signer'>,
-) => Outcome | Promise<Outcome>
+) => MockReply | Promise<MockReply>
 
-const failure = (kind: Failure, head: string): Outcome => ({
+const failure = (kind: Failure, head: string): MockReply => ({
   failure: kind,
   status: 0,
   head,
@@ -17,7 +17,7 @@ const failure = (kind: Failure, head: string): Outcome => ({
 })
 
 /** It skips the pauses before retries, as nobody wants a test to wait. */
-export class StandIn implements NativeEngine {
+export class MockEngine implements NativeEngine {
   readonly #respond: Responder
   readonly #onReplies: () => void
   /** The attempts whose answer is a promise, with their timeouts. */
@@ -80,26 +80,26 @@ export class StandIn implements NativeEngine {
     for (const { id, ...attempt } of this.#unanswered.splice(0)) {
       this.#awaited.set(id, undefined)
       try {
-        const outcome = this.#respond(attempt)
-        if (!isPromise(outcome)) {
-          this.#settle(id, outcome as Outcome)
+        const reply = this.#respond(attempt)
+        if (!isPromise(reply)) {
+          this.#settle(id, reply as MockReply)
           continue
         }
         const timeOut = () => this.#settle(id, failure(Failure.Timeout, 'the mock did not answer'))
         if (attempt.timeout > 0) this.#awaited.set(id, setTimeout(timeOut, attempt.timeout))
-        void (outcome as Promise<Outcome>).catch(broke).then((late) => this.#settle(id, late))
+        void (reply as Promise<MockReply>).catch(broke).then((late) => this.#settle(id, late))
       } catch (error) {
         this.#settle(id, broke(error))
       }
     }
   }
 
-  #settle(id: number, outcome: Outcome): void {
+  #settle(id: number, reply: MockReply): void {
     clearTimeout(this.#awaited.get(id))
-    if (this.#awaited.delete(id)) this.#publish(id, outcome)
+    if (this.#awaited.delete(id)) this.#publish(id, reply)
   }
 
-  #publish(id: number, outcome: Outcome): void {
-    if (this.#replies.push(packReply(id, outcome)) === 1) nextTick(this.#onReplies)
+  #publish(id: number, reply: MockReply): void {
+    if (this.#replies.push(packReply(id, reply)) === 1) nextTick(this.#onReplies)
   }
 }

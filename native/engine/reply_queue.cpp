@@ -1,4 +1,4 @@
-#include "engine/reply_box.h"
+#include "engine/reply_queue.h"
 
 #include <algorithm>
 #include <utility>
@@ -11,12 +11,12 @@ constexpr std::size_t kChunkSize = std::size_t{256} * 1024;
 
 }  // namespace
 
-void ReplyBox::expect(std::size_t count) {
+void ReplyQueue::expect(std::size_t count) {
   const std::lock_guard lock(mutex_);
   expected_ += count;
 }
 
-bool ReplyBox::publish(ReplyBatch& batch) {
+bool ReplyQueue::publish(ReplyBatch& batch) {
   std::unique_lock lock(mutex_);
   if (batch.bytes.size() > kChunkSize) {
     chunks_.push_back(std::move(batch.bytes));
@@ -36,7 +36,7 @@ bool ReplyBox::publish(ReplyBatch& batch) {
   return false;
 }
 
-std::vector<std::string> ReplyBox::take(std::size_t wanted, std::chrono::milliseconds patience) {
+std::vector<std::string> ReplyQueue::take(std::size_t wanted, std::chrono::milliseconds patience) {
   std::unique_lock lock(mutex_);
   wanted_ = wanted;
   if (patience.count() > 0) filled_.wait_for(lock, patience, [this] { return hasEnough(); });
@@ -46,6 +46,6 @@ std::vector<std::string> ReplyBox::take(std::size_t wanted, std::chrono::millise
   return std::exchange(chunks_, {});
 }
 
-bool ReplyBox::hasEnough() const { return urgent_ || ready_ >= std::min(wanted_, expected_); }
+bool ReplyQueue::hasEnough() const { return urgent_ || ready_ >= std::min(wanted_, expected_); }
 
 }  // namespace esf

@@ -1,6 +1,6 @@
-// The addon's cutters of JSON and tables. The headers in native/records say what each part means.
+// The addon's splitters of JSON and tables. The headers in native/records say what each part means.
 
-export interface JsonPlan {
+export interface JsonSplitOptions {
   lines: boolean
   path: string[]
   markedKey: string
@@ -30,7 +30,7 @@ export interface JsonFindings {
 export enum TableTask {
   Cells,
   Documents,
-  Survey,
+  DetectTypes,
 }
 
 export enum Backslashes {
@@ -57,7 +57,7 @@ export enum RowFlag {
   MayBeTotals = 8,
 }
 
-export interface TablePlan {
+export interface TableSplitOptions {
   task: TableTask
   delimiter: string
   backslashes: Backslashes
@@ -72,9 +72,9 @@ export interface TablePlan {
 /** How many numbers describe one record. */
 export const SPAN_SIZE = 6
 
-export interface NativeCutter {
+export interface NativeSplitter {
   /** `spans` and `output` are the sizes that `collect` needs. */
-  cut(
+  split(
     input: Buffer,
     last: boolean,
     types?: Uint8Array,
