@@ -38,10 +38,10 @@ export type {
   BulkStats,
   DroppedDocument,
 } from './ingest/bulk-options'
-export type { RawResponse } from './transport/outcome'
-export type { Selector } from './transport/pool'
+export type { Selector } from './transport/host-pool'
 export type { AwsCredentials, AwsSigning, BearerToken } from './transport/renewable-auth'
 export type { Options } from './transport/request'
+export type { RawResponse } from './transport/response'
 export type { AttemptEvent, Logger } from './transport/telemetry'
 export type { ReadOptions, RecordFile }
 

@@ -55,7 +55,7 @@ function store(
   const { index, pipeline, routing, batchSize, concurrency, retries, refresh } = flags
   if (!index) throw new Error('--index is needed')
   return runLoad(inputs, {
-    connection: dispatcherOf(connect(flags)).helperConnection(undefined),
+    requester: dispatcherOf(connect(flags)).requesterFor(undefined),
     operations: operationOptionsOf(flags),
     delivery: { index, pipeline, routing, batchSize, concurrency, retries },
     state: stateOptionsOf(flags, index),

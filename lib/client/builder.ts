@@ -3,6 +3,7 @@ import { ConfigurationError } from '../common/errors'
 import { unknownName } from '../common/text'
 import type { Scheduler } from '../futures/scheduler'
 import { HeaderSet } from '../transport/headers'
+import type { Selector } from '../transport/host-pool'
 import {
   type Address,
   basicAuthorization,
@@ -10,7 +11,6 @@ import {
   parseHost,
   parseProxy,
 } from '../transport/hosts'
-import type { Selector } from '../transport/pool'
 import type { AuthSource, AwsSigning, BearerToken } from '../transport/renewable-auth'
 import type { Settings } from '../transport/request'
 import { Sniffer } from '../transport/sniffer'

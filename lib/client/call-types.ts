@@ -2,7 +2,7 @@
 import type { Options } from '../transport/request'
 
 export type { FutureArray } from '../futures/future-array'
-export type { RawResponse } from '../transport/outcome'
+export type { RawResponse } from '../transport/response'
 
 export type { Options }
 

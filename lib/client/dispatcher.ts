@@ -6,7 +6,7 @@ import { Job, type Mode } from '../futures/job'
 import type { Scheduler } from '../futures/scheduler'
 import { renewableIn } from '../transport/auth'
 import type { AuthSource } from '../transport/renewable-auth'
-import type { Connection, Request, Settings } from '../transport/request'
+import type { Request, Requester, Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
 import { allowingFor, modeOf, withOptions } from './call-options'
 
@@ -64,17 +64,17 @@ export class Dispatcher {
   }
 
   /** Helpers must see every failure and plain bodies, whatever the client's defaults. */
-  helperConnection(options: unknown): Connection {
-    return this.#connection(this.settingsWith(options), (name) => this.#checkOpen(name))
+  requesterFor(options: unknown): Requester {
+    return this.#requester(this.settingsWith(options), (name) => this.#checkOpen(name))
   }
 
   /** Runs work that closing the client does not cut short. */
   async runLoad<Result>(
     settings: Settings,
-    work: (connection: Connection) => Promise<Result>,
+    work: (requester: Requester) => Promise<Result>,
   ): Promise<Result> {
     this.#checkOpen('helpers.bulk')
-    const load = work(this.#connection(settings, () => {}))
+    const load = work(this.#requester(settings, () => {}))
     this.#loads.add(load)
     try {
       return await load
@@ -115,7 +115,7 @@ export class Dispatcher {
     return this.#start(source.request(given), settings, mode ?? asked ?? this.#defaultMode)
   }
 
-  #connection(given: Settings, beforeSend: (name: string) => void): Connection {
+  #requester(given: Settings, beforeSend: (name: string) => void): Requester {
     return {
       settings: { ...given, ignore: [], verbose: false },
       isServerless: renewableIn(given.auth ?? this.#transport.auth)?.isServerless ?? false,

@@ -22,7 +22,6 @@ export function createHelpers(dispatcher: Dispatcher): Helpers {
       bulk(options, (work) =>
         dispatcher.runLoad(dispatcher.settingsWith(callOptions ?? options.client), work),
       ),
-    scan: (params) =>
-      scan(dispatcher.helperConnection(checks.record('scan', params).client), params),
+    scan: (params) => scan(dispatcher.requesterFor(checks.record('scan', params).client), params),
   }
 }

@@ -6,8 +6,8 @@ import { ConfigurationError, InvalidResponseError, ResponseError } from '../comm
 import { objectIn } from '../common/json'
 import { nextTick } from '../common/timers'
 import type { SearchHit, SearchResponse } from '../generated/types'
-import { describeServerError } from '../transport/outcome'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
+import { describeServerError } from '../transport/response'
 
 const PAGE_SIZE = 1000
 const KEEP_ALIVE = '5m'
@@ -66,11 +66,11 @@ function checkComplete(page: SearchResponse): void {
 
 /** Uses a scroll, which every supported server has; their point-in-time APIs differ. */
 export async function* scan<Document>(
-  connection: Connection,
+  requester: Requester,
   params: Params,
 ): AsyncGenerator<SearchHit<Document>, void, undefined> {
-  const { send, settings } = connection
-  if (connection.isServerless)
+  const { send, settings } = requester
+  if (requester.isServerless)
     throw new ConfigurationError(
       'scan: OpenSearch Serverless has no scroll. Page with search_after and a sort on a unique field',
     )

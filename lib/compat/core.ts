@@ -205,7 +205,7 @@ export class Core {
       if (options.querystring)
         request.query = withPairs('querystring', request.query, options.querystring)
       const settings = this.settingsFor(options)
-      const isHeard =
+      const hasListeners =
         events.listenerCount('request') +
           events.listenerCount('response') +
           events.listenerCount('serialization') +
@@ -217,7 +217,7 @@ export class Core {
         querystring: request.query,
         body: request.body,
       }
-      if (isHeard) {
+      if (hasListeners) {
         result = this.#resultFor(params, options)
         events.emit('serialization', null, result)
         events.emit('request', null, result)
@@ -228,7 +228,7 @@ export class Core {
         options.asStream ? { ...settings, verbose: true } : settings,
       )
       if (handle) handle.job = job
-      if (handle?.aborted) job.callOff()
+      if (handle?.aborted) job.abortWith()
       if (!result) return job.promise(() => this.#outcome(job, params, options))
       return this.#announce(job, params, options, result)
     } catch (error) {

@@ -29,6 +29,6 @@ export class Deadlines {
 
   #expire(job: Job): void {
     this.forget(job)
-    job.callOff('by its deadline')
+    job.abortWith('by its deadline')
   }
 }

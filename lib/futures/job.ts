@@ -53,7 +53,7 @@ export class Job extends Exchange {
     this.#owner = owner
     this.mode = mode
     this.size = request.path.length + request.query.length + (request.body?.length ?? 0)
-    if (transport.telemetry.isHeard) this.context = currentContext()
+    if (transport.telemetry.hasListeners) this.context = currentContext()
     this.#span = startSpan(request, settings.headers, transport.pool)
     if (this.#span) this.traceLines = this.#span.lines
   }

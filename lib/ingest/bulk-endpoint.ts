@@ -1,7 +1,7 @@
 import { isRecord } from '../common/checks'
 import { InvalidResponseError, ResponseError } from '../common/errors'
 import { mayBeAppliedInPart } from '../transport/partial-bulk'
-import type { Connection, Request } from '../transport/request'
+import type { Request, Requester } from '../transport/request'
 import { everyItem, type Item, parseBulkReply, resultOf } from './bulk-reply'
 import { Throttle } from './throttle'
 import { isAllOrNothing } from './versions'
@@ -22,13 +22,13 @@ const FILTERS = {
 export class BulkEndpoint {
   readonly throttle: Throttle
   everAnswered = false
-  readonly #connection: Connection
+  readonly #requester: Requester
   readonly #template: Request
   #allOrNothing: Promise<boolean> | undefined
 
   /** The template's body is replaced for each request. */
-  constructor(connection: Connection, template: Request, concurrency: number) {
-    this.#connection = connection
+  constructor(requester: Requester, template: Request, concurrency: number) {
+    this.#requester = requester
     this.#template = template
     this.throttle = new Throttle(concurrency)
   }
@@ -39,14 +39,14 @@ export class BulkEndpoint {
     const { era } = this.throttle
     let pushedBack = false
     try {
-      const reply = await this.#connection.send(
+      const reply = await this.#requester.send(
         {
           ...this.#template,
           query: [this.#template.query, FILTERS[detail]].filter(Boolean).join('&'),
           body: body(),
           parse: detail === 'everything' ? undefined : parseBulkReply,
         },
-        { ...this.#connection.settings, maxRetries: 0 },
+        { ...this.#requester.settings, maxRetries: 0 },
       )
       const items = (isRecord(reply) && reply.items) as Item[]
       if (
@@ -74,9 +74,9 @@ export class BulkEndpoint {
   /** The cluster is asked what it is only where that `matters`. */
   async mayHaveAppliedPart(error: unknown, matters: boolean): Promise<boolean> {
     if (!(error instanceof ResponseError)) return false
-    if (!mayBeAppliedInPart(error.status, error.message, this.#connection.compresses)) return false
+    if (!mayBeAppliedInPart(error.status, error.message, this.#requester.compresses)) return false
     if (!matters) return true
-    this.#allOrNothing ??= isAllOrNothing(this.#connection)
+    this.#allOrNothing ??= isAllOrNothing(this.#requester)
     return !(await this.#allOrNothing)
   }
 }

@@ -9,7 +9,7 @@ import { AbortError, ConfigurationError, messageOf } from '../common/errors'
 import { now } from '../common/timers'
 import type { RecordFile } from '../records/read-records'
 import { INVALID_REQUEST } from '../transport/partial-bulk'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
 import { LongIdError } from './actions'
 import type { Batch } from './batch'
 import {
@@ -50,7 +50,7 @@ function templateFor<Document>(options: BulkOptions<Document>) {
 
 class Load<Document> {
   readonly #options: BulkOptions<Document>
-  readonly #connection: Connection
+  readonly #requester: Requester
   readonly #records: Records
   readonly #pipeline: Pipeline<Document | undefined>
   readonly #encoder: RecordEncoder<Document | undefined>
@@ -63,7 +63,7 @@ class Load<Document> {
   /** The first error of a callback or of the source. */
   #fault: { error: unknown } | undefined
 
-  constructor(options: BulkOptions<Document>, connection: Connection, onlyDrops: boolean) {
+  constructor(options: BulkOptions<Document>, requester: Requester, onlyDrops: boolean) {
     const template = templateFor(options)
     for (const name of CALLBACKS) {
       if (options[name] !== undefined && typeof options[name] !== 'function')
@@ -74,11 +74,11 @@ class Load<Document> {
     const setting = (name: keyof typeof BULK_DEFAULTS, least: number, most?: number) =>
       checks.integer(name, options[name] ?? BULK_DEFAULTS[name], least, most)
     this.#options = options
-    this.#connection = connection
+    this.#requester = requester
     this.#records = recordsOf(options.datasource, checks)
     this.#keepsRecords = Boolean(options.onDrop || options.onSuccess)
     this.#pipeline = new Pipeline({
-      connection,
+      requester,
       template,
       flushBytes: setting('flushBytes', 1, LARGEST_BATCH),
       flushInterval: setting('flushInterval', 0),
@@ -116,7 +116,7 @@ class Load<Document> {
 
   async run(): Promise<BulkStats> {
     const { courier } = this.#pipeline
-    const { signal } = this.#connection.settings
+    const { signal } = this.#requester.settings
     const giveUp = () =>
       courier.giveUp(new AbortError('helpers.bulk was aborted', { cause: signal?.reason }))
     courier.failure.addEventListener('abort', () => this.#stop())
@@ -172,7 +172,7 @@ class Load<Document> {
     const { index, serverIds = false, onDocument } = this.#options
     const { feedFrom } = require('./file-source') as typeof import('./file-source')
     return feedFrom(file, {
-      connection: this.#connection,
+      requester: this.#requester,
       pipeline: this.#pipeline as Pipeline<unknown>,
       index,
       serverIds,
@@ -257,10 +257,10 @@ class Load<Document> {
 
   async #refresh(): Promise<void> {
     const { refreshOnCompletion: target } = this.#options
-    if (!target || this.#connection.isServerless) return
+    if (!target || this.#requester.isServerless) return
     const path = target === true ? '/_refresh' : `/${encodeURIComponent(target)}/_refresh`
     const request = rawRequest.request({ method: 'POST', path })
-    await this.#connection.send(request, this.#connection.settings)
+    await this.#requester.send(request, this.#requester.settings)
   }
 
   #fail(error: unknown): void {
@@ -279,14 +279,14 @@ class Load<Document> {
 /** With `onlyDrops`, a refusal of single records never ends the load, whatever its cause. */
 export function bulk<Document>(
   options: BulkOptions<Document>,
-  connect: (work: (connection: Connection) => Promise<BulkStats>) => Promise<BulkStats>,
+  connect: (work: (requester: Requester) => Promise<BulkStats>) => Promise<BulkStats>,
   onlyDrops = false,
 ): BulkRun {
   let load: Load<Document> | undefined
   const start = async () => {
     checks.record('helpers.bulk', options)
-    return connect((connection) => {
-      load = new Load(options, connection, onlyDrops)
+    return connect((requester) => {
+      load = new Load(options, requester, onlyDrops)
       return load.run()
     })
   }

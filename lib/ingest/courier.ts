@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { ResponseError } from '../common/errors'
 import { sleep } from '../common/timers'
-import type { Connection, Request } from '../transport/request'
+import type { Request, Requester } from '../transport/request'
 import { backOff, retryAfter } from '../transport/retry'
 import { type Batch, Fate, Trait } from './batch'
 import { isRecordToBlame } from './blame'
@@ -15,7 +15,7 @@ import { Targets } from './targets'
 import { isApplied, judgeFailure, judgeItem, pressureIn, type Verdict } from './verdict'
 
 export interface CourierOptions<Tag> {
-  connection: Connection
+  requester: Requester
   /** A bulk request, whose body is replaced for each batch. */
   template: Request
   /** The index that the template names. */
@@ -86,8 +86,8 @@ export class Courier<Tag> {
 
   constructor(options: CourierOptions<Tag>) {
     this.#options = options
-    this.endpoint = new BulkEndpoint(options.connection, options.template, options.concurrency)
-    this.targets = new Targets(options.connection, options.index)
+    this.endpoint = new BulkEndpoint(options.requester, options.template, options.concurrency)
+    this.targets = new Targets(options.requester, options.index)
     // A test environment may bring a signal of its own making, which has no such limit.
     try {
       setMaxListeners(0, this.#failure.signal)

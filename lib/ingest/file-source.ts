@@ -2,7 +2,7 @@
 import { stringify } from '../api/stringify'
 import { parseWithBigInt } from '../common/json'
 import type { RecordFile } from '../records/read-records'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
 import { Ids, idPrefix } from './ids'
 import { expectedTypes, fetchMapping, hiddenMappingWarning, type MappingView } from './mapping'
 import { OperationWriter } from './operations'
@@ -10,7 +10,7 @@ import type { Pipeline } from './pipeline'
 import { hasTypes } from './versions'
 
 export interface FileTarget {
-  connection: Connection
+  requester: Requester
   pipeline: Pipeline<unknown>
   index: string | undefined
   serverIds: boolean
@@ -24,10 +24,10 @@ export interface FileTarget {
 }
 
 export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): Promise<void> {
-  const { connection, pipeline, index, keepsRecords, choose } = target
+  const { requester, pipeline, index, keepsRecords, choose } = target
   let view: MappingView = {}
   const { input, options } = await file.open(async () => {
-    if (index !== undefined) view = await fetchMapping(connection, index)
+    if (index !== undefined) view = await fetchMapping(requester, index)
     return view.mapping && expectedTypes(view.mapping)
   })
   if (view.hidden && !view.mapping && input.inferredColumns.length > 0)
@@ -47,7 +47,7 @@ export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): P
       routingField: input.fieldFor(options.routingField),
       ids: target.serverIds || programChooses ? undefined : new Ids(idPrefix()),
       mending: input.format === 'rejects',
-      keepsTypes: bringsActions && (await hasTypes(connection)),
+      keepsTypes: bringsActions && (await hasTypes(requester)),
       note: (line) => input.note(line),
     },
     {

@@ -3,7 +3,7 @@ import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
 import type { ExpectedType } from '../records/table/columns'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
 
 export interface Mapping {
   /** By dotted path. */
@@ -72,7 +72,7 @@ function mappingFromFieldCaps(reply: unknown): Mapping {
 }
 
 export async function fetchMapping(
-  { send, settings }: Connection,
+  { send, settings }: Requester,
   index: string,
 ): Promise<MappingView> {
   // Whatever keeps it from answering, the load's first request meets too, and reports.

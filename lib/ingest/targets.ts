@@ -2,7 +2,7 @@
 import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
 import { isUnavailable } from '../transport/retry'
 import { type Batch, Trait } from './batch'
 import { type Item, resultOf } from './bulk-reply'
@@ -25,15 +25,15 @@ export class Targets {
   readonly defaultName: string
   /** Until then, replies are asked to show where each record went. */
   hasStored = false
-  readonly #connection: Connection
+  readonly #requester: Requester
   /** The concrete indices that replies have shown to take records. */
   readonly #written = new Set<string>()
   /** By the name that actions use. A repeat is harmless only under the same id. */
   readonly #keepsIds = new Map<string, boolean>()
   #anyReplacesIds = false
 
-  constructor(connection: Connection, defaultName: string | undefined) {
-    this.#connection = connection
+  constructor(requester: Requester, defaultName: string | undefined) {
+    this.#requester = requester
     this.defaultName = defaultName ?? ''
   }
 
@@ -91,7 +91,7 @@ export class Targets {
 
   /** Undefined if the index does not exist, and so has nothing that a repeat could double. */
   async #askWhetherIdsAreKept(name: string): Promise<boolean | undefined> {
-    const { send, settings } = this.#connection
+    const { send, settings } = this.#requester
     const ask = (method: string, suffix: string, body?: string) =>
       send(rawRequest.request({ method, path: `/${encodeURIComponent(name)}${suffix}`, body }), {
         ...settings,

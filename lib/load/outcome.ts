@@ -1,6 +1,6 @@
 import { abridge } from '../common/text'
 import type { Rejection } from '../ingest/batch'
-import { describeServerError } from '../transport/outcome'
+import { describeServerError } from '../transport/response'
 import type { Origin } from './rejects-line'
 
 interface FailureGroup {

@@ -4,7 +4,7 @@ import { messageOf } from '../common/errors'
 import { isForbidden } from '../ingest/mapping'
 import { hasTypes } from '../ingest/versions'
 import type { Input } from '../records/input'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
 import { assignIds, openingFor } from './opening'
 import type { DeliveryOptions, OperationOptions, Say, StateOptions } from './options'
 import type { Summary } from './outcome'
@@ -13,7 +13,7 @@ import { Store } from './store'
 import { TargetIndex } from './target-index'
 
 export interface LoadOptions {
-  connection: Connection
+  requester: Requester
   operations: OperationOptions
   delivery: DeliveryOptions
   state: StateOptions
@@ -28,9 +28,9 @@ export interface LoadOptions {
 }
 
 export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Summary> {
-  const { connection, delivery, say, decide } = options
+  const { requester, delivery, say, decide } = options
   const opening = openingFor(inputs, options.state, say)
-  const target = new TargetIndex(connection, delivery.index, options.mapping, decide)
+  const target = new TargetIndex(requester, delivery.index, options.mapping, decide)
   await inspectAll(inputs, options.operations, {
     firstRules: opening.state.firstRules,
     expected: () => target.expected(),
@@ -41,19 +41,19 @@ export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Su
   await target.prepare(stores ? inputs : [])
   const keepsTypes =
     inputs.some((input) => bringsActions(input) && input.mayHaveTypes) &&
-    (await hasTypes(connection))
+    (await hasTypes(requester))
   const operations = { ...options.operations, keepsTypes }
   const summary = await options.attend(
-    new Store(inputs, opening, { connection, operations, delivery, say }),
+    new Store(inputs, opening, { requester, operations, delivery, say }),
   )
   if (!summary.complete || summary.successful === 0) return summary
   if (stores) await target.warnOfLostFractions(inputs)
   try {
     const path = `/${encodeURIComponent(delivery.index)}/_refresh`
-    if (options.refresh && connection.isServerless)
+    if (options.refresh && requester.isServerless)
       say('OpenSearch Serverless refreshes by itself, so --refresh does nothing')
     else if (options.refresh)
-      await connection.send(rawRequest.request({ method: 'POST', path }), connection.settings)
+      await requester.send(rawRequest.request({ method: 'POST', path }), requester.settings)
   } catch (error) {
     // No second run could do better, and the records show at the index's next refresh.
     if (isForbidden(error)) {

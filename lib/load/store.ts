@@ -7,7 +7,7 @@ import { Ids } from '../ingest/ids'
 import type { OperationSink } from '../ingest/operations'
 import { Pipeline } from '../ingest/pipeline'
 import type { Input } from '../records/input'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
 import type { FileRecord } from './checkpoint'
 import { Ledger, type Tag } from './ledger'
 import type { Opening } from './opening'
@@ -27,7 +27,7 @@ const MAYBE_APPLIED = {
 }
 
 export interface StoreOptions {
-  connection: Connection
+  requester: Requester
   operations: OperationOptions
   delivery: DeliveryOptions
   say: Say
@@ -53,7 +53,7 @@ export class Store {
   #lastRetryNotice = Number.NEGATIVE_INFINITY
 
   constructor(inputs: Input[], { state, checkpointPath }: Opening, options: StoreOptions) {
-    const { connection, delivery } = options
+    const { requester, delivery } = options
     const { index, pipeline, routing } = delivery
     this.#inputs = inputs
     this.#options = options
@@ -69,9 +69,9 @@ export class Store {
     const mixesOperations = inputs.some(bringsActions)
     this.#pipeline = new Pipeline<Tag>({
       ...BULK_DEFAULTS,
-      connection: {
-        ...connection,
-        settings: { ...connection.settings, signal: this.#cutOff.signal },
+      requester: {
+        ...requester,
+        settings: { ...requester.settings, signal: this.#cutOff.signal },
       },
       template: topLevelEndpoint('bulk').request({ index, pipeline, routing, body: '\n' }),
       index,

@@ -15,7 +15,7 @@ import { hasTypes } from '../ingest/versions'
 import type { Input } from '../records/input'
 import { type NumberKinds, noteKinds } from '../records/records'
 import type { ExpectedType } from '../records/table/columns'
-import type { Connection } from '../transport/request'
+import type { Requester } from '../transport/request'
 import type { Say } from './options'
 
 const MIXED = NumberKind.Whole | NumberKind.Fraction
@@ -29,7 +29,7 @@ function numbersOf(inputs: Input[]): NumberKinds {
 }
 
 export class TargetIndex {
-  readonly #connection: Connection
+  readonly #requester: Requester
   readonly #name: string
   /** From a mapping file. */
   readonly #body: Record<string, unknown> | undefined
@@ -38,12 +38,12 @@ export class TargetIndex {
   readonly #named = new Set<string>()
 
   constructor(
-    connection: Connection,
+    requester: Requester,
     name: string,
     body: Record<string, unknown> | undefined,
     say: Say,
   ) {
-    this.#connection = connection
+    this.#requester = requester
     this.#name = name
     this.#body = body
     this.#say = say
@@ -82,7 +82,7 @@ export class TargetIndex {
   async warnOfLostFractions(inputs: Input[]): Promise<void> {
     const fractional = [...numbersOf(inputs)].filter(([, kinds]) => kinds & NumberKind.Fraction)
     if (fractional.length === 0) return
-    const { mapping, absent } = await fetchMapping(this.#connection, this.#name)
+    const { mapping, absent } = await fetchMapping(this.#requester, this.#name)
     for (const [path, kinds] of fractional) {
       const type = mapping?.fields.get(path)?.type
       const cure = 'load into an index that maps it as a double (--mapping)'
@@ -156,7 +156,7 @@ export class TargetIndex {
     const pointsWillDo = async () =>
       type === 'geo_shape' &&
       !inputs.some(({ hasShapes }) => hasShapes) &&
-      !(await hasTypes(this.#connection))
+      !(await hasTypes(this.#requester))
     const mapped =
       (await put(type)) ?? ((await pointsWillDo()) ? await put('geo_point') : undefined)
     this.#named.add(path)
@@ -184,7 +184,7 @@ export class TargetIndex {
   }
 
   #fetch(): Promise<MappingView> {
-    this.#mapping ??= fetchMapping(this.#connection, this.#name)
+    this.#mapping ??= fetchMapping(this.#requester, this.#name)
     return this.#mapping
   }
 
@@ -194,6 +194,6 @@ export class TargetIndex {
       path: `/${encodeURIComponent(this.#name)}${suffix}`,
       body,
     })
-    return this.#connection.send(request, this.#connection.settings)
+    return this.#requester.send(request, this.#requester.settings)
   }
 }

@@ -1,3 +1,4 @@
+// Lets any number of requests watch one AbortSignal.
 export interface Abortable {
   abort(): void
 }

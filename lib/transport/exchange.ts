@@ -2,11 +2,11 @@ import { AbortError, InvalidResponseError, messageOf, TimeoutError } from '../co
 import { Failure, type Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
 import { type Auth, authFor, renewableIn } from './auth'
-import { type Context, decodeBody, errorFor, isAccepted, rawResponse } from './outcome'
-import type { Host } from './pool'
+import type { Host } from './host-pool'
 import type { RenewableAuth } from './renewable-auth'
 import { isWrite, label, type Request, type Settings } from './request'
-import { allowsRetry, leavesDoubt, pauseBeforeRetry, withUsualStatus } from './retry'
+import { decodeBody, errorFor, isAccepted, type ReplyContext, rawResponse } from './response'
+import { allowsRetry, leavesOutcomeUnknown, pauseBeforeRetry, withUsualStatus } from './retry'
 import type { AttemptEvent, InContext } from './telemetry'
 import type { Outgoing, Transport } from './transport'
 
@@ -19,7 +19,7 @@ function throwLater(error: unknown): void {
 }
 
 /** One request through all its attempts. It settles once, and decodes its reply when first asked. */
-export abstract class Exchange implements Outgoing, Abortable, Context {
+export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
   readonly transport: Transport
   readonly request: Request
   readonly settings: Settings
@@ -37,10 +37,10 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
   protected context: InContext | undefined
   /** The generation of the secret that the last attempt had, or -1 once that has been renewed for it. */
   #generation = 0
-  #calledOff: 'by its deadline' | 'by its caller' | undefined
+  #abortCause: 'by its deadline' | 'by its caller' | undefined
   #state: State = 'open'
   #attempt = 0
-  #era = 0
+  #epoch = 0
   #event: AttemptEvent | undefined
   #reply: Reply | undefined
   /** The value or error; before that, the body if it came already parsed. */
@@ -83,9 +83,9 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
   }
 
   /** Ends it as its signal would. */
-  callOff(how: 'by its deadline' | 'by its caller' = 'by its caller'): void {
+  abortWith(how: 'by its deadline' | 'by its caller' = 'by its caller'): void {
     if (this.settled) return
-    this.#calledOff = how
+    this.#abortCause = how
     this.abort()
   }
 
@@ -93,16 +93,16 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
     return true
   }
 
-  get isCalledOff(): boolean {
-    return this.#calledOff !== undefined || this.settings.signal?.aborted === true
+  get isAborted(): boolean {
+    return this.#abortCause !== undefined || this.settings.signal?.aborted === true
   }
 
   abort(): void {
-    this.#calledOff ??= 'by its caller'
+    this.#abortCause ??= 'by its caller'
     this.stop()
   }
 
-  /** Ends it, now that it is called off. */
+  /** Ends it, now that it is aborted. */
   protected stop(): void {
     if (this.#attempt !== 0) this.transport.engine.cancel(this.#attempt)
     else this.failAborted()
@@ -122,7 +122,7 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
   protected sendNow(delay: number): void {
     const { transport, request } = this
     const { telemetry } = transport
-    if (this.isCalledOff) this.failAborted()
+    if (this.isAborted) this.failAborted()
     if (this.settled) return
     try {
       const host = transport.pool.pick(this.host)
@@ -130,9 +130,9 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
       if (typeof auth !== 'string' && this.#waitsFor(auth, delay)) return
       this.host = host
       this.auth = auth
-      this.#era = host.era
+      this.#epoch = host.epoch
       this.#attempt = transport.send(this, host, delay)
-      if (telemetry.isHeard)
+      if (telemetry.hasListeners)
         this.#event = this.#inContext(() => telemetry.started(request, host.url, this.retries + 1))
     } catch (error) {
       this.fail(error)
@@ -145,9 +145,9 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
     this.#attempt = 0
     try {
       this.onAttemptEnd?.(reply)
-      if (this.transport.telemetry.isHeard) this.#inContext(() => this.#report(host, reply))
+      if (this.transport.telemetry.hasListeners) this.#inContext(() => this.#report(host, reply))
       else this.#report(host, reply)
-      if (!this.isCalledOff && (reply.failure === Failure.Withdrawn || this.#renewsAfter(reply)))
+      if (!this.isAborted && (reply.failure === Failure.Withdrawn || this.#renewsAfter(reply)))
         this.send()
       else this.onReply(reply)
     } catch (cause) {
@@ -160,7 +160,7 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
   }
 
   protected onReply(reply: Reply): void {
-    const pause = this.judge(reply)
+    const pause = this.settleOrRetry(reply)
     if (pause !== undefined) this.send(pause)
   }
 
@@ -168,13 +168,13 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
    * Settles with the reply, or counts a retry and returns the pause that must precede it.
    * `item` is the body, where the reply was cut from that of a merged request.
    */
-  judge(reply: Reply, item?: unknown): number | undefined {
+  settleOrRetry(reply: Reply, item?: unknown): number | undefined {
     if (this.settled) return undefined
     if (!isAccepted(reply, this)) {
       const { request, settings, transport } = this
-      this.inDoubt ||= request.effect !== 'read' && leavesDoubt(reply, request)
+      this.inDoubt ||= request.effect !== 'read' && leavesOutcomeUnknown(reply, request)
       this.wasBlocked = transport.engine.blocked
-      if (this.isCalledOff) {
+      if (this.isAborted) {
         this.failAborted()
         return undefined
       }
@@ -241,7 +241,7 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
   }
 
   #report(host: Host, reply: Reply): void {
-    this.transport.noteReply(host, this.#era, reply, this.auth)
+    this.transport.noteReply(host, this.#epoch, reply, this.auth)
     this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
   }
 
@@ -256,7 +256,7 @@ export abstract class Exchange implements Outgoing, Abortable, Context {
 
   failAborted(): void {
     const outcomeUnknown = this.inDoubt && isWrite(this.request)
-    if (this.#calledOff === 'by its deadline') {
+    if (this.#abortCause === 'by its deadline') {
       const message = `The deadline of ${this.settings.deadline} ms for ${label(this.request)} has passed`
       this.fail(new TimeoutError(message, { host: this.host?.url, outcomeUnknown }))
       return

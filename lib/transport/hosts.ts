@@ -1,3 +1,4 @@
+// Parses the addresses of hosts, Cloud IDs and proxies.
 import { ConfigurationError } from '../common/errors'
 
 const DEFAULT_PORT = 9200

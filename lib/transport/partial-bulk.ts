@@ -1,5 +1,5 @@
-// Elasticsearch 9, and 8 with rest.incremental_bulk, apply a bulk request in parts as it arrives.
-// A fault that they meet further on is then reported for the whole request.
+// Tells whether a refused bulk request may have been applied in part. Elasticsearch 9, and 8 with
+// rest.incremental_bulk, apply one as it arrives, and report a later fault for the whole request.
 
 export const LONGEST_ID = 512
 

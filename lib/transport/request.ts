@@ -65,7 +65,7 @@ export interface Settings {
 }
 
 /** What a helper needs of a client. */
-export interface Connection {
+export interface Requester {
   settings: Settings
   /** Request bodies are gzipped. */
   compresses: boolean

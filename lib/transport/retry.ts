@@ -41,7 +41,7 @@ function mayFollowWork(reply: Reply, effect: Effect): boolean {
 }
 
 /** The server may have acted on the request without our learning of it. */
-export function leavesDoubt(reply: Reply, { name, method, effect }: Request): boolean {
+export function leavesOutcomeUnknown(reply: Reply, { name, method, effect }: Request): boolean {
   const { failure, status } = reply
   if (failure !== Failure.None) return reply.sent
   if (status === 429) return mayFollowWork(reply, effect)

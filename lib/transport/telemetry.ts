@@ -70,7 +70,7 @@ export class Telemetry {
   }
 
   /** Somebody hears of each attempt, and should do so in the context of its caller. */
-  get isHeard(): boolean {
+  get hasListeners(): boolean {
     return this.#logger !== undefined || starts.hasSubscribers || ends.hasSubscribers
   }
 

@@ -1,7 +1,7 @@
 // A span for each call, where the program has registered an OpenTelemetry provider.
 import type { Attributes, Span } from '@opentelemetry/api'
 import type { HeaderSet } from './headers'
-import type { Pool } from './pool'
+import type { HostPool } from './host-pool'
 import type { Request } from './request'
 
 type Api = typeof import('@opentelemetry/api')
@@ -108,7 +108,11 @@ function reportFault(error: unknown): void {
   api?.diag.error('elasticsearch-futures could not trace a call', error)
 }
 
-export function startSpan(request: Request, headers: HeaderSet, pool: Pool): CallSpan | undefined {
+export function startSpan(
+  request: Request,
+  headers: HeaderSet,
+  pool: HostPool,
+): CallSpan | undefined {
   const found = registeredApi()
   try {
     return found && new CallSpan(found, request, headers, pool.urls[0] as string)

@@ -3,9 +3,9 @@ import type { AwsIdentity, ChannelSettings } from '../engine/addon'
 import type { Engine, Receiver } from '../engine/engine'
 import { Failure, type Reply } from '../engine/wire'
 import { type Auth, lineOf, renewableIn } from './auth'
+import { type Host, HostPool, type Selector } from './host-pool'
 import type { Address } from './hosts'
-import { admitNewcomer, type Parkable, parkAllNewcomers } from './newcomers'
-import { type Host, Pool, type Selector } from './pool'
+import { closeIdleClients, type IdleClient, registerNewClient } from './idle-clients'
 import type { AuthSource, RenewableAuth } from './renewable-auth'
 import type { Request, Settings } from './request'
 import { blamesHost, isOutOfDescriptors } from './retry'
@@ -46,9 +46,9 @@ const droppedSigners = new FinalizationRegistry<{
 }>(({ engine, channel, id }) => engine.deref()?.dropSigner(channel, id))
 
 /** What one client's requests share: hosts, connections and how replies are read. */
-export class Transport implements Parkable {
+export class Transport implements IdleClient {
   readonly engine: Engine
-  readonly pool: Pool
+  readonly pool: HostPool
   readonly telemetry: Telemetry
   readonly parseJson: (text: string) => unknown
   readonly auth: Auth
@@ -62,7 +62,7 @@ export class Transport implements Parkable {
 
   constructor(engine: Engine, options: TransportOptions) {
     this.engine = engine
-    this.pool = new Pool(options.addresses, options.selector)
+    this.pool = new HostPool(options.addresses, options.selector)
     this.telemetry = new Telemetry(options.logger)
     this.parseJson = options.bigInt ? parseWithBigInt : JSON.parse
     this.#options = options
@@ -102,14 +102,14 @@ export class Transport implements Parkable {
   }
 
   /** Takes note of an attempt's end, and of what it shows of its host. */
-  noteReply(host: Host, era: number, reply: Reply, auth: Auth): void {
+  noteReply(host: Host, epoch: number, reply: Reply, auth: Auth): void {
     if (--this.#attempts > 0) renewableIn(auth)?.refresh()
-    if (isOutOfDescriptors(reply)) parkAllNewcomers()
+    if (isOutOfDescriptors(reply)) closeIdleClients()
     if (!blamesHost(reply)) {
-      if (reply.status > 0) host.answered(era)
+      if (reply.status > 0) host.answered(epoch)
       return
     }
-    const rest = host.failed(era)
+    const rest = host.failed(epoch)
     if (rest === 0) return
     this.telemetry.log(
       'warn',
@@ -126,7 +126,7 @@ export class Transport implements Parkable {
     this.#closeChannel()
   }
 
-  parkIfIdle(): boolean {
+  closeIfIdle(): boolean {
     if (this.#attempts === 0) this.#closeChannel()
     return this.#attempts === 0
   }
@@ -139,14 +139,14 @@ export class Transport implements Parkable {
     return this.#options.compression
   }
 
-  /** A client that comes back after it was parked has shown that it lasts, and is left alone. */
+  /** A client that comes back after it was closed as idle has shown that it lasts, and is left alone. */
   #openChannel(): number {
-    if (!this.#hasConnected) admitNewcomer(this)
+    if (!this.#hasConnected) registerNewClient(this)
     this.#hasConnected = true
     try {
       return this.engine.openChannel(this, this.#options.channel)
     } catch {
-      parkAllNewcomers()
+      closeIdleClients()
       return this.engine.openChannel(this, this.#options.channel)
     }
   }

@@ -16,7 +16,7 @@ export function callWith(
   const call = callback ? {} : promise
   call.abort = () => {
     handle.aborted = true
-    handle.job?.callOff()
+    handle.job?.abortWith()
     return call
   }
   // Outside the promise, an exception of the callback is an uncaught one, as it would be there.

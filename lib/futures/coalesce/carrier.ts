@@ -3,9 +3,9 @@ import { InvalidResponseError } from '../../common/errors'
 import { now } from '../../common/timers'
 import { Failure, type Reply } from '../../engine/wire'
 import { Exchange } from '../../transport/exchange'
-import { decodeBody } from '../../transport/outcome'
 import { mayBeAppliedInPart } from '../../transport/partial-bulk'
 import { isWrite, label, type Request } from '../../transport/request'
+import { decodeBody } from '../../transport/response'
 import type { Job } from '../job'
 import { type Group, Groups, partFor } from './groups'
 import type { MergeKind } from './merge'
@@ -76,7 +76,7 @@ export class Carrier extends Exchange {
   /** The request goes on for the others and, if it was `sent`, takes the aborted ones along. */
   #failAborted(sent: boolean): void {
     const members = this.#members.filter((member) => member.carrier === this)
-    for (const member of members.filter(({ isCalledOff }) => isCalledOff)) {
+    for (const member of members.filter(({ isAborted }) => isAborted)) {
       member.inDoubt ||= sent
       member.failAborted()
     }
@@ -86,7 +86,7 @@ export class Carrier extends Exchange {
   protected override sendNow(delay: number): void {
     if (this.#disbanded) return
     if (this.#due === 0) this.#due = now() + delay
-    if (!this.#members.some(({ isCalledOff }) => isCalledOff)) {
+    if (!this.#members.some(({ isAborted }) => isAborted)) {
       super.sendNow(delay)
       return
     }
@@ -98,7 +98,7 @@ export class Carrier extends Exchange {
     this.#disbanded = true
     for (const member of this.#members) member.carrier = undefined
     this.abort()
-    for (const member of this.#members) if (member.isCalledOff) member.failAborted()
+    for (const member of this.#members) if (member.isAborted) member.failAborted()
     return this.#members.filter((member) => !member.settled)
   }
 
@@ -128,11 +128,11 @@ export class Carrier extends Exchange {
         isWrite(this.request) && mayBeAppliedInPart(status, reply.text, this.transport.compresses)
       for (const member of this.#members) {
         member.inDoubt ||= inPart
-        if (inPart && member.request.effect === 'write') member.judge(reply)
+        if (inPart && member.request.effect === 'write') member.settleOrRetry(reply)
         else member.send()
       }
     } else {
-      this.#judgeEach((member) => member.judge(reply))
+      this.#settleEach((member) => member.settleOrRetry(reply))
     }
     // The engine's map can keep a dead entry until the next full collection.
     this.#members.length = 0
@@ -146,11 +146,11 @@ export class Carrier extends Exchange {
 
   #handOut(reply: Reply): void {
     const items = this.#itemsOf(reply)
-    this.#judgeEach((member, position) => {
+    this.#settleEach((member, position) => {
       const item = items[position]
       const answer = isRecord(item) ? this.#kind.answer(item) : undefined
       if (answer === 'untouched') return void member.send()
-      if (answer) return member.judge(reply.withStatus(answer.status), answer.body)
+      if (answer) return member.settleOrRetry(reply.withStatus(answer.status), answer.body)
       member.inDoubt ||= isWrite(member.request)
       if (member.request.effect !== 'write') member.send()
       else {
@@ -177,12 +177,12 @@ export class Carrier extends Exchange {
     }
   }
 
-  /** Merges anew the members for which `judge` returns a pause. */
-  #judgeEach(judge: (member: Job, position: number) => number | undefined): void {
+  /** Merges anew the members for which `settleOrRetry` returns a pause. */
+  #settleEach(settleOrRetry: (member: Job, position: number) => number | undefined): void {
     const again: Job[] = []
     let longest = 0
     this.#members.forEach((member, position) => {
-      const pause = judge(member, position)
+      const pause = settleOrRetry(member, position)
       if (pause === undefined) return
       again.push(member)
       longest = Math.max(longest, pause)

@@ -9,31 +9,31 @@ const LONGEST_REST = 30_000
 /** A host and its health. */
 export class Host extends Address {
   /** Grows with each counted failure. Outcomes of requests sent before that one are old news. */
-  era = 0
+  epoch = 0
   hasAnswered = false
   #failures = 0
-  #restsUntil = 0
+  #deadUntil = 0
 
-  get restsUntil(): number {
-    return this.#restsUntil
+  get deadUntil(): number {
+    return this.#deadUntil
   }
 
-  get resting(): boolean {
-    return this.#failures > 0 && now() < this.#restsUntil
+  get isDead(): boolean {
+    return this.#failures > 0 && now() < this.#deadUntil
   }
 
   /** Returns the length of the rest that begins, or 0 if this failure was already known. */
-  failed(era: number): number {
-    if (era !== this.era || this.resting) return 0
-    this.era++
+  failed(epoch: number): number {
+    if (epoch !== this.epoch || this.isDead) return 0
+    this.epoch++
     const rest = Math.min(FIRST_REST * 2 ** this.#failures++, LONGEST_REST)
-    this.#restsUntil = now() + rest
+    this.#deadUntil = now() + rest
     return rest
   }
 
-  answered(era: number): void {
+  answered(epoch: number): void {
     this.hasAnswered = true
-    if (era === this.era) this.#failures = 0
+    if (epoch === this.epoch) this.#failures = 0
   }
 }
 
@@ -43,7 +43,7 @@ export type SelectorFunction = <T extends { readonly url: string }>(
 ) => T | number | undefined
 export type Selector = 'roundRobin' | 'random' | 'sticky' | SelectorFunction
 
-export class Pool {
+export class HostPool {
   readonly #given: readonly Host[]
   readonly #selector: Selector
   #hosts: readonly Host[]
@@ -84,16 +84,14 @@ export class Pool {
       return hosts[0] as Host
     const live = this.#live(avoid)
     if (live.length > 0) return this.#select(live, avoid !== undefined)
-    if (avoid && !avoid.resting) return avoid
+    if (avoid && !avoid.isDead) return avoid
     const all = [...hosts, ...this.#given]
     const others = all.filter((host) => host !== avoid)
-    return (others.length > 0 ? others : all).reduce((a, b) =>
-      b.restsUntil < a.restsUntil ? b : a,
-    )
+    return (others.length > 0 ? others : all).reduce((a, b) => (b.deadUntil < a.deadUntil ? b : a))
   }
 
   #live(avoid: Host | undefined): readonly Host[] {
-    const usable = (host: Host) => host !== avoid && !host.resting
+    const usable = (host: Host) => host !== avoid && !host.isDead
     if (this.#hosts.every(usable)) return this.#hosts
     const live = this.#hosts.filter(usable)
     return live.length > 0 ? live : this.#given.filter(usable)
@@ -106,7 +104,7 @@ export class Pool {
     if (selector === 'sticky') {
       if (this.#last && live.includes(this.#last)) return this.#last
       // One throttled request is no reason to move all the others.
-      if (!retrying || this.#last?.resting) this.#last = live[0]
+      if (!retrying || this.#last?.isDead) this.#last = live[0]
       return live[0] as Host
     }
     // The function sees copies, so that it cannot log credentials.

@@ -12,7 +12,7 @@ import { abridge, excerpt } from '../common/text'
 import { Failure, type Reply } from '../engine/wire'
 import { type Auth, renewableIn, secretsOf } from './auth'
 import { parseHeaders, parseWarnings, redact } from './headers'
-import type { Host } from './pool'
+import type { Host } from './host-pool'
 import { isWrite, label, type Request, type Settings } from './request'
 import type { Transport } from './transport'
 
@@ -32,7 +32,7 @@ export interface RawResponse<Body = unknown> {
 }
 
 /** The request's side of a final reply. */
-export interface Context {
+export interface ReplyContext {
   readonly transport: Transport
   readonly request: Request
   readonly settings: Settings
@@ -47,22 +47,25 @@ export interface Context {
 
 const LOOPBACK = /^https?:\/\/(localhost|127\.[\d.]+|\[::1?\]|0\.0\.0\.0)(:|\/|$)/
 
-export function isAccepted({ failure, status }: Reply, { request, settings }: Context): boolean {
+export function isAccepted(
+  { failure, status }: Reply,
+  { request, settings }: ReplyContext,
+): boolean {
   if (failure !== Failure.None) return false
   if (status >= 200 && status < 300) return true
   return settings.ignore.includes(status) || (status === 404 && request.method === 'HEAD')
 }
 
 /** Gateways can echo the request's headers in what they answer. */
-function safeText(reply: Reply, { request, settings, auth }: Context): string {
+function safeText(reply: Reply, { request, settings, auth }: ReplyContext): string {
   return redact(reply.text, settings.headers.render(request, secretsOf(auth)))
 }
 
-function place({ request, host, retries }: Context): string {
+function place({ request, host, retries }: ReplyContext): string {
   return `${label(request)} on ${host?.url}${retries > 0 ? `, after ${retries + 1} attempts` : ''}`
 }
 
-export function decodeBody(reply: Reply, context: Context): unknown {
+export function decodeBody(reply: Reply, context: ReplyContext): unknown {
   const { request, settings, transport } = context
   if (request.method === 'HEAD') return ''
   const succeeded = reply.status < 300
@@ -83,7 +86,7 @@ export function decodeBody(reply: Reply, context: Context): unknown {
   return /^text\/|yaml|xml|ndjson/i.test(type) ? reply.text : Buffer.from(reply.body)
 }
 
-function notJson(reply: Reply, context: Context): ClientError {
+function notJson(reply: Reply, context: ReplyContext): ClientError {
   const start = excerpt(safeText(reply, context))
   return new InvalidResponseError(
     `The reply to ${place(context)} (status ${reply.status}) is ${start ? `not valid JSON. It starts: ${start}` : 'empty, where JSON was expected'}`,
@@ -91,7 +94,7 @@ function notJson(reply: Reply, context: Context): ClientError {
   )
 }
 
-export function rawResponse(reply: Reply, body: unknown, context: Context): RawResponse {
+export function rawResponse(reply: Reply, body: unknown, context: ReplyContext): RawResponse {
   const { head } = reply
   return {
     status: reply.status,
@@ -114,7 +117,7 @@ export function describeServerError(error: unknown): string {
   return isRecord(cause) ? `${summary}, caused by ${cause.type}: ${cause.reason}` : summary
 }
 
-function responseError(reply: Reply, context: Context, item: unknown): ResponseError {
+function responseError(reply: Reply, context: ReplyContext, item: unknown): ResponseError {
   let body = item
   if (body === undefined) {
     const text = safeText(reply, context)
@@ -145,7 +148,7 @@ function responseError(reply: Reply, context: Context, item: unknown): ResponseE
 }
 
 /** What a port does when it is spoken to in the wrong scheme. */
-function schemeHint({ head }: Reply, { host }: Context): string {
+function schemeHint({ head }: Reply, { host }: ReplyContext): string {
   if (host?.url.startsWith('https:'))
     return /wrong version number|packet length too long/.test(head)
       ? '. If the port has no TLS, use http://'
@@ -157,7 +160,7 @@ function schemeHint({ head }: Reply, { host }: Context): string {
 }
 
 /** `item` is the body, where the reply was cut from that of a merged request. */
-export function errorFor(reply: Reply, context: Context, item?: unknown): ClientError {
+export function errorFor(reply: Reply, context: ReplyContext, item?: unknown): ClientError {
   const details = { host: context.host?.url, outcomeUnknown: context.inDoubt }
   switch (reply.failure) {
     case Failure.None:
