@@ -34,7 +34,7 @@ export class Job extends Exchange {
   /** It is a failed write that nobody has looked at. */
   unreadFailure = false
   /** The merged request that it travels in, if any. */
-  carrier: { dropAborted(): void } | undefined
+  mergedInto: { dropAborted(): void } | undefined
   /** Its neighbours among the handler's open jobs. */
   older: Job | undefined
   newer: Job | undefined
@@ -104,7 +104,7 @@ export class Job extends Exchange {
   }
 
   protected override stop(): void {
-    if (this.carrier) this.carrier.dropAborted()
+    if (this.mergedInto) this.mergedInto.dropAborted()
     else super.stop()
   }
 
@@ -119,7 +119,7 @@ export class Job extends Exchange {
   protected onSettled(): void {
     const listener = this.#listener
     this.#listener = undefined
-    this.carrier = undefined
+    this.mergedInto = undefined
     this.#span?.end(
       this.host?.url,
       this.reply?.status,

@@ -1,14 +1,14 @@
 import type { Transport } from '../../transport/transport'
 import type { Job } from '../job'
-import { sendMerged } from './carrier'
+import { CallAccumulator } from './call-accumulator'
 import { partFor } from './groups'
-import { Lane } from './lane'
-import type { MergeKind } from './merge'
+import type { MergeKind } from './merge-formats'
+import { sendMerged } from './merged-request'
 
 /** Merges the jobs of one handler. */
 export class Coalescer {
-  readonly #lanes = new WeakMap<Transport, Map<MergeKind, Lane>>()
-  readonly #waitingLanes = new Set<Lane>()
+  readonly #accumulators = new WeakMap<Transport, Map<MergeKind, CallAccumulator>>()
+  readonly #waiting = new Set<CallAccumulator>()
 
   /** For jobs that have waited together already. */
   sendBatch(jobs: Job[]): void {
@@ -18,19 +18,22 @@ export class Coalescer {
   /** For a job that leaves by itself, when the load allows. */
   gather(job: Job): void {
     const part = partFor(job)
-    if (part) this.#laneFor(job.transport, part.kind).add(job, part)
+    if (part) this.#accumulatorFor(job.transport, part.kind).add(job, part)
     else job.send()
   }
 
   sendGathered(): void {
-    for (const lane of this.#waitingLanes) lane.send()
+    for (const accumulator of this.#waiting) accumulator.send()
   }
 
-  #laneFor(transport: Transport, kind: MergeKind): Lane {
-    const known = this.#lanes.get(transport)?.get(kind)
+  #accumulatorFor(transport: Transport, kind: MergeKind): CallAccumulator {
+    const known = this.#accumulators.get(transport)?.get(kind)
     if (known) return known
-    const lane = new Lane(transport, kind, this.#waitingLanes)
-    this.#lanes.set(transport, (this.#lanes.get(transport) ?? new Map()).set(kind, lane))
-    return lane
+    const accumulator = new CallAccumulator(transport, kind, this.#waiting)
+    this.#accumulators.set(
+      transport,
+      (this.#accumulators.get(transport) ?? new Map()).set(kind, accumulator),
+    )
+    return accumulator
   }
 }

@@ -1,6 +1,6 @@
 // Sorts jobs into the groups that can each become one request.
 import type { Job } from '../job'
-import { type MergeKind, type Part, partOf } from './merge'
+import { type MergeKind, type Part, partOf } from './merge-formats'
 
 const MOST_BYTES = 1024 * 1024
 /** Keeps the search for a job's group short when few jobs are alike. */

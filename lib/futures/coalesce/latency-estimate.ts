@@ -1,11 +1,11 @@
 /** The fastest reply of the last one or two such spans stands for the distance to the cluster. */
 const SPAN = 10_000
-const LONGEST_HOLD = 10
+const LONGEST_LINGER = 10
 const FAR = 8
-const LEAST_STRAGGLE = 25
+const LEAST_SLOW = 25
 
 /** What the recent replies to one kind of request took. All times are ms. */
-export class Pace {
+export class LatencyEstimate {
   #usual: number | undefined
   #fastest = Number.POSITIVE_INFINITY
   #fastestBefore = Number.POSITIVE_INFINITY
@@ -27,15 +27,17 @@ export class Pace {
    * How long a call may wait for company: as long as it would wait in the server's queue. A server
    * that is far away and not busy gains nothing from larger requests, so there it is 0.
    */
-  get hold(): number {
+  get linger(): number {
     const distance = this.#distance
     const queued = (this.#usual ?? 0) - distance
-    return queued > distance ? Math.min(Math.ceil(queued), LONGEST_HOLD) : 0
+    return queued > distance ? Math.min(Math.ceil(queued), LONGEST_LINGER) : 0
   }
 
   /** How long calls may pile up within a turn. A far server's replies would come back as a convoy. */
   get longestTurn(): number {
-    return this.#distance > FAR && this.hold === 0 ? this.#distance / 80 : Number.POSITIVE_INFINITY
+    return this.#distance > FAR && this.linger === 0
+      ? this.#distance / 80
+      : Number.POSITIVE_INFINITY
   }
 
   get #distance(): number {
@@ -43,7 +45,7 @@ export class Pace {
   }
 
   /** A request that is out for longer than this is unlike the others. */
-  get straggle(): number | undefined {
-    return this.#usual === undefined ? undefined : Math.max(LEAST_STRAGGLE, 5 * this.#usual)
+  get slowAfter(): number | undefined {
+    return this.#usual === undefined ? undefined : Math.max(LEAST_SLOW, 5 * this.#usual)
   }
 }

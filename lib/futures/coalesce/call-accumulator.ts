@@ -3,10 +3,10 @@ import type { Reply } from '../../engine/wire'
 import type { Exchange } from '../../transport/exchange'
 import type { Transport } from '../../transport/transport'
 import type { Job } from '../job'
-import { Carrier } from './carrier'
 import { type Group, Groups } from './groups'
-import type { MergeKind, Part } from './merge'
-import { Pace } from './pace'
+import { LatencyEstimate } from './latency-estimate'
+import type { MergeKind, Part } from './merge-formats'
+import { MergedRequest } from './merged-request'
 
 /** With one request at the server and one on its way, neither side waits for the other. */
 const REQUESTS_PER_HOST = 2
@@ -17,11 +17,11 @@ const FIRST_TIME_APART = 500
 const LONGEST_TIME_APART = 30_000
 
 /** Gathers one client's promise calls of one kind, and decides when they leave. */
-export class Lane {
+export class CallAccumulator {
   readonly #transport: Transport
   readonly #kind: MergeKind
-  readonly #waitingLanes: Set<Lane>
-  readonly #pace = new Pace()
+  readonly #waiting: Set<CallAccumulator>
+  readonly #latency = new LatencyEstimate()
   #jobs: Job[] = []
   #parts: Part[] = []
   #firstCame = 0
@@ -29,27 +29,27 @@ export class Lane {
   readonly #inFlight: number[] = []
   #dueThisTick = false
   #dueThisTurn = false
-  #holdTimer: NodeJS.Timeout | undefined
+  #lingerTimer: NodeJS.Timeout | undefined
   #lastReply = Number.NEGATIVE_INFINITY
   /** Searches go singly until then, because some are slow and would hold up the others. */
   #apartUntil = Number.NEGATIVE_INFINITY
   #timeApart = FIRST_TIME_APART
 
-  /** The lane is in `waitingLanes` while it has calls. */
-  constructor(transport: Transport, kind: MergeKind, waitingLanes: Set<Lane>) {
+  /** The accumulator is in `waiting` while it has calls. */
+  constructor(transport: Transport, kind: MergeKind, waiting: Set<CallAccumulator>) {
     this.#transport = transport
     this.#kind = kind
-    this.#waitingLanes = waitingLanes
+    this.#waiting = waiting
   }
 
   add(job: Job, part: Part): void {
     this.#parts.push(part)
     const time = now()
     if (this.#jobs.push(job) === 1) {
-      this.#waitingLanes.add(this)
+      this.#waiting.add(this)
       this.#firstCame = time
     }
-    const overdue = time < this.#apartUntil || time - this.#firstCame > this.#pace.longestTurn
+    const overdue = time < this.#apartUntil || time - this.#firstCame > this.#latency.longestTurn
     this.#decideSoon(overdue)
   }
 
@@ -57,9 +57,9 @@ export class Lane {
     const [jobs, parts] = [this.#jobs, this.#parts]
     this.#jobs = []
     this.#parts = []
-    this.#waitingLanes.delete(this)
-    clearTimeout(this.#holdTimer)
-    this.#holdTimer = undefined
+    this.#waiting.delete(this)
+    clearTimeout(this.#lingerTimer)
+    this.#lingerTimer = undefined
     const groups = new Groups((group) => this.#sendGroup(group), this.#mostParts(jobs.length))
     jobs.forEach((job, position) => {
       if (!job.settled) groups.add(job, parts[position] as Part)
@@ -75,7 +75,7 @@ export class Lane {
     return looping && waiting >= LEAST_TO_HALVE ? Math.ceil(waiting / 2) : waiting
   }
 
-  /** On an idle lane, only the calls of this tick are waited for. On a busy one, those of this turn. */
+  /** On an idle accumulator, only the calls of this tick are waited for. On a busy one, those of this turn. */
   #decideSoon(overdue: boolean): void {
     if (this.#dueThisTick) return
     if (overdue || this.#inFlight.length === 0) {
@@ -95,11 +95,11 @@ export class Lane {
 
   #decide(): void {
     if (this.#jobs.length === 0) return
-    const { hold } = this.#pace
+    const { linger } = this.#latency
     const hasRoom = this.#inFlight.length < REQUESTS_PER_HOST * this.#transport.pool.size
     const full = this.#jobs.length >= this.#kind.mostParts
-    if (hasRoom || full || hold === 0 || now() < this.#apartUntil) this.send()
-    else this.#holdTimer ??= setTimeout(() => this.send(), hold)
+    if (hasRoom || full || linger === 0 || now() < this.#apartUntil) this.send()
+    else this.#lingerTimer ??= setTimeout(() => this.send(), linger)
   }
 
   #sendGroup(group: Group): void {
@@ -107,12 +107,12 @@ export class Lane {
       this.#launch(group.first)
       return
     }
-    const carrier = new Carrier(group)
-    const patience = this.#kind.name === 'msearch' ? this.#pace.straggle : undefined
+    const merged = new MergedRequest(group)
+    const patience = this.#kind.name === 'msearch' ? this.#latency.slowAfter : undefined
     const breakUp = () => {
-      for (const job of carrier.disband()) this.#launch(job)
+      for (const job of merged.unmerge()) this.#launch(job)
     }
-    this.#launch(carrier, patience === undefined ? undefined : setTimeout(breakUp, patience))
+    this.#launch(merged, patience === undefined ? undefined : setTimeout(breakUp, patience))
   }
 
   #launch(exchange: Exchange, timer?: NodeJS.Timeout): void {
@@ -131,14 +131,14 @@ export class Lane {
     if (this.#jobs.length > 0) this.#decideSoon(false)
     if (!reply || reply.failure) return
     this.#lastReply = now()
-    this.#pace.note(reply.timings.transfer, this.#lastReply)
-    if (this.#kind.name === 'msearch') this.#lookForStraggler(left, this.#lastReply)
+    this.#latency.note(reply.timings.transfer, this.#lastReply)
+    if (this.#kind.name === 'msearch') this.#lookForSlowSearch(left, this.#lastReply)
   }
 
   /** A pause of the server delays all searches. A slow search is overtaken by much later ones. */
-  #lookForStraggler(overtakerLeft: number, time: number): void {
+  #lookForSlowSearch(overtakerLeft: number, time: number): void {
     const [oldest = time] = this.#inFlight
-    if (overtakerLeft - oldest < (this.#pace.straggle as number)) return
+    if (overtakerLeft - oldest < (this.#latency.slowAfter as number)) return
     if (time > this.#apartUntil) {
       const recurs = time - this.#apartUntil < this.#timeApart
       this.#timeApart = recurs

@@ -8,11 +8,11 @@ import { isWrite, label, type Request } from '../../transport/request'
 import { decodeBody } from '../../transport/response'
 import type { Job } from '../job'
 import { type Group, Groups, partFor } from './groups'
-import type { MergeKind } from './merge'
+import type { MergeKind } from './merge-formats'
 
 function sendGroup(group: Group, delay: number): void {
   if (group.jobs.length === 1) group.first.send(delay)
-  else new Carrier(group).send(delay)
+  else new MergedRequest(group).send(delay)
 }
 
 /** Sends the jobs in as few requests as give each the outcome that it would have alone. */
@@ -26,7 +26,7 @@ export function sendMerged(jobs: Job[], delay = 0): void {
   groups.flush()
 }
 
-function mergedRequest({ kind, sharedQuery, texts }: Group): Request {
+function requestFor({ kind, sharedQuery, texts }: Group): Request {
   return {
     name: kind.name,
     method: 'POST',
@@ -41,22 +41,22 @@ function mergedRequest({ kind, sharedQuery, texts }: Group): Request {
 }
 
 /** One attempt at a merged request. It never retries: each member decides that for itself. */
-export class Carrier extends Exchange {
+export class MergedRequest extends Exchange {
   readonly #members: Job[]
   readonly #kind: MergeKind
-  #disbanded = false
+  #unmerged = false
   #recalling = false
   /** When the pause before it is over. */
   #due = 0
 
   constructor(group: Group) {
     const { transport, settings, host } = group.first
-    super(transport, mergedRequest(group), { ...settings, signal: undefined })
+    super(transport, requestFor(group), { ...settings, signal: undefined })
     this.#members = group.jobs
     this.#kind = group.kind
     this.host = host
     this.traceLines = group.first.traceLines
-    for (const member of group.jobs) member.carrier = this
+    for (const member of group.jobs) member.mergedInto = this
   }
 
   protected override get mayBlock(): boolean {
@@ -75,7 +75,7 @@ export class Carrier extends Exchange {
 
   /** The request goes on for the others and, if it was `sent`, takes the aborted ones along. */
   #failAborted(sent: boolean): void {
-    const members = this.#members.filter((member) => member.carrier === this)
+    const members = this.#members.filter((member) => member.mergedInto === this)
     for (const member of members.filter(({ isAborted }) => isAborted)) {
       member.inDoubt ||= sent
       member.failAborted()
@@ -84,19 +84,19 @@ export class Carrier extends Exchange {
   }
 
   protected override sendNow(delay: number): void {
-    if (this.#disbanded) return
+    if (this.#unmerged) return
     if (this.#due === 0) this.#due = now() + delay
     if (!this.#members.some(({ isAborted }) => isAborted)) {
       super.sendNow(delay)
       return
     }
-    sendMerged(this.disband(), Math.max(0, Math.ceil(this.#due - now())))
+    sendMerged(this.unmerge(), Math.max(0, Math.ceil(this.#due - now())))
   }
 
   /** Gives the merged request up, and returns the members, which are to be sent again. */
-  disband(): Job[] {
-    this.#disbanded = true
-    for (const member of this.#members) member.carrier = undefined
+  unmerge(): Job[] {
+    this.#unmerged = true
+    for (const member of this.#members) member.mergedInto = undefined
     this.abort()
     for (const member of this.#members) if (member.isAborted) member.failAborted()
     return this.#members.filter((member) => !member.settled)
@@ -104,7 +104,7 @@ export class Carrier extends Exchange {
 
   /** Reached only if the request could not be started, or its reply not handled. */
   protected onSettled(): void {
-    if (this.#disbanded) return
+    if (this.#unmerged) return
     try {
       this.response()
     } catch (error) {
@@ -113,16 +113,16 @@ export class Carrier extends Exchange {
   }
 
   protected override onReply(reply: Reply): void {
-    if (this.#disbanded) return
+    if (this.#unmerged) return
     for (const member of this.#members) {
-      member.carrier = undefined
+      member.mergedInto = undefined
       if (member.settled) continue
       member.host = this.host
       member.auth = this.auth
     }
     const { failure, status } = reply
     if (failure === Failure.None && status >= 200 && status < 300) {
-      this.#handOut(reply)
+      this.#settleFromItems(reply)
     } else if (this.#mayBlameOneMember(reply)) {
       const inPart =
         isWrite(this.request) && mayBeAppliedInPart(status, reply.text, this.transport.compresses)
@@ -144,7 +144,7 @@ export class Carrier extends Exchange {
     return status === 500 ? reads : status < 500 && status !== 429
   }
 
-  #handOut(reply: Reply): void {
+  #settleFromItems(reply: Reply): void {
     const items = this.#itemsOf(reply)
     this.#settleEach((member, position) => {
       const item = items[position]
