@@ -4,9 +4,8 @@ import { posix } from 'node:path'
 import { main, root, SetupError } from './lib/system.mjs'
 
 /** From the top down. What is generated has no code of its own, and serves all. */
-const LAYERS = 'cli load compat client ingest records api futures transport engine common'.split(
-  ' ',
-)
+const LAYERS =
+  'cli load compat client ingest indices records api futures transport engine common'.split(' ')
 
 /** @param {string} file */
 const rankOf = (file) => LAYERS.indexOf(file.split('/')[0])

@@ -3,8 +3,8 @@
 import { setFlagsFromString } from 'node:v8'
 import { dispatcherOf } from '../client/client'
 import { messageOf } from '../common/errors'
-import { expectedTypes, mappingOf } from '../ingest/mapping'
-import { readMappingFile } from '../load/mapping-file'
+import { readDefinitionFile } from '../indices/definition-file'
+import { expectedTypes, mappingOf } from '../indices/mapping'
 import { refuseToOverwriteInputs } from '../load/opening'
 import type { Say } from '../load/options'
 import type { Summary } from '../load/outcome'
@@ -74,7 +74,7 @@ async function run(paths: string[], flags: LoadFlags, decide: Say): Promise<Summ
   const inputs = (paths.length > 0 ? paths : ['-']).map((path) => new Input(path, choices))
   try {
     refuseToOverwriteInputs(inputs, flags)
-    const mapping = flags.mapping === undefined ? undefined : readMappingFile(flags.mapping)
+    const mapping = flags.mapping === undefined ? undefined : readDefinitionFile(flags.mapping)
     if (!flags.dryRun) return await store(inputs, flags, mapping, decide)
     const operations = operationOptionsOf(flags)
     const expected = async () => expectedTypes(mappingOf([mapping?.mappings]))

@@ -1,10 +1,10 @@
 import { isRecord } from '../common/checks'
 import { InvalidResponseError, ResponseError } from '../common/errors'
+import { isAllOrNothing } from '../indices/server-version'
 import { mayBeAppliedInPart } from '../transport/partial-bulk'
 import type { Request, Requester } from '../transport/request'
 import { everyItem, type Item, parseBulkReply, resultOf } from './bulk-reply'
 import { Throttle } from './throttle'
-import { isAllOrNothing } from './versions'
 
 /** How much the server is asked to say of each item. */
 export type Detail = 'status' | 'result' | 'document' | 'everything'

@@ -1,13 +1,19 @@
 // Feeds the helper from readRecords, without turning the records into objects unless it must.
 import { stringify } from '../api/stringify'
 import { parseWithBigInt } from '../common/json'
+import { IndexApi } from '../indices/index-api'
+import {
+  expectedTypes,
+  fetchMapping,
+  hiddenMappingWarning,
+  type MappingView,
+} from '../indices/mapping'
+import { hasTypes } from '../indices/server-version'
 import type { RecordFile } from '../records/read-records'
 import type { Requester } from '../transport/request'
 import { Ids, idPrefix } from './ids'
-import { expectedTypes, fetchMapping, hiddenMappingWarning, type MappingView } from './mapping'
 import { OperationWriter } from './operations'
 import type { Pipeline } from './pipeline'
-import { hasTypes } from './versions'
 
 export interface FileTarget {
   requester: Requester
@@ -27,7 +33,7 @@ export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): P
   const { requester, pipeline, index, keepsRecords, choose } = target
   let view: MappingView = {}
   const { input, options } = await file.open(async () => {
-    if (index !== undefined) view = await fetchMapping(requester, index)
+    if (index !== undefined) view = await fetchMapping(new IndexApi(requester, index))
     return view.mapping && expectedTypes(view.mapping)
   })
   if (view.hidden && !view.mapping && input.inferredColumns.length > 0)

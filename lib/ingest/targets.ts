@@ -1,24 +1,10 @@
 // What a load learns of the indices that it writes to.
-import { rawRequest } from '../api/raw-request'
-import { isRecord } from '../common/checks'
-import { ResponseError } from '../common/errors'
+import { keepsGivenIds } from '../indices/id-handling'
+import { IndexApi } from '../indices/index-api'
 import type { Requester } from '../transport/request'
-import { isUnavailable } from '../transport/retry'
 import { type Batch, Trait } from './batch'
 import { type Item, resultOf } from './bulk-reply'
 import { isApplied } from './verdict'
-
-const ROUTING_SETTINGS = 'index.mode,index.routing_path,index.logsdb.route_on_sort_fields'
-/** No server can store this. One that derives ids from documents fails on its routing first. */
-const PROBE = '{"create":{"_id":"probe","pipeline":"_none"}}\n[]\n'
-
-function replacesIds(index: unknown): boolean {
-  const settings = isRecord(index) && isRecord(index.settings) ? index.settings : {}
-  return (
-    settings['index.logsdb.route_on_sort_fields'] === 'true' ||
-    (settings['index.mode'] === 'logsdb' && settings['index.routing_path'] !== undefined)
-  )
-}
 
 export class Targets {
   /** The index that actions without one go to. */
@@ -78,7 +64,8 @@ export class Targets {
   async ask(batch: Batch<unknown>, positions: number[]): Promise<void> {
     const storing = positions.filter((position) => batch.storesDocument(position))
     for (const name of new Set(storing.map((position) => this.nameOf(batch.target(position))))) {
-      const keeps = this.#keepsIds.get(name) ?? (await this.#askWhetherIdsAreKept(name))
+      const keeps =
+        this.#keepsIds.get(name) ?? (await keepsGivenIds(new IndexApi(this.#requester, name)))
       if (keeps !== undefined) this.#note(name, keeps)
     }
     this.markUnrepeatable(batch)
@@ -87,29 +74,5 @@ export class Targets {
   #note(name: string, keeps: boolean): void {
     this.#keepsIds.set(name, keeps && this.#keepsIds.get(name) !== false)
     this.#anyReplacesIds ||= !keeps
-  }
-
-  /** Undefined if the index does not exist, and so has nothing that a repeat could double. */
-  async #askWhetherIdsAreKept(name: string): Promise<boolean | undefined> {
-    const { send, settings } = this.#requester
-    const ask = (method: string, suffix: string, body?: string) =>
-      send(rawRequest.request({ method, path: `/${encodeURIComponent(name)}${suffix}`, body }), {
-        ...settings,
-        maxRetries: method === 'GET' ? settings.maxRetries : 0,
-      })
-    try {
-      const indices = await ask('GET', `/_settings/${ROUTING_SETTINGS}?flat_settings=true`).catch(
-        async (error) => {
-          if (!(error instanceof ResponseError && error.type === 'security_exception')) throw error
-          return JSON.stringify(await ask('POST', '/_bulk', PROBE))
-        },
-      )
-      if (typeof indices === 'string') return !indices.includes('Error extracting routing')
-      return !Object.values(isRecord(indices) ? indices : {}).some(replacesIds)
-    } catch (error) {
-      if (!(error instanceof ResponseError) || error.status === 429 || isUnavailable(error.status))
-        throw error
-      return error.status === 404 ? undefined : true
-    }
   }
 }

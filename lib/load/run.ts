@@ -1,8 +1,7 @@
 // A load from its inputs to its summary.
-import { rawRequest } from '../api/raw-request'
 import { messageOf } from '../common/errors'
-import { isForbidden } from '../ingest/mapping'
-import { hasTypes } from '../ingest/versions'
+import { IndexApi } from '../indices/index-api'
+import { hasTypes } from '../indices/server-version'
 import type { Input } from '../records/input'
 import type { Requester } from '../transport/request'
 import { assignIds, openingFor } from './opening'
@@ -30,7 +29,8 @@ export interface LoadOptions {
 export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Summary> {
   const { requester, delivery, say, decide } = options
   const opening = openingFor(inputs, options.state, say)
-  const target = new TargetIndex(requester, delivery.index, options.mapping, decide)
+  const index = new IndexApi(requester, delivery.index)
+  const target = new TargetIndex(index, options.mapping, decide)
   await inspectAll(inputs, options.operations, {
     firstRules: opening.state.firstRules,
     expected: () => target.expected(),
@@ -49,17 +49,12 @@ export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Su
   if (!summary.complete || summary.successful === 0) return summary
   if (stores) await target.warnOfLostFractions(inputs)
   try {
-    const path = `/${encodeURIComponent(delivery.index)}/_refresh`
     if (options.refresh && requester.isServerless)
       say('OpenSearch Serverless refreshes by itself, so --refresh does nothing')
-    else if (options.refresh)
-      await requester.send(rawRequest.request({ method: 'POST', path }), requester.settings)
-  } catch (error) {
     // No second run could do better, and the records show at the index's next refresh.
-    if (isForbidden(error)) {
+    else if (options.refresh && !(await index.refresh()))
       say('The refresh was left out: it needs the maintenance privilege on the index')
-      return summary
-    }
+  } catch (error) {
     return { ...summary, complete: false, error: `the refresh failed: ${messageOf(error)}` }
   }
   return summary

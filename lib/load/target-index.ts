@@ -1,21 +1,19 @@
 // The index that a load goes into: what its mapping says, and what it must be told beforehand.
-import { rawRequest } from '../api/raw-request'
-import { ResponseError } from '../common/errors'
+
 import { NumberKind } from '../engine/splitter'
+import { type IndexApi, isForbidden } from '../indices/index-api'
 import {
   expectedTypes,
   fetchMapping,
   hiddenMappingWarning,
-  isForbidden,
   type MappingView,
   mappingOf,
   WHOLE_NUMBERS,
-} from '../ingest/mapping'
-import { hasTypes } from '../ingest/versions'
+} from '../indices/mapping'
+import { hasTypes } from '../indices/server-version'
 import type { Input } from '../records/input'
 import { type NumberKinds, noteKinds } from '../records/records'
 import type { ExpectedType } from '../records/table/columns'
-import type { Requester } from '../transport/request'
 import type { Say } from './options'
 
 const MIXED = NumberKind.Whole | NumberKind.Fraction
@@ -29,22 +27,15 @@ function numbersOf(inputs: Input[]): NumberKinds {
 }
 
 export class TargetIndex {
-  readonly #requester: Requester
-  readonly #name: string
+  readonly #index: IndexApi
   /** From a mapping file. */
   readonly #body: Record<string, unknown> | undefined
   readonly #say: Say
   #mapping: ReturnType<typeof fetchMapping> | undefined
   readonly #named = new Set<string>()
 
-  constructor(
-    requester: Requester,
-    name: string,
-    body: Record<string, unknown> | undefined,
-    say: Say,
-  ) {
-    this.#requester = requester
-    this.#name = name
+  constructor(index: IndexApi, body: Record<string, unknown> | undefined, say: Say) {
+    this.#index = index
     this.#body = body
     this.#say = say
   }
@@ -82,7 +73,7 @@ export class TargetIndex {
   async warnOfLostFractions(inputs: Input[]): Promise<void> {
     const fractional = [...numbersOf(inputs)].filter(([, kinds]) => kinds & NumberKind.Fraction)
     if (fractional.length === 0) return
-    const { mapping, absent } = await fetchMapping(this.#requester, this.#name)
+    const { mapping, absent } = await fetchMapping(this.#index)
     for (const [path, kinds] of fractional) {
       const type = mapping?.fields.get(path)?.type
       const cure = 'load into an index that maps it as a double (--mapping)'
@@ -129,26 +120,25 @@ export class TargetIndex {
   async #createFromFile(body: object): Promise<boolean> {
     try {
       const created = await this.#create(body)
-      this.#say(created ? `Created ${this.#name}` : `${this.#name} exists, so it keeps its mapping`)
+      this.#say(
+        created
+          ? `Created ${this.#index.name}`
+          : `${this.#index.name} exists, so it keeps its mapping`,
+      )
       return created
     } catch (error) {
       // A user who may only write cannot even ask whether the index is there.
-      if (!isForbidden(error) || (await this.#exists()) === false) throw error
+      if (!isForbidden(error) || (await this.#index.exists()) === false) throw error
       this.#say(
-        `--mapping is not applied: that needs the create_index privilege, and seeing whether ${this.#name} exists needs view_index_metadata`,
+        `--mapping is not applied: that needs the create_index privilege, and seeing whether ${this.#index.name} exists needs view_index_metadata`,
       )
       return false
     }
   }
 
-  /** Undefined if the cluster does not say. */
-  #exists(): Promise<boolean | undefined> {
-    return this.#send('HEAD', '').then(Boolean, () => undefined)
-  }
-
   async #map(path: string, type: string, inputs: Input[]): Promise<void> {
     const put = (one: string) =>
-      this.#send('PUT', '/_mapping', { properties: { [path]: { type: one } } }).then(
+      this.#index.send('PUT', '/_mapping', { properties: { [path]: { type: one } } }).then(
         () => one,
         () => undefined,
       )
@@ -156,7 +146,7 @@ export class TargetIndex {
     const pointsWillDo = async () =>
       type === 'geo_shape' &&
       !inputs.some(({ hasShapes }) => hasShapes) &&
-      !(await hasTypes(this.#requester))
+      !(await hasTypes(this.#index.requester))
     const mapped =
       (await put(type)) ?? ((await pointsWillDo()) ? await put('geo_point') : undefined)
     this.#named.add(path)
@@ -168,32 +158,14 @@ export class TargetIndex {
     )
   }
 
-  /** Returns false if there is an index, an alias or a data stream of that name already. */
   async #create(body: object): Promise<boolean> {
-    try {
-      await this.#send('PUT', '', body)
-      this.#mapping = undefined
-      return true
-    } catch (error) {
-      if (!(error instanceof ResponseError)) throw error
-      if (error.type === 'resource_already_exists_exception') return false
-      // For the other two, and for a user who may only write, the refusal has many wordings.
-      if (await this.#exists()) return false
-      throw error
-    }
+    const created = await this.#index.create(body)
+    if (created) this.#mapping = undefined
+    return created
   }
 
   #fetch(): Promise<MappingView> {
-    this.#mapping ??= fetchMapping(this.#requester, this.#name)
+    this.#mapping ??= fetchMapping(this.#index)
     return this.#mapping
-  }
-
-  #send(method: string, suffix: string, body?: object): Promise<unknown> {
-    const request = rawRequest.request({
-      method,
-      path: `/${encodeURIComponent(this.#name)}${suffix}`,
-      body,
-    })
-    return this.#requester.send(request, this.#requester.settings)
   }
 }

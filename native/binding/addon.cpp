@@ -4,9 +4,9 @@
 #include <memory>
 #include <stdexcept>
 
-#include "binding/splitter.h"
 #include "binding/event_loop_notifier.h"
 #include "binding/numbers.h"
+#include "binding/splitter.h"
 #include "engine/engine.h"
 
 namespace esf {

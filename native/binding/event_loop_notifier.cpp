@@ -23,7 +23,9 @@ void answer(napi_env env, napi_value listener, void* pending, void* /*data*/) {
   }
 }
 
-void freeFlag(napi_env /*env*/, void* pending, void* /*hint*/) { delete static_cast<Flag*>(pending); }
+void freeFlag(napi_env /*env*/, void* pending, void* /*hint*/) {
+  delete static_cast<Flag*>(pending);
+}
 
 }  // namespace
 
@@ -39,7 +41,9 @@ EventLoopNotifier::EventLoopNotifier(const Napi::Function& listener, const Napi:
   keepAlive(false);
 }
 
-EventLoopNotifier::~EventLoopNotifier() { napi_release_threadsafe_function(function_, napi_tsfn_release); }
+EventLoopNotifier::~EventLoopNotifier() {
+  napi_release_threadsafe_function(function_, napi_tsfn_release);
+}
 
 void EventLoopNotifier::notify() {
   if (!pending_->exchange(true))

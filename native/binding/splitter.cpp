@@ -28,8 +28,8 @@ TableSplitOptions toTableOptions(const Napi::Object& given) {
   TableSplitOptions options;
   options.task = static_cast<TableTask>(toSize(given.Get("task")));
   options.dialect = {toText(given.Get("delimiter")),
-                  static_cast<Backslashes>(toSize(given.Get("backslashes"))),
-                  toSize(given.Get("lineWidth"))};
+                     static_cast<Backslashes>(toSize(given.Get("backslashes"))),
+                     toSize(given.Get("lineWidth"))};
   if (options.dialect.delimiter.empty()) throw std::invalid_argument("the delimiter is empty");
   options.firstLine = toSize(given.Get("firstLine"));
   options.keys = toTexts(given.Get("keys"));
@@ -54,7 +54,8 @@ class Splitter : public Napi::ObjectWrap<Splitter> {
       table_.emplace(toTableOptions(options));
     } else {
       json_.emplace(JsonSplitOptions{options.Get("lines").As<Napi::Boolean>().Value(),
-                             toTexts(options.Get("path")), toText(options.Get("markedKey"))});
+                                     toTexts(options.Get("path")),
+                                     toText(options.Get("markedKey"))});
     }
   }
 

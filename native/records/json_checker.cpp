@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cctype>
 
-#include "records/record_spans.h"
 #include "records/json_text.h"
+#include "records/record_spans.h"
 
 namespace esf {
 namespace {

@@ -87,7 +87,7 @@ void JsonSplitter::split(char* input, std::size_t size, bool last, RecordSpans& 
 }
 
 void JsonSplitter::addValid(const char* input, std::size_t start, std::size_t end,
-                          RecordSpans& found) const {
+                            RecordSpans& found) const {
   const std::string_view marked = checker_.spansLines() ? std::string_view() : checker_.marked();
   const std::size_t markStart =
       marked.empty() ? 0 : static_cast<std::size_t>(marked.data() - input);
@@ -95,7 +95,7 @@ void JsonSplitter::addValid(const char* input, std::size_t start, std::size_t en
 }
 
 std::size_t JsonSplitter::splitLine(std::string_view input, std::size_t start, bool last,
-                                RecordSpans& found) {
+                                    RecordSpans& found) {
   const char* const limit = input.data() + input.size();
   const char* const valid = checker_.check(input.data() + start, limit);
   const char* const lineEnd =
@@ -112,7 +112,7 @@ std::size_t JsonSplitter::splitLine(std::string_view input, std::size_t start, b
 }
 
 std::size_t JsonSplitter::splitValue(char* input, std::size_t size, std::size_t start, bool last,
-                                 RecordSpans& found) {
+                                     RecordSpans& found) {
   if (const char* const valid = checker_.check(input + start, input + size)) {
     std::size_t lines = 0;
     const char* const joined =

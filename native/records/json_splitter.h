@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "records/record_spans.h"
 #include "records/json_checker.h"
 #include "records/list_finder.h"
+#include "records/record_spans.h"
 
 namespace esf {
 
@@ -18,8 +18,8 @@ struct JsonSplitOptions {
   std::string markedKey;
 };
 
-// Splits JSON into records. A record's span is in the input, where a valid one is made one line; its
-// second span is the marked member's value. The flags are JsonFlags.
+// Splits JSON into records. A record's span is in the input, where a valid one is made one line;
+// its second span is the marked member's value. The flags are JsonFlags.
 class JsonSplitter {
  public:
   explicit JsonSplitter(const JsonSplitOptions& options);
@@ -38,7 +38,7 @@ class JsonSplitter {
   // Each returns where the record ends, or `start` if it is not all there yet.
   std::size_t splitLine(std::string_view input, std::size_t start, bool last, RecordSpans& found);
   std::size_t splitValue(char* input, std::size_t size, std::size_t start, bool last,
-                       RecordSpans& found);
+                         RecordSpans& found);
   std::size_t endOfBroken(std::string_view input, std::size_t start) const;
   void addValid(const char* input, std::size_t start, std::size_t end, RecordSpans& found) const;
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "records/record_spans.h"
 #include "records/json_text.h"
+#include "records/record_spans.h"
 
 namespace esf {
 namespace {

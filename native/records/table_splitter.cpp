@@ -53,7 +53,7 @@ TableSplitter::TableSplitter(TableSplitOptions options)
       shapesSeen_(options_.keys.size()) {}
 
 void TableSplitter::split(std::string_view input, bool last, const std::uint8_t* types,
-                      RecordSpans& found) {
+                          RecordSpans& found) {
   std::string& out = found.output;
   std::size_t at = 0;
   for (std::size_t size = 0; at < input.size(); at += size, line_ += rows_.lines()) {

@@ -10,9 +10,9 @@
 namespace esf {
 
 enum class TableTask : std::uint8_t {
-  Cells,      // Each row as a JSON array of strings.
-  Documents,  // Each row of data as a JSON object.
-  DetectTypes,     // Only the cells that may say something new about their column.
+  Cells,        // Each row as a JSON array of strings.
+  Documents,    // Each row of data as a JSON object.
+  DetectTypes,  // Only the cells that may say something new about their column.
 };
 
 enum class CellType : std::uint8_t { Text, Integer, Point, Comma, Boolean, Date, Custom, Dropped };

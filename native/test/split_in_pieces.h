@@ -14,7 +14,7 @@ namespace esf::test {
 // read.
 template <typename Split>
 std::vector<std::string> splitInPieces(std::string_view text, std::size_t size, bool inOutput,
-                                     const Split& split) {
+                                       const Split& split) {
   std::vector<std::string> records;
   std::vector<char> pending;
   for (bool last = false; !last;) {
@@ -46,21 +46,22 @@ inline std::vector<std::string> recordsOf(std::string_view text, unsigned choice
     if (choice % 6 == 2) options.path = {"a"};
     JsonSplitter splitter(options);
     return splitInPieces(text, size, false,
-                       [&](std::vector<char>& bytes, bool last, RecordSpans& found) {
-                         splitter.split(bytes.data(), bytes.size(), last, found);
-                       });
+                         [&](std::vector<char>& bytes, bool last, RecordSpans& found) {
+                           splitter.split(bytes.data(), bytes.size(), last, found);
+                         });
   }
   TableSplitOptions options;
   options.task = static_cast<TableTask>(choice % 3);
   options.dialect = {choice % 5 == 0 ? "\u00a7" : ",", static_cast<Backslashes>(choice / 6 % 3),
-                  std::size_t{choice / 18 % 2} * 2};
+                     std::size_t{choice / 18 % 2} * 2};
   options.keys = {",\"a\":", ",\"b\":"};
   const std::array types{static_cast<std::uint8_t>(choice % 7),
                          static_cast<std::uint8_t>(choice / 2 % 8)};
   TableSplitter splitter(options);
-  return splitInPieces(text, size, true, [&](std::vector<char>& bytes, bool last, RecordSpans& found) {
-    splitter.split({bytes.data(), bytes.size()}, last, types.data(), found);
-  });
+  return splitInPieces(text, size, true,
+                       [&](std::vector<char>& bytes, bool last, RecordSpans& found) {
+                         splitter.split({bytes.data(), bytes.size()}, last, types.data(), found);
+                       });
 }
 
 }  // namespace esf::test

@@ -1,3 +1,4 @@
+// Reads an index's settings, mappings and aliases from the file that --mapping names.
 import { readFileSync } from 'node:fs'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
@@ -17,7 +18,7 @@ function withoutReported(settings: unknown): unknown {
 }
 
 /** The body that creates the index. The file may hold that, the mappings alone, or what GET gives. */
-export function readMappingFile(path: string): Record<string, unknown> {
+export function readDefinitionFile(path: string): Record<string, unknown> {
   try {
     const content: unknown = JSON.parse(
       new Decoder(undefined).write(readFileSync(path), true).toString(),

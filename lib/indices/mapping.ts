@@ -1,9 +1,8 @@
 // What an index's mapping says about the fields of its documents.
-import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
 import type { ExpectedType } from '../records/table/columns'
-import type { Requester } from '../transport/request'
+import { type IndexApi, isForbidden } from './index-api'
 
 export interface Mapping {
   /** By dotted path. */
@@ -51,9 +50,6 @@ export function expectedTypes({ fields }: Mapping): Map<string, ExpectedType> {
   )
 }
 
-export const isForbidden = (error: unknown) =>
-  error instanceof ResponseError && error.status === 403
-
 /** What the cluster tells of an index. Without a mapping, it is absent or the cluster does not say. */
 export interface MappingView {
   mapping?: Mapping
@@ -71,17 +67,10 @@ function mappingFromFieldCaps(reply: unknown): Mapping {
   return { fields: new Map(fields), isOpen: false }
 }
 
-export async function fetchMapping(
-  { send, settings }: Requester,
-  index: string,
-): Promise<MappingView> {
+export async function fetchMapping(index: IndexApi): Promise<MappingView> {
   // Whatever keeps it from answering, the load's first request meets too, and reports.
   const ask = (suffix: string) =>
-    send(rawRequest.request({ path: `/${encodeURIComponent(index)}${suffix}` }), {
-      ...settings,
-      maxRetries: 0,
-      requestTimeout: 10_000,
-    })
+    index.send('GET', suffix, undefined, { maxRetries: 0, requestTimeout: 10_000 })
   const viewAfter = (error: unknown) => ({
     absent: error instanceof ResponseError && error.status === 404,
   })
