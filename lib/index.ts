@@ -37,7 +37,7 @@ export type {
   BulkRun,
   BulkStats,
   DroppedDocument,
-} from './ingest/bulk-options'
+} from './ingest/helper/bulk-options'
 export type { Selector } from './transport/host-pool'
 export type { AwsCredentials, AwsSigning, BearerToken } from './transport/renewable-auth'
 export type { Options } from './transport/request'

@@ -1,6 +1,6 @@
 import { messageOf } from '../common/errors'
-import { Ids, idPrefix } from '../ingest/ids'
-import type { OperationSink } from '../ingest/operations'
+import { IdGenerator, idPrefix } from '../ingest/encode/generated-ids'
+import type { OperationSink } from '../ingest/encode/operation-writer'
 import type { OperationOptions } from '../load/options'
 import { Failures, type Summary } from '../load/outcome'
 import { readInput, rejectionOf } from '../load/reading'
@@ -57,7 +57,8 @@ export async function dryRun(
 
   try {
     for (const input of inputs)
-      if (open) await readInput(input, operations, new Ids(idPrefix()), sinkFor(input), print)
+      if (open)
+        await readInput(input, operations, new IdGenerator(idPrefix()), sinkFor(input), print)
   } catch (fault) {
     error = messageOf(fault)
   }

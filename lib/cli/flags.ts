@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { BULK_DEFAULTS, LARGEST_BATCH } from '../ingest/bulk-options'
-import { LOAD_OPERATIONS, type LoadOperation } from '../ingest/operations'
+import { LOAD_OPERATIONS, type LoadOperation } from '../ingest/encode/operation-writer'
+import { BULK_DEFAULTS, LARGEST_BATCH } from '../ingest/helper/bulk-options'
 import type { OperationOptions, StateOptions } from '../load/options'
 import { FORMATS, type Format } from '../records/detect'
 import type { ReadOptions } from '../records/read-records'

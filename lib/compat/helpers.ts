@@ -1,9 +1,9 @@
 // The helpers that the two official clients share.
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
-import { bulk } from '../ingest/bulk-helper'
-import type { BulkOptions, BulkRun, BulkStats } from '../ingest/bulk-options'
-import { operationsIn } from '../ingest/chosen-operations'
+import { bulk } from '../ingest/helper/bulk-helper'
+import type { BulkOptions, BulkRun, BulkStats } from '../ingest/helper/bulk-options'
+import { operationsIn } from '../ingest/helper/chosen-operations'
 import {
   type MsearchHelper,
   type MsearchOptions,

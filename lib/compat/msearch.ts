@@ -1,5 +1,5 @@
 import { clearTimeout, setTimeout, sleep } from '../common/timers'
-import { Throttle } from '../ingest/throttle'
+import { ConcurrencyLimit } from '../ingest/send/concurrency-limit'
 import type { ErrorClasses } from './errors'
 import type { Any } from './options'
 import type { Result } from './result'
@@ -49,7 +49,7 @@ export function msearch(
     ...params
   }: MsearchOptions,
 ): MsearchHelper {
-  const throttle = new Throttle(concurrency)
+  const limit = new ConcurrencyLimit(concurrency)
   const running = new Set<Promise<void>>()
   const waiting: Search[] = []
   let timer: NodeJS.Timeout | undefined
@@ -71,9 +71,9 @@ export function msearch(
     const searches = waiting.splice(0)
     if (searches.length === 0) return
     const run = async () => {
-      await throttle.enter()
+      await limit.enter()
       await answer(searches, retries).catch((error) => searches.map(({ reject }) => reject(error)))
-      throttle.leave(throttle.era, false)
+      limit.leave(limit.epoch, false)
       running.delete(promise)
     }
     const promise = run()

@@ -13,7 +13,7 @@ import {
 import { resolve } from 'node:path'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
-import { idPrefix } from '../ingest/ids'
+import { idPrefix } from '../ingest/encode/generated-ids'
 import type { Selection } from '../records/records'
 import type { Range } from './ranges'
 

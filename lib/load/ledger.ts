@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs'
-import { type Batch, Fate, type Rejection, Trait } from '../ingest/batch'
-import type { Columns } from '../ingest/columns'
+import { type Batch, RecordFlag, RecordState, type Rejection } from '../ingest/batch/batch'
+import type { RecordTable } from '../ingest/batch/record-table'
 import { type Checkpoint, writeCheckpoint } from './checkpoint'
 import { Failures } from './outcome'
 import { type Range, rangesWhere, sizeOf, union, without } from './ranges'
@@ -15,7 +15,7 @@ const SAVE_INTERVAL = 250
 /** A batch that has been started and is not wholly booked. */
 interface Entry {
   batch: Pick<Batch<Tag>, 'first' | 'records' | 'stored' | 'rejections'> & {
-    columns: Pick<Columns, 'fates' | 'traits'>
+    table: Pick<RecordTable, 'states' | 'flags'>
   }
   finished: boolean
   bookedStored: number
@@ -61,9 +61,9 @@ export class Ledger {
     })
     state.sent = Math.max(state.sent, first + batch.records)
     state.unsent = without(state.unsent, [first, first + batch.records])
-    if (batch.anyTraits & Trait.Unrepeatable) state.unrepeatable = true
+    if (batch.anyFlags & RecordFlag.Unrepeatable) state.unrepeatable = true
     // Only the reply to the first batch shows whether the index keeps our ids.
-    if (batch.first === 0 || batch.anyTraits & (Trait.Unrepeatable | Trait.Conditional))
+    if (batch.first === 0 || batch.anyFlags & (RecordFlag.Unrepeatable | RecordFlag.Conditional))
       this.#save()
   }
 
@@ -78,17 +78,20 @@ export class Ledger {
   finish({
     first,
     records,
-    columns: { fates, traits },
+    table: { states, flags },
     stored,
     rejections,
-    anyTraits,
+    anyFlags,
   }: Batch<Tag>): void {
-    if (anyTraits & Trait.Unrepeatable) this.state.unrepeatable = true
-    const columns = { fates: fates.slice(0, records), traits: traits.slice(0, records) }
-    const batch = { first, records, columns, stored, rejections }
+    if (anyFlags & RecordFlag.Unrepeatable) this.state.unrepeatable = true
+    const table = { states: states.slice(0, records), flags: flags.slice(0, records) }
+    const batch = { first, records, table, stored, rejections }
     Object.assign(this.#entries.get(first) as Entry, { batch, finished: true })
     for (const [key, entry] of this.#entries) {
-      if (!entry.finished || (this.#path && entry.batch.columns.fates.includes(Fate.Abandoned)))
+      if (
+        !entry.finished ||
+        (this.#path && entry.batch.table.states.includes(RecordState.Abandoned))
+      )
         break
       this.#book(entry)
       this.#entries.delete(key)
@@ -101,9 +104,9 @@ export class Ledger {
     const { state } = this
     for (const entry of this.#entries.values()) {
       this.#book(entry)
-      const { fates, traits } = entry.batch.columns
+      const { states, flags } = entry.batch.table
       const untouched = (at: number) =>
-        fates[at] === Fate.Abandoned && !((traits[at] as number) & Trait.InDoubt)
+        states[at] === RecordState.Abandoned && !((flags[at] as number) & RecordFlag.InDoubt)
       state.unsent = union(state.unsent, this.#rangesIn(entry, untouched))
     }
     const needed = complete ? state.unrepeatable : state.sent > sizeOf(state.unsent)
@@ -116,10 +119,10 @@ export class Ledger {
   #book(entry: Entry): void {
     const { state } = this
     const { first, records, stored, rejections } = entry.batch
-    const { fates } = entry.batch.columns
+    const { states } = entry.batch.table
     // What was given up is left for a resumed load, if there can be one.
     const settled = (at: number) =>
-      fates[at] !== Fate.Open && !(this.#path && fates[at] === Fate.Abandoned)
+      states[at] !== RecordState.Open && !(this.#path && states[at] === RecordState.Abandoned)
     const fresh = [...rejections].filter(([at]) => settled(at) && !entry.bookedRejections.has(at))
     fresh.sort(([a], [b]) => a - b)
     this.rejects.append(fresh.map(([, rejection]) => this.#enter(rejection)).join(''))

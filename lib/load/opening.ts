@@ -1,7 +1,7 @@
 // Decides where a load starts, and where it keeps its checkpoint and its rejects.
 import { existsSync, fstatSync, statSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
-import { idPrefix } from '../ingest/ids'
+import { idPrefix } from '../ingest/encode/generated-ids'
 import type { Input } from '../records/input'
 import {
   type Checkpoint,

@@ -1,4 +1,4 @@
-import type { LoadOperation } from '../ingest/operations'
+import type { LoadOperation } from '../ingest/encode/operation-writer'
 
 /** How records become operations. */
 export interface OperationOptions {

@@ -1,5 +1,5 @@
 import { abridge } from '../common/text'
-import type { Rejection } from '../ingest/batch'
+import type { Rejection } from '../ingest/batch/batch'
 import { describeServerError } from '../transport/response'
 import type { Origin } from './rejects-line'
 

@@ -1,7 +1,7 @@
 // Reading the inputs, which a real load and a dry run do alike.
-import type { Rejection } from '../ingest/batch'
-import type { Ids } from '../ingest/ids'
-import { type OperationSink, OperationWriter } from '../ingest/operations'
+import type { Rejection } from '../ingest/batch/batch'
+import type { IdGenerator } from '../ingest/encode/generated-ids'
+import { type OperationSink, OperationWriter } from '../ingest/encode/operation-writer'
 import type { Input, Inspection } from '../records/input'
 import type { BadRecord } from '../records/records'
 import type { OperationOptions } from './options'
@@ -10,7 +10,7 @@ import type { Origin } from './rejects-line'
 export async function readInput(
   input: Input,
   options: OperationOptions,
-  ids: Ids,
+  ids: IdGenerator,
   sink: OperationSink,
   proceed: () => Promise<boolean>,
 ): Promise<void> {

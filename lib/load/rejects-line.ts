@@ -1,5 +1,5 @@
 import { objectIn } from '../common/json'
-import type { Rejection } from '../ingest/batch'
+import type { Rejection } from '../ingest/batch/batch'
 import { REJECTS_KEY, REJECTS_VERSION } from '../records/rejects-format'
 
 export interface Origin {

@@ -1,11 +1,11 @@
 // The pipeline's front end for files.
 import { topLevelEndpoint } from '../api/methods'
 import { messageOf } from '../common/errors'
-import { Trait } from '../ingest/batch'
-import { BULK_DEFAULTS } from '../ingest/bulk-options'
-import { Ids } from '../ingest/ids'
-import type { OperationSink } from '../ingest/operations'
-import { Pipeline } from '../ingest/pipeline'
+import { RecordFlag } from '../ingest/batch/batch'
+import { BulkIngester } from '../ingest/bulk-ingester'
+import { IdGenerator } from '../ingest/encode/generated-ids'
+import type { OperationSink } from '../ingest/encode/operation-writer'
+import { BULK_DEFAULTS } from '../ingest/helper/bulk-options'
 import type { Input } from '../records/input'
 import type { Requester } from '../transport/request'
 import type { FileRecord } from './checkpoint'
@@ -20,7 +20,7 @@ const RETRY_NOTICE_INTERVAL = 5000
 /** How long an interrupted load waits for requests that it could send again. */
 const GRACE = 3000
 /** If this many records fail alike before any is stored, the rest would too. */
-const TRIAL = 300
+const FIRST_BATCH_RECORDS = 300
 const MAYBE_APPLIED = {
   type: 'interrupted',
   reason: 'it was in flight when the earlier run ended, and is not safe to send again',
@@ -38,7 +38,7 @@ export class Store {
   readonly #options: StoreOptions
   readonly #checkpointPath: string | undefined
   readonly #ledger: Ledger
-  readonly #pipeline: Pipeline<Tag>
+  readonly #ingester: BulkIngester<Tag>
   readonly #cutOff = new AbortController()
   /** What the checkpoint said when this run began. */
   readonly #before: {
@@ -67,7 +67,7 @@ export class Store {
     }
     // Sent again after later ones, a create or an update can do what it did not do the first time.
     const mixesOperations = inputs.some(bringsActions)
-    this.#pipeline = new Pipeline<Tag>({
+    this.#ingester = new BulkIngester<Tag>({
       ...BULK_DEFAULTS,
       requester: {
         ...requester,
@@ -80,18 +80,18 @@ export class Store {
       retries: delivery.retries,
       detail: 'status',
       idsAreNew: inputs.every(({ file }) => !file),
-      trial: TRIAL,
+      firstBatchRecords: FIRST_BATCH_RECORDS,
       endsAt: () => true,
       beforeSend: (batch) => this.#ledger.start(batch),
-      beforeRequest: ({ anyTraits }) => {
-        if (mixesOperations && anyTraits & Trait.Conditional) this.#ledger.saveAll()
+      beforeRequest: ({ anyFlags }) => {
+        if (mixesOperations && anyFlags & RecordFlag.Conditional) this.#ledger.saveAll()
       },
       onBatch: (batch) => {
         try {
           this.#ledger.finish(batch)
           this.#stopIfAllFail()
         } catch (error) {
-          this.#pipeline.courier.giveUp(error)
+          this.#ingester.sender.giveUp(error)
         }
       },
       onRetry: (cause) => this.#noteRetry(cause),
@@ -108,37 +108,37 @@ export class Store {
     const size = this.#inputs.reduce((sum, { file }) => sum + (file?.size ?? Number.NaN), 0)
     const read = this.#inputs.reduce((sum, input) => sum + input.bytesRead, 0)
     return {
-      records: this.#pipeline.totals.total,
+      records: this.#ingester.totals.total,
       share: size > 0 ? Math.min(1, read / size) : undefined,
     }
   }
 
   /** Stops reading and retrying, and lets what is in flight finish. */
   interrupt(): void {
-    const { courier } = this.#pipeline
+    const { sender } = this.#ingester
     const cause = new Error('interrupted')
     this.#stop(cause.message)
-    courier.hurry(cause)
+    sender.stopRetrying(cause)
     setTimeout(() => {
-      courier.giveUp(cause)
+      sender.giveUp(cause)
       if (!this.#ledger.state.unrepeatable) this.#cutOff.abort()
     }, GRACE).unref()
   }
 
   async run(): Promise<Summary> {
     const started = performance.now()
-    const { failure } = this.#pipeline.courier
+    const { failure } = this.#ingester.sender
     failure.addEventListener('abort', () => this.#stop(messageOf(failure.reason)))
 
     await this.#read().catch((error) => this.#stop(messageOf(error)))
     // From here on, an interruption shows only if it has cut something short.
     const readError = this.#stopReason
-    await this.#pipeline.finish()
+    await this.#ingester.finish()
 
     const error = failure.aborted ? messageOf(failure.reason) : readError
     const { state, failures, rejects } = this.#ledger
     const checkpointKept = this.#ledger.close(error === undefined)
-    const { retry, bytes } = this.#pipeline.totals
+    const { retry, bytes } = this.#ingester.totals
     return {
       total: state.successful + state.failed,
       successful: state.successful,
@@ -158,7 +158,7 @@ export class Store {
   async #read(): Promise<void> {
     const { operations } = this.#options
     const proceed = async () => {
-      await this.#pipeline.ready()
+      await this.#ingester.ready()
       return this.#stopReason === undefined
     }
     for (const [position, input] of this.#inputs.entries()) {
@@ -167,7 +167,7 @@ export class Store {
       await readInput(
         input,
         operations,
-        new Ids(idPrefix, firstIdPrefix),
+        new IdGenerator(idPrefix, firstIdPrefix),
         this.#sinkFor(input, position),
         proceed,
       )
@@ -175,22 +175,22 @@ export class Store {
   }
 
   #sinkFor(input: Input, position: number): OperationSink {
-    const pipeline = this.#pipeline
+    const ingester = this.#ingester
     const { done, sent, isSettled, isUnsent } = this.#before
     return {
       skips: () => {
         if (++this.#record < done) return true
         if (this.#record >= sent || !isSettled(this.#record)) return false
-        pipeline.skip()
+        ingester.skip()
         return true
       },
-      bad: (record) => pipeline.reject(rejectionOf(input, record)),
-      add: (action, source, start, end, ownTraits, key, line) => {
+      bad: (record) => ingester.reject(rejectionOf(input, record)),
+      add: (action, source, start, end, ownFlags, idHash, line) => {
         const tag = this.#ledger.tagFor(position, line)
         const inDoubt = this.#record < sent && !isUnsent(this.#record)
-        const traits = inDoubt ? ownTraits | Trait.InDoubt : ownTraits
-        if (inDoubt && ownTraits & Trait.Unrepeatable) {
-          pipeline.reject({
+        const flags = inDoubt ? ownFlags | RecordFlag.InDoubt : ownFlags
+        if (inDoubt && ownFlags & RecordFlag.Unrepeatable) {
+          ingester.reject({
             tag,
             status: 0,
             error: MAYBE_APPLIED,
@@ -199,8 +199,8 @@ export class Store {
             retried: false,
             outcomeUnknown: true,
           })
-        } else if (source) pipeline.addBytes(action, source, start, end, traits, key, tag)
-        else pipeline.addText(String(action), traits, key, tag)
+        } else if (source) ingester.addBytes(action, source, start, end, flags, idHash, tag)
+        else ingester.addText(String(action), flags, idHash, tag)
       },
     }
   }
@@ -209,7 +209,7 @@ export class Store {
     const { state, failures } = this.#ledger
     const only =
       state.successful === 0 &&
-      state.failed >= TRIAL &&
+      state.failed >= FIRST_BATCH_RECORDS &&
       this.#before.count === 0 &&
       failures.sharedCause
     if (only)

@@ -19,7 +19,7 @@ import type {
 } from './types'
 
 export type * as estypes from '../../generated/types'
-export type { BulkStats } from '../../ingest/bulk-options'
+export type { BulkStats } from '../../ingest/helper/bulk-options'
 export type { BulkHelperOptions, OnDropDocument } from '../helpers'
 export type { NodeOptions } from '../options'
 export { events } from '../shell'

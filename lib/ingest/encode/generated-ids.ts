@@ -16,7 +16,7 @@ export function idPrefix(seed?: string): string {
 }
 
 /** Ids for records that have none: a prefix and the record's number. Checkpoints rely on this form. */
-export class Ids {
+export class IdGenerator {
   readonly #prefix: string
   readonly #firstPrefix: string | undefined
   #block = -1
@@ -29,7 +29,7 @@ export class Ids {
   }
 
   for(ordinal: number): string {
-    if (ordinal === 0 && this.#firstPrefix) return new Ids(this.#firstPrefix).for(0)
+    if (ordinal === 0 && this.#firstPrefix) return new IdGenerator(this.#firstPrefix).for(0)
     const block = Math.floor(ordinal / 4096)
     if (block !== this.#block) {
       this.#block = block
@@ -42,13 +42,13 @@ export class Ids {
 
 /** An action line whose id is rewritten in place, which spares making a string for each record. */
 export class ActionWithId {
-  readonly #ids: Ids
+  readonly #ids: IdGenerator
   readonly #bytes: Buffer
   readonly #idStart: number
   #block = -1
 
   /** `opening` reaches up to where the id goes. */
-  constructor(opening: string, ids: Ids) {
+  constructor(opening: string, ids: IdGenerator) {
     this.#ids = ids
     this.#idStart = opening.length
     this.#bytes = Buffer.from(`${opening}${ids.for(0)}${CLOSING}`)

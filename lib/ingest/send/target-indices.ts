@@ -1,12 +1,12 @@
 // What a load learns of the indices that it writes to.
-import { keepsGivenIds } from '../indices/id-handling'
-import { IndexApi } from '../indices/index-api'
-import type { Requester } from '../transport/request'
-import { type Batch, Trait } from './batch'
+import { keepsGivenIds } from '../../indices/id-handling'
+import { IndexApi } from '../../indices/index-api'
+import type { Requester } from '../../transport/request'
+import { type Batch, RecordFlag } from '../batch/batch'
 import { type Item, resultOf } from './bulk-reply'
-import { isApplied } from './verdict'
+import { isApplied } from './item-outcome'
 
-export class Targets {
+export class TargetIndices {
   /** The index that actions without one go to. */
   readonly defaultName: string
   /** Until then, replies are asked to show where each record went. */
@@ -56,7 +56,7 @@ export class Targets {
         batch.storesDocument(position) &&
         this.#keepsIds.get(this.nameOf(batch.target(position))) === false
       )
-        batch.mark(position, Trait.Unrepeatable)
+        batch.mark(position, RecordFlag.Unrepeatable)
     }
   }
 

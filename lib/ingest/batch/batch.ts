@@ -1,10 +1,10 @@
-import { parseWithBigInt } from '../common/json'
-import { Columns } from './columns'
-import { KeySet } from './order/keys'
+import { parseWithBigInt } from '../../common/json'
+import { IdHashSet } from './id-hash'
 import { writePlainDocument } from './plain-json'
+import { RecordTable } from './record-table'
 
 /** What decides whether a record may be sent again. They combine as bits. */
-export enum Trait {
+export enum RecordFlag {
   None = 0,
   /** A repeat could store it twice or run its script twice. */
   Unrepeatable = 1,
@@ -15,10 +15,10 @@ export enum Trait {
   /** What it does depends on what is stored already, as for a create or an update. */
   Conditional = 8,
   /** It has something that a server might fail the whole request for. */
-  Suspect = 16,
+  Unusual = 16,
 }
 
-export enum Fate {
+export enum RecordState {
   Open,
   Stored,
   Rejected,
@@ -55,24 +55,24 @@ const STAGE = 512 * 1024
 const FIRST_CAPACITY = 64 * 1024
 
 /** The memory of a batch that is done with, for the next. */
-export interface Spare {
+export interface BatchMemory {
   bytes: Buffer
-  columns: Columns
-  keySet: KeySet
+  table: RecordTable
+  idHashes: IdHashSet
 }
 
 /** The body of one bulk request, and what became of its records. */
 export class Batch<Tag> {
   bytes: Buffer
   length = 0
-  readonly columns: Columns
+  readonly table: RecordTable
   /** For each record, the front end's own note. */
   readonly #tags: (Tag | undefined)[] = []
-  /** All traits that occur. */
-  anyTraits = 0
-  /** The keys that occur, and those that occur again. */
-  readonly keySet: KeySet
-  readonly repeatedKeys = new Set<number>()
+  /** All flags that occur. */
+  anyFlags = 0
+  /** The hashes that occur, and those that occur again. */
+  readonly idHashes: IdHashSet
+  readonly repeatedIdHashes = new Set<number>()
   stored = 0
   /** By position: the records that are rejected or abandoned. */
   readonly rejections = new Map<number, Rejection<Tag>>()
@@ -82,27 +82,27 @@ export class Batch<Tag> {
   readonly first: number
   #staged: Buffer | undefined
 
-  constructor(first: number, spare: Spare | undefined) {
+  constructor(first: number, spare: BatchMemory | undefined) {
     this.first = first
     this.bytes = spare?.bytes ?? Buffer.allocUnsafeSlow(FIRST_CAPACITY)
-    this.columns = spare?.columns ?? new Columns()
-    this.columns.size = 0
-    this.keySet = spare?.keySet ?? new KeySet()
+    this.table = spare?.table ?? new RecordTable()
+    this.table.size = 0
+    this.idHashes = spare?.idHashes ?? new IdHashSet()
   }
 
   /** Includes the records that were settled before they could be sent. */
   get records(): number {
-    return this.columns.size
+    return this.table.size
   }
 
-  addText(lines: string, traits: number, key: number, tag: Tag): void {
-    this.#begin(lines.length * 3, traits, key, tag)
+  addText(lines: string, flags: number, idHash: number, tag: Tag): void {
+    this.#begin(lines.length * 3, flags, idHash, tag)
     this.length += this.bytes.write(lines, this.length)
     if (this.length + STAGE > this.bytes.length) this.#staged = undefined
   }
 
   /** Returns false, and adds nothing, unless the document is plain. `action` ends with its line feed. */
-  addObject(action: string, document: unknown, traits: number, key: number, tag: Tag): boolean {
+  addObject(action: string, document: unknown, flags: number, idHash: number, tag: Tag): boolean {
     this.#makeRoom(action.length * 3 + ROOM_FOR_OBJECT)
     this.#staged = undefined
     const end = writePlainDocument(
@@ -111,7 +111,7 @@ export class Batch<Tag> {
       this.length + this.bytes.write(action, this.length),
     )
     if (end < 0) return false
-    this.#begin(0, traits, key, tag)
+    this.#begin(0, flags, idHash, tag)
     this.bytes[end] = LINE_FEED
     this.length = end + 1
     return true
@@ -123,11 +123,11 @@ export class Batch<Tag> {
     source: Buffer,
     start: number,
     end: number,
-    traits: number,
-    key: number,
+    flags: number,
+    idHash: number,
     tag: Tag,
   ): void {
-    this.#begin(action.length * 3 + end - start + 1 + STAGE, traits, key, tag)
+    this.#begin(action.length * 3 + end - start + 1 + STAGE, flags, idHash, tag)
     const { bytes } = this
     let at = this.length
     if (typeof action === 'string') at += bytes.write(action, at)
@@ -144,28 +144,30 @@ export class Batch<Tag> {
   /** For a record that is not sent: a rejected one, or else one that is skipped. */
   addSettled(rejection?: Rejection<Tag>): void {
     const position = this.records
-    this.#begin(0, Trait.None, 0, undefined)
-    this.columns.fates[position] = rejection ? Fate.Rejected : Fate.Skipped
+    this.#begin(0, RecordFlag.None, 0, undefined)
+    this.table.states[position] = rejection ? RecordState.Rejected : RecordState.Skipped
     if (rejection) this.rejections.set(position, rejection)
   }
 
   store(position: number, item?: Record<string, unknown>): void {
-    this.columns.fates[position] = Fate.Stored
+    this.table.states[position] = RecordState.Stored
     this.stored++
     if (item) this.results.push({ tag: this.#tags[position] as Tag, item })
   }
 
   drop(
     position: number,
-    fate: Fate.Rejected | Fate.Abandoned,
+    state: RecordState.Rejected | RecordState.Abandoned,
     facts: Pick<Rejection<Tag>, 'status' | 'error' | 'retried'>,
   ): void {
     const [action, text] = this.lines(position)
     // What a server cannot read now, it cannot have read before.
     const unreadable =
-      fate === Fate.Rejected && facts.status === 400 && !this.has(position, Trait.Unrepeatable)
-    const outcomeUnknown = this.has(position, Trait.InDoubt) && !unreadable
-    this.columns.fates[position] = fate
+      state === RecordState.Rejected &&
+      facts.status === 400 &&
+      !this.has(position, RecordFlag.Unrepeatable)
+    const outcomeUnknown = this.has(position, RecordFlag.InDoubt) && !unreadable
+    this.table.states[position] = state
     this.rejections.set(position, {
       ...facts,
       tag: this.#tags[position] as Tag,
@@ -175,9 +177,9 @@ export class Batch<Tag> {
     })
   }
 
-  mark(position: number, trait: Trait): void {
-    this.columns.traits[position] = (this.columns.traits[position] as number) | trait
-    this.anyTraits |= trait
+  mark(position: number, flag: RecordFlag): void {
+    this.table.flags[position] = (this.table.flags[position] as number) | flag
+    this.anyFlags |= flag
   }
 
   /** What a record's action says under its operation: `_index`, `_id` and so on. */
@@ -210,12 +212,12 @@ export class Batch<Tag> {
     return this.#between(position, position + 1)
   }
 
-  has(position: number, trait: Trait): boolean {
-    return ((this.columns.traits[position] as number) & trait) !== 0
+  has(position: number, flag: RecordFlag): boolean {
+    return ((this.table.flags[position] as number) & flag) !== 0
   }
 
   #between(first: number, after: number): Buffer {
-    const { starts, size } = this.columns
+    const { starts, size } = this.table
     return this.bytes.subarray(starts[first], after < size ? starts[after] : this.length)
   }
 
@@ -243,11 +245,11 @@ export class Batch<Tag> {
     this.#staged = undefined
   }
 
-  #begin(room: number, traits: number, key: number, tag: Tag | undefined): void {
+  #begin(room: number, flags: number, idHash: number, tag: Tag | undefined): void {
     this.#makeRoom(room)
-    this.columns.add(this.length, key, traits, Fate.Open)
+    this.table.add(this.length, idHash, flags, RecordState.Open)
     this.#tags.push(tag)
-    this.anyTraits |= traits
-    if (key !== 0 && !this.keySet.add(key)) this.repeatedKeys.add(key)
+    this.anyFlags |= flags
+    if (idHash !== 0 && !this.idHashes.add(idHash)) this.repeatedIdHashes.add(idHash)
   }
 }

@@ -1,10 +1,10 @@
-import { isRecord } from '../common/checks'
-import { InvalidResponseError, ResponseError } from '../common/errors'
-import { isAllOrNothing } from '../indices/server-version'
-import { mayBeAppliedInPart } from '../transport/partial-bulk'
-import type { Request, Requester } from '../transport/request'
+import { isRecord } from '../../common/checks'
+import { InvalidResponseError, ResponseError } from '../../common/errors'
+import { isAllOrNothing } from '../../indices/server-version'
+import { mayBeAppliedInPart } from '../../transport/partial-bulk'
+import type { Request, Requester } from '../../transport/request'
 import { everyItem, type Item, parseBulkReply, resultOf } from './bulk-reply'
-import { Throttle } from './throttle'
+import { ConcurrencyLimit } from './concurrency-limit'
 
 /** How much the server is asked to say of each item. */
 export type Detail = 'status' | 'result' | 'document' | 'everything'
@@ -20,7 +20,7 @@ const FILTERS = {
 
 /** The cluster's _bulk endpoint, as one load sees it. */
 export class BulkEndpoint {
-  readonly throttle: Throttle
+  readonly concurrencyLimit: ConcurrencyLimit
   everAnswered = false
   readonly #requester: Requester
   readonly #template: Request
@@ -30,13 +30,13 @@ export class BulkEndpoint {
   constructor(requester: Requester, template: Request, concurrency: number) {
     this.#requester = requester
     this.#template = template
-    this.throttle = new Throttle(concurrency)
+    this.concurrencyLimit = new ConcurrencyLimit(concurrency)
   }
 
   /** One attempt. `body` is asked for once there is a slot, and may throw. */
   async post(body: () => Buffer, count: number, detail: Detail): Promise<Item[]> {
-    await this.throttle.enter()
-    const { era } = this.throttle
+    await this.concurrencyLimit.enter()
+    const { epoch } = this.concurrencyLimit
     let pushedBack = false
     try {
       const reply = await this.#requester.send(
@@ -67,7 +67,7 @@ export class BulkEndpoint {
       pushedBack = error instanceof ResponseError && error.status === 429
       throw error
     } finally {
-      this.throttle.leave(era, pushedBack)
+      this.concurrencyLimit.leave(epoch, pushedBack)
     }
   }
 

@@ -1,17 +1,20 @@
-// The pipeline's front end for programs: client.helpers.bulk.
+// client.helpers.bulk: feeds a datasource to the ingester, and calls the program back.
 
 import { Readable } from 'node:stream'
 import { isNativeError, isPromise } from 'node:util/types'
-import { topLevelEndpoint } from '../api/methods'
-import { rawRequest } from '../api/raw-request'
-import { Checks } from '../common/checks'
-import { AbortError, ConfigurationError, messageOf } from '../common/errors'
-import { now } from '../common/timers'
-import type { RecordFile } from '../records/read-records'
-import { INVALID_REQUEST } from '../transport/partial-bulk'
-import type { Requester } from '../transport/request'
-import { LongIdError } from './actions'
-import type { Batch } from './batch'
+import { topLevelEndpoint } from '../../api/methods'
+import { rawRequest } from '../../api/raw-request'
+import { Checks } from '../../common/checks'
+import { AbortError, ConfigurationError, messageOf } from '../../common/errors'
+import { now } from '../../common/timers'
+import type { RecordFile } from '../../records/read-records'
+import { INVALID_REQUEST } from '../../transport/partial-bulk'
+import type { Requester } from '../../transport/request'
+import type { Batch } from '../batch/batch'
+import { BulkIngester } from '../bulk-ingester'
+import { LongIdError } from '../encode/action-line'
+import { IdGenerator, idPrefix } from '../encode/generated-ids'
+import { RecordEncoder } from '../encode/record-encoder'
 import {
   BULK_DEFAULTS,
   type BulkOptions,
@@ -21,9 +24,6 @@ import {
 } from './bulk-options'
 import { type ChosenOperation, operationsIn } from './chosen-operations'
 import { type Records, recordsOf } from './datasource'
-import { RecordEncoder } from './encode-record'
-import { Ids, idPrefix } from './ids'
-import { Pipeline } from './pipeline'
 
 const checks: Checks = new Checks(ConfigurationError)
 const CALLBACKS = ['onDocument', 'onDrop', 'onSuccess', 'onFlush'] as const
@@ -52,7 +52,7 @@ class Load<Document> {
   readonly #options: BulkOptions<Document>
   readonly #requester: Requester
   readonly #records: Records
-  readonly #pipeline: Pipeline<Document | undefined>
+  readonly #ingester: BulkIngester<Document | undefined>
   readonly #encoder: RecordEncoder<Document | undefined>
   readonly #keepsRecords: boolean
   readonly #started = now()
@@ -77,7 +77,7 @@ class Load<Document> {
     this.#requester = requester
     this.#records = recordsOf(options.datasource, checks)
     this.#keepsRecords = Boolean(options.onDrop || options.onSuccess)
-    this.#pipeline = new Pipeline({
+    this.#ingester = new BulkIngester({
       requester,
       template,
       flushBytes: setting('flushBytes', 1, LARGEST_BATCH),
@@ -95,18 +95,18 @@ class Load<Document> {
       idsAreNew: true,
       onBatch: (batch) => this.#report(batch),
     })
-    const ids = new Ids(idPrefix())
+    const ids = new IdGenerator(idPrefix())
     let ordinal = 0
     const serverIds = checks.boolean('serverIds', options.serverIds ?? false)
     this.#encoder = new RecordEncoder(
-      this.#pipeline,
+      this.#ingester,
       serverIds ? undefined : () => ids.for(ordinal++),
     )
   }
 
   get stats(): BulkStats {
     const time = Math.round((this.#ended ?? now()) - this.#started)
-    return { ...this.#pipeline.totals, time, aborted: this.#aborted }
+    return { ...this.#ingester.totals, time, aborted: this.#aborted }
   }
 
   abort(): void {
@@ -115,11 +115,11 @@ class Load<Document> {
   }
 
   async run(): Promise<BulkStats> {
-    const { courier } = this.#pipeline
+    const { sender } = this.#ingester
     const { signal } = this.#requester.settings
     const giveUp = () =>
-      courier.giveUp(new AbortError('helpers.bulk was aborted', { cause: signal?.reason }))
-    courier.failure.addEventListener('abort', () => this.#stop())
+      sender.giveUp(new AbortError('helpers.bulk was aborted', { cause: signal?.reason }))
+    sender.failure.addEventListener('abort', () => this.#stop())
     signal?.addEventListener('abort', giveUp)
     if (signal?.aborted) giveUp()
 
@@ -131,11 +131,11 @@ class Load<Document> {
         .then(() => this.#read())
         .then(done, (error) => this.#stopped || this.#fail(error))
     })
-    await this.#pipeline.finish()
+    await this.#ingester.finish()
     signal?.removeEventListener('abort', giveUp)
     try {
       if (this.#fault) throw this.#fault.error
-      if (courier.failure.aborted) throw courier.failure.reason
+      if (sender.failure.aborted) throw sender.failure.reason
       await this.#refresh()
     } catch (error) {
       if (isNativeError(error)) Reflect.set(error, 'stats', this.stats)
@@ -148,13 +148,13 @@ class Load<Document> {
 
   async #read(): Promise<void> {
     const records = this.#records
-    const pipeline = this.#pipeline
+    const ingester = this.#ingester
     if (this.#stopped) return
     if ('file' in records) return this.#readFile(records.file)
     if ('singles' in records) {
       for await (const record of records.singles) {
         this.#add(record as Document)
-        if (pipeline.wantsPause) await pipeline.ready()
+        if (ingester.wantsPause) await ingester.ready()
         if (this.#stopped) return
       }
       return
@@ -162,7 +162,7 @@ class Load<Document> {
     for await (const run of records.runs) {
       for (const record of run) {
         this.#add(record as Document)
-        if (pipeline.wantsPause) await pipeline.ready()
+        if (ingester.wantsPause) await ingester.ready()
         if (this.#stopped) return
       }
     }
@@ -170,10 +170,10 @@ class Load<Document> {
 
   #readFile(file: RecordFile<unknown>): Promise<void> {
     const { index, serverIds = false, onDocument } = this.#options
-    const { feedFrom } = require('./file-source') as typeof import('./file-source')
-    return feedFrom(file, {
+    const { addFileRecords } = require('./file-source') as typeof import('./file-source')
+    return addFileRecords(file, {
       requester: this.#requester,
-      pipeline: this.#pipeline as Pipeline<unknown>,
+      ingester: this.#ingester as BulkIngester<unknown>,
       index,
       serverIds,
       keepsRecords: this.#keepsRecords,
@@ -181,7 +181,7 @@ class Load<Document> {
         onDocument &&
         ((record, written, own) => this.#stopped || this.#add(record as Document, written, own)),
       proceed: async () => {
-        await this.#pipeline.ready()
+        await this.#ingester.ready()
         return !this.#stopped
       },
     })
@@ -220,7 +220,7 @@ class Load<Document> {
     // Programs know this refusal as the server words it.
     const [status, type] =
       error instanceof LongIdError ? [400, INVALID_REQUEST] : [0, 'invalid_record']
-    this.#pipeline.reject({
+    this.#ingester.reject({
       tag: record,
       status,
       error: { type, reason: messageOf(error) },

@@ -1,9 +1,10 @@
+// Reads the kinds of source that the bulk helper takes.
 import { Readable } from 'node:stream'
 import { isUint8Array } from 'node:util/types'
-import type { Checks } from '../common/checks'
-import type { RecordFile } from '../records/read-records'
-import { DEFAULT_RECORD_SIZE, RECORD_FILE } from '../records/records'
-import { LineSplitter } from '../records/text/lines'
+import type { Checks } from '../../common/checks'
+import type { RecordFile } from '../../records/read-records'
+import { DEFAULT_RECORD_SIZE, RECORD_FILE } from '../../records/records'
+import { LineSplitter } from '../../records/text/lines'
 
 export type Datasource<Document> =
   Iterable<Document> | AsyncIterable<Document> | AsyncIterator<Document> | Readable | Uint8Array

@@ -1,20 +1,26 @@
 import { setMaxListeners } from 'node:events'
-import { ResponseError } from '../common/errors'
-import { sleep } from '../common/timers'
-import type { Request, Requester } from '../transport/request'
-import { backOff, retryAfter } from '../transport/retry'
-import { type Batch, Fate, Trait } from './batch'
-import { isRecordToBlame } from './blame'
+import { ResponseError } from '../../common/errors'
+import { sleep } from '../../common/timers'
+import type { Request, Requester } from '../../transport/request'
+import { backOff, retryAfter } from '../../transport/retry'
+import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 import { BulkEndpoint, type Detail } from './bulk-endpoint'
 import { everyItem, type Item, resultOf } from './bulk-reply'
-import { type Condition, explain } from './conditions'
-import { repairOrder } from './order/repair'
-import { type Step, stepsOf, wavesOf } from './order/waves'
-import { Suspects } from './suspects'
-import { Targets } from './targets'
-import { isApplied, judgeFailure, judgeItem, pressureIn, type Verdict } from './verdict'
+import { isCausedByRecord } from './error-scope'
+import {
+  type ItemOutcome,
+  isApplied,
+  outcomeOfFailure,
+  outcomeOfItem,
+  pressureIn,
+} from './item-outcome'
+import { explain, type KnownError } from './known-errors'
+import { roundsOf, type Step, stepsOf } from './operation-order'
+import { repairOrder } from './order-repair'
+import { TargetIndices } from './target-indices'
+import { UnusualActions } from './unusual-actions'
 
-export interface CourierOptions<Tag> {
+export interface BatchSenderOptions<Tag> {
   requester: Requester
   /** A bulk request, whose body is replaced for each batch. */
   template: Request
@@ -28,14 +34,14 @@ export interface CourierOptions<Tag> {
   /** The generated ids are random, so no earlier load can have used them. */
   idsAreNew: boolean
   /** Whether a condition ends the load, or only fails the records that meet it. */
-  endsAt(condition: Pick<Condition, 'about'> | 'overload'): boolean
+  endsAt(known: Pick<KnownError, 'about'> | 'overload'): boolean
   /** Runs before each request. If it throws, nothing more is sent. */
   beforeRequest?(batch: Batch<Tag>): void
   onRetry?(cause: string, pause: number): void
 }
 
 /** One batch on its way. */
-interface Trip<Tag> {
+interface InFlightBatch<Tag> {
   batch: Batch<Tag>
   steps: Map<number, Step>
   /** By position, for the records that have been sent again. */
@@ -44,7 +50,7 @@ interface Trip<Tag> {
 
 /** What one request came to. `cause` is set where it failed as a whole. */
 interface Attempt {
-  verdicts: Verdict[]
+  outcomes: ItemOutcome[]
   cause?: unknown
 }
 
@@ -64,30 +70,30 @@ const IDS_REPLACED = {
 }
 const SUPERSEDED = { status: 200, result: 'noop' }
 
-function errorOf(condition: Pick<Condition, 'cause' | 'cure'>, { status, error }: Verdict): Error {
-  return new ResponseError(explain(condition, error), { status, body: { error }, headers: {} })
+function errorOf(known: Pick<KnownError, 'cause' | 'cure'>, { status, error }: ItemOutcome): Error {
+  return new ResponseError(explain(known, error), { status, body: { error }, headers: {} })
 }
 
 /** Takes batches to the cluster until each of their records is stored or rejected. */
-export class Courier<Tag> {
+export class BatchSender<Tag> {
   readonly endpoint: BulkEndpoint
-  readonly targets: Targets
+  readonly targets: TargetIndices
   /** Records sent again, and updates that changed nothing. */
   readonly counts = { retry: 0, noop: 0 }
   /** Below the smallest body of ordinary records that was refused as too large. */
   largestBody = Number.POSITIVE_INFINITY
-  readonly #options: CourierOptions<Tag>
-  readonly #suspects = new Suspects()
+  readonly #options: BatchSenderOptions<Tag>
+  readonly #unusualActions = new UnusualActions()
   readonly #failure = new AbortController()
   /** A create has succeeded, so this is no second load of a file that is all there. */
   #hasCreated = false
   #pausing = 0
-  #hurry: Error | undefined
+  #stopCause: Error | undefined
 
-  constructor(options: CourierOptions<Tag>) {
+  constructor(options: BatchSenderOptions<Tag>) {
     this.#options = options
     this.endpoint = new BulkEndpoint(options.requester, options.template, options.concurrency)
-    this.targets = new Targets(options.requester, options.index)
+    this.targets = new TargetIndices(options.requester, options.index)
     // A test environment may bring a signal of its own making, which has no such limit.
     try {
       setMaxListeners(0, this.#failure.signal)
@@ -104,8 +110,8 @@ export class Courier<Tag> {
   }
 
   /** From now on it gives up where it would wait for a retry. */
-  hurry(cause: Error): void {
-    this.#hurry = cause
+  stopRetrying(cause: Error): void {
+    this.#stopCause = cause
     if (this.#pausing > 0) this.giveUp(cause)
   }
 
@@ -114,44 +120,48 @@ export class Courier<Tag> {
    * of them wait for it, and the others go ahead.
    */
   async deliver(batch: Batch<Tag>, earlier: ReadonlyMap<Batch<Tag>, Promise<void>>): Promise<void> {
-    const rivals = [...earlier.keys()].filter(({ keySet }) => keySet.size > 0)
+    const overlapping = [...earlier.keys()].filter(({ idHashes }) => idHashes.size > 0)
     const awaited = new Set<Promise<void> | undefined>()
     const [free, held]: [number[], number[]] = [[], []]
-    const { size, fates, keys } = batch.columns
+    const { size, states, idHashes: hashes } = batch.table
     for (let position = 0; position < size; position++) {
-      if (fates[position] !== Fate.Open) continue
-      const key = keys[position] as number
-      const rival = key === 0 ? undefined : rivals.findLast(({ keySet }) => keySet.has(key))
-      if (rival) awaited.add(earlier.get(rival))
-      ;(rival ? held : free).push(position)
+      if (states[position] !== RecordState.Open) continue
+      const idHash = hashes[position] as number
+      const earlierBatch =
+        idHash === 0 ? undefined : overlapping.findLast(({ idHashes }) => idHashes.has(idHash))
+      if (earlierBatch) awaited.add(earlier.get(earlierBatch))
+      ;(earlierBatch ? held : free).push(position)
     }
-    const trip = { batch, steps: stepsOf(batch, this.#options.index), retries: new Map() }
-    await this.#sendInOrder(trip, free)
+    const inFlight = { batch, steps: stepsOf(batch, this.#options.index), retries: new Map() }
+    await this.#sendInOrder(inFlight, free)
     await Promise.all(awaited)
-    await this.#sendInOrder(trip, held)
+    await this.#sendInOrder(inFlight, held)
   }
 
-  async #sendInOrder(trip: Trip<Tag>, positions: number[]): Promise<void> {
-    for (const wave of wavesOf(trip.batch, positions, trip.steps))
-      for (const request of this.#suspects.requestsFor(trip.batch, wave))
-        await this.#settle(trip, request)
+  async #sendInOrder(inFlight: InFlightBatch<Tag>, positions: number[]): Promise<void> {
+    for (const round of roundsOf(inFlight.batch, positions, inFlight.steps))
+      for (const request of this.#unusualActions.requestsFor(inFlight.batch, round))
+        await this.#settle(inFlight, request)
   }
 
-  async #settle(trip: Trip<Tag>, first: number[]): Promise<void> {
+  async #settle(inFlight: InFlightBatch<Tag>, first: number[]): Promise<void> {
     for (let positions = first; positions.length > 0; ) {
-      const attempt = await this.#attempt(trip, positions)
-      if (trip.steps.size > 0) repairOrder(attempt.verdicts, trip.steps)
-      const left = attempt.verdicts.filter((verdict) => !this.#book(trip, verdict, attempt))
+      const attempt = await this.#attempt(inFlight, positions)
+      if (inFlight.steps.size > 0) repairOrder(attempt.outcomes, inFlight.steps)
+      const left = attempt.outcomes.filter(
+        (outcome) => !this.#applyOutcome(inFlight, outcome, attempt),
+      )
       positions = left.map(({ position }) => position)
-      if (left.some(({ outcome }) => outcome === 'again'))
-        await this.#pause(trip, left, attempt.cause)
-      if (left.some(({ outcome }) => outcome === 'separate')) {
-        for (const group of this.#byIndex(trip.batch, positions)) await this.#settle(trip, group)
+      if (left.some(({ disposition }) => disposition === 'again'))
+        await this.#pause(inFlight, left, attempt.cause)
+      if (left.some(({ disposition }) => disposition === 'separate')) {
+        for (const group of this.#byIndex(inFlight.batch, positions))
+          await this.#settle(inFlight, group)
         return
       }
-      if (left.some(({ outcome }) => outcome === 'split')) {
+      if (left.some(({ disposition }) => disposition === 'split')) {
         const half = positions.length >> 1
-        await this.#settle(trip, positions.slice(0, half))
+        await this.#settle(inFlight, positions.slice(0, half))
         positions = positions.slice(half)
       }
     }
@@ -168,18 +178,22 @@ export class Courier<Tag> {
   }
 
   /** Reports the records in doubt that their index would store twice, and returns the others. */
-  async #withoutDoubles({ batch }: Trip<Tag>, positions: number[]): Promise<number[]> {
-    const doubted = positions.filter((position) => batch.has(position, Trait.InDoubt))
+  async #withoutDoubles({ batch }: InFlightBatch<Tag>, positions: number[]): Promise<number[]> {
+    const doubted = positions.filter((position) => batch.has(position, RecordFlag.InDoubt))
     await this.targets.ask(batch, doubted)
     for (const position of doubted) {
-      if (batch.has(position, Trait.Unrepeatable))
-        batch.drop(position, Fate.Rejected, { status: 0, error: IDS_REPLACED, retried: false })
+      if (batch.has(position, RecordFlag.Unrepeatable))
+        batch.drop(position, RecordState.Rejected, {
+          status: 0,
+          error: IDS_REPLACED,
+          retried: false,
+        })
     }
-    return positions.filter((position) => batch.columns.fates[position] === Fate.Open)
+    return positions.filter((position) => batch.table.states[position] === RecordState.Open)
   }
 
-  async #attempt(trip: Trip<Tag>, given: number[]): Promise<Attempt> {
-    const { batch, steps } = trip
+  async #attempt(inFlight: InFlightBatch<Tag>, given: number[]): Promise<Attempt> {
+    const { batch, steps } = inFlight
     const { detail, beforeRequest, idsAreNew } = this.#options
     let positions = given
     let size = 0
@@ -192,37 +206,37 @@ export class Courier<Tag> {
       return bytes
     }
     try {
-      if (batch.anyTraits & Trait.InDoubt && !this.failure.aborted)
-        positions = await this.#withoutDoubles(trip, positions)
-      if (positions.length === 0) return { verdicts: [] }
+      if (batch.anyFlags & RecordFlag.InDoubt && !this.failure.aborted)
+        positions = await this.#withoutDoubles(inFlight, positions)
+      if (positions.length === 0) return { outcomes: [] }
       const learns = !this.targets.hasStored
       const needed = detail !== 'everything' && (learns || steps.size > 0) ? 'document' : detail
       const items = await this.endpoint.post(body, positions.length, needed)
       if (learns) this.targets.learnFrom(batch, positions, items)
       this.#hasCreated ||=
-        (batch.anyTraits & Trait.Conditional) !== 0 &&
+        (batch.anyFlags & RecordFlag.Conditional) !== 0 &&
         !everyItem(items, ({ create }) => create?.status !== 201)
       // Items come in the order of the operations, however many lines each of those has.
       if (everyItem(items, isApplied)) {
         this.#storeAll(batch, positions, items)
-        return { verdicts: [] }
+        return { outcomes: [] }
       }
       attempt = {
-        verdicts: items.map((item, order) =>
-          judgeItem(batch, positions[order] as number, item, idsAreNew || this.#hasCreated),
+        outcomes: items.map((item, order) =>
+          outcomeOfItem(batch, positions[order] as number, item, idsAreNew || this.#hasCreated),
         ),
       }
     } catch (cause) {
-      const shared = judgeFailure(cause)
+      const shared = outcomeOfFailure(cause)
       if (cause === this.failure.reason)
-        Object.assign(shared, { outcome: 'blocked', inDoubt: false })
+        Object.assign(shared, { disposition: 'blocked', inDoubt: false })
       else if (positions.length > 1) {
-        const matters = positions.some((position) => batch.has(position, Trait.Unrepeatable))
+        const matters = positions.some((position) => batch.has(position, RecordFlag.Unrepeatable))
         shared.inDoubt ||= await this.endpoint.mayHaveAppliedPart(cause, matters)
       }
-      attempt = { verdicts: positions.map((position) => ({ ...shared, position })), cause }
+      attempt = { outcomes: positions.map((position) => ({ ...shared, position })), cause }
     }
-    this.#weigh(trip, attempt, size)
+    this.#reviseOutcomes(inFlight, attempt, size)
     return attempt
   }
 
@@ -235,89 +249,100 @@ export class Courier<Tag> {
     }
   }
 
-  /** Amends the verdicts by what only the request as a whole tells. */
-  #weigh({ batch, retries }: Trip<Tag>, { verdicts, cause }: Attempt, size: number): void {
-    const alone = verdicts.length === 1
-    const storedOthers = verdicts.some(({ outcome }) => outcome === 'stored')
+  /** Amends the outcomes by what only the request as a whole tells. */
+  #reviseOutcomes(
+    { batch, retries }: InFlightBatch<Tag>,
+    { outcomes, cause }: Attempt,
+    size: number,
+  ): void {
+    const alone = outcomes.length === 1
+    const storedOthers = outcomes.some(({ disposition }) => disposition === 'stored')
     const evidence = { targets: this.targets, failedWhole: cause !== undefined, storedOthers }
     // One forbidden name fails the others that share its shard or, on some servers, its request.
     const separates =
-      verdicts.some(({ condition }) => condition?.about === 'rights') &&
+      outcomes.some(({ known }) => known?.about === 'rights') &&
       this.#byIndex(
         batch,
-        verdicts.map(({ position }) => position),
+        outcomes.map(({ position }) => position),
       ).length > 1
-    let tooLarge = verdicts[0]?.status === 413
-    for (const verdict of verdicts) {
-      const { position, condition } = verdict
-      const pressure = verdict.status === 429 ? pressureIn(verdict.error, size) : undefined
+    let tooLarge = outcomes[0]?.status === 413
+    for (const outcome of outcomes) {
+      const { position, known } = outcome
+      const pressure = outcome.status === 429 ? pressureIn(outcome.error, size) : undefined
       const persists = !alone && (retries.get(position) ?? 0) >= RETRIES_UNDER_PRESSURE
       if (pressure && (pressure.exceeded || (persists && size > LEAST_SPLIT)))
-        verdict.outcome = 'split'
+        outcome.disposition = 'split'
       tooLarge ||= pressure?.exceeded ?? false
-      if (verdict.outcome === 'split' && alone) verdict.outcome = 'rejected'
-      if (!condition) continue
-      if (separates && condition.about === 'rights') verdict.outcome = 'separate'
+      if (outcome.disposition === 'split' && alone) outcome.disposition = 'rejected'
+      if (!known) continue
+      if (separates && known.about === 'rights') outcome.disposition = 'separate'
       else if (
-        isRecordToBlame(batch, verdict, evidence) ||
-        !(cause || this.#options.endsAt(condition))
+        isCausedByRecord(batch, outcome, evidence) ||
+        !(cause || this.#options.endsAt(known))
       )
-        verdict.outcome = verdict.status === 429 ? 'again' : 'rejected'
+        outcome.disposition = outcome.status === 429 ? 'again' : 'rejected'
     }
     // One huge record is no reason to send the others in crumbs.
-    if (tooLarge && verdicts.every(({ position }) => batch.record(position).length < size / 4))
+    if (tooLarge && outcomes.every(({ position }) => batch.record(position).length < size / 4))
       this.largestBody = Math.min(this.largestBody, size / 2)
   }
 
   /** Returns false for a record that is to be sent again. */
-  #book({ batch, retries }: Trip<Tag>, verdict: Verdict, { cause }: Attempt): boolean {
-    const { position, outcome, status, error, condition, item } = verdict
+  #applyOutcome(
+    { batch, retries }: InFlightBatch<Tag>,
+    outcome: ItemOutcome,
+    { cause }: Attempt,
+  ): boolean {
+    const { position, disposition, status, error, known, item } = outcome
     const tries = retries.get(position) ?? 0
-    if (verdict.inDoubt) batch.mark(position, Trait.InDoubt)
-    const drop = (fate: Fate.Rejected | Fate.Abandoned, why = error) => {
-      batch.drop(position, fate, { status, error: why, retried: tries > 0 })
+    if (outcome.inDoubt) batch.mark(position, RecordFlag.InDoubt)
+    const drop = (state: RecordState.Rejected | RecordState.Abandoned, why = error) => {
+      batch.drop(position, state, { status, error: why, retried: tries > 0 })
       return true
     }
     const abandon = (reason: () => unknown) => {
       if (!this.failure.aborted) this.giveUp(reason())
-      return drop(Fate.Abandoned)
+      return drop(RecordState.Abandoned)
     }
-    if (outcome === 'stored' || outcome === 'superseded') {
-      if (verdict.noop) this.counts.noop++
+    if (disposition === 'stored' || disposition === 'superseded') {
+      if (outcome.noop) this.counts.noop++
       const [operation = ''] = Object.keys(item ?? {})
-      const result = outcome === 'stored' ? item : { [operation]: SUPERSEDED }
+      const result = disposition === 'stored' ? item : { [operation]: SUPERSEDED }
       batch.store(position, this.#options.detail === 'everything' ? result : undefined)
       return true
     }
     // The server's own words do not tell how to leave the ids to it.
-    if (outcome === 'rejected' && condition?.about === 'ids')
-      return drop(Fate.Rejected, { ...error, reason: `${error.reason} (${condition.cure})` })
-    if (outcome === 'rejected') return drop(Fate.Rejected)
-    if (outcome === 'blocked')
-      return abandon(() => (condition ? errorOf(condition, verdict) : cause))
+    if (disposition === 'rejected' && known?.about === 'ids')
+      return drop(RecordState.Rejected, { ...error, reason: `${error.reason} (${known.cure})` })
+    if (disposition === 'rejected') return drop(RecordState.Rejected)
+    if (disposition === 'blocked') return abandon(() => (known ? errorOf(known, outcome) : cause))
 
     const {
       retries: allowed = this.endpoint.everAnswered ? DEFAULT_RETRIES : RETRIES_BEFORE_FIRST_ANSWER,
     } = this.#options
-    const exhausted = outcome === 'again' && tries >= allowed
+    const exhausted = disposition === 'again' && tries >= allowed
     // A cluster that only says "later" is alive; one that stays silent ends the load.
     if (exhausted && cause && status !== 429) return abandon(() => cause)
-    if (batch.has(position, Trait.InDoubt) && batch.has(position, Trait.Unrepeatable))
-      return drop(Fate.Rejected)
+    if (batch.has(position, RecordFlag.InDoubt) && batch.has(position, RecordFlag.Unrepeatable))
+      return drop(RecordState.Rejected)
     if (exhausted) {
       const allOthersStored = batch.stored > 0 && batch.stored === batch.records - 1
       const ends = !allOthersStored && this.#options.endsAt('overload')
-      return ends ? abandon(() => errorOf(OVERLOAD, verdict)) : drop(Fate.Rejected)
+      return ends ? abandon(() => errorOf(OVERLOAD, outcome)) : drop(RecordState.Rejected)
     }
-    if (outcome === 'again') retries.set(position, tries + 1)
-    if (outcome !== 'split' && outcome !== 'separate') this.counts.retry++
+    if (disposition === 'again') retries.set(position, tries + 1)
+    if (disposition !== 'split' && disposition !== 'separate') this.counts.retry++
     return false
   }
 
-  async #pause({ retries }: Trip<Tag>, left: Verdict[], cause: unknown): Promise<void> {
-    if (this.#hurry) this.giveUp(this.#hurry)
+  async #pause(
+    { retries }: InFlightBatch<Tag>,
+    left: ItemOutcome[],
+    cause: unknown,
+  ): Promise<void> {
+    if (this.#stopCause) this.giveUp(this.#stopCause)
     if (this.failure.aborted) return
-    const waiting = left.filter(({ outcome }) => outcome === 'again')
+    const waiting = left.filter(({ disposition }) => disposition === 'again')
     const tries = waiting.reduce(
       (most, { position }) => Math.max(most, retries.get(position) ?? 1),
       1,

@@ -1,18 +1,18 @@
 // Refusals that are about the cluster, the index or the credentials, and what cures them.
-import { abridge } from '../common/text'
-import type { ItemError } from './batch'
+import { abridge } from '../../common/text'
+import type { ItemError } from '../batch/batch'
 
 /** What a refusal is about, which decides whether a single record can be to blame for it. */
 export type Subject = 'cluster' | 'index' | 'indexName' | 'rights' | 'pipeline' | 'ids' | 'load'
 
-export interface Condition {
+export interface KnownError {
   cause: string
   cure: string
   about: Subject
 }
 
 /** Each pattern is matched against "type: reason" of an error and of each of its causes. */
-const CONDITIONS: (Condition & { pattern: RegExp })[] = [
+const KNOWN_ERRORS: (KnownError & { pattern: RegExp })[] = [
   {
     pattern: /^cluster_block_exception.*(disk usage|flood.stage|allow.delete)/i,
     cause: "a node's disk is full",
@@ -71,7 +71,7 @@ const CONDITIONS: (Condition & { pattern: RegExp })[] = [
   },
 ]
 
-const NOT_SIGNED_IN: Condition = {
+const NOT_SIGNED_IN: KnownError = {
   cause: 'the server does not accept the credentials',
   cure: 'check that they are right, and neither expired nor revoked',
   about: 'load',
@@ -88,15 +88,15 @@ function cureForRights(reason: string): string {
   return 'use some with the write privilege on the index, and create_index if it is new'
 }
 
-export function conditionOf(error: ItemError, status: number): Condition | undefined {
+export function knownErrorOf(error: ItemError, status: number): KnownError | undefined {
   if (status === 401) return NOT_SIGNED_IN
   if (/^(security|authorization|authentication)_exception$/.test(error.type)) {
     const cure = cureForRights(error.reason ?? '')
     return { cause: 'the credentials do not allow this', cure, about: 'rights' }
   }
   const matching = ({ type, reason }: ItemError) =>
-    CONDITIONS.find(({ pattern }) => pattern.test(`${type}: ${reason}`))
-  const ofCause = error.caused_by && conditionOf(error.caused_by, status)
+    KNOWN_ERRORS.find(({ pattern }) => pattern.test(`${type}: ${reason}`))
+  const ofCause = error.caused_by && knownErrorOf(error.caused_by, status)
   // A processor can fail on an index or a pipeline of its own, for one record only.
   return matching(error) ?? (ofCause?.about === 'ids' ? ofCause : undefined)
 }
@@ -108,7 +108,7 @@ export function indicesIn({ index, reason }: ItemError): string[] {
 }
 
 export function explain(
-  { cause, cure }: Pick<Condition, 'cause' | 'cure'>,
+  { cause, cure }: Pick<KnownError, 'cause' | 'cure'>,
   error: ItemError,
 ): string {
   return `${cause} (${error.type}: ${abridge(error.reason ?? '', 400)}): ${cure}`

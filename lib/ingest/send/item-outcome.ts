@@ -1,29 +1,29 @@
 // What a bulk reply, or a failed request, means for each record.
-import { isRecord } from '../common/checks'
-import { ClientError, messageOf, ResponseError } from '../common/errors'
-import { ABOUT_PARAMETERS, INVALID_REQUEST } from '../transport/partial-bulk'
-import { isUnavailable } from '../transport/retry'
-import { type Batch, type ItemError, Trait } from './batch'
+import { isRecord } from '../../common/checks'
+import { ClientError, messageOf, ResponseError } from '../../common/errors'
+import { ABOUT_PARAMETERS, INVALID_REQUEST } from '../../transport/partial-bulk'
+import { isUnavailable } from '../../transport/retry'
+import { type Batch, type ItemError, RecordFlag } from '../batch/batch'
 import { type Item, type ItemResult, resultOf } from './bulk-reply'
-import { type Condition, conditionOf } from './conditions'
+import { type KnownError, knownErrorOf } from './known-errors'
 
 /**
  * 'again' waits and counts as a retry. 'split' goes again in smaller requests, and 'separate'
  * in one for each index. 'blocked' ends the
  * load. 'superseded' and 'replay' are how the order of a document's operations is put right.
  */
-export type Outcome =
+export type Disposition =
   'stored' | 'rejected' | 'again' | 'split' | 'separate' | 'blocked' | 'superseded' | 'replay'
 
-export interface Verdict {
+export interface ItemOutcome {
   position: number
-  outcome: Outcome
+  disposition: Disposition
   status: number
   error: ItemError
   inDoubt: boolean
   noop?: boolean
   item?: Item
-  condition?: Condition
+  known?: KnownError
 }
 
 const PASSING_FAULTS = ['ESF_CONNECTION', 'ESF_TIMEOUT', 'ESF_INVALID_RESPONSE']
@@ -37,8 +37,11 @@ const IN_FAILURE_STORE = {
 }
 const PRESSURE = /operation_bytes=(\d+).*max_\w+_bytes=(\d+)/
 
-export const isPending = ({ outcome }: Verdict) =>
-  outcome === 'again' || outcome === 'split' || outcome === 'separate' || outcome === 'blocked'
+export const isPending = ({ disposition }: ItemOutcome) =>
+  disposition === 'again' ||
+  disposition === 'split' ||
+  disposition === 'separate' ||
+  disposition === 'blocked'
 
 export function isApplied(item: Item): boolean {
   const { status, error, failure_store } = resultOf(item) as ItemResult
@@ -66,24 +69,24 @@ function itemErrorOf(error: unknown): ItemError {
 }
 
 /** `idsAreNew` says that no earlier load can have used this one's generated ids. */
-export function judgeItem(
+export function outcomeOfItem(
   batch: Batch<unknown>,
   position: number,
   item: Item,
   idsAreNew: boolean,
-): Verdict {
+): ItemOutcome {
   const { status, result, error: given, failure_store } = resultOf(item) as ItemResult
   // Only an earlier attempt, ours or the cluster's own, explains a document that has a new id.
   const storedBefore =
     status === 409 &&
     item.create &&
-    batch.has(position, Trait.OwnId) &&
-    !batch.has(position, Trait.Unrepeatable) &&
-    (idsAreNew || batch.has(position, Trait.InDoubt))
+    batch.has(position, RecordFlag.OwnId) &&
+    !batch.has(position, RecordFlag.Unrepeatable) &&
+    (idsAreNew || batch.has(position, RecordFlag.InDoubt))
   if (storedBefore || isApplied(item))
     return {
       position,
-      outcome: 'stored',
+      disposition: 'stored',
       status,
       error: NO_ERROR,
       inDoubt: false,
@@ -91,33 +94,33 @@ export function judgeItem(
       item,
     }
   if (failure_store === 'used')
-    return { position, outcome: 'rejected', status, error: IN_FAILURE_STORE, inDoubt: false }
+    return { position, disposition: 'rejected', status, error: IN_FAILURE_STORE, inDoubt: false }
 
   const error =
     typeof given === 'object' && given ? given : { type: `http_${status}`, reason: given }
-  const collided = status === 409 && !item.update && batch.has(position, Trait.Unrepeatable)
-  const condition = conditionOf(error, status)
-  let outcome: Outcome = status === 429 || isUnavailable(status) ? 'again' : 'rejected'
-  if (condition) outcome = 'blocked'
-  else if (error.type === INVALID_REQUEST) outcome = 'split'
-  return { position, outcome, status, error, inDoubt: status >= 500 || collided, item, condition }
+  const collided = status === 409 && !item.update && batch.has(position, RecordFlag.Unrepeatable)
+  const known = knownErrorOf(error, status)
+  let disposition: Disposition = status === 429 || isUnavailable(status) ? 'again' : 'rejected'
+  if (known) disposition = 'blocked'
+  else if (error.type === INVALID_REQUEST) disposition = 'split'
+  return { position, disposition, status, error, inDoubt: status >= 500 || collided, item, known }
 }
 
-/** The verdict that all the records of a failed request share. */
-export function judgeFailure(cause: unknown): Omit<Verdict, 'position'> {
+/** The outcome that all the records of a failed request share. */
+export function outcomeOfFailure(cause: unknown): Omit<ItemOutcome, 'position'> {
   const status = cause instanceof ResponseError ? cause.status : 0
   const error = itemErrorOf(cause)
   const facts = { status, error, inDoubt: cause instanceof ClientError && cause.outcomeUnknown }
   if (!(cause instanceof ResponseError)) {
     const passes = cause instanceof ClientError && PASSING_FAULTS.includes(cause.code)
-    return { ...facts, outcome: passes ? 'again' : 'blocked' }
+    return { ...facts, disposition: passes ? 'again' : 'blocked' }
   }
-  const condition = conditionOf(error, status)
-  if (condition) return { ...facts, outcome: 'blocked', condition }
+  const known = knownErrorOf(error, status)
+  if (known) return { ...facts, disposition: 'blocked', known }
   if (
     status === 413 ||
     (status === 400 && isRecord(cause.body) && !ABOUT_PARAMETERS.test(cause.message))
   )
-    return { ...facts, outcome: 'split' }
-  return { ...facts, outcome: status === 429 || isUnavailable(status) ? 'again' : 'blocked' }
+    return { ...facts, disposition: 'split' }
+  return { ...facts, disposition: status === 429 || isUnavailable(status) ? 'again' : 'blocked' }
 }

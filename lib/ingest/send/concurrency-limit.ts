@@ -1,8 +1,8 @@
 /** Limits the requests in flight: halves when the cluster pushes back, and grows back by one. */
-export class Throttle {
+export class ConcurrencyLimit {
   limit: number
   /** Grows with each slowdown. Refusals of requests sent before that one are old news. */
-  era = 0
+  epoch = 0
   readonly #most: number
   #running = 0
   #cleanReplies = 0
@@ -20,15 +20,15 @@ export class Throttle {
     })
   }
 
-  leave(era: number, pushedBack: boolean): void {
+  leave(epoch: number, pushedBack: boolean): void {
     this.#running--
-    if (era === this.era) this.#adapt(pushedBack)
+    if (epoch === this.epoch) this.#adapt(pushedBack)
     this.#admit()
   }
 
   #adapt(pushedBack: boolean): void {
     if (pushedBack) {
-      this.era++
+      this.epoch++
       this.limit = Math.max(1, Math.floor(this.limit / 2))
       this.#cleanReplies = 0
     } else if (++this.#cleanReplies > this.limit) {

@@ -1,12 +1,12 @@
 import { clearTimeout, nextTurn, setTimeout } from '../common/timers'
-import { Batch, type Rejection, type Spare } from './batch'
-import { Courier, type CourierOptions } from './courier'
+import { Batch, type BatchMemory, type Rejection } from './batch/batch'
+import { BatchSender, type BatchSenderOptions } from './send/batch-sender'
 
-export interface PipelineOptions<Tag> extends CourierOptions<Tag> {
+export interface BulkIngesterOptions<Tag> extends BatchSenderOptions<Tag> {
   flushBytes: number
   flushInterval: number
   /** The first batch has at most this many records, and is answered before any other leaves. */
-  trial?: number
+  firstBatchRecords?: number
   /** Runs before the batch's first request. If it throws, nothing more is sent. */
   beforeSend?(batch: Batch<Tag>): void
   /**
@@ -33,11 +33,11 @@ export interface Totals {
 const MOST_RECORDS = 50_000
 
 /** Gathers records into batches, and holds the reader back while the cluster is behind. */
-export class Pipeline<Tag> {
-  readonly courier: Courier<Tag>
+export class BulkIngester<Tag> {
+  readonly sender: BatchSender<Tag>
   /** The reader should await `ready()` before it adds more. */
   wantsPause = false
-  readonly #options: PipelineOptions<Tag>
+  readonly #options: BulkIngesterOptions<Tag>
   readonly #totals = { total: 0, successful: 0, failed: 0, bytes: 0 }
   #batch: Batch<Tag> | undefined
   #rejectedBytes = 0
@@ -45,33 +45,33 @@ export class Pipeline<Tag> {
   #added = 0
   readonly #sealed: Batch<Tag>[] = []
   #running = 0
-  #onTrial: boolean
+  #isProbing: boolean
   /** Buffers are reused: garbage collection frees large ones too late to keep memory level. */
-  readonly #spare: Spare[] = []
+  readonly #spare: BatchMemory[] = []
   /** The batches that are on their way, oldest first. */
   readonly #deliveries = new Map<Batch<Tag>, Promise<void>>()
   #watchers: (() => void)[] = []
 
-  constructor(options: PipelineOptions<Tag>) {
+  constructor(options: BulkIngesterOptions<Tag>) {
     this.#options = options
-    this.#onTrial = options.trial !== undefined
-    this.courier = new Courier(options)
+    this.#isProbing = options.firstBatchRecords !== undefined
+    this.sender = new BatchSender(options)
   }
 
   get totals(): Totals {
-    return { ...this.#totals, ...this.courier.counts }
+    return { ...this.#totals, ...this.sender.counts }
   }
 
-  addText(lines: string, traits: number, key: number, tag: Tag): void {
+  addText(lines: string, flags: number, idHash: number, tag: Tag): void {
     const batch = this.#batch ?? this.#open()
-    batch.addText(lines, traits, key, tag)
+    batch.addText(lines, flags, idHash, tag)
     this.#sealIfFull(batch)
   }
 
   /** Returns false, and adds nothing, unless the document is plain. */
-  addObject(action: string, document: unknown, traits: number, key: number, tag: Tag): boolean {
+  addObject(action: string, document: unknown, flags: number, idHash: number, tag: Tag): boolean {
     const batch = this.#batch ?? this.#open()
-    if (!batch.addObject(action, document, traits, key, tag)) return false
+    if (!batch.addObject(action, document, flags, idHash, tag)) return false
     this.#sealIfFull(batch)
     return true
   }
@@ -81,12 +81,12 @@ export class Pipeline<Tag> {
     source: Buffer,
     start: number,
     end: number,
-    traits: number,
-    key: number,
+    flags: number,
+    idHash: number,
     tag: Tag,
   ): void {
     const batch = this.#batch ?? this.#open()
-    batch.addBytes(action, source, start, end, traits, key, tag)
+    batch.addBytes(action, source, start, end, flags, idHash, tag)
     this.#sealIfFull(batch)
   }
 
@@ -128,8 +128,9 @@ export class Pipeline<Tag> {
   }
 
   #sealIfFull(batch: Batch<Tag>): void {
-    const limit = Math.min(this.#options.flushBytes, this.courier.largestBody)
-    const most = batch.first === 0 ? (this.#options.trial ?? MOST_RECORDS) : MOST_RECORDS
+    const limit = Math.min(this.#options.flushBytes, this.sender.largestBody)
+    const most =
+      batch.first === 0 ? (this.#options.firstBatchRecords ?? MOST_RECORDS) : MOST_RECORDS
     if (batch.length + this.#rejectedBytes >= limit || batch.records >= most) this.#seal()
   }
 
@@ -144,7 +145,7 @@ export class Pipeline<Tag> {
   }
 
   #startWhatFits(): void {
-    const limit = this.#onTrial ? 1 : this.courier.endpoint.throttle.limit
+    const limit = this.#isProbing ? 1 : this.sender.endpoint.concurrencyLimit.limit
     while (this.#running < limit && this.#sealed.length > 0) {
       this.#running++
       void this.#run(this.#sealed.shift() as Batch<Tag>)
@@ -152,13 +153,13 @@ export class Pipeline<Tag> {
   }
 
   async #run(batch: Batch<Tag>): Promise<void> {
-    this.courier.targets.markUnrepeatable(batch)
+    this.sender.targets.markUnrepeatable(batch)
     try {
       this.#options.beforeSend?.(batch)
     } catch (error) {
-      this.courier.giveUp(error)
+      this.sender.giveUp(error)
     }
-    const delivery = this.courier.deliver(batch, this.#deliveries)
+    const delivery = this.sender.deliver(batch, this.#deliveries)
     this.#deliveries.set(batch, delivery)
     await delivery
     this.#deliveries.delete(batch)
@@ -166,11 +167,11 @@ export class Pipeline<Tag> {
     this.#totals.successful += batch.stored
     this.#totals.failed += batch.rejections.size
     this.#totals.bytes += batch.length
-    batch.keySet.clear()
-    this.#spare.push({ bytes: batch.bytes, columns: batch.columns, keySet: batch.keySet })
+    batch.idHashes.clear()
+    this.#spare.push({ bytes: batch.bytes, table: batch.table, idHashes: batch.idHashes })
     await this.#options.onBatch(batch)
     this.#running--
-    this.#onTrial = false
+    this.#isProbing = false
     this.#startWhatFits()
     for (const wake of this.#watchers.splice(0)) wake()
   }

@@ -1,4 +1,4 @@
-import type { ItemError } from './batch'
+import type { ItemError } from '../batch/batch'
 
 export interface ItemResult {
   status: number

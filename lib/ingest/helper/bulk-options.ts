@@ -7,10 +7,10 @@ import type {
   BulkUpdateAction,
   BulkUpdateOperation,
   ErrorCause,
-} from '../generated/types'
-import type { Options } from '../transport/request'
+} from '../../generated/types'
+import type { Options } from '../../transport/request'
+import type { Totals } from '../bulk-ingester'
 import type { Datasource } from './datasource'
-import type { Totals } from './pipeline'
 
 type AnyId<Target> = Omit<Target, '_id'> & { _id?: string | number | bigint | null }
 type Store = { index: AnyId<BulkIndexOperation> } | { create: AnyId<BulkCreateOperation> }

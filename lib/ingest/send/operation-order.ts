@@ -5,7 +5,7 @@
 // document, or because both can be sent again.
 import { parseWithBigInt } from '../../common/json'
 import { type Operation, operationOf } from '../../records/operation'
-import { type Batch, Fate, Trait } from '../batch'
+import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 
 type Kind = 'overwrite' | 'upsert' | 'update' | 'create' | 'other'
 
@@ -41,10 +41,10 @@ export function stepsOf(
   defaultIndex: string | undefined,
 ): Map<number, Step> {
   const steps = new Map<number, Step>()
-  if (batch.repeatedKeys.size === 0) return steps
+  if (batch.repeatedIdHashes.size === 0) return steps
   const chains = new Map<string, Chain>()
-  batch.columns.keys.subarray(0, batch.records).forEach((key, position) => {
-    if (!batch.repeatedKeys.has(key)) return
+  batch.table.idHashes.subarray(0, batch.records).forEach((key, position) => {
+    if (!batch.repeatedIdHashes.has(key)) return
     const record = batch.record(position)
     const actionEnd = record.indexOf(10)
     const action = parseWithBigInt(record.toString('utf8', 0, actionEnd))
@@ -53,7 +53,7 @@ export function stepsOf(
     const name = `${target._index ?? defaultIndex}/${target._id}`
     const chain = chains.get(name) ?? { steps: [], next: 0 }
     const kind =
-      batch.has(position, Trait.Suspect) && operation === 'update'
+      batch.has(position, RecordFlag.Unusual) && operation === 'update'
         ? 'other'
         : kindOf(operation, target, () => record.toString('utf8', actionEnd))
     const step = { position, kind, routing: target.routing ?? target._routing, chain }
@@ -66,13 +66,13 @@ export function stepsOf(
 function documentExists(batch: Batch<unknown>, step: Step | undefined): boolean {
   if (step?.kind !== 'create') return false
   return (
-    batch.columns.fates[step.position] === Fate.Stored ||
+    batch.table.states[step.position] === RecordState.Stored ||
     batch.rejections.get(step.position)?.status === 409
   )
 }
 
 /** Hands out as many of the chain's next operations as can share a request. */
-function takeFrom(chain: Chain, batch: Batch<unknown>, wave: number[]): void {
+function takeFrom(chain: Chain, batch: Batch<unknown>, round: number[]): void {
   const { steps } = chain
   const first = steps[chain.next] as Step
   // Once the document is there, further creates all fail, in whatever order.
@@ -81,7 +81,7 @@ function takeFrom(chain: Chain, batch: Batch<unknown>, wave: number[]): void {
     documentExists(batch, steps[chain.next - 1]) &&
     steps[chain.next - 1]?.routing === first.routing
   const repeatable = first.kind !== 'create' && first.kind !== 'other'
-  // An update that found no document would find one on its second trip, if an upsert followed it.
+  // An update that found no document would find one when it is sent again, if an upsert followed it.
   let afterUpdate = false
   let onlyCreates = conflicts
   for (let step: Step | undefined = first; step; step = steps[++chain.next]) {
@@ -93,23 +93,23 @@ function takeFrom(chain: Chain, batch: Batch<unknown>, wave: number[]): void {
     if (step !== first && !(fits && step.routing === first.routing)) return
     afterUpdate ||= kind === 'update'
     onlyCreates &&= kind === 'create'
-    wave.push(step.position)
+    round.push(step.position)
   }
 }
 
-/** Each wave must be settled before the next is asked for. A chain is given whole or not at all. */
-export function* wavesOf(
+/** Each round must be settled before the next is asked for. A chain is given whole or not at all. */
+export function* roundsOf(
   batch: Batch<unknown>,
   positions: number[],
   steps: Map<number, Step>,
 ): Generator<number[]> {
   if (steps.size === 0) return yield positions
-  let wave = positions.filter((position) => !steps.has(position))
+  let round = positions.filter((position) => !steps.has(position))
   let chains = [...new Set(positions.flatMap((position) => steps.get(position)?.chain ?? []))]
-  while (wave.length > 0 || chains.length > 0) {
-    for (const chain of chains) takeFrom(chain, batch, wave)
-    yield wave.sort((a, b) => a - b)
-    wave = []
+  while (round.length > 0 || chains.length > 0) {
+    for (const chain of chains) takeFrom(chain, batch, round)
+    yield round.sort((a, b) => a - b)
+    round = []
     chains = chains.filter(({ steps: all, next }) => next < all.length)
   }
 }

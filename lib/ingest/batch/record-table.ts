@@ -7,29 +7,29 @@ function doubled<Column extends Uint8Array | Uint32Array | Float64Array>(column:
 }
 
 /** What a batch notes of each record, by position. One batch after another uses the same memory. */
-export class Columns {
+export class RecordTable {
   /** What lies beyond is left from an earlier batch. */
   size = 0
   /** Where the record starts in the body. */
   starts = new Uint32Array(FIRST_CAPACITY)
-  /** The key of its id. */
-  keys = new Float64Array(FIRST_CAPACITY)
-  traits = new Uint8Array(FIRST_CAPACITY)
-  fates = new Uint8Array(FIRST_CAPACITY)
+  /** The hash of its id. */
+  idHashes = new Float64Array(FIRST_CAPACITY)
+  flags = new Uint8Array(FIRST_CAPACITY)
+  states = new Uint8Array(FIRST_CAPACITY)
 
-  add(start: number, key: number, traits: number, fate: number): void {
+  add(start: number, idHash: number, flags: number, state: number): void {
     const position = this.size++
     if (position === this.starts.length) this.#grow()
     this.starts[position] = start
-    this.keys[position] = key
-    this.traits[position] = traits
-    this.fates[position] = fate
+    this.idHashes[position] = idHash
+    this.flags[position] = flags
+    this.states[position] = state
   }
 
   #grow(): void {
     this.starts = doubled(this.starts)
-    this.keys = doubled(this.keys)
-    this.traits = doubled(this.traits)
-    this.fates = doubled(this.fates)
+    this.idHashes = doubled(this.idHashes)
+    this.flags = doubled(this.flags)
+    this.states = doubled(this.states)
   }
 }

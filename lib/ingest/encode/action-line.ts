@@ -1,8 +1,8 @@
 // Action lines of the bulk format.
-import { isRecord } from '../common/checks'
-import type { Operation } from '../records/operation'
-import { isIdTooLong, LONGEST_ID } from '../transport/partial-bulk'
-import { Trait } from './batch'
+import { isRecord } from '../../common/checks'
+import type { Operation } from '../../records/operation'
+import { isIdTooLong, LONGEST_ID } from '../../transport/partial-bulk'
+import { RecordFlag } from '../batch/batch'
 
 /** Adds an id, given as JSON, to the text of an action that has none. */
 export function withId(action: string, id: string): string {
@@ -51,11 +51,11 @@ function follows(value: unknown, rules: Rules): value is Record<string, unknown>
 }
 
 /** `body` is needed for an update only. */
-export function traitsOf(
+export function flagsOf(
   operation: Operation,
   target: Record<string, unknown>,
   body?: unknown,
-): Trait {
+): RecordFlag {
   const updates = operation === 'update'
   const usual =
     follows(target, IN_ACTION) &&
@@ -64,9 +64,9 @@ export function traitsOf(
   // Merging the same fields twice is harmless; running a script twice is not.
   const scripted = updates && isRecord(body) && body.script !== undefined
   return (
-    (usual ? Trait.None : Trait.Suspect) |
-    (scripted ? Trait.Unrepeatable : Trait.None) |
-    (updates || operation === 'create' ? Trait.Conditional : Trait.None)
+    (usual ? RecordFlag.None : RecordFlag.Unusual) |
+    (scripted ? RecordFlag.Unrepeatable : RecordFlag.None) |
+    (updates || operation === 'create' ? RecordFlag.Conditional : RecordFlag.None)
   )
 }
 

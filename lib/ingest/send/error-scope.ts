@@ -1,20 +1,20 @@
-// Tells a refusal that one record has brought on itself from one that the whole load would meet.
-import type { Batch } from './batch'
-import { indicesIn } from './conditions'
-import type { Targets } from './targets'
-import type { Verdict } from './verdict'
+// Tells an error that one record has caused from one that the whole load would meet.
+import type { Batch } from '../batch/batch'
+import type { ItemOutcome } from './item-outcome'
+import { indicesIn } from './known-errors'
+import type { TargetIndices } from './target-indices'
 
 export interface Evidence {
-  targets: Targets
+  targets: TargetIndices
   /** The request failed as a whole. */
   failedWhole: boolean
   /** The same reply stored other records. */
   storedOthers: boolean
 }
 
-export function isRecordToBlame(
+export function isCausedByRecord(
   batch: Batch<unknown>,
-  { position, condition, error }: Verdict,
+  { position, known, error }: ItemOutcome,
   { targets, failedWhole, storedOthers }: Evidence,
 ): boolean {
   const target = batch.target(position)
@@ -22,8 +22,8 @@ export function isRecordToBlame(
   // An ingest pipeline can choose an index too, which shows only in the refusal.
   const named = indicesIn(error)
   const sentElsewhere = named.length > 0 && !named.some((name) => targets.isInUse(name))
-  if (failedWhole) return condition?.about === 'rights' && actionChose && targets.hasStored
-  switch (condition?.about) {
+  if (failedWhole) return known?.about === 'rights' && actionChose && targets.hasStored
+  switch (known?.about) {
     case 'indexName':
       return actionChose || sentElsewhere
     case 'rights':

@@ -1,14 +1,14 @@
 // How a record and the action that onDocument chose for it become lines of a bulk request.
-import { stringify } from '../api/stringify'
-import { isSerialised } from '../api/values'
-import { isRecord } from '../common/checks'
-import { oneLine } from '../common/json'
-import { describe } from '../common/text'
-import type { Operation } from '../records/operation'
-import { checkId, traitsOf, withId } from './actions'
-import { Trait } from './batch'
-import { keyOf } from './order/keys'
-import type { Pipeline } from './pipeline'
+import { stringify } from '../../api/stringify'
+import { isSerialised } from '../../api/values'
+import { isRecord } from '../../common/checks'
+import { oneLine } from '../../common/json'
+import { describe } from '../../common/text'
+import type { Operation } from '../../records/operation'
+import { RecordFlag } from '../batch/batch'
+import { idHashOf } from '../batch/id-hash'
+import type { BulkIngester } from '../bulk-ingester'
+import { checkId, flagsOf, withId } from './action-line'
 
 function documentLine(document: unknown): string {
   const serialised = isSerialised(document)
@@ -47,7 +47,7 @@ type Target = Record<string, unknown>
 /** The text of an action but for its id, which is mostly the same from one record to the next. */
 class ActionForm {
   readonly operation: Operation
-  readonly traits: Trait
+  readonly flags: RecordFlag
   readonly bare: string
   /** What stands before and after an id. */
   readonly around: [string, string]
@@ -60,7 +60,7 @@ class ActionForm {
     const placed = '_id' in target ? line : withId(line, '0')
     const at = placed.search(/(?<=[{,]"_id":)0/)
     this.operation = operation
-    this.traits = traitsOf(operation, rest, {})
+    this.flags = flagsOf(operation, rest, {})
     this.bare = `${stringify({ [operation]: rest })}\n`
     this.around = [placed.slice(0, at), `${placed.slice(at + 1)}\n`]
     this.#rest = rest
@@ -84,14 +84,14 @@ class ActionForm {
 const RUN = 15
 
 export class RecordEncoder<Tag> {
-  readonly #pipeline: Pipeline<Tag>
+  readonly #ingester: BulkIngester<Tag>
   readonly #newId: (() => string) | undefined
   #form: ActionForm | undefined
   #expectedNotPlain = 0
 
   /** Without `newId`, the server chooses the ids. */
-  constructor(pipeline: Pipeline<Tag>, newId: (() => string) | undefined) {
-    this.#pipeline = pipeline
+  constructor(ingester: BulkIngester<Tag>, newId: (() => string) | undefined) {
+    this.#ingester = ingester
     this.#newId = newId
   }
 
@@ -99,38 +99,38 @@ export class RecordEncoder<Tag> {
   add(operation: Operation, target: Target, record: unknown, payload: unknown, tag: Tag): void {
     if (!this.#form?.fits(operation, target)) this.#form = new ActionForm(operation, target)
     const { around } = this.#form
-    let { traits, bare: action } = this.#form
-    let key = 0
+    let { flags, bare: action } = this.#form
+    let idHash = 0
     if (target._id !== undefined && target._id !== null) {
       const json = idAsJson(target._id)
       const id = String(typeof target._id === 'object' ? JSON.parse(json) : target._id)
       checkId(id)
-      key = keyOf(id)
+      idHash = idHashOf(id)
       action = around[0] + json + around[1]
     } else if (operation === 'update' || operation === 'delete') {
       throw new TypeError(`${operation} needs an _id`)
     } else if (this.#newId) {
       action = `${around[0]}"${this.#newId()}"${around[1]}`
-      traits |= Trait.OwnId
-    } else traits |= Trait.Unrepeatable
+      flags |= RecordFlag.OwnId
+    } else flags |= RecordFlag.Unrepeatable
 
-    const pipeline = this.#pipeline
-    if (operation === 'delete') pipeline.addText(action, traits, key, tag)
+    const ingester = this.#ingester
+    if (operation === 'delete') ingester.addText(action, flags, idHash, tag)
     else if (operation === 'update') {
       const line = updateLine(record, payload)
-      pipeline.addText(
+      ingester.addText(
         `${action}${line}\n`,
-        traits | traitsOf(operation, {}, payload ?? {}),
-        key,
+        flags | flagsOf(operation, {}, payload ?? {}),
+        idHash,
         tag,
       )
-    } else this.#addDocument(action, payload === undefined ? record : payload, traits, key, tag)
+    } else this.#addDocument(action, payload === undefined ? record : payload, flags, idHash, tag)
   }
 
-  #addDocument(action: string, document: unknown, traits: number, key: number, tag: Tag): void {
+  #addDocument(action: string, document: unknown, flags: number, idHash: number, tag: Tag): void {
     if (this.#expectedNotPlain > 0) this.#expectedNotPlain--
-    else if (this.#pipeline.addObject(action, document, traits, key, tag)) return
+    else if (this.#ingester.addObject(action, document, flags, idHash, tag)) return
     else this.#expectedNotPlain = RUN
-    this.#pipeline.addText(`${action}${documentLine(document)}\n`, traits, key, tag)
+    this.#ingester.addText(`${action}${documentLine(document)}\n`, flags, idHash, tag)
   }
 }

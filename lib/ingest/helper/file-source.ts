@@ -1,23 +1,23 @@
 // Feeds the helper from readRecords, without turning the records into objects unless it must.
-import { stringify } from '../api/stringify'
-import { parseWithBigInt } from '../common/json'
-import { IndexApi } from '../indices/index-api'
+import { stringify } from '../../api/stringify'
+import { parseWithBigInt } from '../../common/json'
+import { IndexApi } from '../../indices/index-api'
 import {
   expectedTypes,
   fetchMapping,
   hiddenMappingWarning,
   type MappingView,
-} from '../indices/mapping'
-import { hasTypes } from '../indices/server-version'
-import type { RecordFile } from '../records/read-records'
-import type { Requester } from '../transport/request'
-import { Ids, idPrefix } from './ids'
-import { OperationWriter } from './operations'
-import type { Pipeline } from './pipeline'
+} from '../../indices/mapping'
+import { hasTypes } from '../../indices/server-version'
+import type { RecordFile } from '../../records/read-records'
+import type { Requester } from '../../transport/request'
+import type { BulkIngester } from '../bulk-ingester'
+import { IdGenerator, idPrefix } from '../encode/generated-ids'
+import { OperationWriter } from '../encode/operation-writer'
 
 export interface FileTarget {
   requester: Requester
-  pipeline: Pipeline<unknown>
+  ingester: BulkIngester<unknown>
   index: string | undefined
   serverIds: boolean
   keepsRecords: boolean
@@ -29,8 +29,8 @@ export interface FileTarget {
   proceed(): Promise<boolean>
 }
 
-export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): Promise<void> {
-  const { requester, pipeline, index, keepsRecords, choose } = target
+export async function addFileRecords(file: RecordFile<unknown>, target: FileTarget): Promise<void> {
+  const { requester, ingester, index, keepsRecords, choose } = target
   let view: MappingView = {}
   const { input, options } = await file.open(async () => {
     if (index !== undefined) view = await fetchMapping(new IndexApi(requester, index))
@@ -51,7 +51,7 @@ export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): P
       operation: 'index',
       idField: input.fieldFor(options.idField),
       routingField: input.fieldFor(options.routingField),
-      ids: target.serverIds || programChooses ? undefined : new Ids(idPrefix()),
+      ids: target.serverIds || programChooses ? undefined : new IdGenerator(idPrefix()),
       mending: input.format === 'rejects',
       keepsTypes: bringsActions && (await hasTypes(requester)),
       note: (line) => input.note(line),
@@ -60,7 +60,7 @@ export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): P
       skips: () => false,
       bad({ line, text, reason }) {
         const error = { type: 'invalid_record', reason: `${input.name}:${line}: ${reason}` }
-        pipeline.reject({
+        ingester.reject({
           tag: text,
           status: 0,
           error,
@@ -69,15 +69,15 @@ export async function feedFrom(file: RecordFile<unknown>, target: FileTarget): P
           outcomeUnknown: false,
         })
       },
-      add(action, source, start, end, traits, key) {
+      add(action, source, start, end, flags, idHash) {
         const text =
           source && (keepsRecords || programChooses)
             ? source.toString('utf8', start, end)
             : undefined
         if (programChooses) return chosen(action, text as string)
         const tag = text && parseWithBigInt(text)
-        if (source) pipeline.addBytes(action, source, start, end, traits, key, tag)
-        else pipeline.addText(String(action), traits, key, tag)
+        if (source) ingester.addBytes(action, source, start, end, flags, idHash, tag)
+        else ingester.addText(String(action), flags, idHash, tag)
       },
     },
   )

@@ -1,20 +1,20 @@
 // Turns the records of a file into bulk operations.
-import { messageOf } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
-import { describe } from '../common/text'
-import { BACKSLASH, FieldPath, findMember, QUOTE, withoutMember } from '../records/json/scan'
-import { type Operation, operationOf } from '../records/operation'
+import { messageOf } from '../../common/errors'
+import { parseWithBigInt } from '../../common/json'
+import { describe } from '../../common/text'
+import { BACKSLASH, FieldPath, findMember, QUOTE, withoutMember } from '../../records/json/scan'
+import { type Operation, operationOf } from '../../records/operation'
 import {
   type BadRecord,
   type Document,
   documentOf,
   type RecordSink,
   textOf,
-} from '../records/records'
-import { checkId, traitsOf, withId } from './actions'
-import { Trait } from './batch'
-import { ActionWithId, type Ids } from './ids'
-import { keyOf, keyOfBytes } from './order/keys'
+} from '../../records/records'
+import { RecordFlag } from '../batch/batch'
+import { idHashOf, idHashOfBytes } from '../batch/id-hash'
+import { checkId, flagsOf, withId } from './action-line'
+import { ActionWithId, type IdGenerator } from './generated-ids'
 
 export const LOAD_OPERATIONS = ['index', 'create', 'update', 'upsert', 'delete'] as const
 export type LoadOperation = (typeof LOAD_OPERATIONS)[number]
@@ -27,8 +27,8 @@ export interface OperationSink {
     source: Buffer | undefined,
     start: number,
     end: number,
-    traits: number,
-    key: number,
+    flags: number,
+    idHash: number,
     line: number,
   ): void
   bad(record: BadRecord): void
@@ -41,7 +41,7 @@ export interface OperationChoices {
   idField?: string
   routingField?: string
   /** Undefined leaves the ids to the server. */
-  ids: Ids | undefined
+  ids: IdGenerator | undefined
   /** Whether the actions are those of an earlier load, whose ids --id-field may mend. */
   mending: boolean
   /** Whether the server takes a `_type` in an action. */
@@ -53,7 +53,8 @@ const SCALAR = /^("[^"\\]+"|-?\d[\d.eE+-]*)$/
 const LONGEST_PLAIN_ID = 128
 const OLD_SPELLING = /([{,]\s*")_(routing|version|version_type|retry_on_conflict)(?="\s*:)/g
 
-const traitsOfNewId = (ids: Ids | undefined) => (ids ? Trait.OwnId : Trait.Unrepeatable)
+const flagsOfNewId = (ids: IdGenerator | undefined) =>
+  ids ? RecordFlag.OwnId : RecordFlag.Unrepeatable
 
 /** A field's value as a JSON string, with a number's digits as they stand. Throws if unfit. */
 function nameIn(path: FieldPath, { bytes, start, end }: Document): string {
@@ -68,10 +69,10 @@ function nameIn(path: FieldPath, { bytes, start, end }: Document): string {
 }
 
 /** For an id as a JSON string. Throws if no server would take it. */
-function checkedKeyOf(json: string): number {
+function checkedIdHashOf(json: string): number {
   const id: string = json.includes('\\') ? JSON.parse(json) : json.slice(1, -1)
   checkId(id)
-  return keyOf(id)
+  return idHashOf(id)
 }
 
 function without(key: string, action: string, operation: Operation): string {
@@ -89,7 +90,7 @@ export class OperationWriter implements RecordSink {
   readonly #id: FieldPath | undefined
   readonly #routing: FieldPath | undefined
   readonly #opening: string
-  readonly #traits: Trait
+  readonly #flags: RecordFlag
   /** Set where actions can be alike but for a generated id. */
   readonly #generated: ActionWithId | undefined
   /** The same for ids from a field: for each size of id, an action with room for it. */
@@ -103,7 +104,8 @@ export class OperationWriter implements RecordSink {
     if (idField !== undefined) this.#id = new FieldPath(idField)
     if (routingField !== undefined) this.#routing = new FieldPath(routingField)
     this.#opening = `{"${operation === 'upsert' ? 'update' : operation}":{`
-    this.#traits = operation === 'index' || operation === 'delete' ? Trait.None : Trait.Conditional
+    this.#flags =
+      operation === 'index' || operation === 'delete' ? RecordFlag.None : RecordFlag.Conditional
     if (this.#routing || (operation !== 'index' && operation !== 'create')) return
     if (this.#id) this.#blanks = idField === '_id' ? undefined : []
     else if (ids) this.#generated = new ActionWithId(`${this.#opening}"_id":"`, ids)
@@ -118,18 +120,18 @@ export class OperationWriter implements RecordSink {
     const { bytes, start, end, line } = document
     if (document.id === undefined && document.routing === undefined) {
       const action = this.#generated?.for(this.#ordinal)
-      if (action) this.#sink.add(action, bytes, start, end, this.#traits | Trait.OwnId, 0, line)
+      if (action) this.#sink.add(action, bytes, start, end, this.#flags | RecordFlag.OwnId, 0, line)
       if (action || this.#addedByPlainId(document)) return
     }
-    let written: { action: string; body: Buffer | undefined; traits: Trait; key: number }
+    let written: { action: string; body: Buffer | undefined; flags: RecordFlag; idHash: number }
     try {
       written = this.#write(document)
     } catch (error) {
       this.#sink.bad({ line, text: textOf(document), reason: messageOf(error) })
       return
     }
-    const { action, body, traits, key } = written
-    this.#sink.add(action, body, 0, body?.length ?? 0, traits, key, line)
+    const { action, body, flags, idHash } = written
+    this.#sink.add(action, body, 0, body?.length ?? 0, flags, idHash, line)
   }
 
   operation(given: string, body: Buffer | undefined, line: number): void {
@@ -139,22 +141,22 @@ export class OperationWriter implements RecordSink {
     const parsed = parseWithBigInt(action) as Record<Operation, Record<string, unknown>>
     const operation = operationOf(parsed) as Operation
     const { _id: givenId = null, ...target } = parsed[operation]
-    let traits: Trait
-    let key = 0
+    let flags: RecordFlag
+    let idHash = 0
     try {
       const update = body && operation === 'update' ? JSON.parse(body.toString()) : undefined
-      traits = traitsOf(operation, { ...target, _id: givenId ?? undefined }, update)
+      flags = flagsOf(operation, { ...target, _id: givenId ?? undefined }, update)
       const stores = body && operation !== 'update'
       if (stores && this.#id && (givenId === null || (mending && this.#id.name !== '_id'))) {
         const id = nameIn(this.#id, documentOf(body, line))
-        key = checkedKeyOf(id)
+        idHash = checkedIdHashOf(id)
         action = withId(without('_id', action, operation), id)
       } else if (givenId !== null) {
         checkId(String(givenId))
-        key = keyOf(String(givenId))
+        idHash = idHashOf(String(givenId))
       } else if (stores) {
         if (ids) action = withId(without('_id', action, operation), `"${ids.for(this.#ordinal)}"`)
-        traits |= traitsOfNewId(ids)
+        flags |= flagsOfNewId(ids)
       } else throw new Error(`${operation} needs an _id`)
     } catch (error) {
       this.#sink.bad({
@@ -165,7 +167,7 @@ export class OperationWriter implements RecordSink {
       })
       return
     }
-    this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, traits, key, line)
+    this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, flags, idHash, line)
   }
 
   /** Most ids are short and have no escapes, and are copied without a string being made of them. */
@@ -191,8 +193,8 @@ export class OperationWriter implements RecordSink {
       bytes,
       start,
       end,
-      this.#traits,
-      keyOfBytes(bytes, from, from + size),
+      this.#flags,
+      idHashOfBytes(bytes, from, from + size),
       line,
     )
     return true
@@ -201,8 +203,8 @@ export class OperationWriter implements RecordSink {
   #write(document: Document): {
     action: string
     body: Buffer | undefined
-    traits: Trait
-    key: number
+    flags: RecordFlag
+    idHash: number
   } {
     const { operation, ids } = this.#choices
     const { bytes, start, end } = document
@@ -223,8 +225,8 @@ export class OperationWriter implements RecordSink {
     return {
       action: `${this.#opening}${members}}}\n`,
       body: operation === 'delete' ? undefined : body,
-      traits: this.#traits | (given === undefined ? traitsOfNewId(ids) : Trait.None),
-      key: given === undefined ? 0 : checkedKeyOf(given),
+      flags: this.#flags | (given === undefined ? flagsOfNewId(ids) : RecordFlag.None),
+      idHash: given === undefined ? 0 : checkedIdHashOf(given),
     }
   }
 
