@@ -2,10 +2,10 @@ import { messageOf } from '../common/errors'
 import { IdGenerator, idPrefix } from '../ingest/encode/generated-ids'
 import type { OperationSink } from '../ingest/encode/operation-writer'
 import type { OperationOptions } from '../load/options'
-import { Failures, type Summary } from '../load/outcome'
-import { readInput, rejectionOf } from '../load/reading'
+import { readInput, rejectionOf } from '../load/read-inputs'
 import { RejectsFile } from '../load/rejects-file'
 import { rejectsLine } from '../load/rejects-line'
+import { Failures, type Summary } from '../load/summary'
 import type { Input } from '../records/input'
 
 /** JSON lets these stand in a string, but a terminal would act on them. */

@@ -5,26 +5,26 @@ import { dispatcherOf } from '../client/client'
 import { messageOf } from '../common/errors'
 import { readDefinitionFile } from '../indices/definition-file'
 import { expectedTypes, mappingOf } from '../indices/mapping'
-import { refuseToOverwriteInputs } from '../load/opening'
+import type { FileLoader } from '../load/file-loader'
 import type { Say } from '../load/options'
-import type { Summary } from '../load/outcome'
-import { inspectAll } from '../load/reading'
-import { runLoad } from '../load/run'
-import type { Store } from '../load/store'
+import { inspectAll } from '../load/read-inputs'
+import { runLoad } from '../load/run-load'
+import { refuseToOverwriteInputs } from '../load/start-state'
+import type { Summary } from '../load/summary'
 import { Input } from '../records/input'
 import { readChoicesOf } from '../records/read-records'
 import { connect } from './connect'
 import { dryRun } from './dry-run'
 import { type LoadFlags, operationOptionsOf, readOptionsOf, stateOptionsOf } from './flags'
 import { Progress, say } from './progress'
-import { summaryLines } from './summary'
+import { summaryLines } from './summary-text'
 
 /** The last is Ctrl-Break on Windows. */
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGBREAK'] as const
 
-/** Runs the load under the eyes and hands of the user. */
-async function attend(store: Store): Promise<Summary> {
-  const progress = new Progress(() => store.position)
+/** Shows the progress of a load, and lets Ctrl-C interrupt it. */
+async function withProgress(loader: FileLoader): Promise<Summary> {
+  const progress = new Progress(() => loader.position)
   // V8 would let the garbage of a long load grow to three times what is alive. This comes late, as
   // a changed flag voids the code cache of the modules that Node loads after it.
   setFlagsFromString('--heap-growing-percent=30')
@@ -35,11 +35,11 @@ async function attend(store: Store): Promise<Summary> {
     // With no listener left, a second signal ends the process at once.
     stopListening()
     say('Finishing what is in flight...')
-    store.interrupt()
+    loader.interrupt()
   }
   for (const signal of SIGNALS) process.on(signal, interrupt)
   try {
-    return await store.run()
+    return await loader.run()
   } finally {
     progress.stop()
     stopListening()
@@ -63,7 +63,7 @@ function store(
     refresh,
     say,
     decide,
-    attend,
+    withProgress,
   })
 }
 

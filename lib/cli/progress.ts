@@ -1,6 +1,6 @@
 import type { SingleBar } from 'cli-progress'
 import { printable } from '../common/text'
-import { formatCount } from './summary'
+import { formatCount } from './summary-text'
 
 const BAR_INTERVAL = 200
 const LINE_INTERVAL = 5000

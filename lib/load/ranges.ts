@@ -1,3 +1,4 @@
+// Sets of record numbers, kept as ranges.
 /** From its first number up to, and not including, its second. */
 export type Range = [number, number]
 
@@ -45,7 +46,7 @@ export function rangesWhere(
 }
 
 /** Tests numbers, which must come in rising order, against sorted ranges. */
-export function walker(ranges: Range[]): (number: number) => boolean {
+export function rangeTester(ranges: Range[]): (number: number) => boolean {
   let at = 0
   return (number) => {
     while (at < ranges.length && (ranges[at] as Range)[1] <= number) at++

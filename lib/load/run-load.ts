@@ -4,11 +4,11 @@ import { IndexApi } from '../indices/index-api'
 import { hasTypes } from '../indices/server-version'
 import type { Input } from '../records/input'
 import type { Requester } from '../transport/request'
-import { assignIds, openingFor } from './opening'
+import { FileLoader } from './file-loader'
 import type { DeliveryOptions, OperationOptions, Say, StateOptions } from './options'
-import type { Summary } from './outcome'
-import { bringsActions, inspectAll } from './reading'
-import { Store } from './store'
+import { bringsActions, inspectAll } from './read-inputs'
+import { assignIds, startStateFor } from './start-state'
+import type { Summary } from './summary'
 import { TargetIndex } from './target-index'
 
 export interface LoadOptions {
@@ -22,29 +22,29 @@ export interface LoadOptions {
   /** For news of the run, and for what was decided. */
   say: Say
   decide: Say
-  /** Runs the store, and may watch and interrupt it. */
-  attend(store: Store): Promise<Summary>
+  /** Runs the loader, and may watch and interrupt it. */
+  withProgress(loader: FileLoader): Promise<Summary>
 }
 
 export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Summary> {
   const { requester, delivery, say, decide } = options
-  const opening = openingFor(inputs, options.state, say)
+  const start = startStateFor(inputs, options.state, say)
   const index = new IndexApi(requester, delivery.index)
   const target = new TargetIndex(index, options.mapping, decide)
   await inspectAll(inputs, options.operations, {
-    firstRules: opening.state.firstRules,
+    firstRules: start.state.firstRules,
     expected: () => target.expected(),
     say: decide,
   })
-  assignIds(opening, inputs)
+  assignIds(start, inputs)
   const stores = options.operations.operation !== 'delete'
   await target.prepare(stores ? inputs : [])
   const keepsTypes =
     inputs.some((input) => bringsActions(input) && input.mayHaveTypes) &&
     (await hasTypes(requester))
   const operations = { ...options.operations, keepsTypes }
-  const summary = await options.attend(
-    new Store(inputs, opening, { requester, operations, delivery, say }),
+  const summary = await options.withProgress(
+    new FileLoader(inputs, start, { requester, operations, delivery, say }),
   )
   if (!summary.complete || summary.successful === 0) return summary
   if (stores) await target.warnOfLostFractions(inputs)

@@ -1,4 +1,4 @@
-// The pipeline's front end for files.
+// Feeds the records of files to the ingester, skipping what a checkpoint has as done.
 import { topLevelEndpoint } from '../api/methods'
 import { messageOf } from '../common/errors'
 import { RecordFlag } from '../ingest/batch/batch'
@@ -9,12 +9,12 @@ import { BULK_DEFAULTS } from '../ingest/helper/bulk-options'
 import type { Input } from '../records/input'
 import type { Requester } from '../transport/request'
 import type { FileRecord } from './checkpoint'
-import { Ledger, type Tag } from './ledger'
-import type { Opening } from './opening'
+import { CheckpointWriter, type Tag } from './checkpoint-writer'
 import type { DeliveryOptions, OperationOptions, Say } from './options'
-import type { Summary } from './outcome'
-import { walker } from './ranges'
-import { bringsActions, readInput, rejectionOf } from './reading'
+import { rangeTester } from './ranges'
+import { bringsActions, readInput, rejectionOf } from './read-inputs'
+import type { StartState } from './start-state'
+import type { Summary } from './summary'
 
 const RETRY_NOTICE_INTERVAL = 5000
 /** How long an interrupted load waits for requests that it could send again. */
@@ -26,18 +26,18 @@ const MAYBE_APPLIED = {
   reason: 'it was in flight when the earlier run ended, and is not safe to send again',
 }
 
-export interface StoreOptions {
+export interface FileLoaderOptions {
   requester: Requester
   operations: OperationOptions
   delivery: DeliveryOptions
   say: Say
 }
 
-export class Store {
+export class FileLoader {
   readonly #inputs: Input[]
-  readonly #options: StoreOptions
+  readonly #options: FileLoaderOptions
   readonly #checkpointPath: string | undefined
-  readonly #ledger: Ledger
+  readonly #checkpoints: CheckpointWriter
   readonly #ingester: BulkIngester<Tag>
   readonly #cutOff = new AbortController()
   /** What the checkpoint said when this run began. */
@@ -52,7 +52,7 @@ export class Store {
   #stopReason: string | undefined
   #lastRetryNotice = Number.NEGATIVE_INFINITY
 
-  constructor(inputs: Input[], { state, checkpointPath }: Opening, options: StoreOptions) {
+  constructor(inputs: Input[], { state, checkpointPath }: StartState, options: FileLoaderOptions) {
     const { requester, delivery } = options
     const { index, pipeline, routing } = delivery
     this.#inputs = inputs
@@ -62,8 +62,8 @@ export class Store {
       count: state.successful + state.failed,
       done: state.done,
       sent: state.sent,
-      isSettled: walker(structuredClone(state.settled)),
-      isUnsent: walker(structuredClone(state.unsent)),
+      isSettled: rangeTester(structuredClone(state.settled)),
+      isUnsent: rangeTester(structuredClone(state.unsent)),
     }
     // Sent again after later ones, a create or an update can do what it did not do the first time.
     const mixesOperations = inputs.some(bringsActions)
@@ -82,13 +82,13 @@ export class Store {
       idsAreNew: inputs.every(({ file }) => !file),
       firstBatchRecords: FIRST_BATCH_RECORDS,
       endsAt: () => true,
-      beforeSend: (batch) => this.#ledger.start(batch),
+      beforeSend: (batch) => this.#checkpoints.start(batch),
       beforeRequest: ({ anyFlags }) => {
-        if (mixesOperations && anyFlags & RecordFlag.Conditional) this.#ledger.saveAll()
+        if (mixesOperations && anyFlags & RecordFlag.Conditional) this.#checkpoints.saveAll()
       },
       onBatch: (batch) => {
         try {
-          this.#ledger.finish(batch)
+          this.#checkpoints.finish(batch)
           this.#stopIfAllFail()
         } catch (error) {
           this.#ingester.sender.giveUp(error)
@@ -96,7 +96,7 @@ export class Store {
       },
       onRetry: (cause) => this.#noteRetry(cause),
     })
-    this.#ledger = new Ledger(
+    this.#checkpoints = new CheckpointWriter(
       state,
       checkpointPath,
       inputs.map(({ name }) => name),
@@ -121,7 +121,7 @@ export class Store {
     sender.stopRetrying(cause)
     setTimeout(() => {
       sender.giveUp(cause)
-      if (!this.#ledger.state.unrepeatable) this.#cutOff.abort()
+      if (!this.#checkpoints.state.unrepeatable) this.#cutOff.abort()
     }, GRACE).unref()
   }
 
@@ -136,8 +136,8 @@ export class Store {
     await this.#ingester.finish()
 
     const error = failure.aborted ? messageOf(failure.reason) : readError
-    const { state, failures, rejects } = this.#ledger
-    const checkpointKept = this.#ledger.close(error === undefined)
+    const { state, failures, rejects } = this.#checkpoints
+    const checkpointKept = this.#checkpoints.close(error === undefined)
     const { retry, bytes } = this.#ingester.totals
     return {
       total: state.successful + state.failed,
@@ -163,7 +163,7 @@ export class Store {
     }
     for (const [position, input] of this.#inputs.entries()) {
       if (this.#stopReason !== undefined) return
-      const { idPrefix, firstIdPrefix } = this.#ledger.state.files[position] as FileRecord
+      const { idPrefix, firstIdPrefix } = this.#checkpoints.state.files[position] as FileRecord
       await readInput(
         input,
         operations,
@@ -186,7 +186,7 @@ export class Store {
       },
       bad: (record) => ingester.reject(rejectionOf(input, record)),
       add: (action, source, start, end, ownFlags, idHash, line) => {
-        const tag = this.#ledger.tagFor(position, line)
+        const tag = this.#checkpoints.tagFor(position, line)
         const inDoubt = this.#record < sent && !isUnsent(this.#record)
         const flags = inDoubt ? ownFlags | RecordFlag.InDoubt : ownFlags
         if (inDoubt && ownFlags & RecordFlag.Unrepeatable) {
@@ -206,7 +206,7 @@ export class Store {
   }
 
   #stopIfAllFail(): void {
-    const { state, failures } = this.#ledger
+    const { state, failures } = this.#checkpoints
     const only =
       state.successful === 0 &&
       state.failed >= FIRST_BATCH_RECORDS &&

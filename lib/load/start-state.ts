@@ -15,7 +15,7 @@ import type { Say, StateOptions } from './options'
 import { RejectsFile } from './rejects-file'
 import { isWritable, makeStateFolder, stemInStateFolder } from './state-folder'
 
-export interface Opening {
+export interface StartState {
   state: Checkpoint
   /** Undefined where an input cannot be read twice. */
   checkpointPath: string | undefined
@@ -40,7 +40,7 @@ export function refuseToOverwriteInputs(
   }
 }
 
-export function openingFor(inputs: Input[], options: StateOptions, say: Say): Opening {
+export function startStateFor(inputs: Input[], options: StateOptions, say: Say): StartState {
   const first = inputs[0] as Input
   const beside = first.file ? first.path : 'stdin'
   const aside = stemInStateFolder(beside)
@@ -95,7 +95,7 @@ export function openingFor(inputs: Input[], options: StateOptions, say: Say): Op
 }
 
 /** Settles a new load's ids, once it is known which of their records the inputs give. */
-export function assignIds({ state, isResumed, restarts }: Opening, inputs: Input[]): void {
+export function assignIds({ state, isResumed, restarts }: StartState, inputs: Input[]): void {
   if (isResumed) return
   state.files = state.files.map((file, at) => withSelection(file, inputs[at]?.selection))
   // What the earlier load stored under these same ids is not a conflict.

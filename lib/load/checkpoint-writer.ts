@@ -2,28 +2,28 @@ import { rmSync } from 'node:fs'
 import { type Batch, RecordFlag, RecordState, type Rejection } from '../ingest/batch/batch'
 import type { RecordTable } from '../ingest/batch/record-table'
 import { type Checkpoint, writeCheckpoint } from './checkpoint'
-import { Failures } from './outcome'
 import { type Range, rangesWhere, sizeOf, union, without } from './ranges'
 import { RejectsFile } from './rejects-file'
 import { type Origin, rejectsLine } from './rejects-line'
+import { Failures } from './summary'
 
 /** Where a record came from. For speed, a good one's is a number: see `tagFor`. */
 export type Tag = number | Origin
 
 const SAVE_INTERVAL = 250
 
-/** A batch that has been started and is not wholly booked. */
+/** A batch that has been started and is not wholly recorded. */
 interface Entry {
   batch: Pick<Batch<Tag>, 'first' | 'records' | 'stored' | 'rejections'> & {
     table: Pick<RecordTable, 'states' | 'flags'>
   }
   finished: boolean
-  bookedStored: number
-  bookedRejections: Set<number>
+  recordedStored: number
+  recordedRejections: Set<number>
 }
 
-/** Books what became of the records, into the rejects file and the checkpoint. */
-export class Ledger {
+/** Records what became of the records, into the rejects file and the checkpoint. */
+export class CheckpointWriter {
   readonly state: Checkpoint
   readonly rejects: RejectsFile
   readonly failures = new Failures()
@@ -56,8 +56,8 @@ export class Ledger {
     this.#entries.set(batch.first, {
       batch,
       finished: false,
-      bookedStored: 0,
-      bookedRejections: new Set(),
+      recordedStored: 0,
+      recordedRejections: new Set(),
     })
     state.sent = Math.max(state.sent, first + batch.records)
     state.unsent = without(state.unsent, [first, first + batch.records])
@@ -70,11 +70,11 @@ export class Ledger {
   /** Puts every outcome so far on the disk, so that no crash can have those records sent again. */
   saveAll(): void {
     if (!this.#path) return
-    for (const entry of this.#entries.values()) this.#book(entry)
+    for (const entry of this.#entries.values()) this.#record(entry)
     this.#save()
   }
 
-  /** Batches are booked in the order of the input, which the rejects file then keeps. */
+  /** Batches are recorded in the order of the input, which the rejects file then keeps. */
   finish({
     first,
     records,
@@ -93,7 +93,7 @@ export class Ledger {
         (this.#path && entry.batch.table.states.includes(RecordState.Abandoned))
       )
         break
-      this.#book(entry)
+      this.#record(entry)
       this.#entries.delete(key)
     }
     if (performance.now() - this.#lastSave > SAVE_INTERVAL) this.#save()
@@ -103,7 +103,7 @@ export class Ledger {
   close(complete: boolean): boolean {
     const { state } = this
     for (const entry of this.#entries.values()) {
-      this.#book(entry)
+      this.#record(entry)
       const { states, flags } = entry.batch.table
       const untouched = (at: number) =>
         states[at] === RecordState.Abandoned && !((flags[at] as number) & RecordFlag.InDoubt)
@@ -116,20 +116,20 @@ export class Ledger {
     return needed
   }
 
-  #book(entry: Entry): void {
+  #record(entry: Entry): void {
     const { state } = this
     const { first, records, stored, rejections } = entry.batch
     const { states } = entry.batch.table
     // What was given up is left for a resumed load, if there can be one.
     const settled = (at: number) =>
       states[at] !== RecordState.Open && !(this.#path && states[at] === RecordState.Abandoned)
-    const fresh = [...rejections].filter(([at]) => settled(at) && !entry.bookedRejections.has(at))
+    const fresh = [...rejections].filter(([at]) => settled(at) && !entry.recordedRejections.has(at))
     fresh.sort(([a], [b]) => a - b)
     this.rejects.append(fresh.map(([, rejection]) => this.#enter(rejection)).join(''))
-    for (const [at] of fresh) entry.bookedRejections.add(at)
+    for (const [at] of fresh) entry.recordedRejections.add(at)
     state.failed += fresh.length
-    state.successful += stored - entry.bookedStored
-    entry.bookedStored = stored
+    state.successful += stored - entry.recordedStored
+    entry.recordedStored = stored
     const whole: Range = [this.#base + first, this.#base + first + records]
     const ranges = stored === records ? [whole] : this.#rangesIn(entry, settled)
     state.settled = union([[0, state.done]], state.settled, ranges)

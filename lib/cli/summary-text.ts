@@ -1,4 +1,4 @@
-import type { Summary } from '../load/outcome'
+import type { Summary } from '../load/summary'
 
 export const formatCount = (count: number) =>
   String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',')
