@@ -2,11 +2,11 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { LOAD_OPERATIONS, type LoadOperation } from '../ingest/encode/operation-writer'
 import { BULK_DEFAULTS, LARGEST_BATCH } from '../ingest/helper/bulk-options'
 import type { OperationOptions, StateOptions } from '../load/options'
-import { FORMATS, type Format } from '../records/detect'
+import { FORMATS, type Format } from '../records/detect/format'
 import type { ReadOptions } from '../records/read-records'
 import { DEFAULT_RECORD_SIZE, LARGEST_RECORD_SIZE } from '../records/records'
-import { COLUMN_TYPES, type ColumnType } from '../records/table/cells'
-import type { DateOrder } from '../records/table/dates'
+import { COLUMN_TYPES, type ColumnType } from '../records/values/cells'
+import type { DateOrder } from '../records/values/dates'
 
 export interface LoadFlags {
   index?: string

@@ -1,7 +1,7 @@
 // What an index's mapping says about the fields of its documents.
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
-import type { ExpectedType } from '../records/table/columns'
+import type { ExpectedType } from '../records/detect/column-types'
 import { type IndexApi, isForbidden } from './index-api'
 
 export interface Mapping {

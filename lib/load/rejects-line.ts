@@ -1,6 +1,6 @@
 import { objectIn } from '../common/json'
 import type { Rejection } from '../ingest/batch/batch'
-import { REJECTS_KEY, REJECTS_VERSION } from '../records/rejects-format'
+import { REJECTS_KEY, REJECTS_VERSION } from '../records/read/rejects-reader'
 
 export interface Origin {
   file: string

@@ -11,9 +11,9 @@ import {
   WHOLE_NUMBERS,
 } from '../indices/mapping'
 import { hasTypes } from '../indices/server-version'
+import type { ExpectedType } from '../records/detect/column-types'
 import type { Input } from '../records/input'
 import { type NumberKinds, noteKinds } from '../records/records'
-import type { ExpectedType } from '../records/table/columns'
 import type { Say } from './options'
 
 const MIXED = NumberKind.Whole | NumberKind.Fraction
@@ -48,10 +48,9 @@ export class TargetIndex {
   /** Creates the index if there is a mapping file, and maps what a server would map wrongly. */
   async prepare(inputs: Input[]): Promise<void> {
     const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)
-    const isWorthSurvey = ({ mapping, absent, hidden }: MappingView) =>
-      mapping ?? (absent || hidden)
-    if (size < WORTH_ASKING_FIRST || isWorthSurvey(await this.#fetch()))
-      for (const input of inputs) await input.surveyNumbers()
+    const isWorthScan = ({ mapping, absent, hidden }: MappingView) => mapping ?? (absent || hidden)
+    if (size < WORTH_ASKING_FIRST || isWorthScan(await this.#fetch()))
+      for (const input of inputs) await input.scanNumbers()
     const wanted = new Map(
       [...numbersOf(inputs)].flatMap(([path, kinds]) =>
         kinds === MIXED ? [[path, 'double']] : [],

@@ -1,19 +1,19 @@
 // Opens a file or stream and picks the reader for it.
 import { closeSync, createReadStream, openSync, type Stats, statSync } from 'node:fs'
 import { InputError, messageOf } from '../common/errors'
-import type { Format } from './detect'
-import { type Plan, type PlanChoices, planFor } from './plan'
+import { chooseReader, type FormatChoices, type ReadPlan } from './detect/choose-reader'
+import type { Format } from './detect/format'
 import type { NumberKinds, ReadContext, RecordSink, Selection } from './records'
 import { Decoder } from './text/decode'
 import { fileChunks, openText, type TextStream } from './text/text-stream'
 
-export interface ReadChoices extends PlanChoices {
+export interface ReadChoices extends FormatChoices {
   encoding?: string
   maxRecordSize: number
   idField?: string
 }
 
-export interface Inspection extends Pick<PlanChoices, 'expected'> {
+export interface Inspection extends Pick<FormatChoices, 'expected'> {
   /** See ReadContext. */
   firstRules?: boolean
   /** Gets each decision once, in words. */
@@ -39,9 +39,9 @@ export class Input {
   /** A stream's text, kept between inspecting and reading it. */
   #inspected: TextStream | undefined
   #reportedEncoding = 'UTF-8'
-  #plan: Plan | undefined
+  #plan: ReadPlan | undefined
   #context: ReadContext | undefined
-  /** Complete for a table once it is inspected, and for JSON once it is surveyed or read. */
+  /** Complete for a table once it is inspected, and for JSON once it is scanned or read. */
   readonly numbers: NumberKinds = new Map()
 
   /** '-' is stdin. */
@@ -95,7 +95,7 @@ export class Input {
     return this.#naming(async () => {
       const text = await this.#open(!this.file)
       const source = { name: this.path, text, rereadable: this.file !== undefined }
-      this.#plan = await planFor(source, { ...this.#choices, expected }, context)
+      this.#plan = await chooseReader(source, { ...this.#choices, expected }, context)
       this.mayHaveIds = this.hasGeometry || text.sample.includes('_id')
       this.hasShapes =
         this.hasGeometry && /"(Multi\w+|Polygon|LineString)"/.test(text.sample.toString('latin1'))
@@ -115,9 +115,9 @@ export class Input {
   }
 
   /** Fills `numbers` for JSON: from all of a file, or from the start of a stream. */
-  async surveyNumbers(): Promise<void> {
+  async scanNumbers(): Promise<void> {
     if (this.format !== 'json' && this.format !== 'ndjson') return
-    const reader = (this.#plan as Plan).reader(DISCARD, {
+    const reader = (this.#plan as ReadPlan).reader(DISCARD, {
       ...(this.#context as ReadContext),
       note() {},
     })
@@ -140,7 +140,7 @@ export class Input {
     const context = this.#context as ReadContext
     return this.#naming(async () => {
       const { chunks, decoder } = this.#inspected ?? (await this.#open(true))
-      const reader = (this.#plan as Plan).reader(sink, context)
+      const reader = (this.#plan as ReadPlan).reader(sink, context)
       for await (const chunk of chunks) {
         // Closing ends the chunks early, and what it cuts off must not be taken for a record.
         if (!this.#release) return

@@ -1,11 +1,10 @@
-// The readers' face for programs.
+// readRecords: its options, and a file as a source of records.
 import { fileURLToPath } from 'node:url'
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
 import { parseWithBigInt } from '../common/json'
-import { FORMATS, type Format } from './detect'
+import { FORMATS, type Format } from './detect/format'
 import { Input, type ReadChoices } from './input'
-import { operationIn } from './operation'
 import {
   DEFAULT_RECORD_SIZE,
   LARGEST_RECORD_SIZE,
@@ -13,9 +12,10 @@ import {
   type RecordSink,
   textOf,
 } from './records'
-import { COLUMN_TYPES, type ColumnType } from './table/cells'
-import type { DateOrder } from './table/dates'
 import { checkEncoding } from './text/decode'
+import { operationIn } from './values/bulk-action'
+import { COLUMN_TYPES, type ColumnType } from './values/cells'
+import type { DateOrder } from './values/dates'
 
 /** Each is the flag of `esf load` that has its name. */
 export interface ReadOptions {

@@ -6,24 +6,24 @@ import { require, SEED } from '../support/product.mjs'
 
 const read = (name) => require(`../../dist/records/${name}`)
 const { InputError } = require('elasticsearch-futures')
-const { parseBulkReply } = read('../ingest/bulk-reply')
+const { parseBulkReply } = read('../ingest/send/bulk-reply')
 const { rejectsLine } = read('../load/rejects-line')
 const { Decoder } = read('text/decode')
-const { findMember, withoutMember } = read('json/scan')
-const { JsonReader } = read('json/reader')
+const { findMember, withoutMember } = read('values/json-members')
+const { JsonReader } = read('read/json-reader')
 const { LineSplitter } = read('text/lines')
-const { bulkReader } = read('bulk-format')
-const { detectFormat } = read('detect')
-const { rejectsReader } = read('rejects-format')
-const { writerFor } = read('table/cells')
-const { findHeader } = read('table/header')
-const { numberIn } = read('table/numbers')
-const { dateIn } = read('table/dates')
-const { ColumnProfile } = read('table/profile')
-const { decideColumns } = read('table/columns')
-const { tableReader } = read('table/reader')
-const { rowsIn } = read('table/rows')
-const { surveyTable } = read('table/survey')
+const { bulkReader } = read('read/bulk-reader')
+const { detectFormat } = read('detect/format')
+const { rejectsReader } = read('read/rejects-reader')
+const { writerFor } = read('values/cells')
+const { findHeader } = read('detect/header')
+const { numberIn } = read('values/numbers')
+const { dateIn } = read('values/dates')
+const { ColumnStats } = read('detect/column-stats')
+const { decideColumns } = read('detect/column-types')
+const { tableReader } = read('read/table-reader')
+const { rowsIn } = read('read/table-rows')
+const { detectTableLayout } = read('detect/table-layout')
 
 const LIMIT = 1_000_000
 const context = () => ({ limit: LIMIT, firstRules: false, note() {}, numbers: new Map() })
@@ -209,13 +209,13 @@ test('the addon surveys and writes plain cells as the rules for all cells would'
       const bytes = Buffer.from(`a|b\n${cells.map((one) => `${one}|x\n`).join('')}`)
       const choices = { types: new Map(), decimal, delimiter: '|', headerLine: 1 }
       const header = findHeader(bytes, true, choices, false)
-      const { layout } = await surveyTable(
+      const { layout } = await detectTableLayout(
         header,
         { chunks: [bytes], whole: true },
         choices,
         context(),
       )
-      const profile = new ColumnProfile('a', false)
+      const profile = new ColumnStats('a', false)
       for (const [n, one] of cells.entries()) profile.see(one, n + 2)
       const [column] = decideColumns([profile], '|', choices)
       expect(layout.columns[0]).toMatchObject(column)
@@ -309,7 +309,7 @@ test('junk is read alike wherever the chunks end, and gives nothing but records 
         const header = findHeader(bytes, true, {})
         const survey =
           header &&
-          (await surveyTable(
+          (await detectTableLayout(
             header,
             { chunks: [bytes], whole: true },
             { types: new Map() },

@@ -1,6 +1,6 @@
 // Action lines of the bulk format.
 import { isRecord } from '../../common/checks'
-import type { Operation } from '../../records/operation'
+import type { Operation } from '../../records/values/bulk-action'
 import { isIdTooLong, LONGEST_ID } from '../../transport/partial-bulk'
 import { RecordFlag } from '../batch/batch'
 

@@ -2,8 +2,6 @@
 import { messageOf } from '../../common/errors'
 import { parseWithBigInt } from '../../common/json'
 import { describe } from '../../common/text'
-import { BACKSLASH, FieldPath, findMember, QUOTE, withoutMember } from '../../records/json/scan'
-import { type Operation, operationOf } from '../../records/operation'
 import {
   type BadRecord,
   type Document,
@@ -11,6 +9,14 @@ import {
   type RecordSink,
   textOf,
 } from '../../records/records'
+import { type Operation, operationOf } from '../../records/values/bulk-action'
+import {
+  BACKSLASH,
+  FieldPath,
+  findMember,
+  QUOTE,
+  withoutMember,
+} from '../../records/values/json-members'
 import { RecordFlag } from '../batch/batch'
 import { idHashOf, idHashOfBytes } from '../batch/id-hash'
 import { checkId, flagsOf, withId } from './action-line'

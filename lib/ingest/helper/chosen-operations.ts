@@ -1,6 +1,6 @@
 // Reads what onDocument returns: an action, or a list of actions that are each followed by a body.
 import type { Checks } from '../../common/checks'
-import { type Operation, operationOf } from '../../records/operation'
+import { type Operation, operationOf } from '../../records/values/bulk-action'
 
 export interface ChosenOperation {
   operation: Operation

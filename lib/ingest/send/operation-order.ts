@@ -4,7 +4,7 @@
 // share a request only if that can be put right afterwards: because the later one overwrites the
 // document, or because both can be sent again.
 import { parseWithBigInt } from '../../common/json'
-import { type Operation, operationOf } from '../../records/operation'
+import { type Operation, operationOf } from '../../records/values/bulk-action'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 
 type Kind = 'overwrite' | 'upsert' | 'update' | 'create' | 'other'

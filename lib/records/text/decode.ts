@@ -1,7 +1,7 @@
 // Turns the bytes of a text file, in whatever encoding, into UTF-8.
 import { isAscii, isUtf8 } from 'node:buffer'
 import { InputError } from '../../common/errors'
-import { codePageOf } from './code-pages'
+import { codePageOf } from '../detect/code-page'
 
 // Node's own TextDecoder reads Windows-1252 as Latin-1 in some of the supported versions.
 const iconv = (): typeof import('iconv-lite') => require('iconv-lite')

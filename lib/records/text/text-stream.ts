@@ -1,3 +1,4 @@
+// Unpacks and decodes an input, and keeps its start at hand for detection.
 import { readSync } from 'node:fs'
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'

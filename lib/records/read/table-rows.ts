@@ -1,5 +1,6 @@
+// Splits a piece of a table into rows of cells.
 import { Backslashes, RowFlag, type TableSplitOptions, TableTask } from '../../engine/splitter'
-import { Feed } from '../feed'
+import { RecordSplitter } from './record-splitter'
 
 /** How a table's rows are cut into cells. */
 export interface Dialect {
@@ -7,6 +8,23 @@ export interface Dialect {
   backslashes?: Backslashes
   /** Lines of this many cells are rows, even where a quote would join them. */
   lineWidth?: number
+}
+
+export interface Header {
+  dialect: Dialect
+  names: string[]
+  /** The header's own cells, by which a repeat of it is known. */
+  cells: string[]
+  line: number
+  /** How many lines with text stand above it. */
+  preamble: number
+  /** It was named, and another table stands above it. */
+  followsTable?: boolean
+  /** The line below it, if that is no data. */
+  skippedBelow?: { line: number; holds: 'units' | 'dashes' }
+  /** The byte and the line at which the rows begin. */
+  dataOffset: number
+  dataLine: number
 }
 
 export interface Row {
@@ -19,7 +37,7 @@ export interface Row {
   end: number
 }
 
-export function planFor(
+export function splitOptionsFor(
   task: TableTask,
   { delimiter, backslashes = Backslashes.Never, lineWidth = 0 }: Dialect,
 ): TableSplitOptions {
@@ -47,19 +65,19 @@ export function rowsIn(
 ): Row[] {
   const rows: Row[] = []
   let end = 0
-  const feed = new Feed(
-    planFor(TableTask.Cells, dialect),
+  const splitter = new RecordSplitter(
+    splitOptionsFor(TableTask.Cells, dialect),
     Number.POSITIVE_INFINITY,
-    (cut) => {
-      end += cut.secondEnd - cut.secondStart
+    (span) => {
+      end += span.secondEnd - span.secondStart
       const cells =
-        cut.flags & RowFlag.Unclosed
+        span.flags & RowFlag.Unclosed
           ? undefined
-          : JSON.parse(cut.output.toString('utf8', cut.start, cut.end))
+          : JSON.parse(span.output.toString('utf8', span.start, span.end))
       rows.push({
         cells,
-        line: cut.line,
-        raw: cut.input.toString('utf8', cut.secondStart, cut.secondEnd),
+        line: span.line,
+        raw: span.input.toString('utf8', span.secondStart, span.secondEnd),
         end,
       })
     },
@@ -67,7 +85,7 @@ export function rowsIn(
   )
   let at = 0
   for (; at < text.length && rows.length < wanted; at += STEP)
-    feed.push(text.subarray(at, at + STEP))
-  if (whole && at >= text.length) feed.end()
+    splitter.push(text.subarray(at, at + STEP))
+  if (whole && at >= text.length) splitter.end()
   return rows
 }

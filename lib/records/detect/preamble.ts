@@ -1,7 +1,7 @@
-// Signs in the start of a file that its table begins far down, or that it has none.
+// Finds a table that begins far down in its file, and refuses text that has none.
 import { InputError } from '../../common/errors'
-import { looksLikeValue } from './cells'
-import { rowsIn } from './rows'
+import { rowsIn } from '../read/table-rows'
+import { looksLikeValue } from '../values/cells'
 
 /** In order of preference: a semicolon or tab that fits as well as a comma is seldom an accident. */
 export const DELIMITERS = ['\t', ';', ',', '|']

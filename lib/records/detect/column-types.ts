@@ -1,11 +1,11 @@
 // Gives each column the one type that all of its values fit.
 import { InputError } from '../../common/errors'
 import { describe } from '../../common/text'
-import type { Column, ColumnType } from './cells'
-import { DateFormat } from './date-format'
-import type { DateOrder } from './dates'
-import type { DecimalMark } from './numbers'
-import type { ColumnProfile } from './profile'
+import type { Column, ColumnType } from '../values/cells'
+import { DateFormat } from '../values/date-format'
+import type { DateOrder } from '../values/dates'
+import type { DecimalMark } from '../values/numbers'
+import type { ColumnStats } from './column-stats'
 
 /** What the place that the records go to expects of a field. */
 export interface ExpectedType {
@@ -28,7 +28,7 @@ function agreed<Way>(ways: (Way | undefined)[]): Way | undefined {
 }
 
 function ambiguous(
-  { name }: ColumnProfile,
+  { name }: ColumnStats,
   example: { text: string; line: number },
   doubt: string,
   flags: string,
@@ -39,11 +39,11 @@ function ambiguous(
 }
 
 export function decideColumns(
-  profiles: ColumnProfile[],
+  stats: ColumnStats[],
   delimiter: string,
   choices: TypeChoices,
 ): Column[] {
-  const inferred = profiles.filter(
+  const inferred = stats.filter(
     ({ name }) =>
       (choices.types.get(name) ?? choices.types.get('*')) !== 'text' &&
       choices.expected?.get(name)?.type !== 'text',
@@ -57,85 +57,85 @@ export function decideColumns(
     )
   const fileOrder = agreed(inferred.map(({ dates }) => dates.only))
 
-  const markOf = (profile: ColumnProfile): DecimalMark => {
-    const { only, example } = profile.numbers
+  const markOf = (column: ColumnStats): DecimalMark => {
+    const { only, example } = column.numbers
     const known = choices.decimal ?? only ?? fileMark
     if (known || !example) return known ?? '.'
     // Semicolons are the sign of a locale in which the point groups thousands.
     if (!example.text.includes(',') && delimiter !== ';') return '.'
     throw ambiguous(
-      profile,
+      column,
       example,
       'the mark may be decimal or may group thousands',
       '--decimal point or --decimal comma',
     )
   }
 
-  const orderOf = (profile: ColumnProfile): DateOrder => {
-    const { only, example } = profile.dates
-    const yearFirst = profile.yearFirst.only
-    if (yearFirst && (profile.dates.ways.length === 0 || choices.dateOrder === 'ymd'))
+  const orderOf = (column: ColumnStats): DateOrder => {
+    const { only, example } = column.dates
+    const yearFirst = column.yearFirst.only
+    if (yearFirst && (column.dates.ways.length === 0 || choices.dateOrder === 'ymd'))
       return yearFirst
     const known = (choices.dateOrder === 'ymd' ? undefined : choices.dateOrder) ?? only ?? fileOrder
     // Where dates are written with dots, the day comes first.
     if (known || !example || /^\d+\./.test(example.text)) return known ?? 'dmy'
     throw ambiguous(
-      profile,
+      column,
       example,
       'the day or the month may come first',
       `--date-order dmy or --date-order mdy${yearFirst ? ' or --date-order ymd' : ''}`,
     )
   }
 
-  const infer = (profile: ColumnProfile): Column => {
-    const { name, numbers, dates, fractions } = profile
-    if (!profile.filled || profile.isText) return { name, type: 'text', because: profile.spoiler }
-    if (profile.boolean || profile.letters?.size === 2) return { name, type: 'boolean' }
+  const infer = (column: ColumnStats): Column => {
+    const { name, numbers, dates, fractions } = column
+    if (!column.filled || column.isText) return { name, type: 'text', because: column.firstText }
+    if (column.boolean || column.letters?.size === 2) return { name, type: 'boolean' }
     // With dashes or dots, three pairs of digits are as often a sort code or a version.
-    const yearFirst = profile.yearFirst.only && (choices.dateOrder === 'ymd' || profile.hasSlashes)
-    if (dates.ways.length > 0 || yearFirst) return { name, type: 'date', order: orderOf(profile) }
-    const decimal = numbers.ways.length > 0 ? markOf(profile) : undefined
-    if (!decimal || !numbers.ways.includes(decimal) || profile.hasHugeInteger)
+    const yearFirst = column.yearFirst.only && (choices.dateOrder === 'ymd' || column.hasSlashes)
+    if (dates.ways.length > 0 || yearFirst) return { name, type: 'date', order: orderOf(column) }
+    const decimal = numbers.ways.length > 0 ? markOf(column) : undefined
+    if (!decimal || !numbers.ways.includes(decimal) || column.hasHugeInteger)
       return { name, type: 'text' }
     if (fractions.has(decimal)) return { name, type: 'number', decimal }
     // Digits in groups are as likely a phone number or a code, unless the file shows the style.
-    const doubtful = (profile.hasSpaces || numbers.only === ',') && fileMark !== ','
+    const doubtful = (column.hasSpaces || numbers.only === ',') && fileMark !== ','
     return doubtful ? { name, type: 'text' } : { name, type: 'integer', decimal }
   }
 
-  const forced = (profile: ColumnProfile, type: ColumnType): Column => {
-    const { name } = profile
-    if (type === 'date') return { name, type, order: orderOf(profile) }
+  const forced = (column: ColumnStats, type: ColumnType): Column => {
+    const { name } = column
+    if (type === 'date') return { name, type, order: orderOf(column) }
     return type === 'integer' || type === 'number'
-      ? { name, type, decimal: markOf(profile) }
+      ? { name, type, decimal: markOf(column) }
       : { name, type }
   }
 
-  const mapped = (profile: ColumnProfile, { type, format }: ExpectedType): Column => {
-    const { name, numbers, dates, fractions } = profile
+  const mapped = (column: ColumnStats, { type, format }: ExpectedType): Column => {
+    const { name, numbers, dates, fractions } = column
     if (type === 'text') return { name, type, mapped: true }
     if (format !== undefined) {
       const order =
-        choices.dateOrder ?? dates.only ?? new DateFormat(format).order ?? orderOf(profile)
+        choices.dateOrder ?? dates.only ?? new DateFormat(format).order ?? orderOf(column)
       return { name, type, format, order, mapped: true }
     }
     // Numbers in a date field count from the epoch.
     const numeric =
-      type === 'number' || (type === 'date' && profile.filled && numbers.ways.length > 0)
-    if (!numeric) return { ...forced(profile, type), mapped: true }
-    const decimal = markOf(profile)
+      type === 'number' || (type === 'date' && column.filled && numbers.ways.length > 0)
+    if (!numeric) return { ...forced(column, type), mapped: true }
+    const decimal = markOf(column)
     return {
       name,
-      type: fractions.has(decimal) || profile.isText ? 'number' : 'integer',
+      type: fractions.has(decimal) || column.isText ? 'number' : 'integer',
       decimal,
       mapped: true,
     }
   }
 
-  return profiles.map((profile) => {
-    const type = choices.types.get(profile.name) ?? choices.types.get('*')
-    const expected = choices.expected?.get(profile.name)
-    if (type !== undefined) return forced(profile, type)
-    return expected ? mapped(profile, expected) : infer(profile)
+  return stats.map((column) => {
+    const type = choices.types.get(column.name) ?? choices.types.get('*')
+    const expected = choices.expected?.get(column.name)
+    if (type !== undefined) return forced(column, type)
+    return expected ? mapped(column, expected) : infer(column)
   })
 }

@@ -2,8 +2,6 @@
 import { isUtf8 } from 'node:buffer'
 import { describe } from '../../common/text'
 import { RowFlag, TableTask } from '../../engine/splitter'
-import { type Cut, Feed } from '../feed'
-import { outOfHit } from '../json/envelopes'
 import {
   type BadRecord,
   type Document,
@@ -14,9 +12,10 @@ import {
   type RecordSink,
   textOf,
 } from '../records'
-import { COLUMN_TYPES, type Column, cellTypeOf, MISSING, writerFor } from './cells'
-import type { Header } from './header'
-import { type Dialect, planFor, rowsIn } from './rows'
+import { COLUMN_TYPES, type Column, cellTypeOf, MISSING, writerFor } from '../values/cells'
+import { documentOfHit } from './hits-and-features'
+import { type RecordSpan, RecordSplitter } from './record-splitter'
+import { type Dialect, type Header, rowsIn, splitOptionsFor } from './table-rows'
 
 /** All that is needed to read a row. It is stored in rejects files. */
 export interface Layout extends Dialect {
@@ -54,16 +53,17 @@ export function looksLikeTotals(cells: string[]): boolean {
   return sums.length > 0 && sums.every((sum) => /^[-\d.,' ]+$/.test(sum))
 }
 
-const rawOf = ({ input, secondStart, secondEnd }: Cut) => input.subarray(secondStart, secondEnd)
+const rawOf = ({ input, secondStart, secondEnd }: RecordSpan) =>
+  input.subarray(secondStart, secondEnd)
 
 /** With the empty cells made blank. */
-export function cellsOf(cut: Cut, layout: Omit<Layout, 'columns'>): string[] {
-  const cells = rowsIn(rawOf(cut), true, layout)[0]?.cells ?? []
+export function cellsOf(span: RecordSpan, layout: Omit<Layout, 'columns'>): string[] {
+  const cells = rowsIn(rawOf(span), true, layout)[0]?.cells ?? []
   return cells.map((cell) => (layout.empty?.includes(cell) ? '' : cell))
 }
 
 /** The pieces of a row with holes: text, and then column, cell and text again for each hole. */
-export const piecesOf = ({ output, start, end }: Cut) =>
+export const piecesOf = ({ output, start, end }: RecordSpan) =>
   output.toString('utf8', start, end).split('\0')
 export const cellIn = (json: string) =>
   json.includes('\\') ? (JSON.parse(json) as string) : json.slice(1, -1)
@@ -75,32 +75,32 @@ export function dataRows(
   header: Header | undefined,
   limit: number,
   types: Uint8Array,
-  listener: (cut: Cut) => void,
+  listener: (span: RecordSpan) => void,
 ): Reader {
   const keys = names.map((name) => `,${JSON.stringify(name)}:`)
-  const plan = {
-    ...planFor(task, dialect),
+  const options = {
+    ...splitOptionsFor(task, dialect),
     firstLine: header?.dataLine ?? 1,
     keys,
     least,
     header: header?.cells ?? [],
     empty,
   }
-  const feed = new Feed(plan, limit, listener, types)
+  const splitter = new RecordSplitter(options, limit, listener, types)
   let toSkip = header?.dataOffset ?? 0
   return {
     push(chunk) {
-      feed.push(chunk.subarray(toSkip))
+      splitter.push(chunk.subarray(toSkip))
       toSkip = Math.max(0, toSkip - chunk.length)
     },
-    end: () => feed.end(),
+    end: () => splitter.end(),
   }
 }
 
 /** Why the row cannot be matched with the columns. */
-function shapeFault(cut: Cut, layout: Layout): string {
-  if (cut.flags & RowFlag.Unclosed) return 'a quote is not closed'
-  const { length } = cellsOf(cut, layout)
+function shapeFault(span: RecordSpan, layout: Layout): string {
+  if (span.flags & RowFlag.Unclosed) return 'a quote is not closed'
+  const { length } = cellsOf(span, layout)
   return length < layout.least
     ? `it has ${length} cells, where the header has ${layout.least} (--short-rows allows that)`
     : `it has ${length} cells, where the header has ${layout.columns.length}`
@@ -118,17 +118,17 @@ export function tableReader(
   const writers = columns.map(writerFor)
   const hasOwnIds = names.includes('_id') && !context.firstRules
   const plain = documentOf('', 0)
-  const bad = (cut: Cut, reason: string): BadRecord => ({
-    line: cut.line,
+  const bad = (span: RecordSpan, reason: string): BadRecord => ({
+    line: span.line,
     reason,
-    text: rawOf(cut)
+    text: rawOf(span)
       .toString()
       .replace(/[\r\n]+$/, ''),
     table: layout,
   })
 
-  const filled = (cut: Cut): Document | BadRecord => {
-    const pieces = piecesOf(cut)
+  const filled = (span: RecordSpan): Document | BadRecord => {
+    const pieces = piecesOf(span)
     let members = pieces[0] as string
     for (let at = 1; at < pieces.length; at += 3) {
       const position = Number(pieces[at])
@@ -140,23 +140,26 @@ export function tableReader(
         : (writers[position]?.(cell) ?? (column.mapped ? JSON.stringify(cell) : undefined))
       if (value === undefined)
         return bad(
-          cut,
+          span,
           `${describe(cell)} in column ${describe(column.name)} is not of type ${column.type} (--type changes it)`,
         )
       members += (value && keys[position] + value) + pieces[at + 2]
     }
-    return documentOf(`{${members.slice(1)}}`, cut.line)
+    return documentOf(`{${members.slice(1)}}`, span.line)
   }
 
-  const recordOf = (cut: Cut): Document | BadRecord => {
-    if (cut.flags & (RowFlag.Unclosed | RowFlag.Misshapen)) return bad(cut, shapeFault(cut, layout))
-    if (cut.damaged && !isUtf8(rawOf(cut))) return bad(cut, NOT_UTF8)
-    plain.bytes = cut.output
-    plain.start = cut.start
-    plain.end = cut.end
-    plain.line = cut.line
-    const record = cut.flags & RowFlag.HasHoles ? filled(cut) : plain
-    return hasOwnIds && !('reason' in record) ? outOfHit(textOf(record), cut.line, context) : record
+  const recordOf = (span: RecordSpan): Document | BadRecord => {
+    if (span.flags & (RowFlag.Unclosed | RowFlag.Misshapen))
+      return bad(span, shapeFault(span, layout))
+    if (span.damaged && !isUtf8(rawOf(span))) return bad(span, NOT_UTF8)
+    plain.bytes = span.output
+    plain.start = span.start
+    plain.end = span.end
+    plain.line = span.line
+    const record = span.flags & RowFlag.HasHoles ? filled(span) : plain
+    return hasOwnIds && !('reason' in record)
+      ? documentOfHit(textOf(record), span.line, context)
+      : record
   }
 
   const pass = (record: Document | BadRecord) =>
@@ -169,13 +172,13 @@ export function tableReader(
     header,
     context.limit,
     Uint8Array.from(columns, cellTypeOf),
-    (cut) => {
+    (span) => {
       if (totals) pass(totals.asData)
       totals = undefined
-      const record = recordOf(cut)
-      if (header && cut.flags & RowFlag.MayBeTotals && looksLikeTotals(cellsOf(cut, layout))) {
-        const asData = record === plain ? documentOf(textOf(plain), cut.line) : record
-        totals = { asData, asLast: bad(cut, 'it looks like a row of totals') }
+      const record = recordOf(span)
+      if (header && span.flags & RowFlag.MayBeTotals && looksLikeTotals(cellsOf(span, layout))) {
+        const asData = record === plain ? documentOf(textOf(plain), span.line) : record
+        totals = { asData, asLast: bad(span, 'it looks like a row of totals') }
       } else pass(record)
     },
   )

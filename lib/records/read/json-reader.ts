@@ -2,7 +2,6 @@
 import { isUtf8 } from 'node:buffer'
 import { InputError, messageOf } from '../../common/errors'
 import { type JsonFindings, JsonFlag } from '../../engine/splitter'
-import { type Cut, Feed } from '../feed'
 import {
   type BadRecord,
   DEEPEST_NESTING,
@@ -15,9 +14,10 @@ import {
   type RecordSink,
   textOf,
 } from '../records'
-import { outOfHit } from './envelopes'
-import { withoutMongoTypes, withoutNonFinite } from './plain-values'
-import { OPEN_BRACE } from './scan'
+import { withoutMongoTypes, withoutNonFinite } from '../values/extended-json'
+import { OPEN_BRACE } from '../values/json-members'
+import { documentOfHit } from './hits-and-features'
+import { type RecordSpan, RecordSplitter } from './record-splitter'
 
 export interface JsonLayout {
   /** Each line is a record. */
@@ -45,9 +45,9 @@ export class JsonReader implements Reader {
   readonly #layout: JsonLayout
   readonly #context: ReadContext
   readonly #sink: Omit<RecordSink, 'operation'>
-  readonly #feed: Feed
+  readonly #splitter: RecordSplitter
   /** Sees the documents that were made out of records, for their numbers. */
-  #made: Feed | undefined
+  #made: RecordSplitter | undefined
   #tookAsItStands = false
   #ordinal = -1
   readonly #document = documentOf('', 0)
@@ -57,23 +57,25 @@ export class JsonReader implements Reader {
     this.#layout = layout
     this.#context = context
     this.#sink = sink
-    this.#feed = new Feed({ lines, path, markedKey: context.idField ?? '' }, context.limit, (cut) =>
-      this.#take(cut),
+    this.#splitter = new RecordSplitter(
+      { lines, path, markedKey: context.idField ?? '' },
+      context.limit,
+      (span) => this.#take(span),
     )
   }
 
   push(chunk: Buffer): void {
-    this.#feed.push(chunk)
+    this.#splitter.push(chunk)
   }
 
   end(): void {
     const { path, onOtherKeys } = this.#layout
-    this.#feed.end()
-    const { unfinished, lists, otherKeys, numbers } = this.#feed.findings
+    this.#splitter.end()
+    const { unfinished, lists, otherKeys, numbers } = this.#splitter.findings
     this.#noteNumbers(numbers)
     if (unfinished)
       throw new InputError(
-        `line ${this.#feed.line}: the file ends before its JSON does, so it may be cut short`,
+        `line ${this.#splitter.line}: the file ends before its JSON does, so it may be cut short`,
       )
     if (path && lists === 0) {
       const present =
@@ -95,17 +97,17 @@ export class JsonReader implements Reader {
     }
   }
 
-  #take(cut: Cut): void {
-    const { input, start, end, flags, line } = cut
+  #take(span: RecordSpan): void {
+    const { input, start, end, flags, line } = span
     const document = this.#document
     this.#ordinal++
     document.bytes = input
     document.start = start
     document.end = end
     document.line = line
-    document.idStart = cut.secondStart
-    document.idEnd = cut.secondEnd
-    const damaged = cut.damaged && !isUtf8(input.subarray(start, end))
+    document.idStart = span.secondStart
+    document.idEnd = span.secondEnd
+    const damaged = span.damaged && !isUtf8(input.subarray(start, end))
     if (flags === 0 && !damaged && !this.#layout.reshape && input[start] === OPEN_BRACE) {
       this.#tookAsItStands = true
       this.#sink.document(document)
@@ -120,7 +122,7 @@ export class JsonReader implements Reader {
   }
 
   #passMade(document: Document): void {
-    this.#made ??= new Feed(
+    this.#made ??= new RecordSplitter(
       { lines: false, path: [], markedKey: '' },
       Number.POSITIVE_INFINITY,
       () => {},
@@ -159,6 +161,6 @@ export class JsonReader implements Reader {
     }
     // Those loads had ids for these records already, under which a part of them may be stored.
     const isHit = flags & JsonFlag.ReservedKey && !firstRules
-    return [isHit ? outOfHit(text, line, this.#context) : documentOf(text, line)]
+    return [isHit ? documentOfHit(text, line, this.#context) : documentOf(text, line)]
   }
 }

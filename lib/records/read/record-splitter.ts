@@ -1,16 +1,16 @@
 import { isUtf8 } from 'node:buffer'
-import { loadAddon } from '../engine/addon'
+import { loadAddon } from '../../engine/addon'
 import {
   type JsonFindings,
   type JsonSplitOptions,
   type NativeSplitter,
   SPAN_SIZE,
   type TableSplitOptions,
-} from '../engine/splitter'
-import { type Reader, tooLarge } from './records'
+} from '../../engine/splitter'
+import { type Reader, tooLarge } from '../records'
 
-/** The record that a feed is at. Each chunk has new views of the buffers. Its fields are those of native/records/record_spans.h. */
-export interface Cut {
+/** The record that a splitter is at. Each chunk has new views of the buffers. Its fields are those of native/records/record_spans.h. */
+export interface RecordSpan {
   input: Buffer
   output: Buffer
   start: number
@@ -26,11 +26,11 @@ export interface Cut {
 const grown = (size: number) => Math.ceil(size * 1.5)
 
 /** Passes chunks through a native splitter, keeping what is not a whole record yet. */
-export class Feed implements Reader {
+export class RecordSplitter implements Reader {
   readonly #splitter: NativeSplitter
   readonly #limit: number
   readonly #types: Uint8Array | undefined
-  readonly #listener: (cut: Cut) => void
+  readonly #listener: (span: RecordSpan) => void
   #window = Buffer.alloc(0)
   #length = 0
   #spans = new Float64Array(0)
@@ -39,12 +39,12 @@ export class Feed implements Reader {
 
   /** A table's `types` are read anew for each chunk. */
   constructor(
-    plan: JsonSplitOptions | TableSplitOptions,
+    options: JsonSplitOptions | TableSplitOptions,
     limit: number,
-    listener: (cut: Cut) => void,
+    listener: (span: RecordSpan) => void,
     types?: Uint8Array,
   ) {
-    this.#splitter = new (loadAddon().Splitter)(plan)
+    this.#splitter = new (loadAddon().Splitter)(options)
     this.#limit = limit
     this.#listener = listener
     this.#types = types
@@ -63,15 +63,15 @@ export class Feed implements Reader {
     }
     this.#window.set(chunk, this.#length)
     this.#length = length
-    this.#cut(false)
+    this.#split(false)
     if (this.#length > this.#limit + 2) throw tooLarge(this.line, this.#limit)
   }
 
   end(): void {
-    this.#cut(true)
+    this.#split(true)
   }
 
-  #cut(last: boolean): void {
+  #split(last: boolean): void {
     const input = this.#window.subarray(0, this.#length)
     // Asked first, as the splitter moves bytes about. A character that is cut off only costs time.
     const damaged = !isUtf8(input)
@@ -81,7 +81,7 @@ export class Feed implements Reader {
       this.#output = Buffer.allocUnsafeSlow(grown(sizes.output))
     const spans = this.#spans
     this.#splitter.collect(spans, this.#output)
-    const cut = {
+    const span = {
       input,
       output: this.#output.subarray(0, sizes.output),
       start: 0,
@@ -93,15 +93,15 @@ export class Feed implements Reader {
       damaged,
     }
     for (let at = 0; at < sizes.spans; at += SPAN_SIZE) {
-      cut.start = (spans[at] as number) | 0
-      cut.end = (spans[at + 1] as number) | 0
-      cut.line = spans[at + 2] as number
-      cut.flags = (spans[at + 3] as number) | 0
-      cut.secondStart = (spans[at + 4] as number) | 0
-      cut.secondEnd = (spans[at + 5] as number) | 0
-      const size = this.#types ? cut.secondEnd - cut.secondStart - 2 : cut.end - cut.start
-      if (size > this.#limit) throw tooLarge(cut.line, this.#limit)
-      this.#listener(cut)
+      span.start = (spans[at] as number) | 0
+      span.end = (spans[at + 1] as number) | 0
+      span.line = spans[at + 2] as number
+      span.flags = (spans[at + 3] as number) | 0
+      span.secondStart = (spans[at + 4] as number) | 0
+      span.secondEnd = (spans[at + 5] as number) | 0
+      const size = this.#types ? span.secondEnd - span.secondStart - 2 : span.end - span.start
+      if (size > this.#limit) throw tooLarge(span.line, this.#limit)
+      this.#listener(span)
     }
     this.#window.copyWithin(0, sizes.consumed, this.#length)
     this.#length -= sizes.consumed

@@ -1,6 +1,6 @@
-// Takes a document out of what an export has put around it.
+// Takes the document out of a search hit or a GeoJSON feature.
 import { type Document, documentOf, type ReadContext } from '../records'
-import { membersOf, OPEN_BRACE } from './scan'
+import { membersOf, OPEN_BRACE } from '../values/json-members'
 
 /** What a search says about a hit, and a server refuses inside a document. */
 export const HIT_FIELDS = /^_(index|type|score|ignored|version|seq_no|primary_term)$/
@@ -25,7 +25,11 @@ function asName(json: string | undefined): string | undefined {
 }
 
 /** For a document with an `_id` or a `_source`. */
-export function outOfHit(text: string, line: number, { idField, note }: ReadContext): Document {
+export function documentOfHit(
+  text: string,
+  line: number,
+  { idField, note }: ReadContext,
+): Document {
   const members = membersIn(text)
   const id = asName(members.get('_id'))
   const routing = asName(
@@ -52,7 +56,7 @@ export function outOfHit(text: string, line: number, { idField, note }: ReadCont
   return documentOf(objectOf(rest), line, id, routing)
 }
 
-export function outOfFeature(text: string, line: number, { note }: ReadContext): Document {
+export function documentOfFeature(text: string, line: number, { note }: ReadContext): Document {
   const feature = membersIn(text)
   if (feature.get('type') !== '"Feature"') return documentOf(text, line)
   const members = membersIn(feature.get('properties'))

@@ -1,12 +1,12 @@
 // Decides where in a JSON file its records are.
 import { objectIn } from '../../common/json'
 import { describe } from '../../common/text'
-import { Feed } from '../feed'
+import { documentOfFeature } from '../read/hits-and-features'
+import type { JsonLayout } from '../read/json-reader'
+import { RecordSplitter } from '../read/record-splitter'
 import type { ReadContext, Selection } from '../records'
-import { outOfFeature } from './envelopes'
-import { frameIn, type Outline } from './frames'
-import type { JsonLayout } from './reader'
-import { membersOf, OPEN_BRACE, OPEN_BRACKET, skipSpace } from './scan'
+import { membersOf, OPEN_BRACE, OPEN_BRACKET, skipSpace } from '../values/json-members'
+import { type Members, pandasLayoutIn } from './pandas-layout'
 
 export interface JsonDecision {
   layout: JsonLayout
@@ -80,9 +80,9 @@ const DEEPEST_LIST = 8
 const ITSELF = '(--records . loads it as one document)'
 
 /** The way to the list of objects, through objects that wrap it. */
-function pathIn(bytes: Buffer, outline: Outline, depth = 0): string[] | undefined {
-  for (const { key, start, end } of outline) {
-    const others = outline.map((member) => member.key).filter((other) => other !== key)
+function pathIn(bytes: Buffer, members: Members, depth = 0): string[] | undefined {
+  for (const { key, start, end } of members) {
+    const others = members.map((member) => member.key).filter((other) => other !== key)
     if (!wraps(key, others)) continue
     const first = bytes[skipSpace(bytes, start + 1, end)]
     if (
@@ -101,7 +101,7 @@ function pathIn(bytes: Buffer, outline: Outline, depth = 0): string[] | undefine
 
 function features(context: ReadContext, layout: JsonLayout): JsonDecision {
   return {
-    layout: { ...layout, reshape: (text, line) => [outOfFeature(text, line, context)] },
+    layout: { ...layout, reshape: (text, line) => [documentOfFeature(text, line, context)] },
     details: [
       `GeoJSON: each feature is a document of its properties and geometry, under its id ${ITSELF}`,
     ],
@@ -109,8 +109,8 @@ function features(context: ReadContext, layout: JsonLayout): JsonDecision {
   }
 }
 
-function oneDocument(bytes: Buffer, outline: Outline, lines: boolean): JsonDecision {
-  const lists = outline.filter(
+function oneDocument(bytes: Buffer, members: Members, lines: boolean): JsonDecision {
+  const lists = members.filter(
     ({ start, end }) =>
       bytes[start] === OPEN_BRACKET && bytes[skipSpace(bytes, start + 1, end)] === OPEN_BRACE,
   )
@@ -126,23 +126,23 @@ async function wrapsToTheEnd(
   all: AsyncIterable<Buffer>,
   limit: number,
 ): Promise<boolean> {
-  const feed = new Feed({ lines: false, path, markedKey: '' }, limit, () => {})
-  for await (const chunk of all) feed.push(chunk)
-  const { objects, otherKeys } = feed.findings
+  const splitter = new RecordSplitter({ lines: false, path, markedKey: '' }, limit, () => {})
+  for await (const chunk of all) splitter.push(chunk)
+  const { objects, otherKeys } = splitter.findings
   return objects === 1 && wraps(path[0] as string, otherKeys)
 }
 
-function givenPath(records: string, outline: Outline): string[] {
+function givenPath(records: string, members: Members): string[] {
   const written = (key: string) => JSON.stringify(key).slice(1, -1)
-  const whole = outline.find(
+  const whole = members.find(
     ({ key }) => key === written(records) || objectIn(`{"key":"${key}"}`)?.key === records,
   )
   return whole ? [whole.key] : records.split('.').map(written)
 }
 
 /** The way to the first list of objects that only objects enclose. */
-function firstListIn(bytes: Buffer, outline: Outline, depth = 0): string[] | undefined {
-  for (const { key, start, end } of outline) {
+function firstListIn(bytes: Buffer, members: Members, depth = 0): string[] | undefined {
+  for (const { key, start, end } of members) {
     if (bytes[start] === OPEN_BRACKET && bytes[skipSpace(bytes, start + 1, end)] === OPEN_BRACE)
       return [key]
     const inner =
@@ -188,14 +188,14 @@ async function findRecords(
   const plain = { layout: { lines }, details: [] }
   if (records === '.' || context.firstRules) return plain
   const start = skipSpace(bytes, 0, bytes.length)
-  const outline = membersOf(bytes, start)
-  const member = (name: string, among = outline) => among.find(({ key }) => key === name)
-  const typeIs = (type: string, among = outline) => {
+  const members = membersOf(bytes, start)
+  const member = (name: string, among = members) => among.find(({ key }) => key === name)
+  const typeIs = (type: string, among = members) => {
     const found = member('type', among)
     return found && bytes.toString('utf8', found.start, found.end) === `"${type}"`
   }
   const firstIn = (list = start) => membersOf(bytes, skipSpace(bytes, list + 1, bytes.length))
-  const isFeature = (among: Outline) =>
+  const isFeature = (among: Members) =>
     typeIs('Feature', among) && (member('geometry', among) || member('properties', among))
   const list = member('features')
   if (
@@ -205,31 +205,31 @@ async function findRecords(
   )
     return features(context, { lines: false, path: ['features'] })
   if (records !== undefined)
-    return { layout: { lines: false, path: givenPath(records, outline) }, details: [] }
-  if (isFeature(outline) || (bytes[start] !== OPEN_BRACE && isFeature(firstIn())))
+    return { layout: { lines: false, path: givenPath(records, members) }, details: [] }
+  if (isFeature(members) || (bytes[start] !== OPEN_BRACE && isFeature(firstIn())))
     return features(context, { lines })
 
   const hits = member('hits')
   if (
     hits &&
     member('hits', membersOf(bytes, hits.start, hits.end)) &&
-    (member('took') || member('_shards') || outline.length === 1)
+    (member('took') || member('_shards') || members.length === 1)
   )
     return {
       layout: { lines: false, path: ['hits', 'hits'] },
       details: [`the answer to a search: the records are hits.hits ${ITSELF}`],
     }
 
-  const closing = skipSpace(bytes, outline.at(-1)?.end ?? start, bytes.length)
+  const closing = skipSpace(bytes, members.at(-1)?.end ?? start, bytes.length)
   const isCutOff = !isWhole && bytes[closing] !== 125
   const isAlone =
     isCutOff || (isWhole && skipSpace(bytes, closing + 1, bytes.length) === bytes.length)
-  if (outline.length === 0 || !isAlone) return plain
-  const frame = frameIn(bytes, outline)
-  if (frame) return { layout: frame.layout, details: [`${frame.description} ${ITSELF}`] }
-  const path = pathIn(bytes, outline)
+  if (members.length === 0 || !isAlone) return plain
+  const pandas = pandasLayoutIn(bytes, members)
+  if (pandas) return { layout: pandas.layout, details: [`${pandas.description} ${ITSELF}`] }
+  const path = pathIn(bytes, members)
   if (!path || (isCutOff && all && !(await wrapsToTheEnd(path, all, context.limit))))
-    return oneDocument(bytes, outline, lines)
+    return oneDocument(bytes, members, lines)
   const onOtherKeys = (keys: string[]) => {
     const lost = keys.find((key) => !isPaging(key))
     if (lost !== undefined)

@@ -1,12 +1,12 @@
 // Tells a file's format from its start.
-import { InputError } from '../common/errors'
-import { objectIn } from '../common/json'
-import { JsonFlag } from '../engine/splitter'
-import { CONSOLE_LINE } from './bulk-format'
-import { Feed } from './feed'
-import { withoutNonFinite } from './json/plain-values'
-import { operationOf } from './operation'
-import { REJECTS_KEY } from './rejects-format'
+import { InputError } from '../../common/errors'
+import { objectIn } from '../../common/json'
+import { JsonFlag } from '../../engine/splitter'
+import { CONSOLE_LINE } from '../read/bulk-reader'
+import { RecordSplitter } from '../read/record-splitter'
+import { REJECTS_KEY } from '../read/rejects-reader'
+import { operationOf } from '../values/bulk-action'
+import { withoutNonFinite } from '../values/extended-json'
 
 export const FORMATS = ['ndjson', 'json', 'bulk', 'csv', 'tsv', 'lines', 'rejects'] as const
 export type Format = (typeof FORMATS)[number]
@@ -25,7 +25,7 @@ function isAction(value: Record<string, unknown> | undefined): boolean {
 /** The texts of the sample's values, with undefined for each broken one. */
 function valuesIn(sample: Buffer, whole: boolean, faults: number): (string | undefined)[] {
   const values: (string | undefined)[] = []
-  const feed = new Feed(
+  const splitter = new RecordSplitter(
     { lines: false, path: [], markedKey: '' },
     Number.POSITIVE_INFINITY,
     ({ input, start, end, flags }) => {
@@ -35,9 +35,9 @@ function valuesIn(sample: Buffer, whole: boolean, faults: number): (string | und
       )
     },
   )
-  feed.push(sample)
-  if (whole) feed.end()
-  return whole && feed.findings.unfinished ? [...values, undefined] : values
+  splitter.push(sample)
+  if (whole) splitter.end()
+  return whole && splitter.findings.unfinished ? [...values, undefined] : values
 }
 
 function linesIn(sample: Buffer, whole: boolean): string[] {

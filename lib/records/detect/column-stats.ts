@@ -1,8 +1,8 @@
 // What the values of a column show about its type.
 import { describe } from '../../common/text'
-import { MISSING } from './cells'
-import { type DateOrder, dateIn } from './dates'
-import { type DecimalMark, fitsLong, numberIn, SHORT_INTEGER } from './numbers'
+import { MISSING } from '../values/cells'
+import { type DateOrder, dateIn } from '../values/dates'
+import { type DecimalMark, fitsLong, numberIn, SHORT_INTEGER } from '../values/numbers'
 
 const BOOLEAN = /^(true|false)$/i
 
@@ -32,7 +32,7 @@ class Readings<Way extends string> {
 }
 
 /** What the values of one column have shown so far. */
-export class ColumnProfile {
+export class ColumnStats {
   readonly name: string
   filled = false
   boolean = true
@@ -41,7 +41,7 @@ export class ColumnProfile {
   hasHugeInteger = false
   hasSpaces = false
   hasSlashes = false
-  spoiler: string | undefined
+  firstText: string | undefined
   readonly numbers = new Readings<DecimalMark>(['.', ','], (text, mark) => {
     const number = numberIn(text, mark)
     if (number && /[.eE]/.test(number)) this.fractions.add(mark)
@@ -86,7 +86,7 @@ export class ColumnProfile {
     if (!SHORT_INTEGER.test(text)) this.numbers.see(text, line)
     this.dates.see(text, line)
     this.yearFirst.see(text, line)
-    if (this.filled && this.isText) this.spoiler = `${describe(text)} on line ${line}`
+    if (this.filled && this.isText) this.firstText = `${describe(text)} on line ${line}`
     this.filled = true
   }
 }

@@ -1,12 +1,12 @@
 // Reads the rejects file of an earlier load: one JSON object per line.
-import { InputError, messageOf } from '../common/errors'
-import { objectIn, oneLine } from '../common/json'
-import { JsonReader, whyNoObject } from './json/reader'
-import { findMember } from './json/scan'
-import { operationIn } from './operation'
-import type { ReadContext, Reader, RecordSink } from './records'
-import { parseLayout, tableReader } from './table/reader'
-import { LineSplitter } from './text/lines'
+import { InputError, messageOf } from '../../common/errors'
+import { objectIn, oneLine } from '../../common/json'
+import type { ReadContext, Reader, RecordSink } from '../records'
+import { LineSplitter } from '../text/lines'
+import { operationIn } from '../values/bulk-action'
+import { findMember } from '../values/json-members'
+import { JsonReader, whyNoObject } from './json-reader'
+import { parseLayout, tableReader } from './table-reader'
 
 /** Its value is the format's version. */
 export const REJECTS_KEY = 'esf_rejects'

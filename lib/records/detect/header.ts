@@ -2,32 +2,15 @@
 import { InputError } from '../../common/errors'
 import { describe } from '../../common/text'
 import { Backslashes } from '../../engine/splitter'
-import { looksLikeValue as isValue } from './cells'
-import { type Dialect, rowsIn } from './rows'
-import { DELIMITERS, longPreambleOf, refuseIfNoTable } from './signs'
+import { type Dialect, type Header, rowsIn } from '../read/table-rows'
+import { looksLikeValue as isValue } from '../values/cells'
+import { DELIMITERS, longPreambleOf, refuseIfNoTable } from './preamble'
 
 export interface HeaderChoices {
   delimiter?: string
   /** 0 says that there is no header. */
   headerLine?: number
   columns?: string[]
-}
-
-export interface Header {
-  dialect: Dialect
-  names: string[]
-  /** The header's own cells, by which a repeat of it is known. */
-  cells: string[]
-  line: number
-  /** How many lines with text stand above it. */
-  preamble: number
-  /** It was named, and another table stands above it. */
-  followsTable?: boolean
-  /** The line below it, if that is no data. */
-  skippedBelow?: { line: number; holds: 'units' | 'dashes' }
-  /** The byte and the line at which the rows begin. */
-  dataOffset: number
-  dataLine: number
 }
 
 interface SampleRow {

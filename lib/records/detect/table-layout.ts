@@ -2,22 +2,30 @@
 import { InputError } from '../../common/errors'
 import { describe, unknownName } from '../../common/text'
 import { CellType, NumberKind, RowFlag, TableTask } from '../../engine/splitter'
+import {
+  cellIn,
+  cellsOf,
+  dataRows,
+  type Layout,
+  looksLikeTotals,
+  piecesOf,
+} from '../read/table-reader'
+import type { Header } from '../read/table-rows'
 import { noteKinds, type ReadContext } from '../records'
-import { type Column, type ColumnType, writerFor } from './cells'
-import { decideColumns, type TypeChoices } from './columns'
-import type { Header, HeaderChoices } from './header'
-import { fieldNamesFor } from './names'
-import { ColumnProfile } from './profile'
-import { cellIn, cellsOf, dataRows, type Layout, looksLikeTotals, piecesOf } from './reader'
+import { type Column, type ColumnType, writerFor } from '../values/cells'
+import { ColumnStats } from './column-stats'
+import { decideColumns, type TypeChoices } from './column-types'
+import { fieldNamesFor } from './field-names'
+import type { HeaderChoices } from './header'
 
-export interface SurveyChoices extends TypeChoices, HeaderChoices {
+export interface TableChoices extends TypeChoices, HeaderChoices {
   shortRows?: boolean
   empty?: string[]
 }
 
-export interface Survey {
+export interface DetectedTable {
   layout: Layout
-  profiles: ColumnProfile[]
+  stats: ColumnStats[]
   /** The columns whose fields have other names. */
   renamed: Map<string, string>
   /** What was decided beyond the types, in words. */
@@ -30,19 +38,19 @@ export interface Rows {
   whole: boolean
 }
 
-async function profile(
+async function collectStats(
   header: Header,
   shape: Omit<Layout, 'columns'>,
-  profiles: ColumnProfile[],
-  isSettled: (profile: ColumnProfile) => boolean,
+  stats: ColumnStats[],
+  isSettled: (column: ColumnStats) => boolean,
   { chunks, whole }: Rows,
   limit: number,
 ): Promise<void> {
-  const types = new Uint8Array(profiles.length)
+  const types = new Uint8Array(stats.length)
   const closeSettled = () =>
-    types.set(profiles.map((one) => (isSettled(one) ? CellType.Text : CellType.Custom)))
+    types.set(stats.map((one) => (isSettled(one) ? CellType.Text : CellType.Custom)))
   const seeAll = (cells: string[], line: number) => {
-    for (const [position, one] of profiles.entries()) one.see(cells[position] ?? '', line)
+    for (const [position, one] of stats.entries()) one.see(cells[position] ?? '', line)
   }
   let totals: [string[], number] | undefined
   const rows = dataRows(
@@ -51,24 +59,24 @@ async function profile(
     header,
     limit,
     types,
-    (cut) => {
+    (span) => {
       if (totals) seeAll(...totals)
       totals = undefined
-      if (cut.flags === RowFlag.MayBeTotals) {
-        const cells = cellsOf(cut, shape)
-        if (looksLikeTotals(cells)) totals = [cells, cut.line]
-        else seeAll(cells, cut.line)
-      } else if (cut.flags === RowFlag.HasHoles) {
-        const pieces = piecesOf(cut)
+      if (span.flags === RowFlag.MayBeTotals) {
+        const cells = cellsOf(span, shape)
+        if (looksLikeTotals(cells)) totals = [cells, span.line]
+        else seeAll(cells, span.line)
+      } else if (span.flags === RowFlag.HasHoles) {
+        const pieces = piecesOf(span)
         for (let at = 1; at < pieces.length; at += 3)
-          profiles[Number(pieces[at])]?.see(cellIn(pieces[at + 1] as string), cut.line)
+          stats[Number(pieces[at])]?.see(cellIn(pieces[at + 1] as string), span.line)
       }
     },
   )
   closeSettled()
   for await (const chunk of chunks) {
     rows.push(chunk)
-    if (profiles.every(isSettled)) return
+    if (stats.every(isSettled)) return
     closeSettled()
   }
   if (whole) rows.end()
@@ -78,11 +86,11 @@ async function profile(
 function refuseDataAsHeader(
   { cells, line }: Header,
   columns: Column[],
-  profiles: ColumnProfile[],
+  stats: ColumnStats[],
 ): void {
   const fits = columns.flatMap((column, position) => {
     const cell = cells[position]
-    if (column.type === 'text' || column.format || !cell || !profiles[position]?.filled) return []
+    if (column.type === 'text' || column.format || !cell || !stats[position]?.filled) return []
     if (column.type === 'boolean') return /^(true|false|t|f)$/i.test(cell)
     return (
       writerFor(column.type === 'integer' ? { ...column, type: 'number' } : column)(cell) !==
@@ -95,12 +103,12 @@ function refuseDataAsHeader(
   )
 }
 
-export async function surveyTable(
+export async function detectTableLayout(
   header: Header,
   rows: Rows,
-  choices: SurveyChoices,
+  choices: TableChoices,
   context: ReadContext,
-): Promise<Survey> {
+): Promise<DetectedTable> {
   const { names, dialect } = header
   const { idField, firstRules } = context
   const fields = firstRules ? names : fieldNamesFor(names)
@@ -127,13 +135,13 @@ export async function surveyTable(
     empty,
   }
 
-  const profiles = names.map((name, at) => new ColumnProfile(fields[at] ?? name, firstRules))
-  const isSettled = ({ name, isText }: ColumnProfile) =>
+  const stats = names.map((name, at) => new ColumnStats(fields[at] ?? name, firstRules))
+  const isSettled = ({ name, isText }: ColumnStats) =>
     isText || (types.get(name) ?? types.get('*') ?? choices.expected?.get(name)?.type) === 'text'
-  await profile(header, shape, profiles, isSettled, rows, context.limit)
+  await collectStats(header, shape, stats, isSettled, rows, context.limit)
 
   // An id is a name: 1.50 or 3/4/2026 must not be rewritten, and NA is one too.
-  const ids = profiles.find(({ name }) => name === id)
+  const ids = stats.find(({ name }) => name === id)
   const plainInteger =
     ids?.numbers.ways.length === 2 &&
     !ids.numbers.example &&
@@ -142,15 +150,15 @@ export async function surveyTable(
   if (ids && !plainInteger && !types.has(id)) types.set(id, 'text')
   const decimal =
     choices.decimal ??
-    (fromKibana && !profiles.some(({ numbers }) => numbers.only === ',') ? '.' : undefined)
-  const columns = decideColumns(profiles, dialect.delimiter, { ...choices, types, decimal })
+    (fromKibana && !stats.some(({ numbers }) => numbers.only === ',') ? '.' : undefined)
+  const columns = decideColumns(stats, dialect.delimiter, { ...choices, types, decimal })
   if (!firstRules && choices.headerLine === undefined && !choices.columns)
-    refuseDataAsHeader(header, columns, profiles)
+    refuseDataAsHeader(header, columns, stats)
 
   const missing: string[] = []
   columns.forEach((column, at) => {
     const { name, type } = column
-    const marks = [...(profiles[at]?.missing ?? [])]
+    const marks = [...(stats[at]?.missing ?? [])]
     if (fields[at] === undefined) column.dropped = true
     if (type !== 'text' && !firstRules) column.missing = true
     if (column.missing && marks.length > 0)
@@ -166,5 +174,5 @@ export async function surveyTable(
     fromKibana && 'an export from Kibana, so "-" is an empty cell',
     missing.length > 0 && `taken as missing: ${missing.join('; ')} (--type COLUMN=text keeps them)`,
   ].filter((line) => line !== false)
-  return { layout: { ...shape, columns }, profiles, renamed, details }
+  return { layout: { ...shape, columns }, stats, renamed, details }
 }

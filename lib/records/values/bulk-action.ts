@@ -1,6 +1,6 @@
 // The first line of an operation in the bulk format.
-import { isRecord } from '../common/checks'
-import { objectIn } from '../common/json'
+import { isRecord } from '../../common/checks'
+import { objectIn } from '../../common/json'
 
 const OPERATIONS = ['index', 'create', 'update', 'delete'] as const
 export type Operation = (typeof OPERATIONS)[number]

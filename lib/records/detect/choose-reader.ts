@@ -1,37 +1,29 @@
 // Decides how an input is read.
-import { isUtf8 } from 'node:buffer'
-import { InputError } from '../common/errors'
-import { Backslashes } from '../engine/splitter'
-import { bulkReader } from './bulk-format'
-import { bulkLayoutOf, detectFormat, type Format } from './detect'
-import { JsonReader } from './json/reader'
-import { decideJson } from './json/wrappers'
-import {
-  documentOf,
-  NOT_UTF8,
-  type ReadContext,
-  type Reader,
-  type RecordSink,
-  type Selection,
-} from './records'
-import { rejectsReader } from './rejects-format'
-import type { Column } from './table/cells'
-import { findHeader } from './table/header'
-import type { ColumnProfile } from './table/profile'
-import { tableReader } from './table/reader'
-import { type SurveyChoices, surveyTable } from './table/survey'
-import { LineSplitter } from './text/lines'
-import type { TextStream } from './text/text-stream'
+import { InputError } from '../../common/errors'
+import { Backslashes } from '../../engine/splitter'
+import { bulkReader } from '../read/bulk-reader'
+import { JsonReader } from '../read/json-reader'
+import { linesReader } from '../read/lines-reader'
+import { rejectsReader } from '../read/rejects-reader'
+import { tableReader } from '../read/table-reader'
+import type { ReadContext, Reader, RecordSink, Selection } from '../records'
+import type { TextStream } from '../text/text-stream'
+import type { Column } from '../values/cells'
+import type { ColumnStats } from './column-stats'
+import { bulkLayoutOf, detectFormat, type Format } from './format'
+import { findHeader } from './header'
+import { decideJson } from './json-layout'
+import { detectTableLayout, type TableChoices } from './table-layout'
 
-export interface PlanChoices extends Omit<SurveyChoices, 'expected'> {
+export interface FormatChoices extends Omit<TableChoices, 'expected'> {
   format?: Format
   /** The dotted path of the list inside a JSON object, or '.' for the object itself. */
   records?: string
   /** Asked for only if the input is a table. */
-  expected?(): Promise<SurveyChoices['expected']>
+  expected?(): Promise<TableChoices['expected']>
 }
 
-export interface Plan {
+export interface ReadPlan {
   format: Format
   /** The format in words, and then what else was decided. */
   details: string[]
@@ -53,7 +45,7 @@ export interface Source {
 
 const DELIMITER_NAMES: Record<string, string> = { ',': 'commas', ';': 'semicolons', '\t': 'tabs' }
 
-function describeColumn(column: Column, { dates }: ColumnProfile): string {
+function describeColumn(column: Column, { dates }: ColumnStats): string {
   const { name, type, decimal, order, because, mapped, format } = column
   const orderMatters = dates.ways.length < 2 || dates.example !== undefined || order === 'ymd'
   const notes = [
@@ -69,9 +61,9 @@ function describeColumn(column: Column, { dates }: ColumnProfile): string {
 async function planTable(
   { text, rereadable }: Source,
   format: Format,
-  given: PlanChoices,
+  given: FormatChoices,
   context: ReadContext,
-): Promise<Plan> {
+): Promise<ReadPlan> {
   const { sample, sampleIsWhole, chunks } = text
   const delimiter = given.delimiter ?? (format === 'tsv' ? '\t' : undefined)
   const header = findHeader(sample, sampleIsWhole, { ...given, delimiter }, context.firstRules)
@@ -81,12 +73,12 @@ async function planTable(
   const expected = context.firstRules ? undefined : await given.expected?.()
   const {
     layout,
-    profiles,
+    stats,
     renamed,
     details: decided,
-  } = await surveyTable(header, rows, { ...given, expected }, context)
+  } = await detectTableLayout(header, rows, { ...given, expected }, context)
   const columns = layout.columns.flatMap((column, at) =>
-    column.dropped ? [] : describeColumn(column, profiles[at] as ColumnProfile),
+    column.dropped ? [] : describeColumn(column, stats[at] as ColumnStats),
   )
   const details = [
     `a table with ${DELIMITER_NAMES[layout.delimiter] ?? JSON.stringify(layout.delimiter)}`,
@@ -110,24 +102,11 @@ async function planTable(
   }
 }
 
-function linesReader(sink: RecordSink, { limit }: ReadContext): Reader {
-  return new LineSplitter(
-    limit,
-    (bytes, start, end, line) => {
-      const text = bytes.toString('utf8', start, end)
-      if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end)))
-        sink.bad({ line, text, reason: NOT_UTF8 })
-      else sink.document(documentOf(`{"message":${JSON.stringify(text)}}`, line))
-    },
-    true,
-  )
-}
-
-export async function planFor(
+export async function chooseReader(
   source: Source,
-  choices: PlanChoices,
+  choices: FormatChoices,
   context: ReadContext,
-): Promise<Plan> {
+): Promise<ReadPlan> {
   const { sample, sampleIsWhole, chunks } = source.text
   const { delimiter, columns, headerLine, records } = choices
   const saysTable = [delimiter, columns, headerLine].some((choice) => choice !== undefined)

@@ -1,11 +1,11 @@
 // Reads what is already a bulk request: an action and, unless it deletes, a value that goes with it.
 import { isUtf8 } from 'node:buffer'
-import { JsonFlag } from '../engine/splitter'
-import { Feed } from './feed'
-import { withoutNonFinite } from './json/plain-values'
-import { whyNoObject } from './json/reader'
-import { operationIn } from './operation'
-import { NOT_UTF8, noteKinds, type ReadContext, type Reader, type RecordSink } from './records'
+import { JsonFlag } from '../../engine/splitter'
+import { NOT_UTF8, noteKinds, type ReadContext, type Reader, type RecordSink } from '../records'
+import { operationIn } from '../values/bulk-action'
+import { withoutNonFinite } from '../values/extended-json'
+import { whyNoObject } from './json-reader'
+import { RecordSplitter } from './record-splitter'
 
 /** What a console or an HTTP file has around the body. */
 export const CONSOLE_LINE = /^((POST|PUT)\s+\S*_bulk\S*(\s+HTTP\S+)?|#.*|\/\/.*|content-type:.*)$/i
@@ -13,7 +13,7 @@ export const CONSOLE_LINE = /^((POST|PUT)\s+\S*_bulk\S*(\s+HTTP\S+)?|#.*|\/\/.*|
 /** With `lines` off, the values may be laid out in any way. */
 export function bulkReader(lines: boolean, context: ReadContext, sink: RecordSink): Reader {
   let waiting: { action: string; line: number } | undefined
-  const feed = new Feed(
+  const splitter = new RecordSplitter(
     { lines, path: [], markedKey: '' },
     context.limit,
     ({ input, start, end, line, flags, damaged }) => {
@@ -45,10 +45,11 @@ export function bulkReader(lines: boolean, context: ReadContext, sink: RecordSin
     },
   )
   return {
-    push: (chunk) => feed.push(chunk),
+    push: (chunk) => splitter.push(chunk),
     end() {
-      feed.end()
-      for (const { path, kinds } of feed.findings.numbers) noteKinds(context.numbers, path, kinds)
+      splitter.end()
+      for (const { path, kinds } of splitter.findings.numbers)
+        noteKinds(context.numbers, path, kinds)
       if (waiting)
         sink.bad({
           line: waiting.line,

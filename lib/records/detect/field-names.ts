@@ -1,5 +1,5 @@
 // Column names that cannot be the names of fields.
-import { HIT_FIELDS } from '../json/envelopes'
+import { HIT_FIELDS } from '../read/hits-and-features'
 
 const RESERVED = /^_(source|field_names|doc_count|tier|meta|nested_path|feature|size)$/
 
