@@ -1,6 +1,6 @@
 import type { ReadOptions, RecordFile } from './records/read-records'
 
-export { ClientBuilder, type ClientConfig } from './client/builder'
+export { ClientBuilder } from './client/builder'
 export type {
   CallOptions,
   FutureCall,
@@ -11,6 +11,7 @@ export type {
   VerboseFutureCall,
 } from './client/call-types'
 export type { Client, PromiseClient } from './client/client'
+export type { ClientConfig } from './client/client-config'
 export type { Handler, HandlerOptions } from './client/handler'
 export type { Helpers } from './client/helpers'
 export type { MockAnswer, MockRequest } from './client/mock-handler'

@@ -1,0 +1,98 @@
+// Puts a client together from the settings that a builder has checked.
+import type { Checks } from '../common/checks'
+import type { Scheduler } from '../futures/scheduler'
+import { HeaderSet } from '../transport/headers'
+import type { Selector } from '../transport/host-pool'
+import { type Address, parseHost } from '../transport/hosts'
+import type { AuthSource } from '../transport/renewable-auth'
+import type { Settings } from '../transport/request'
+import { Sniffer } from '../transport/sniffer'
+import type { Logger } from '../transport/telemetry'
+import { type TlsOptions, tlsSettings } from '../transport/tls'
+import { Transport } from '../transport/transport'
+import { modeOf, withOptions } from './call-options'
+import { type Client, createClient } from './client'
+import { Dispatcher } from './dispatcher'
+import { createHandler, schedulerOf } from './handler'
+
+export interface ClientSetup {
+  addresses?: Address[]
+  scheduler?: Scheduler
+  retries: number
+  /** The last way of signing in that is set holds. */
+  auth: string | AuthSource
+  tls: TlsOptions
+  sniff: boolean
+  selector: Selector
+  logger?: Logger
+  proxy: string
+  compression: boolean
+  bigInt: boolean
+  connectTimeout: number
+  maxResponseSize: number
+  callDefaults?: unknown
+}
+
+const USER_AGENT = `elasticsearch-futures/${require('../../package.json').version}`
+
+export const defaultSetup = (): ClientSetup => ({
+  retries: 3,
+  auth: '',
+  tls: { verification: true },
+  sniff: false,
+  selector: 'roundRobin',
+  proxy: '',
+  compression: false,
+  bigInt: false,
+  connectTimeout: 10_000,
+  maxResponseSize: 100 * 1024 * 1024,
+})
+
+/** The settings of a call that has these options. Throws if they are not valid. */
+export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Checks): Settings {
+  const headers = new Map([['user-agent', USER_AGENT]])
+  if (setup.compression) headers.set('accept-encoding', 'gzip')
+  const base = {
+    ignore: [],
+    requestTimeout: 30_000,
+    timeoutIsDefault: true,
+    deadline: 0,
+    maxRetries: setup.retries,
+    headers: new HeaderSet(headers),
+    auth: undefined,
+    signal: undefined,
+    verbose: false,
+  }
+  return withOptions(base, options, checks)
+}
+
+export function buildClient(setup: ClientSetup, checks: Checks): Client {
+  const { tls, proxy, connectTimeout, maxResponseSize, callDefaults } = setup
+  const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
+  const addresses = setup.addresses ?? [
+    parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200'),
+  ]
+  const urls = addresses.map(({ url }) => url)
+  const isSecure = (url: string) => url.startsWith('https:')
+  if (tls.fingerprint && !urls.every(isSecure)) checks.fail('a CA fingerprint needs https:// hosts')
+  if (tls.fingerprint && isSecure(proxy))
+    checks.fail('a CA fingerprint cannot be used with an HTTPS proxy')
+  const transport = new Transport(scheduler.engine, {
+    addresses,
+    selector: setup.selector,
+    channel: {
+      ...tlsSettings(tls, [proxy, ...urls].some(isSecure)),
+      proxy,
+      connectTimeout,
+      maxResponseSize,
+    },
+    compression: setup.compression,
+    bigInt: setup.bigInt,
+    logger: setup.logger,
+    auth: setup.auth,
+  })
+  const defaults = callSettingsOf(setup, callDefaults, checks)
+  if (setup.sniff) transport.discovery = new Sniffer(transport, defaults)
+  const mode = modeOf(callDefaults, checks) ?? 'blocking'
+  return createClient(new Dispatcher(scheduler, transport, defaults, mode))
+}
