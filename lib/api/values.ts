@@ -1,7 +1,7 @@
 // How parameter values become paths, query strings and bodies.
 import { isArrayBuffer, isDate, isMap, isPromise, isSet, isUint8Array } from 'node:util/types'
 import { Checks, isRecord } from '../common/checks'
-import { messageOf, ParameterError } from '../common/errors'
+import { messageOf, ParameterError, SerializationError } from '../common/errors'
 import { oneLine } from '../common/json'
 import { stringify } from './stringify'
 
@@ -118,6 +118,6 @@ export function serialiseBody(where: string, body: unknown, ndjson: boolean): st
     return ndjson ? `${Array.from(body as unknown[], ndjsonLine).join('\n')}\n` : stringify(body)
   } catch (cause) {
     const reason = messageOf(cause).replace(/\s+/g, ' ')
-    throw new ParameterError(`${where}: the body cannot be written as JSON: ${reason}`)
+    throw new SerializationError(`${where}: the body cannot be written as JSON: ${reason}`)
   }
 }

@@ -36,6 +36,9 @@ export class ParameterError extends ClientError {
   readonly code = 'ESF_PARAMETER'
 }
 
+/** The ParameterError for a body that has no JSON form. */
+export class SerializationError extends ParameterError {}
+
 /** The host could not be reached or trusted, or the connection broke. */
 export class ConnectionError extends ClientError {
   override readonly name = 'ConnectionError'

@@ -2,7 +2,7 @@
 import type { Any } from './options'
 import type { Result } from './result'
 
-export interface ErrorWords {
+export interface ErrorWording {
   base: string
   /** The message of a ResponseError. */
   describe(body: Any): string
@@ -42,7 +42,7 @@ export interface ErrorClasses {
   named(name: string): WithMeta
 }
 
-export function errorClasses({ base, describe }: ErrorWords): ErrorClasses {
+export function errorClasses({ base, describe }: ErrorWording): ErrorClasses {
   const called = <Class extends { prototype: object }>(name: string, made: Class) => {
     Object.defineProperty(made.prototype, 'name', {
       value: name,

@@ -4,6 +4,7 @@ import { ConfigurationError } from '../common/errors'
 import { bulk } from '../ingest/helper/bulk-helper'
 import type { BulkOptions, BulkRun, BulkStats } from '../ingest/helper/bulk-options'
 import { operationsIn } from '../ingest/helper/chosen-operations'
+import { adapterOf } from './client-state'
 import {
   type MsearchHelper,
   type MsearchOptions,
@@ -13,7 +14,6 @@ import {
 } from './msearch'
 import type { Any } from './options'
 import type { RequestOptions, Result } from './result'
-import { coreOf } from './shell'
 
 export interface OnDropDocument<Document = unknown> {
   status: number
@@ -115,7 +115,7 @@ export class SharedHelpers<SearchParams> {
     const client = clientOf(this)
     return msearch(
       (params) => client.msearch(params, { ...requestOptions, meta: true }),
-      coreOf(client).flavour.errors,
+      adapterOf(client).variant.errors,
       options,
     )
   }
@@ -124,7 +124,7 @@ export class SharedHelpers<SearchParams> {
     options: BulkHelperOptions<Document>,
     requestOptions: RequestOptions = {},
   ): BulkRun {
-    const core = coreOf(clientOf(this))
+    const adapter = adapterOf(clientOf(this))
     const { filter_path: _, onDocument, onDrop, onSuccess, onFlush, ...rest } = options
     let lineEnds = 0
     // The official helpers count no line ends.
@@ -150,14 +150,14 @@ export class SharedHelpers<SearchParams> {
       own,
       async (work) => {
         if (typeof onDocument !== 'function')
-          throw new core.flavour.errors.ConfigurationError(
+          throw new adapter.variant.errors.ConfigurationError(
             'bulk helper: the onDocument callback is required',
           )
-        return core.family.dispatcher.runLoad(core.settingsFor(requestOptions), work)
+        return adapter.shared.dispatcher.runLoad(adapter.settingsFor(requestOptions), work)
       },
       true,
     )
-    const helper = run.then(theirs, (error) => Promise.reject(core.translate(error))) as BulkRun
+    const helper = run.then(theirs, (error) => Promise.reject(adapter.translate(error))) as BulkRun
     helper.abort = () => {
       run.abort()
       return helper

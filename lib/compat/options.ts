@@ -58,7 +58,7 @@ export interface SharedOptions extends HandlerOptions {
 }
 
 /** What each entry point makes of its own options. */
-export interface Particulars {
+export interface VariantOptions {
   tls?: ConnectionOptions | null
   compression: boolean
   bigInt?: boolean
@@ -126,11 +126,11 @@ export function callDefaultsOf(
 
 export function dispatcherFor(
   options: SharedOptions,
-  particulars: Particulars,
+  own: VariantOptions,
   authOrder: AuthOrder,
 ): Dispatcher {
   const { cloud, agent, nodeSelector, coalesce, maxQueued } = options
-  const { tls, maxResponseSize } = particulars
+  const { tls, maxResponseSize } = own
   if (options.nodeFilter) refuse('nodeFilter')
   if (
     typeof agent === 'function' ||
@@ -143,9 +143,9 @@ export function dispatcherFor(
   const max_handles =
     options.max_handles ?? (Number.isInteger(sockets) ? Math.min(sockets, 10_000) : undefined)
   const builder = ClientBuilder.create()
-    .setHandler(createHandler({ max_handles, coalesce, maxQueued }, particulars.responder))
-    .setCompression(particulars.compression)
-    .setBigInt(particulars.bigInt ?? false)
+    .setHandler(createHandler({ max_handles, coalesce, maxQueued }, own.responder))
+    .setCompression(own.compression)
+    .setBigInt(own.bigInt ?? false)
     .setMaxResponseSize(Math.min(maxResponseSize ?? LARGEST_RESPONSE, LARGEST_RESPONSE))
     .setSniffOnStart(options.sniffOnStart ?? false)
   const nodes = nodesOf(options)

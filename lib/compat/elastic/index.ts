@@ -4,10 +4,12 @@ import type { EndpointSpec } from '../../api/endpoint'
 import type { ElasticApi } from '../../generated/elastic-methods'
 import { table } from '../../generated/table'
 import type { SearchResponse } from '../../generated/types'
-import { BaseConnection, responderOf } from '../doubles'
-import type { Any, Particulars } from '../options'
-import { attachCore, ConnectionPool, childOptions, coreOf, defineTable, Serializer } from '../shell'
-import { flavour } from './flavour'
+import { defineTable } from '../api-methods'
+import { adapterOf, attachAdapter, childOptions } from '../client-state'
+import { ConnectionPool } from '../connection-pool'
+import { BaseConnection, responderOf } from '../custom-connection'
+import type { Any, VariantOptions } from '../options'
+import { Serializer } from '../serializer'
 import { Helpers } from './helpers'
 import type {
   ClientOptions,
@@ -17,12 +19,13 @@ import type {
   TransportRequestParams,
   TransportResult,
 } from './types'
+import { variant } from './variant'
 
 export type * as estypes from '../../generated/types'
 export type { BulkStats } from '../../ingest/helper/bulk-options'
+export { events } from '../events'
 export type { BulkHelperOptions, OnDropDocument } from '../helpers'
 export type { NodeOptions } from '../options'
-export { events } from '../shell'
 export * as errors from './errors'
 export type * from './types'
 export { BaseConnection, Serializer }
@@ -62,25 +65,25 @@ export class Transport {
     options?: TransportRequestOptions,
   ): Promise<Body>
   request(params: TransportRequestParams, options?: TransportRequestOptions): Promise<unknown> {
-    return coreOf(this[OWNER]).request(params, options)
+    return adapterOf(this[OWNER]).request(params, options)
   }
 }
 export const SniffingTransport = Transport
 
-function particularsOf({
+function variantOptionsOf({
   tls,
   compression,
   cloud,
   serverMode,
   maxResponseSize,
   Connection,
-}: ClientOptions): Particulars {
-  const isDouble = Connection && !/^(Http|Undici)Connection$/.test(Connection.name)
+}: ClientOptions): VariantOptions {
+  const isCustom = Connection && !/^(Http|Undici)Connection$/.test(Connection.name)
   return {
     tls,
     maxResponseSize,
     compression: compression ?? (Boolean(cloud) || serverMode === 'serverless'),
-    responder: isDouble
+    responder: isCustom
       ? responderOf(Connection, (connection, params) => connection.request(params, {}))
       : undefined,
   }
@@ -125,17 +128,17 @@ export class Client {
       given?.serverMode === 'serverless'
         ? { 'elastic-api-version': '2023-10-31', ...given.headers }
         : given?.headers
-    const { name, family } = attachCore(
+    const { name, shared } = attachAdapter(
       this,
       { ...given, headers },
-      flavour,
+      variant,
       Transport,
-      particularsOf,
+      variantOptionsOf,
     )
     this.name = name
-    this.diagnostic = family.events
+    this.diagnostic = shared.events
     this.transport = new Transport(this)
-    this.connectionPool = new ConnectionPool(family.hosts)
+    this.connectionPool = new ConnectionPool(shared.hosts)
     this.helpers = new Helpers(this)
   }
 
@@ -144,7 +147,7 @@ export class Client {
   }
 
   close(): Promise<void> {
-    return coreOf(this).family.dispatcher.closeAsync()
+    return adapterOf(this).shared.dispatcher.closeAsync()
   }
 }
 
@@ -161,5 +164,5 @@ defineTable(
       ...table.indices?.(),
     }),
   },
-  (core, endpoint, values) => core.call(endpoint, values[0], values[1]),
+  (adapter, endpoint, values) => adapter.call(endpoint, values[0], values[1]),
 )

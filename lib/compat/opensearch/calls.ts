@@ -1,6 +1,6 @@
 // A call of OpenSearch's client takes a callback or gives a promise, and can be aborted either way.
 import { nextTick } from '../../common/timers'
-import type { Handle } from '../core'
+import type { CallHandle } from '../call-adapter'
 import type { Any } from '../options'
 import type { RequestOptions } from '../result'
 
@@ -8,10 +8,10 @@ const NO_RESULT = { body: null, statusCode: null, headers: null, warnings: null 
 
 export function callWith(
   values: Any[],
-  start: (params: Any, options: RequestOptions | undefined, handle: Handle) => Promise<unknown>,
+  start: (params: Any, options: RequestOptions | undefined, handle: CallHandle) => Promise<unknown>,
 ): Any {
   const callback = typeof values.at(-1) === 'function' ? values.pop() : undefined
-  const handle: Handle = {}
+  const handle: CallHandle = {}
   const promise: Any = start(values[0] ?? {}, values[1], handle)
   const call = callback ? {} : promise
   call.abort = () => {

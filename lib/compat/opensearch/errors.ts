@@ -1,5 +1,5 @@
 import type { DataError, OfficialError, OfficialResponseError } from '../errors'
-import { classes } from './flavour'
+import { classes } from './variant'
 
 export const OpenSearchClientError = classes.Base
 export type OpenSearchClientError = Error

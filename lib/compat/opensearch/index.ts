@@ -2,12 +2,14 @@
 import type * as API from '../../generated/opensearch'
 import type OpenSearchApi from '../../generated/opensearch/OpenSearchApi'
 import { table } from '../../generated/opensearch-table'
-import { BaseConnection, responderOf } from '../doubles'
+import { defineTable } from '../api-methods'
+import { adapterOf, attachAdapter, childOptions } from '../client-state'
+import { ConnectionPool } from '../connection-pool'
+import { BaseConnection, responderOf } from '../custom-connection'
 import { clientOf, SharedHelpers, withFilter } from '../helpers'
-import type { Any, Particulars } from '../options'
-import { attachCore, ConnectionPool, childOptions, coreOf, defineTable, Serializer } from '../shell'
+import type { Any, VariantOptions } from '../options'
+import { Serializer } from '../serializer'
 import { callWith, inSnakeCase } from './calls'
-import { flavour } from './flavour'
 import type {
   ApiError,
   ApiResponse,
@@ -17,10 +19,11 @@ import type {
   TransportRequestParams,
   TransportRequestPromise,
 } from './types'
+import { variant } from './variant'
 
 export type * as Types from '../../generated/opensearch/_types'
+export { events } from '../events'
 export type { NodeOptions } from '../options'
-export { events } from '../shell'
 export * as errors from './errors'
 export type * from './types'
 export type { API }
@@ -59,7 +62,7 @@ export class Transport {
   ): TransportRequestCallback
   request(...values: unknown[]): unknown {
     return callWith(values, (params, options, handle) =>
-      coreOf(this[OWNER]).request(params, options, handle),
+      adapterOf(this[OWNER]).request(params, options, handle),
     )
   }
 }
@@ -79,7 +82,7 @@ class Helpers extends SharedHelpers<API.Search_Request> {
 
 export type { Helpers }
 
-function askDouble(connection: Any, params: object): Promise<Any> {
+function askConnection(connection: Any, params: object): Promise<Any> {
   return new Promise<Any>((resolve, reject) => {
     connection.request(params, (error: unknown, response: unknown) =>
       error ? reject(error) : resolve(response),
@@ -95,19 +98,21 @@ function askDouble(connection: Any, params: object): Promise<Any> {
   })
 }
 
-function particularsOf({
+function variantOptionsOf({
   ssl,
   compression,
   cloud,
   enableLongNumeralSupport,
   Connection,
-}: ClientOptions): Particulars {
+}: ClientOptions): VariantOptions {
   return {
     tls: ssl,
     compression: Boolean(compression ?? cloud),
     bigInt: enableLongNumeralSupport,
     responder:
-      Connection && Connection !== BaseConnection ? responderOf(Connection, askDouble) : undefined,
+      Connection && Connection !== BaseConnection
+        ? responderOf(Connection, askConnection)
+        : undefined,
   }
 }
 
@@ -146,32 +151,32 @@ export class Client {
   declare [EXTENSIONS]: [string, Extension][]
 
   constructor(options: ClientOptions = {}) {
-    const { name, family } = attachCore(this, options, flavour, Transport, particularsOf)
+    const { name, shared } = attachAdapter(this, options, variant, Transport, variantOptionsOf)
     this.name = name
     this.transport = new Transport(this)
-    this.connectionPool = new ConnectionPool(family.hosts)
+    this.connectionPool = new ConnectionPool(shared.hosts)
     this.helpers = new Helpers(this)
     this.http = httpMethods(this.transport)
     Object.defineProperty(this, EXTENSIONS, { value: [] })
   }
 
   on(event: string, listener: Listener): this {
-    coreOf(this).family.events.on(event, listener)
+    adapterOf(this).shared.events.on(event, listener)
     return this
   }
 
   once(event: string, listener: Listener): this {
-    coreOf(this).family.events.once(event, listener)
+    adapterOf(this).shared.events.once(event, listener)
     return this
   }
 
   off(event: string, listener: Listener): this {
-    coreOf(this).family.events.off(event, listener)
+    adapterOf(this).shared.events.off(event, listener)
     return this
   }
 
   emit(event: string, ...values: unknown[]): boolean {
-    return coreOf(this).family.events.emit(event, ...values)
+    return adapterOf(this).shared.events.emit(event, ...values)
   }
 
   extend(name: string, extension: Extension): void
@@ -186,7 +191,7 @@ export class Client {
     owner[method] = extension({
       makeRequest: this.transport.request.bind(this.transport),
       result,
-      ConfigurationError: flavour.errors.ConfigurationError,
+      ConfigurationError: variant.errors.ConfigurationError,
     })
     this[EXTENSIONS].push([name, extension])
   }
@@ -200,13 +205,13 @@ export class Client {
   close(): Promise<void>
   close(callback: () => void): void
   close(callback?: () => void): Promise<void> {
-    return coreOf(this).family.dispatcher.closeAsync().then(callback)
+    return adapterOf(this).shared.dispatcher.closeAsync().then(callback)
   }
 }
 
-defineTable(Client.prototype, table, (core, endpoint, values) =>
+defineTable(Client.prototype, table, (adapter, endpoint, values) =>
   callWith(values, (params, options, handle) =>
-    core.call(
+    adapter.call(
       endpoint,
       inSnakeCase(params, () => !CORE_NAMESPACE.test(endpoint.name)),
       options,

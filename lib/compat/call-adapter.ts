@@ -1,4 +1,4 @@
-// Takes a call in an official client's shape down the one request path, and dresses its outcome.
+// Sends a call in an official client's shape down the one request path, and gives its result that shape.
 import type { EventEmitter } from 'node:events'
 import { Readable } from 'node:stream'
 import type { Endpoint } from '../api/endpoint'
@@ -6,12 +6,13 @@ import { rawRequest } from '../api/raw-request'
 import { checks, withPairs } from '../api/values'
 import { withOptions } from '../client/call-options'
 import type { Dispatcher } from '../client/dispatcher'
-import { ClientError, ResponseError, ResponseTooLargeError } from '../common/errors'
+import { ClientError, ResponseTooLargeError } from '../common/errors'
 import type { Job } from '../futures/job'
 import { parseHeaders } from '../transport/headers'
 import type { AuthSource } from '../transport/renewable-auth'
 import type { Options, Request, Settings } from '../transport/request'
 import type { AuthOrder } from './auth'
+import { officialError } from './error-translation'
 import type { ErrorClasses } from './errors'
 import {
   type Any,
@@ -24,7 +25,7 @@ import {
 import type { RequestOptions, RequestParams, Result } from './result'
 
 /** What tells the two entry points apart. */
-export interface Flavour {
+export interface ClientVariant {
   name: string
   errors: ErrorClasses
   /** Undefined is ours, which gives way to a wait that the server is asked for. */
@@ -35,31 +36,20 @@ export interface Flavour {
 }
 
 /** What a client shares with its children. */
-export interface Family {
+export interface SharedState {
   dispatcher: Dispatcher
   events: EventEmitter
   hosts: string[]
 }
 
 /** For aborting a call. An AbortController takes longer to make than the call does. */
-export interface Handle {
+export interface CallHandle {
   job?: Job
   aborted?: boolean
 }
 
 const NO_OPTIONS: RequestOptions = Object.freeze({})
 const WARNING = /\d{3} \S+ "(?:[^"\\]|\\.)*"(?: "[^"]*")?/g
-const CLASS_FOR: Record<string, keyof ErrorClasses> = {
-  ESF_CONNECTION: 'ConnectionError',
-  ESF_CERTIFICATE: 'ConnectionError',
-  ESF_CREDENTIALS: 'ConnectionError',
-  ESF_QUEUE_FULL: 'ConnectionError',
-  ESF_TIMEOUT: 'TimeoutError',
-  ESF_ABORTED: 'RequestAbortedError',
-  ESF_RESPONSE_TOO_LARGE: 'RequestAbortedError',
-  ESF_CLOSED: 'NoLivingConnectionsError',
-  ESF_INVALID_RESPONSE: 'DeserializationError',
-}
 
 const isStream = (body: Any) => typeof body?.pipe === 'function'
 
@@ -79,9 +69,9 @@ function withoutSecrets(options: RequestOptions): RequestOptions {
   return { ...options, headers: Object.fromEntries(Object.entries(options.headers).map(hidden)) }
 }
 
-export class Core {
-  readonly flavour: Flavour
-  readonly family: Family
+export class CallAdapter {
+  readonly variant: ClientVariant
+  readonly shared: SharedState
   readonly #options: SharedOptions
   readonly #settings: Settings
   readonly #connections = new Map<string, ConnectionInfo>()
@@ -91,22 +81,22 @@ export class Core {
 
   /** `auth` is a child's own. */
   constructor(
-    flavour: Flavour,
-    family: Family,
+    variant: ClientVariant,
+    shared: SharedState,
     options: SharedOptions,
     auth?: string | AuthSource,
   ) {
-    this.flavour = flavour
-    this.family = family
+    this.variant = variant
+    this.shared = shared
     this.#options = options
-    this.#settings = family.dispatcher.settingsWith(
-      callDefaultsOf(options, flavour.defaultTimeout),
+    this.#settings = shared.dispatcher.settingsWith(
+      callDefaultsOf(options, variant.defaultTimeout),
       auth,
     )
   }
 
   get name(): string | symbol {
-    return this.#options.name ?? this.flavour.name
+    return this.#options.name ?? this.variant.name
   }
 
   get options(): SharedOptions {
@@ -117,7 +107,7 @@ export class Core {
     endpoint: Endpoint,
     params: Any,
     options?: RequestOptions | null,
-    handle?: Handle,
+    handle?: CallHandle,
   ): Promise<Any> {
     const streamed = params?.body ?? params?.operations
     if (!isStream(streamed))
@@ -130,7 +120,7 @@ export class Core {
   request(
     { method, path, querystring, body, bulkBody }: RequestParams,
     options?: RequestOptions | null,
-    handle?: Handle,
+    handle?: CallHandle,
   ): Promise<Any> {
     const content = body ?? bulkBody
     if (isStream(content))
@@ -158,22 +148,8 @@ export class Core {
   /** One of our errors in the official client's shape. Any other is returned as it is. */
   translate(error: unknown, given?: Result): unknown {
     if (!(error instanceof ClientError)) return error
-    const { errors } = this.flavour
     const result = given ?? this.#resultFor({ method: '', path: '' }, NO_OPTIONS)
-    const { outcomeUnknown } = error
-    if (error instanceof ResponseError) {
-      Object.assign(result, { body: error.body, statusCode: error.status, headers: error.headers })
-      return Object.assign(new errors.ResponseError(result), outcomeUnknown && { outcomeUnknown })
-    }
-    result.meta.aborted = error.code === 'ESF_ABORTED'
-    const name =
-      CLASS_FOR[error.code] ??
-      (error.message.includes('written as JSON') ? 'SerializationError' : 'ConfigurationError')
-    const made = new (errors[name] as ErrorClasses['ConnectionError'])(error.message, result)
-    return Object.assign(
-      Object.defineProperty(made, 'cause', { value: error, writable: true }),
-      outcomeUnknown && { outcomeUnknown },
-    )
+    return officialError(error, this.variant.errors, result)
   }
 
   #ownOptions({
@@ -197,8 +173,8 @@ export class Core {
     }
   }
 
-  #send(build: () => Request, options: RequestOptions, handle?: Handle): Promise<Any> {
-    const { events, dispatcher } = this.family
+  #send(build: () => Request, options: RequestOptions, handle?: CallHandle): Promise<Any> {
+    const { events, dispatcher } = this.shared
     let result: Result | undefined
     try {
       const request = build()
@@ -243,7 +219,7 @@ export class Core {
     options: RequestOptions,
     result: Result,
   ): Promise<unknown> {
-    const { events } = this.family
+    const { events } = this.shared
     let value: unknown
     try {
       value = await job.promise(() => this.#outcome(job, params, options, result))
@@ -258,7 +234,7 @@ export class Core {
 
   #outcome(job: Job, params: RequestParams, options: RequestOptions, announced?: Result): unknown {
     const { reply } = job
-    const givesResult = this.flavour.alwaysMeta || options.meta === true
+    const givesResult = this.variant.alwaysMeta || options.meta === true
     const describe = (body?: unknown) => {
       const result = announced ?? this.#resultFor(params, options)
       const answered = reply && !reply.failure
@@ -320,7 +296,7 @@ export class Core {
             : (options.context ?? context ?? null),
         name: this.name,
         request: { params, options: withoutSecrets(options), id },
-        connection: this.#connectionTo(this.family.hosts[0] as string),
+        connection: this.#connectionTo(this.shared.hosts[0] as string),
         attempts: 0,
         aborted: false,
       },

@@ -1,4 +1,4 @@
-import type { Flavour } from '../core'
+import type { ClientVariant } from '../call-adapter'
 import { errorClasses } from '../errors'
 import type { Any } from '../options'
 
@@ -20,7 +20,7 @@ function describe(body: Any): string {
 }
 
 export const classes = errorClasses({ base: 'ElasticsearchClientError', describe })
-export const flavour: Flavour = {
+export const variant: ClientVariant = {
   name: 'elasticsearch-js',
   errors: classes,
   defaultTimeout: 0,

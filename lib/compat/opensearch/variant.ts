@@ -1,4 +1,4 @@
-import type { Flavour } from '../core'
+import type { ClientVariant } from '../call-adapter'
 import { errorClasses } from '../errors'
 import type { Any } from '../options'
 
@@ -13,7 +13,7 @@ export const classes = errorClasses({ base: 'OpenSearchClientError', describe })
 classes.ResponseError.prototype.toString = function (this: { body: unknown }) {
   return JSON.stringify(this.body)
 }
-export const flavour: Flavour = {
+export const variant: ClientVariant = {
   name: 'opensearch-js',
   errors: classes,
   defaultTimeout: undefined,
