@@ -148,8 +148,11 @@ void Transfer::applyHeaders() {
 
 // No exception may unwind through libcurl: a callback fails by returning a short count.
 std::size_t Transfer::onHeader(char* data, std::size_t /*size*/, std::size_t count, void* self) {
+  auto& transfer = *static_cast<Transfer*>(self);
+  // What a stale connection holds is the server's goodbye, and no reply to this request.
+  if (transfer.sends_ == 0 && transfer.metStaleConnection_ && !transfer.connectsAfresh_) return 0;
   try {
-    static_cast<Transfer*>(self)->head_.addLine({data, count});
+    transfer.head_.addLine({data, count});
     return count;
   } catch (const std::exception&) {
     return 0;

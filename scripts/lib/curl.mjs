@@ -35,6 +35,13 @@ const PATCHES = [
     if(result == CURLE_SEND_ERROR && CURL_REQ_WANT_RECV(data))
       (void)sendrecv_dl(data, k);`,
   },
+  // The same, where the close comes while the first part of the upload is being sent.
+  {
+    file: 'lib/request.c',
+    before: '    return Curl_req_send_more(data);',
+    after: `    result = Curl_req_send_more(data);
+    return result == CURLE_SEND_ERROR ? CURLE_OK : result;`,
+  },
 ]
 
 /** @param {string} folder */

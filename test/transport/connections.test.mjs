@@ -56,16 +56,26 @@ async function listening({ together = 1, headers } = {}) {
 
 const write = (client) => client.promises.index({ index: 'a', body: {} })
 
-test('idle connections that the server has closed cost no write, and rest no host', async () => {
-  const server = await listening({ together: 10 })
-  const warnings = []
-  const client = connect(server, { retries: 0, logger: { warn: (line) => warnings.push(line) } })
-  await Promise.all(times(10, () => write(client)))
-  server.together = 1
-  await Promise.all(server.sockets.map((socket) => once(socket.destroy(), 'close')))
-  expect(await write(client)).toEqual({})
-  expect(warnings).toEqual([])
-})
+test.each(['', 'HTTP/1.1 408 Timeout\r\ncontent-length: 0\r\n\r\n'])(
+  'idle connections that the server has closed with %j cost no write, and rest no host',
+  async (goodbye) => {
+    const server = await listening({ together: 10 })
+    const warnings = []
+    const client = connect(server, { retries: 0, logger: { warn: (line) => warnings.push(line) } })
+    await Promise.all(times(10, () => write(client)))
+    server.together = 1
+    await Promise.all(
+      server.sockets.map((socket) =>
+        once(
+          socket.end(goodbye, () => socket.destroy()),
+          'close',
+        ),
+      ),
+    )
+    expect(await write(client)).toEqual({})
+    expect(warnings).toEqual([])
+  },
+)
 
 test("a connection is not used again near the end of the server's Keep-Alive", async () => {
   const server = await listening({ headers: { 'keep-alive': 'timeout=2' } })
