@@ -58,6 +58,7 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
     timeoutIsDefault: true,
     deadline: 0,
     maxRetries: setup.retries,
+    maxResponseSize: setup.maxResponseSize,
     headers: new HeaderSet(headers),
     auth: undefined,
     signal: undefined,
@@ -67,7 +68,7 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
 }
 
 export function buildClient(setup: ClientSetup, checks: Checks): Client {
-  const { tls, proxy, connectTimeout, maxResponseSize, callDefaults } = setup
+  const { tls, proxy, connectTimeout, callDefaults } = setup
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
   const addresses = setup.addresses ?? [
     parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200'),
@@ -84,7 +85,6 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
       ...tlsSettings(tls, [proxy, ...urls].some(isSecure)),
       proxy,
       connectTimeout,
-      maxResponseSize,
     },
     compression: setup.compression,
     bigInt: setup.bigInt,

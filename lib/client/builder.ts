@@ -3,6 +3,7 @@ import { ConfigurationError } from '../common/errors'
 import type { Selector } from '../transport/host-pool'
 import { basicAuthorization, parseCloudId, parseHost, parseProxy } from '../transport/hosts'
 import type { AuthSource, AwsSigning, BearerToken } from '../transport/renewable-auth'
+import { LARGEST_RESPONSE } from '../transport/request'
 import type { Logger } from '../transport/telemetry'
 import { readCertificates, readPem } from '../transport/tls'
 import { buildClient, callSettingsOf, defaultSetup } from './build-client'
@@ -15,8 +16,6 @@ import type { Mock } from './mock-handler'
 
 const checks: Checks = new Checks(ConfigurationError)
 
-/** Below the longest string that V8 can make, which a JSON reply has to become. */
-const LARGEST_RESPONSE = 500 * 1024 * 1024
 const SELECTORS = ['roundRobin', 'random', 'sticky'] as const
 const renewableAuth = (): typeof import('../transport/renewable-auth') =>
   require('../transport/renewable-auth')

@@ -1,7 +1,7 @@
 import { type Checks, LONGEST_TIME } from '../common/checks'
 import { unknownName } from '../common/text'
 import type { Mode } from '../futures/job'
-import type { Settings } from '../transport/request'
+import { LARGEST_RESPONSE, type Settings } from '../transport/request'
 
 const KEYS = [
   'future',
@@ -9,6 +9,7 @@ const KEYS = [
   'requestTimeout',
   'deadline',
   'maxRetries',
+  'maxResponseSize',
   'headers',
   'opaqueId',
   'signal',
@@ -52,6 +53,8 @@ function changeFor(
       return { deadline: checks.integer(key, value, 0) }
     case 'maxRetries':
       return { maxRetries: checks.integer(key, value, 0, MOST_RETRIES) }
+    case 'maxResponseSize':
+      return { maxResponseSize: checks.integer(key, value, 1, LARGEST_RESPONSE) }
     case 'headers':
       return { headers: headers.with(value, checks) }
     case 'opaqueId':

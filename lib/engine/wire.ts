@@ -26,9 +26,10 @@ export interface Attempt {
   delay: number
   /** The id of its AWS signer, or 0. */
   signer: number
+  maxResponseSize: number
 }
 
-const REQUEST_HEADER = 36
+const REQUEST_HEADER = 40
 const REPLY_HEADER = 24
 const INITIAL_CAPACITY = 64 * 1024
 const KEPT_CAPACITY = 16 * 1024 * 1024
@@ -60,6 +61,7 @@ export class RequestBatch {
     view.setUint32(start + 24, headers.length, true)
     view.setUint32(start + 28, bodySize, true)
     view.setUint32(start + 32, attempt.signer, true)
+    view.setUint32(start + 36, attempt.maxResponseSize, true)
     this.length = bodyStart + bodySize
     this.count++
   }
@@ -176,6 +178,7 @@ export function unpackRequests(batch: Buffer) {
       id: word(0),
       method: METHODS[batch.readUInt16LE(start + 8)] as Method,
       timeout: word(12),
+      maxResponseSize: word(36),
       url: batch.toString('latin1', start + REQUEST_HEADER, headersAt),
       headers: batch.toString('latin1', headersAt, bodyAt),
       body: at > bodyAt ? batch.toString('utf8', bodyAt, at) : undefined,

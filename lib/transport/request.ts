@@ -8,6 +8,9 @@ import type { HeaderSet } from './headers'
  */
 export type Effect = 'read' | 'idempotent' | 'cursor' | 'write' | 'stepwise'
 
+/** Below the longest string that V8 can make, which a JSON reply has to become. */
+export const LARGEST_RESPONSE = 500 * 1024 * 1024
+
 /** A request, fully serialised and not yet bound to a host. */
 export interface Request {
   /** The endpoint, such as `indices.create`. */
@@ -42,6 +45,8 @@ export interface Options {
   deadline?: number
   /** Replaces the client's `setRetries` for this call. */
   maxRetries?: number
+  /** Replaces the client's `setMaxResponseSize` for this call. */
+  maxResponseSize?: number
   headers?: Record<string, string | number | readonly string[] | undefined>
   /** Sent as the X-Opaque-Id header. */
   opaqueId?: string
@@ -57,6 +62,7 @@ export interface Settings {
   /** For the call as a whole. 0 means none. */
   readonly deadline: number
   readonly maxRetries: number
+  readonly maxResponseSize: number
   readonly headers: HeaderSet
   /** A child client's own credentials. */
   readonly auth: Auth | undefined

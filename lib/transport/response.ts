@@ -177,7 +177,7 @@ export function errorFor(reply: Reply, context: ReplyContext, item?: unknown): C
     }
     case Failure.TooLarge:
       return new ResponseTooLargeError(
-        `The reply to ${place(context)} is larger than the limit of ${context.transport.maxResponseSize} bytes; setMaxResponseSize changes it`,
+        `The reply to ${place(context)} is larger than the limit of ${context.settings.maxResponseSize} bytes; setMaxResponseSize or the option maxResponseSize changes it`,
         details,
       )
     case Failure.Truncated:

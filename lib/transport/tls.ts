@@ -94,7 +94,7 @@ function checkIdentity(cert: string, key: string, passphrase: string): void {
 export function tlsSettings(
   options: TlsOptions,
   usesTls: boolean,
-): Omit<ChannelSettings, 'proxy' | 'connectTimeout' | 'maxResponseSize'> {
+): Omit<ChannelSettings, 'proxy' | 'connectTimeout'> {
   const {
     verification,
     certificate = '',

@@ -78,10 +78,6 @@ export class Transport implements IdleClient {
     return auth
   }
 
-  get maxResponseSize(): number {
-    return this.#options.channel.maxResponseSize
-  }
-
   /** Starts one attempt and returns its id. */
   send(outgoing: Outgoing, host: Host, delay: number): number {
     const { request, settings, auth, traceLines } = outgoing
@@ -95,6 +91,7 @@ export class Transport implements IdleClient {
       compress: this.#options.compression && !settings.headers.setsContentEncoding,
       timeout: settings.requestTimeout,
       delay,
+      maxResponseSize: settings.maxResponseSize,
       signer: typeof auth === 'string' ? 0 : this.#signerFor(auth),
     })
     this.#attempts++

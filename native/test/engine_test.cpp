@@ -22,16 +22,15 @@ struct Outcome {
 class EngineTest : public ::testing::Test {
  protected:
   void start(std::size_t maxHandles) {
-    engine = std::make_unique<Engine>(maxHandles, [this] { ++rings; });
-    ChannelSettings settings;
-    settings.maxReplySize = 100;
-    engine->openChannel(1, settings);
+    engine = std::make_unique<Engine>(maxHandles, [this] { ++notices; });
+    engine->openChannel(1, {});
   }
 
   Request request(std::uint32_t id, const std::string& path) const {
     Request made;
     made.id = id;
     made.channel = 1;
+    made.maxReplySize = 100;
     made.url = server.url + path;
     made.submitted = Clock::now();
     return made;
@@ -65,7 +64,7 @@ class EngineTest : public ::testing::Test {
   }
 
   TestServer server;
-  std::atomic<int> rings{0};
+  std::atomic<int> notices{0};
   std::unique_ptr<Engine> engine;
   std::map<std::uint32_t, Outcome> outcomes;
 };
@@ -137,7 +136,7 @@ TEST_F(EngineTest, StoppingSettlesEverythingAndRefusesMore) {
   engine->submit({request(1, "/hang"), request(2, "/queued")});
   awaitRequests(1);
   engine->stop();
-  EXPECT_GT(rings, 0);
+  EXPECT_GT(notices, 0);
   collect(2);
   EXPECT_THROW(engine->submit({request(3, "/")}), std::logic_error);
 }

@@ -23,7 +23,6 @@ struct ChannelSettings {
   std::string serverName;  // What an HTTPS server is called, whatever its URL says.
   std::string proxy;
   std::chrono::milliseconds connectTimeout{0};
-  std::size_t maxReplySize = 0;
 };
 
 // One client's connections and their settings. Channels share no pool, because libcurl cannot see
@@ -44,7 +43,6 @@ class Channel {
   AwsSigner& signer(std::uint32_t id) { return signers_.at(id); }
 
   const std::string& serverName() const { return settings_.serverName; }
-  std::size_t maxReplySize() const { return settings_.maxReplySize; }
 
  private:
   ChannelSettings settings_;

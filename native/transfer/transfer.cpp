@@ -30,10 +30,7 @@ bool isCertificateAlert(std::string_view message) {
 }  // namespace
 
 Transfer::Transfer(Channel& channel)
-    : channel_(channel),
-      pool_(channel.poolWithRoom()),
-      maxReplySize_(channel.maxReplySize()),
-      easy_(channel.newHandle()) {
+    : channel_(channel), pool_(channel.poolWithRoom()), easy_(channel.newHandle()) {
   setOption(handle(), CURLOPT_PRIVATE, this);
   setOption(handle(), CURLOPT_ERRORBUFFER, error_.data());
   setOption(handle(), CURLOPT_HEADERFUNCTION, &Transfer::onHeader);
@@ -162,7 +159,9 @@ std::size_t Transfer::onHeader(char* data, std::size_t /*size*/, std::size_t cou
 std::size_t Transfer::onBody(char* data, std::size_t /*size*/, std::size_t count, void* self) {
   auto& transfer = *static_cast<Transfer*>(self);
   try {
-    return transfer.body_.append({data, count}, transfer.head_, transfer.maxReplySize_) ? count : 0;
+    return transfer.body_.append({data, count}, transfer.head_, transfer.request_.maxReplySize)
+               ? count
+               : 0;
   } catch (const std::exception&) {
     return 0;
   }

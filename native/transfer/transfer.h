@@ -56,7 +56,6 @@ class Transfer {
 
   Channel& channel_;
   ConnectionPool& pool_;
-  const std::size_t maxReplySize_;
   Request request_;
   Clock::time_point started_;
   Clock::time_point finished_;

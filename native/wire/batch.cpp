@@ -19,8 +19,9 @@ struct RequestHeader {
   std::uint32_t headersSize;
   std::uint32_t bodySize;
   std::uint32_t signer;
+  std::uint32_t maxReplySize;
 };
-static_assert(sizeof(RequestHeader) == 36);
+static_assert(sizeof(RequestHeader) == 40);
 
 struct ReplyHeader {
   std::uint32_t id;
@@ -69,6 +70,7 @@ std::vector<Request> unpackRequests(std::string_view batch) {
     request.id = header.id;
     request.channel = header.channel;
     request.signer = header.signer;
+    request.maxReplySize = header.maxReplySize;
     request.method = static_cast<Method>(header.method);
     request.compress = header.compress != 0;
     request.timeout = std::chrono::milliseconds(header.timeoutMs);

@@ -28,6 +28,7 @@ struct Request {
   std::uint32_t id = 0;
   std::uint32_t channel = 0;
   std::uint32_t signer = 0;  // Zero means that it is not signed.
+  std::uint32_t maxReplySize = 0;
   Method method = Method::Get;
   bool compress = false;
   std::chrono::milliseconds timeout{0};  // Zero means none.

@@ -29,6 +29,7 @@ function fits({ first, kind, sharedQuery, index }: Group, job: Job, part: Part):
     first.settings.auth === job.settings.auth &&
     first.transport === job.transport &&
     first.settings.requestTimeout === job.settings.requestTimeout &&
+    first.settings.maxResponseSize === job.settings.maxResponseSize &&
     first.settings.headers.equals(job.settings.headers)
   )
 }
