@@ -17,7 +17,6 @@ export interface ChannelSettings {
   serverName: string
   proxy: string
   connectTimeout: number
-  maxResponseSize: number
 }
 
 /** What a request is signed with. '' means that there is no session token. */
@@ -52,6 +51,10 @@ export interface NativeEngine {
 interface Addon {
   NativeEngine: new (maxHandles: number, onReplies: () => void, resource: object) => NativeEngine
   Splitter: new (options: JsonSplitOptions | TableSplitOptions) => NativeSplitter
+  /** Overwrites a search's reply with dump lines; see native/records/hit_lines.h. */
+  hitLines(
+    reply: Buffer,
+  ): { envelope: string; size: number; count: number; withoutSource: number } | undefined
   /** As a JSON array. Undefined if a number is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }

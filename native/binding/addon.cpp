@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "binding/event_loop_notifier.h"
+#include "binding/hits.h"
 #include "binding/numbers.h"
 #include "binding/splitter.h"
 #include "engine/engine.h"
@@ -29,7 +30,6 @@ ChannelSettings toSettings(const Napi::Object& object) {
   settings.serverName = text("serverName");
   settings.proxy = text("proxy");
   settings.connectTimeout = std::chrono::milliseconds(toUint32(object.Get("connectTimeout")));
-  settings.maxReplySize = toUint32(object.Get("maxResponseSize"));
   return settings;
 }
 
@@ -164,6 +164,7 @@ Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("NativeEngine", NativeEngine::define(env));
   exports.Set("numberList", defineNumberList(env));
   exports.Set("Splitter", defineSplitter(env));
+  exports.Set("hitLines", defineHitLines(env));
   return exports;
 }
 

@@ -2,6 +2,7 @@
 #include <cstdlib>
 #include <stdexcept>
 
+#include "records/hit_lines.h"
 #include "test/split_in_pieces.h"
 #include "transfer/response_head.h"
 #include "wire/batch.h"
@@ -14,12 +15,17 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     };
     if (split(std::size_t{data[1]} + 1) != split(size)) std::abort();
   }
+  const std::string reply =
+      R"({"hits":{"hits":[{"_index":"a","_id":"1","_source":)" + std::string(input);
+  std::vector<char> exact(reply.begin(), reply.end());
+  const auto lines = esf::writeHitLines(exact.data(), exact.size());
+  if (lines && lines->size > exact.size()) std::abort();
   esf::ResponseHead head;
   head.addLine(input);
   try {
     std::size_t accounted = 0;
     for (const esf::Request& request : esf::unpackRequests(input)) {
-      accounted += 36 + request.url.size() + request.headers.size() + request.body.size();
+      accounted += 40 + request.url.size() + request.headers.size() + request.body.size();
     }
     if (accounted != size) std::abort();
   } catch (const std::invalid_argument&) {

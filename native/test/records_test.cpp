@@ -2,6 +2,7 @@
 
 #include <random>
 
+#include "records/hit_lines.h"
 #include "records/number_list.h"
 #include "test/split_in_pieces.h"
 
@@ -21,6 +22,25 @@ TEST(Splitters, JunkIsSplitAlikeWhereverTheChunksEnd) {
     ASSERT_EQ(recordsOf(text, choice, 1 + random() % 7), recordsOf(text, choice, 1000))
         << choice << " " << text;
   }
+}
+
+TEST(HitLines, AReplyThatIsCutAnywhereIsRefused) {
+  const std::string reply =
+      R"({"hits":{"hits":[{"_index":"a","_id":"1","_source":{"t":"\"}" /* ] */,)"
+      "\n"
+      R"("n":1.10},"_routing":"r"},{"_id":"2","_index":"a","_source":{}}]},"took":1})";
+  for (std::size_t size = 0; size < reply.size(); ++size) {
+    std::vector<char> start(reply.data(), reply.data() + size);
+    ASSERT_FALSE(writeHitLines(start.data(), size)) << size;
+  }
+  std::string whole = reply;
+  const HitLines lines = writeHitLines(whole.data(), whole.size()).value_or(HitLines());
+  EXPECT_EQ(lines.envelope, R"({"hits":{"hits":[]},"took":1})");
+  EXPECT_EQ(whole.substr(0, lines.size),
+            R"({"_index":"a","_id":"1","_routing":"r","_source":{"t":"\"}" ,"n":1.10}})"
+            "\n"
+            R"({"_index":"a","_id":"2","_source":{}})"
+            "\n");
 }
 
 TEST(NumberList, TheLongestNumbersFit) {

@@ -1,0 +1,24 @@
+#include "binding/hits.h"
+
+#include "records/hit_lines.h"
+
+namespace esf {
+namespace {
+
+Napi::Value hitLines(const Napi::CallbackInfo& info) {
+  const auto reply = info[0].As<Napi::Buffer<char>>();
+  const std::optional<HitLines> lines = writeHitLines(reply.Data(), reply.Length());
+  if (!lines) return info.Env().Undefined();
+  auto result = Napi::Object::New(info.Env());
+  result.Set("envelope", lines->envelope);
+  result.Set("size", lines->size);
+  result.Set("count", lines->count);
+  result.Set("withoutSource", lines->withoutSource);
+  return result;
+}
+
+}  // namespace
+
+Napi::Function defineHitLines(Napi::Env env) { return Napi::Function::New<hitLines>(env); }
+
+}  // namespace esf

@@ -1,0 +1,21 @@
+// Rewrites the reply to a search as the lines of a dump, without parsing any document.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+
+namespace esf {
+
+struct HitLines {
+  std::string envelope;  // The reply, with an empty list in place of its hits.
+  std::size_t size = 0;  // Of the lines.
+  std::size_t count = 0;
+  std::size_t withoutSource = 0;  // These have no line.
+};
+
+// The lines overwrite the start of `reply`. Each has a hit's _index, _id, any _routing, and its
+// _source less line breaks and comments. Returns nothing for a reply that is not whole.
+std::optional<HitLines> writeHitLines(char* reply, std::size_t size);
+
+}  // namespace esf
