@@ -5,7 +5,9 @@ import { main, root, SetupError } from './lib/system.mjs'
 
 /** From the top down. What is generated has no code of its own, and serves all. */
 const LAYERS =
-  'cli load compat client ingest indices records api futures transport engine common'.split(' ')
+  'cli copy dump load compat client ingest export indices records api futures transport engine common'.split(
+    ' ',
+  )
 
 /** @param {string} file */
 const rankOf = (file) => LAYERS.indexOf(file.split('/')[0])

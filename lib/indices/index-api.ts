@@ -34,6 +34,24 @@ export class IndexApi {
     return this.send('HEAD', '').then(Boolean, () => undefined)
   }
 
+  /** The concrete indices behind the name, and whether it is a data stream. A user who may only write is told nothing. */
+  async resolve(): Promise<{ indices: string[]; isDataStream: boolean }> {
+    type Entry = { name: string; indices?: string[]; backing_indices?: string[] }
+    const request = rawRequest.request({ path: `/_resolve/index/${encodeURIComponent(this.name)}` })
+    const reply = await this.requester.send(request, this.requester.settings).catch((error) => {
+      if (error instanceof ResponseError && error.status < 500 && error.status !== 429) return {}
+      throw error
+    })
+    const { indices = [], aliases = [], data_streams = [] } = reply as Record<string, Entry[]>
+    const behind = [...aliases, ...data_streams].flatMap(
+      (one) => one.indices ?? one.backing_indices ?? [],
+    )
+    return {
+      indices: [...indices.map(({ name }) => name), ...behind],
+      isDataStream: data_streams.length > 0 || behind.some((name) => name.startsWith('.ds-')),
+    }
+  }
+
   /** Returns false if there is an index, an alias or a data stream of that name already. */
   async create(definition: object): Promise<boolean> {
     try {
