@@ -1,0 +1,76 @@
+// Reads the reply to a search as a page of hits, and refuses one that is not complete.
+import { InvalidResponseError } from '../common/errors'
+import { loadAddon } from '../engine/addon'
+import type { SearchHit, SearchResponse } from '../generated/types'
+import { describeServerError } from '../transport/response'
+
+export interface SearchPage<Hits> {
+  /** All but the hits. */
+  reply: SearchResponse
+  hits: Hits
+  count: number
+  bytes: number
+  lacksSource?: boolean
+}
+
+export interface PageFormat<Hits> {
+  none: Hits
+  /** Throws for a body that is not the whole reply to a search. */
+  parse(body: Buffer): SearchPage<Hits>
+}
+
+/** The lines of a dump. No document becomes an object or a string. */
+export const AS_LINES: PageFormat<Buffer> = {
+  none: Buffer.alloc(0),
+  parse(body) {
+    const lines = loadAddon().hitLines(body)
+    if (!lines) throw new Error('it is not the reply to a search')
+    const { envelope, size, count, withoutSource } = lines
+    const reply = JSON.parse(envelope)
+    return {
+      reply,
+      hits: body.subarray(0, size),
+      count,
+      bytes: body.length,
+      lacksSource: withoutSource > 0,
+    }
+  },
+}
+
+export const asObjects = <Document>(
+  parseJson: (text: string) => unknown,
+): PageFormat<SearchHit<Document>[]> => ({
+  none: [],
+  parse(body) {
+    const reply = parseJson(body.toString()) as SearchResponse<Document>
+    const { hits } = reply.hits
+    return { reply, hits, count: hits.length, bytes: body.length }
+  },
+})
+
+/** The server answered, but for only a part of what was asked. */
+export class IncompleteError extends InvalidResponseError {
+  constructor(what: string, cause?: unknown) {
+    super(`${what}, so hits are missing${cause ? `: ${describeServerError(cause)}` : ''}`)
+  }
+}
+
+export function checkComplete(reply: Partial<SearchResponse>): void {
+  const { _shards: shards, _clusters: clusters, timed_out } = reply
+  if (timed_out) throw new IncompleteError('the search timed out on some shards')
+  // Skipped shards, which had nothing to match, are counted among the successful ones.
+  const lost = shards ? shards.failed || shards.total - shards.successful : 0
+  if (shards && lost > 0)
+    throw new IncompleteError(
+      `${lost} of ${shards.total} shards failed`,
+      shards.failures?.[0]?.reason,
+    )
+  // A skipped cluster is one that could not be reached.
+  if (clusters && clusters.successful < clusters.total) {
+    const [failure] = Object.values(clusters.details ?? {}).flatMap(
+      ({ failures }) => failures ?? [],
+    )
+    const count = `${clusters.total - clusters.successful} of ${clusters.total}`
+    throw new IncompleteError(`${count} clusters did not answer in full`, failure?.reason)
+  }
+}
