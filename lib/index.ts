@@ -1,3 +1,6 @@
+import { requesterOf } from './client/client'
+import { ConfigurationError } from './common/errors'
+import type { IndexDocuments, ReadIndexOptions } from './export/index-documents'
 import type { ReadOptions, RecordFile } from './records/read-records'
 
 export { ClientBuilder } from './client/builder'
@@ -44,7 +47,7 @@ export type { AwsCredentials, AwsSigning, BearerToken } from './transport/renewa
 export type { Options } from './transport/request'
 export type { RawResponse } from './transport/response'
 export type { AttemptEvent, Logger } from './transport/telemetry'
-export type { ReadOptions, RecordFile }
+export type { IndexDocuments, ReadIndexOptions, ReadOptions, RecordFile }
 
 /** The records of a file in any format that `esf load` reads: a `datasource`, or an async iterable. */
 export function readRecords<Document = Record<string, unknown>>(
@@ -54,4 +57,16 @@ export function readRecords<Document = Record<string, unknown>>(
   // The readers are loaded only by programs that use them.
   const readers = require('./records/read-records') as typeof import('./records/read-records')
   return new readers.RecordFile(path, options)
+}
+
+/** The documents of an index, with their ids and routing: a `datasource`, or an async iterable. */
+export function readIndex<Document = Record<string, unknown>>(
+  client: object,
+  options: ReadIndexOptions,
+): IndexDocuments<Document> {
+  const requester = requesterOf(client)
+  if (!requester)
+    throw new ConfigurationError('readIndex needs a client of this package as its first argument')
+  const reader = require('./export/index-documents') as typeof import('./export/index-documents')
+  return new reader.IndexDocuments(requester, options)
 }

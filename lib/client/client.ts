@@ -1,5 +1,6 @@
 import { defineApi, defineLazy, defineMembers, type Invoke } from '../api/methods'
 import type { BlockingApi, PromiseApi } from '../generated/methods'
+import type { Requester } from '../transport/request'
 import type {
   FutureArray,
   FutureCall,
@@ -62,6 +63,16 @@ const dispatchers = new WeakMap<object, Dispatcher>()
 /** @internal */
 export const dispatcherOf = (client: object) => dispatchers.get(client) as Dispatcher
 
+const requesters = new WeakMap<object, () => Requester>()
+
+/** @internal Lets readIndex take a client of any shape. */
+export function registerClient(client: object, requester: () => Requester): void {
+  requesters.set(client, requester)
+}
+
+/** @internal */
+export const requesterOf = (client: object) => requesters.get(client)?.()
+
 /** Only a name to print. */
 const NAMED = { Client: class Client {}, PromiseClient: class PromiseClient {} }
 
@@ -72,6 +83,7 @@ function newClient(
   members: object,
 ): object {
   const client = new NAMED[name]()
+  registerClient(client, () => dispatcher.requesterFor(undefined))
   defineApi(client, invoke)
   defineMembers(client, Object.entries(members))
   defineLazy(client, 'helpers', () =>

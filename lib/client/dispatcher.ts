@@ -64,8 +64,8 @@ export class Dispatcher {
   }
 
   /** Helpers must see every failure and plain bodies, whatever the client's defaults. */
-  requesterFor(options: unknown): Requester {
-    return this.#requester(this.settingsWith(options), (name) => this.#checkOpen(name))
+  requesterFor(options: unknown, settings = this.settingsWith(options)): Requester {
+    return this.#requester(settings, (name) => this.#checkOpen(name))
   }
 
   /** Runs work that closing the client does not cut short. */
@@ -120,6 +120,7 @@ export class Dispatcher {
       settings: { ...given, ignore: [], verbose: false },
       isServerless: renewableIn(given.auth ?? this.#transport.auth)?.isServerless ?? false,
       compresses: this.#transport.compresses,
+      parseJson: this.#transport.parseJson,
       send: async (request, settings) => {
         beforeSend(request.name)
         return this.#start(request, settings, 'promise').promise()

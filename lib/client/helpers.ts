@@ -11,7 +11,11 @@ export interface Helpers {
   bulk<Document = unknown>(options: BulkOptions<Document>, callOptions?: Options): BulkRun
   /** All hits of a search. It fails rather than skip any. */
   scan<Document = unknown>(
-    params: SearchRequest & { client?: Options },
+    params: SearchRequest & {
+      client?: Options
+      /** Read up to this many shards at once. The hits then come in no order. */
+      slices?: number
+    },
   ): AsyncGenerator<SearchHit<Document>, void, undefined>
 }
 

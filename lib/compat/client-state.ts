@@ -1,5 +1,6 @@
 // Builds what a Client keeps to itself, and what it shares with its children.
 import { EventEmitter } from 'node:events'
+import { registerClient } from '../client/client'
 import { ConfigurationError } from '../common/errors'
 import { authSourceOf } from './auth'
 import { CallAdapter, type ClientVariant, type SharedState } from './call-adapter'
@@ -47,6 +48,7 @@ export function attachAdapter<Options extends SharedOptions>(
       auth,
     )
     Object.defineProperty(client, ADAPTER, { value: () => adapter })
+    registerClient(client, () => shared.dispatcher.requesterFor(undefined, adapter.settingsFor({})))
     return adapter
   } catch (error) {
     throw error instanceof ConfigurationError

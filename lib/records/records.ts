@@ -10,6 +10,8 @@ export const DEEPEST_NESTING = 1000
 /** Marks what readRecords returns, for those who need not load the readers to tell. */
 export const RECORD_FILE = Symbol('record file')
 
+/** The same for what readIndex returns. */
+export const INDEX_DOCUMENTS = Symbol('index documents')
 export const NOT_UTF8 =
   'it is not valid UTF-8, or not valid in the encoding that was named or detected; --encoding names another'
 

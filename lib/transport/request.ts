@@ -77,6 +77,7 @@ export interface Requester {
   compresses: boolean
   /** It is OpenSearch Serverless, which lacks some endpoints. */
   isServerless: boolean
+  parseJson(text: string): unknown
   send(request: Request, settings: Settings): Promise<unknown>
 }
 

@@ -16,6 +16,8 @@ export enum RecordFlag {
   Conditional = 8,
   /** It has something that a server might fail the whole request for. */
   Unusual = 16,
+  /** It is a copy, so after an attempt in doubt, a document that has its id is this very record. */
+  Copied = 32,
 }
 
 export enum RecordState {

@@ -7,7 +7,6 @@ import { rawRequest } from '../../api/raw-request'
 import { Checks } from '../../common/checks'
 import { AbortError, ConfigurationError, messageOf } from '../../common/errors'
 import { now } from '../../common/timers'
-import type { RecordFile } from '../../records/read-records'
 import { INVALID_REQUEST } from '../../transport/partial-bulk'
 import type { Requester } from '../../transport/request'
 import type { Batch } from '../batch/batch'
@@ -24,6 +23,7 @@ import {
 } from './bulk-options'
 import { type ChosenOperation, operationsIn } from './chosen-operations'
 import { type Records, recordsOf } from './datasource'
+import type { RecordTarget } from './record-target'
 
 const checks: Checks = new Checks(ConfigurationError)
 const CALLBACKS = ['onDocument', 'onDrop', 'onSuccess', 'onFlush'] as const
@@ -129,7 +129,8 @@ class Load<Document> {
       // Callbacks may refer to the returned promise, so none runs before it exists.
       Promise.resolve()
         .then(() => this.#read())
-        .then(done, (error) => this.#stopped || this.#fail(error))
+        .catch((error) => this.#stopped || this.#fail(error))
+        .then(() => done())
     })
     await this.#ingester.finish()
     signal?.removeEventListener('abort', giveUp)
@@ -150,7 +151,17 @@ class Load<Document> {
     const records = this.#records
     const ingester = this.#ingester
     if (this.#stopped) return
-    if ('file' in records) return this.#readFile(records.file)
+    if ('file' in records) {
+      const { addFileRecords } = require('./file-source') as typeof import('./file-source')
+      return addFileRecords(records.file, this.#recordTarget())
+    }
+    if ('documents' in records) {
+      const { addIndexDocuments } = require('./index-source') as typeof import('./index-source')
+      const stop = new AbortController()
+      // The load then ends when the source has closed what it holds on its server.
+      this.#onStop = () => stop.abort()
+      return addIndexDocuments(records.documents, this.#recordTarget(), stop.signal)
+    }
     if ('singles' in records) {
       for await (const record of records.singles) {
         this.#add(record as Document)
@@ -168,10 +179,9 @@ class Load<Document> {
     }
   }
 
-  #readFile(file: RecordFile<unknown>): Promise<void> {
+  #recordTarget(): RecordTarget {
     const { index, serverIds = false, onDocument } = this.#options
-    const { addFileRecords } = require('./file-source') as typeof import('./file-source')
-    return addFileRecords(file, {
+    return {
       requester: this.#requester,
       ingester: this.#ingester as BulkIngester<unknown>,
       index,
@@ -184,7 +194,7 @@ class Load<Document> {
         await this.#ingester.ready()
         return !this.#stopped
       },
-    })
+    }
   }
 
   /** A record from a file has a form in which it is `written`, and may have its `own` id. */

@@ -2,8 +2,9 @@
 import { Readable } from 'node:stream'
 import { isUint8Array } from 'node:util/types'
 import type { Checks } from '../../common/checks'
+import type { IndexDocuments } from '../../export/index-documents'
 import type { RecordFile } from '../../records/read-records'
-import { DEFAULT_RECORD_SIZE, RECORD_FILE } from '../../records/records'
+import { DEFAULT_RECORD_SIZE, INDEX_DOCUMENTS, RECORD_FILE } from '../../records/records'
 import { LineSplitter } from '../../records/text/lines'
 
 export type Datasource<Document> =
@@ -32,17 +33,19 @@ async function* linesOf(
   yield lines
 }
 
-/** A source as runs of records that can each be read without awaiting, as single records, or as a file. */
+/** A source as runs of records that can each be read without awaiting, as single records, as a file or as an index. */
 export type Records =
   | { runs: Iterable<Iterable<unknown>> | AsyncIterable<Iterable<unknown>> }
   | { singles: AsyncIterable<unknown> }
   | { file: RecordFile<unknown> }
+  | { documents: IndexDocuments<unknown> }
 
 export function recordsOf(source: unknown, checks: Checks): Records {
   if (isUint8Array(source)) return { runs: linesOf(slices(source)) }
   if (source instanceof Readable && !source.readableObjectMode) return { runs: linesOf(source) }
   if (typeof source === 'object' && source !== null) {
     if (RECORD_FILE in source) return { file: source as RecordFile<unknown> }
+    if (INDEX_DOCUMENTS in source) return { documents: source as IndexDocuments<unknown> }
     if (Symbol.asyncIterator in source) return { singles: source as AsyncIterable<unknown> }
     if (Symbol.iterator in source) return { runs: [source as Iterable<unknown>] }
     if ('next' in source)

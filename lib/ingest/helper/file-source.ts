@@ -1,5 +1,4 @@
 // Feeds the helper from readRecords, without turning the records into objects unless it must.
-import { stringify } from '../../api/stringify'
 import { parseWithBigInt } from '../../common/json'
 import { IndexApi } from '../../indices/index-api'
 import {
@@ -10,26 +9,14 @@ import {
 } from '../../indices/mapping'
 import { hasTypes } from '../../indices/server-version'
 import type { RecordFile } from '../../records/read-records'
-import type { Requester } from '../../transport/request'
-import type { BulkIngester } from '../bulk-ingester'
 import { IdGenerator, idPrefix } from '../encode/generated-ids'
 import { OperationWriter } from '../encode/operation-writer'
+import { type RecordTarget, recordAndText } from './record-target'
 
-export interface FileTarget {
-  requester: Requester
-  ingester: BulkIngester<unknown>
-  index: string | undefined
-  serverIds: boolean
-  keepsRecords: boolean
-  /**
-   * Set where the program chooses the actions. `written` gives the document to store: its text from
-   * the file, in which 2.0 is not 2, unless the program has changed it.
-   */
-  choose?(record: unknown, written: () => unknown, own: { _id?: unknown; routing?: unknown }): void
-  proceed(): Promise<boolean>
-}
-
-export async function addFileRecords(file: RecordFile<unknown>, target: FileTarget): Promise<void> {
+export async function addFileRecords(
+  file: RecordFile<unknown>,
+  target: RecordTarget,
+): Promise<void> {
   const { requester, ingester, index, keepsRecords, choose } = target
   let view: MappingView = {}
   const { input, options } = await file.open(async () => {
@@ -39,10 +26,8 @@ export async function addFileRecords(file: RecordFile<unknown>, target: FileTarg
   if (view.hidden && !view.mapping && input.inferredColumns.length > 0)
     input.note(hiddenMappingWarning(input.inferredColumns))
   const chosen = (action: string | Buffer, text: string) => {
-    const record = parseWithBigInt(text)
-    const before = stringify(record)
     const { _id, routing } = JSON.parse(String(action)).index
-    choose?.(record, () => (stringify(record) === before ? text : record), { _id, routing })
+    choose?.(...recordAndText(text), { _id, routing })
   }
   const bringsActions = input.format === 'bulk' || input.format === 'rejects'
   const programChooses = choose !== undefined && !bringsActions

@@ -80,9 +80,10 @@ export function outcomeOfItem(
   const storedBefore =
     status === 409 &&
     item.create &&
-    batch.has(position, RecordFlag.OwnId) &&
     !batch.has(position, RecordFlag.Unrepeatable) &&
-    (idsAreNew || batch.has(position, RecordFlag.InDoubt))
+    (batch.has(position, RecordFlag.InDoubt)
+      ? batch.has(position, RecordFlag.OwnId | RecordFlag.Copied)
+      : idsAreNew && batch.has(position, RecordFlag.OwnId))
   if (storedBefore || isApplied(item))
     return {
       position,
