@@ -55,3 +55,7 @@ export function unknownName(kind: string, name: string, known: Iterable<string>)
     distanceTo(nearest) < name.length * 0.6
   return `unknown ${kind} ${describe(name)}${isNear ? `; did you mean "${nearest}"?` : ''}`
 }
+
+/** Escapes the control characters that JSON lets stand in a string, on which a terminal would act. */
+export const withoutControls = (json: string) =>
+  json.replace(/[\u007f-\u009f]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`)

@@ -1,21 +1,13 @@
 // The checkpoint file, from which an interrupted load goes on.
 import { createHash } from 'node:crypto'
-import {
-  closeSync,
-  fsyncSync,
-  openSync,
-  readFileSync,
-  readSync,
-  renameSync,
-  type Stats,
-  writeFileSync,
-} from 'node:fs'
+import { closeSync, openSync, readFileSync, readSync, type Stats } from 'node:fs'
 import { resolve } from 'node:path'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
 import { idPrefix } from '../ingest/encode/generated-ids'
 import type { Selection } from '../records/records'
 import type { Range } from './ranges'
+import { replaceFile } from './replace-file'
 
 const VERSION = 2
 /** Larger files are known by their size, their time and their start, as hashing would take long. */
@@ -158,40 +150,24 @@ export function checkResumable(
     ({ fingerprint }, position) => stored.files[position]?.fingerprint !== fingerprint,
   )
   if (changed) throw new Error(`cannot resume: ${changed.path} has changed since the first run`)
+  checkSameFlags(stored.flags, flags)
+}
+
+export function checkSameFlags(
+  stored: Record<string, unknown>,
+  flags: Record<string, unknown>,
+): void {
   for (const name of Object.keys(flags)) {
-    const before = JSON.stringify(stored.flags[name])
+    const before = JSON.stringify(stored[name])
     if (before === JSON.stringify(flags[name])) continue
     const flag = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)
     throw new Error(`cannot resume: --${flag} was ${before ?? 'not given'} in the first run`)
   }
 }
 
-/** Windows refuses while any program, such as a virus scanner, has the old file open. */
-function replace(path: string, draft: string): void {
-  for (let tries = 1; ; tries++) {
-    try {
-      renameSync(draft, path)
-      return
-    } catch (error) {
-      const isBusy = /^(EPERM|EACCES|EBUSY)$/.test((error as NodeJS.ErrnoException).code ?? '')
-      if (process.platform !== 'win32' || !isBusy || tries === 100) throw error
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50)
-    }
-  }
-}
-
-/** A crash leaves either the old checkpoint or the new one. */
-export function writeCheckpoint(path: string, checkpoint: Checkpoint): void {
-  const draft = `${path}.new`
+export function writeCheckpoint(path: string, checkpoint: object): void {
   try {
-    const file = openSync(draft, 'w')
-    try {
-      writeFileSync(file, `${JSON.stringify(checkpoint, null, 2)}\n`)
-      fsyncSync(file)
-    } finally {
-      closeSync(file)
-    }
-    replace(path, draft)
+    replaceFile(path, `${JSON.stringify(checkpoint, null, 2)}\n`)
   } catch (error) {
     throw new Error(
       `cannot write the checkpoint (--checkpoint names another place): ${messageOf(error)}`,

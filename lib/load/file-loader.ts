@@ -10,15 +10,14 @@ import type { Input } from '../records/input'
 import type { Requester } from '../transport/request'
 import type { FileRecord } from './checkpoint'
 import { CheckpointWriter, type Tag } from './checkpoint-writer'
+import { interruptSending } from './interrupt'
 import type { DeliveryOptions, OperationOptions, Say } from './options'
 import { rangeTester } from './ranges'
 import { bringsActions, readInput, rejectionOf } from './read-inputs'
+import { retryNotices } from './retry-notices'
 import type { StartState } from './start-state'
-import type { Summary } from './summary'
+import type { Position, Summary } from './summary'
 
-const RETRY_NOTICE_INTERVAL = 5000
-/** How long an interrupted load waits for requests that it could send again. */
-const GRACE = 3000
 /** If this many records fail alike before any is stored, the rest would too. */
 const FIRST_BATCH_RECORDS = 300
 const MAYBE_APPLIED = {
@@ -50,7 +49,6 @@ export class FileLoader {
   }
   #record = -1
   #stopReason: string | undefined
-  #lastRetryNotice = Number.NEGATIVE_INFINITY
 
   constructor(inputs: Input[], { state, checkpointPath }: StartState, options: FileLoaderOptions) {
     const { requester, delivery } = options
@@ -94,7 +92,7 @@ export class FileLoader {
           this.#ingester.sender.giveUp(error)
         }
       },
-      onRetry: (cause) => this.#noteRetry(cause),
+      onRetry: retryNotices(options.say),
     })
     this.#checkpoints = new CheckpointWriter(
       state,
@@ -104,7 +102,7 @@ export class FileLoader {
   }
 
   /** The records dealt with in this run, and the share of the input, where its size is known. */
-  get position(): { records: number; share: number | undefined } {
+  get position(): Position {
     const size = this.#inputs.reduce((sum, { file }) => sum + (file?.size ?? Number.NaN), 0)
     const read = this.#inputs.reduce((sum, input) => sum + input.bytesRead, 0)
     return {
@@ -115,14 +113,10 @@ export class FileLoader {
 
   /** Stops reading and retrying, and lets what is in flight finish. */
   interrupt(): void {
-    const { sender } = this.#ingester
-    const cause = new Error('interrupted')
-    this.#stop(cause.message)
-    sender.stopRetrying(cause)
-    setTimeout(() => {
-      sender.giveUp(cause)
+    this.#stop('interrupted')
+    interruptSending(this.#ingester.sender, () => {
       if (!this.#checkpoints.state.unrepeatable) this.#cutOff.abort()
-    }, GRACE).unref()
+    })
   }
 
   async run(): Promise<Summary> {
@@ -222,11 +216,5 @@ export class FileLoader {
   #stop(reason: string): void {
     this.#stopReason ??= reason
     for (const input of this.#inputs) input.close()
-  }
-
-  #noteRetry(cause: string): void {
-    if (performance.now() - this.#lastRetryNotice < RETRY_NOTICE_INTERVAL) return
-    this.#lastRetryNotice = performance.now()
-    this.#options.say(`Retrying: ${cause}`)
   }
 }

@@ -38,6 +38,14 @@ export class Failures {
   }
 }
 
+/** How far a run has got. */
+export interface Position {
+  /** Dealt with in this run. */
+  records: number
+  /** Of the input; undefined where its size is not known. */
+  share: number | undefined
+}
+
 /** What `--json` prints. The counts include the runs that were resumed. */
 export interface Summary {
   total: number
@@ -52,6 +60,8 @@ export interface Summary {
   /** Why it is not complete. */
   error?: string
   failures: FailureGroup[]
+  /** Of a copy: documents that were stored and that the target does not have. */
+  missing?: number
   rejects?: string
   checkpoint?: string
 }
