@@ -41,6 +41,8 @@ export function whyNoObject(text: string): string {
   }
 }
 
+const isDumpLine = (text: string) => /^\{"_index":".*?,"_source":\{/.test(text)
+
 export class JsonReader implements Reader {
   readonly #layout: JsonLayout
   readonly #context: ReadContext
@@ -148,7 +150,12 @@ export class JsonReader implements Reader {
       note('NaN and Infinity are stored as null')
       text = withoutNonFinite(text)
     }
-    if (flags & JsonFlag.DollarKey && !firstRules) {
+    // What an index has held is no export of MongoDB's, and goes back as it came.
+    if (
+      flags & JsonFlag.DollarKey &&
+      !firstRules &&
+      !(flags & JsonFlag.ReservedKey && isDumpLine(text))
+    ) {
       const plain = withoutMongoTypes(text)
       if (plain !== text)
         note("MongoDB's $oid, $date, $numberLong and their kin are stored as plain values")

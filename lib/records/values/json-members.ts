@@ -105,17 +105,27 @@ export function membersOf(
   return members
 }
 
-/** The texts of an array's elements. */
-export function elementsOf(bytes: Buffer, start: number, end: number): string[] {
-  const elements: string[] = []
+export const keyOf = ({ key }: { key: string }): string =>
+  key.includes('\\') ? JSON.parse(`"${key}"`) : key
+
+export function elementSpansOf(
+  bytes: Buffer,
+  start: number,
+  end: number,
+): { start: number; end: number }[] {
+  const spans = []
   for (let at = start; at < end && (at === start || bytes[at] === COMMA); ) {
     const from = skipSpace(bytes, at + 1, end)
     const to = skipValue(bytes, from, end)
-    if (to > from) elements.push(bytes.toString('utf8', from, to))
+    if (to > from) spans.push({ start: from, end: to })
     at = skipSpace(bytes, to, end)
   }
-  return elements
+  return spans
 }
+
+/** The texts of an array's elements. */
+export const elementsOf = (bytes: Buffer, start: number, end: number) =>
+  elementSpansOf(bytes, start, end).map((span) => bytes.toString('utf8', span.start, span.end))
 
 /** The object without one of its own members. */
 export function withoutMember(bytes: Buffer, start: number, end: number, member: Member): Buffer {
