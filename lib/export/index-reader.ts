@@ -48,7 +48,8 @@ const DEFAULT_PARALLEL = 4
 /** For all pages on their way together. */
 const PAGE_BYTES = 4 * 1024 * 1024
 const LEAST_PAGE_BYTES = 512 * 1024
-const MOST_HITS = 10_000
+/** A larger window spans more segments, whose stored fields OpenSearch then reads one by one. */
+const MOST_HITS = 4000
 const HEARTBEAT = 60_000
 const SHARDS_OPENED_AT_ONCE = 8
 const MOST_SHARDS = 1024

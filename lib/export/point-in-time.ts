@@ -113,6 +113,6 @@ export class PointInTimeApi {
   }
 
   #preference(shard: number): string {
-    return `preference=_shards:${shard}%7C${this.#options.prefersPrimary ? '_primary_first' : 'esf'}`
+    return `preference=_shards:${shard}${this.#options.prefersPrimary ? '%7C_primary_first' : ''}`
   }
 }

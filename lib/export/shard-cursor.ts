@@ -30,6 +30,9 @@ export interface ShardProgress {
   done: boolean
 }
 
+export const countOf = (shards: ShardProgress[], key: 'read' | 'total') =>
+  shards.reduce((sum, shard) => sum + shard[key], 0)
+
 export interface ShardPage<Hits> {
   hits: Hits
   count: number
@@ -196,6 +199,7 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
       ...body,
       size,
       track_total_hits: true,
+      sort: ['_doc'],
       query: { bool: { filter: [...this.#filter, window] } },
     }
     const maxResponseSize = hasFixedSize ? LARGEST_RESPONSE : this.#size.responseLimit

@@ -1,10 +1,19 @@
 // The requests that create, inspect and refresh one index, alias or data stream.
 import { rawRequest } from '../api/raw-request'
-import { ResponseError } from '../common/errors'
+import { ConfigurationError, ResponseError } from '../common/errors'
+import { describe } from '../common/text'
 import type { Requester, Settings } from '../transport/request'
 
 export const isForbidden = (error: unknown) =>
   error instanceof ResponseError && error.status === 403
+
+/** Throws for a name that would reach several indices. Date math may hold a comma in its format. */
+export function checkSingleIndex(name: string): void {
+  if (/[*,]|^_all$|^\s*$/.test(name.replace(/\{.*\}/, '{}')))
+    throw new ConfigurationError(
+      `--index must name one index, alias or data stream, and not a pattern or a list, but is ${describe(name)}`,
+    )
+}
 
 export class IndexApi {
   readonly name: string
