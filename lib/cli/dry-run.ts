@@ -1,4 +1,5 @@
 import { messageOf } from '../common/errors'
+import { withoutControls } from '../common/text'
 import { IdGenerator, idPrefix } from '../ingest/encode/generated-ids'
 import type { OperationSink } from '../ingest/encode/operation-writer'
 import type { OperationOptions } from '../load/options'
@@ -7,10 +8,6 @@ import { RejectsFile } from '../load/rejects-file'
 import { rejectsLine } from '../load/rejects-line'
 import { Failures, type Summary } from '../load/summary'
 import type { Input } from '../records/input'
-
-/** JSON lets these stand in a string, but a terminal would act on them. */
-const CONTROLS = /[\u007f-\u009f]/g
-const escaped = (character: string) => `\\u00${character.charCodeAt(0).toString(16)}`
 
 /** Prints what would be stored. */
 export async function dryRun(
@@ -29,7 +26,7 @@ export async function dryRun(
 
   let open = true
   const print = async () => {
-    const text = output.replace(CONTROLS, escaped)
+    const text = withoutControls(output)
     output = ''
     const fault = await new Promise<NodeJS.ErrnoException | null | undefined>((done) =>
       process.stdout.write(text, done),

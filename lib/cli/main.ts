@@ -2,8 +2,10 @@
 import { Command, CommanderError } from 'commander'
 import { messageOf } from '../common/errors'
 import { printable } from '../common/text'
-import { addLoadFlags, type LoadFlags } from './flags'
+import { addCopyFlags, type CopyFlags, copy } from './copy'
+import { addDumpFlags, type DumpFlags, dump } from './dump'
 import { load } from './load'
+import { addLoadFlags, type LoadFlags } from './load-flags'
 
 const COULD_NOT_FINISH = 2
 
@@ -22,6 +24,16 @@ async function main(): Promise<void> {
     .exitOverride()
   addLoadFlags(program.command('load')).action(async (files: string[], flags: LoadFlags) => {
     process.exitCode = await load(files, flags)
+  })
+  addDumpFlags(program.command('dump')).action(
+    async (file: string | undefined, flags: DumpFlags) => {
+      process.exitCode = await dump(file, flags)
+      // After Ctrl-C, a write to a pipe that nobody reads would keep the process alive.
+      if (process.stdout.writableLength > 0 && process.exitCode !== 0 && !file) process.exit()
+    },
+  )
+  addCopyFlags(program.command('copy')).action(async (flags: CopyFlags) => {
+    process.exitCode = await copy(flags)
   })
   try {
     await program.parseAsync()

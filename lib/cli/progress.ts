@@ -1,5 +1,6 @@
 import type { SingleBar } from 'cli-progress'
 import { printable } from '../common/text'
+import type { Position } from '../load/summary'
 import { formatCount } from './summary-text'
 
 const BAR_INTERVAL = 200
@@ -18,13 +19,6 @@ function duration(seconds: number): string {
   return whole < 3600
     ? `${Math.floor(whole / 60)} min ${whole % 60} s`
     : `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`
-}
-
-export interface Position {
-  /** Dealt with in this run. */
-  records: number
-  /** Of the input; undefined where its size is not known. */
-  share: number | undefined
 }
 
 /** A bar on a terminal, and otherwise a line now and then. */

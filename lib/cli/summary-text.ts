@@ -13,15 +13,15 @@ function adviceFor({ successful, failed, failures, complete }: Summary): string 
   return complete ? 'Mend them there and load that file.' : 'To store them, load that file.'
 }
 
-export function summaryLines(summary: Summary, verb: string): string[] {
+export function summaryLines(summary: Summary, verb: string, noun: string): string[] {
   const { total, successful, failed, time, resumed, failures, rejects } = summary
-  const rate = formatCount(((total - resumed) * 1000) / Math.max(time, 1))
+  const rate = formatCount((Math.max(0, successful + failed - resumed) * 1000) / Math.max(time, 1))
   return [
-    `${verb} ${formatCount(successful)} of ${formatCount(total)} records in ${(time / 1000).toFixed(1)} s (${rate}/s)${failed > 0 ? `; ${formatCount(failed)} rejected` : ''}`,
+    `${verb} ${formatCount(successful)} of ${formatCount(total)} ${noun} in ${(time / 1000).toFixed(1)} s (${rate}/s)${failed > 0 ? `; ${formatCount(failed)} rejected` : ''}`,
     ...failures.map(
       ({ type, count, example }) =>
         `  ${formatCount(count)} x ${type}, such as ${example.file}:${example.line}: ${example.reason}`,
     ),
-    ...(rejects ? [`The rejected records are in ${rejects}. ${adviceFor(summary)}`] : []),
+    ...(rejects ? [`The rejected ${noun} are in ${rejects}. ${adviceFor(summary)}`] : []),
   ]
 }

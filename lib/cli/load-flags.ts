@@ -1,14 +1,16 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { LOAD_OPERATIONS, type LoadOperation } from '../ingest/encode/operation-writer'
-import { BULK_DEFAULTS, LARGEST_BATCH } from '../ingest/helper/bulk-options'
 import type { OperationOptions, StateOptions } from '../load/options'
 import { FORMATS, type Format } from '../records/detect/format'
 import type { ReadOptions } from '../records/read-records'
 import { DEFAULT_RECORD_SIZE, LARGEST_RECORD_SIZE } from '../records/records'
 import { COLUMN_TYPES, type ColumnType } from '../records/values/cells'
 import type { DateOrder } from '../records/values/dates'
+import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
+import { choice, collect, list, size, wholeNumber } from './flag-values'
+import { addPaceFlags, type PaceFlags, type RunFlags } from './run-flags'
 
-export interface LoadFlags {
+export interface LoadFlags extends ConnectionFlags, PaceFlags, RunFlags {
   index?: string
   op: LoadOperation
   idField?: string
@@ -30,46 +32,8 @@ export interface LoadFlags {
   empty?: string[]
   shortRows?: boolean
   maxRecordSize: number
-  url?: string[]
-  cloudId?: string
-  user?: string
-  password?: string
-  apiKey?: string
-  bearerToken?: string
-  awsRegion?: string
-  awsService?: 'es' | 'aoss'
-  caFingerprint?: string
-  serverName?: string
-  ca?: string
-  cert?: string
-  key?: string
-  insecure?: boolean
-  proxy?: string
-  compress?: boolean
-  batchSize: number
-  concurrency: number
-  retries?: number
-  timeout: number
   dryRun?: boolean
-  rejects?: string
-  checkpoint?: string
-  resume?: boolean
-  json?: boolean
 }
-
-const wholeNumber = (least: number, most: number) => (text: string) => {
-  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
-  throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`)
-}
-
-const size = (most: number) => (text: string) => {
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([km]?)(?:i?b)?$/i.exec(text) ?? []
-  const bytes = Math.floor(Number(amount) * 1024 ** ['', 'k', 'm'].indexOf(unit.toLowerCase()))
-  if (bytes >= 1 && bytes <= most) return bytes
-  throw new InvalidArgumentError(`Give a size such as 500kb or 5mb, at most ${most / 1024 ** 2}mb.`)
-}
-
-const collect = (text: string, earlier: string[] = []) => [...earlier, text]
 
 function delimiter(text: string): string {
   const character = text === 'tab' || text === '\\t' ? '\t' : text
@@ -87,11 +51,7 @@ function columnType(text: string, earlier: [string, ColumnType][] = []): [string
 }
 
 export function addLoadFlags(command: Command): Command {
-  const choice = (flags: string, description: string, choices: readonly string[]) =>
-    new Option(flags, description).choices(choices)
-  const fromEnvironment = (flags: string, description: string, name: string) =>
-    new Option(flags, description).env(`ELASTICSEARCH_${name}`)
-  return command
+  command
     .description('Load NDJSON, JSON, bulk, CSV or TSV files, gzipped or not, into an index')
     .argument('[file...]', 'what to load; - or nothing reads stdin')
     .optionsGroup('What to store:')
@@ -116,9 +76,7 @@ export function addLoadFlags(command: Command): Command {
       'the line with the column names; 0 for none',
       wholeNumber(0, 10_000_000),
     )
-    .option('--columns <a,b,c>', "names in place of the header's", (text) =>
-      text.split(',').map((name) => name.trim()),
-    )
+    .option('--columns <a,b,c>', "names in place of the header's", list)
     .option(
       '--type <column=type>',
       `${COLUMN_TYPES.join(', ')}; repeatable; * is every other column`,
@@ -133,55 +91,9 @@ export function addLoadFlags(command: Command): Command {
         .argParser(size(LARGEST_RECORD_SIZE))
         .default(DEFAULT_RECORD_SIZE, '16mb'),
     )
-    .optionsGroup('Where to:')
-    .option(
-      '--url <url>',
-      'a host; repeatable (default: ELASTICSEARCH_URL, or localhost:9200)',
-      collect,
-    )
-    .addOption(fromEnvironment('--cloud-id <id>', 'an Elastic Cloud deployment', 'CLOUD_ID'))
-    .addOption(fromEnvironment('--user <name>', 'for basic authentication', 'USERNAME'))
-    .addOption(
-      fromEnvironment('--password <password>', 'better given in the environment', 'PASSWORD'),
-    )
-    .addOption(fromEnvironment('--api-key <encoded>', 'better given in the environment', 'API_KEY'))
-    .addOption(
-      fromEnvironment('--bearer-token <token>', 'better given in the environment', 'BEARER_TOKEN'),
-    )
-    .option('--aws-region <region>', 'sign for AWS, with AWS_ACCESS_KEY_ID and its kin')
-    .addOption(choice('--aws-service <service>', 'aoss is OpenSearch Serverless', ['es', 'aoss']))
-    .addOption(
-      fromEnvironment(
-        '--ca-fingerprint <sha256>',
-        'the CA to trust, by its hash',
-        'CA_FINGERPRINT',
-      ),
-    )
-    .option('--server-name <name>', "the name on the server's certificate")
-    .addOption(fromEnvironment('--ca <file>', 'the CA to trust', 'CA'))
-    .option('--cert <file>', 'a client certificate')
-    .option('--key <file>', "the client certificate's key")
-    .option('--insecure', "do not verify the server's certificate")
-    .option('--proxy <url>', 'an HTTP proxy')
-    .option('--compress', 'gzip the requests')
-    .optionsGroup('How to run:')
-    .addOption(
-      new Option('--batch-size <size>', 'bytes per request')
-        .argParser(size(LARGEST_BATCH))
-        .default(BULK_DEFAULTS.flushBytes, '2mb'),
-    )
-    .option(
-      '--concurrency <number>',
-      'requests in flight',
-      wholeNumber(1, 1000),
-      BULK_DEFAULTS.concurrency,
-    )
-    .option(
-      '--retries <number>',
-      'further attempts for each record (default: 8)',
-      wholeNumber(0, 1000),
-    )
-    .option('--timeout <ms>', 'for each request', wholeNumber(0, 2 ** 31 - 1), 120_000)
+  addConnectionFlags(command.optionsGroup('Where to:'))
+  addPaceFlags(command.optionsGroup('How to run:'))
+  return command
     .option('--dry-run', 'print the documents and contact nothing')
     .option('--rejects <file>', 'where rejected records go (default: FILE.rejects.ndjson)')
     .option('--checkpoint <file>', 'where progress is kept (default: FILE.INDEX.esf-checkpoint)')

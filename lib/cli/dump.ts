@@ -1,0 +1,56 @@
+// `esf dump`, from its flags to its exit status.
+import type { Command } from 'commander'
+import { connect } from './connect'
+import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
+import { list, query, wholeNumber } from './flag-values'
+import { say } from './progress'
+import { runCommand, withProgress } from './run-command'
+import { addPatienceFlags, type PatienceFlags } from './run-flags'
+
+export interface DumpFlags extends ConnectionFlags, PatienceFlags {
+  index: string
+  query?: unknown
+  fields?: string[]
+  concurrency?: number
+  resume?: boolean
+  overwrite?: boolean
+  json?: boolean
+}
+
+export function addDumpFlags(command: Command): Command {
+  command
+    .description('Write the documents of an index to a file, or to stdout')
+    .argument('[file]', 'NDJSON; a name that ends in .csv gives a table, and one in .gz is gzipped')
+    .optionsGroup('What to dump:')
+    .requiredOption('--index <name>', 'an index, alias, data stream, pattern or list')
+    .option('--query <json|@file>', 'what a search has under "query"', query)
+    .option('--fields <a,b.c>', 'only these fields; * stands for any text', list)
+  addConnectionFlags(command.optionsGroup('Where from:'))
+  addPatienceFlags(command.optionsGroup('How to run:'))
+  return command
+    .option(
+      '--concurrency <number>',
+      'shards that are read at once (default: 4)',
+      wholeNumber(1, 1000),
+    )
+    .option('--overwrite', 'replace the file if it exists')
+    .option('--resume', 'go on from the checkpoint')
+    .option('--json', 'print the summary as JSON on stdout, or on stderr if the dump goes there')
+}
+
+export function dump(file: string | undefined, flags: DumpFlags): Promise<number> {
+  const { Dumper } = require('../dump/dumper') as typeof import('../dump/dumper')
+  const { ClosedPipeError } = require('../dump/dump-stream') as typeof import('../dump/dump-stream')
+  const path = file === '-' ? undefined : file
+  const work = async (warn: typeof say) => {
+    if (flags.index.replaceAll(',', '').trim() === '') throw new Error('--index must not be empty')
+    const { requester } = connect(flags, flags.timeout)
+    const dumper = new Dumper({ ...flags, requester, path, parallel: flags.concurrency, say, warn })
+    return withProgress(dumper).catch((error) => {
+      if (!(error instanceof ClosedPipeError)) throw error
+      return undefined
+    })
+  }
+  const json = flags.json ? process[path === undefined ? 'stderr' : 'stdout'] : undefined
+  return runCommand(work, { verb: 'Dumped', noun: 'documents', json })
+}

@@ -1,0 +1,43 @@
+// Parsers for the values of flags.
+import { readFileSync } from 'node:fs'
+import { InvalidArgumentError, Option } from 'commander'
+import { isRecord } from '../common/checks'
+import { messageOf } from '../common/errors'
+import { parseWithBigInt } from '../common/json'
+import { Decoder } from '../records/text/decode'
+
+export const wholeNumber = (least: number, most: number) => (text: string) => {
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
+  throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`)
+}
+
+export const size = (most: number) => (text: string) => {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([km]?)(?:i?b)?$/i.exec(text) ?? []
+  const bytes = Math.floor(Number(amount) * 1024 ** ['', 'k', 'm'].indexOf(unit.toLowerCase()))
+  if (bytes >= 1 && bytes <= most) return bytes
+  throw new InvalidArgumentError(`Give a size such as 500kb or 5mb, at most ${most / 1024 ** 2}mb.`)
+}
+
+export const collect = (text: string, earlier: string[] = []) => [...earlier, text]
+
+export const list = (text: string) => text.split(',').map((name) => name.trim())
+
+export const choice = (flags: string, description: string, choices: readonly string[]) =>
+  new Option(flags, description).choices(choices)
+
+/** JSON, or @ and the name of a file that holds it. */
+export function query(given: string): unknown {
+  let parsed: unknown
+  try {
+    const text = given.startsWith('@')
+      ? new Decoder(undefined).write(readFileSync(given.slice(1)), true).toString()
+      : given
+    parsed = parseWithBigInt(text)
+  } catch (error) {
+    throw new InvalidArgumentError(`Give JSON or @FILE: ${messageOf(error)}`)
+  }
+  if (isRecord(parsed) && Object.keys(parsed).length === 1 && !('query' in parsed)) return parsed
+  throw new InvalidArgumentError(
+    'Give what a search has under "query", such as {"term":{"year":1816}}.',
+  )
+}

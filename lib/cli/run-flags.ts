@@ -1,0 +1,47 @@
+// The flags that set a run's pace, and say where it keeps its files.
+import { type Command, Option } from 'commander'
+import { BULK_DEFAULTS, LARGEST_BATCH } from '../ingest/helper/bulk-options'
+import { size, wholeNumber } from './flag-values'
+
+export interface PatienceFlags {
+  retries?: number
+  timeout: number
+}
+
+export interface PaceFlags extends PatienceFlags {
+  batchSize: number
+  concurrency: number
+}
+
+export interface RunFlags {
+  rejects?: string
+  checkpoint?: string
+  resume?: boolean
+  json?: boolean
+}
+
+export function addPatienceFlags(command: Command): void {
+  command
+    .option(
+      '--retries <number>',
+      'further attempts after a failure (default: 8)',
+      wholeNumber(0, 1000),
+    )
+    .option('--timeout <ms>', 'for each request', wholeNumber(0, 2 ** 31 - 1), 120_000)
+}
+
+export function addPaceFlags(command: Command): void {
+  command
+    .addOption(
+      new Option('--batch-size <size>', 'bytes per request')
+        .argParser(size(LARGEST_BATCH))
+        .default(BULK_DEFAULTS.flushBytes, '2mb'),
+    )
+    .option(
+      '--concurrency <number>',
+      'requests in flight',
+      wholeNumber(1, 1000),
+      BULK_DEFAULTS.concurrency,
+    )
+  addPatienceFlags(command)
+}
