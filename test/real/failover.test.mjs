@@ -4,7 +4,7 @@ import { connect, esf, lazy, times } from '../support/product.mjs'
 import { allNumbers, onServers } from '../support/real.mjs'
 
 onServers(['elasticsearch-8'], ({ name }) => {
-  test('a node killed amid 20,000 lazy writes loses no acknowledged one, and doubles none', {
+  test('a node killed amid 20,000 lazy writes, and amid a scan, loses and doubles nothing', {
     timeout: 400_000,
   }, async () => {
     const nodes = await startCluster(name, 3)
@@ -20,6 +20,16 @@ onServers(['elasticsearch-8'], ({ name }) => {
       settings: { number_of_shards: 3, number_of_replicas: 1, 'translog.durability': 'async' },
       wait_for_active_shards: 'all',
     })
+
+    const read = 'read'
+    client.indices.create({
+      index: read,
+      settings: { number_of_shards: 6 },
+      wait_for_active_shards: 'all',
+    })
+    await client.helpers.bulk({ datasource: times(3000, (n) => ({ n })), index: read })
+    const scan = connect(nodes).helpers.scan({ index: read, slices: 6, size: 50 })
+    const scanned = [(await scan.next()).value._source.n]
 
     // Even records have an id, and may be repeated. Odd ones would be doubled by a repeat.
     const futures = times(20_000, (n) => {
@@ -41,6 +51,9 @@ onServers(['elasticsearch-8'], ({ name }) => {
     // When the master dies, a healthy node can leave a write unanswered for good.
     expect(failed.filter(({ hasId, code }) => hasId && code !== 'ESF_TIMEOUT')).toEqual([])
     expect(failed.length).toBeLessThanOrEqual(100)
+
+    for await (const { _source } of scan) scanned.push(_source.n)
+    expect(scanned.sort((a, b) => a - b)).toEqual(times(3000, Number))
 
     client.cluster.health({ index, wait_for_status: 'yellow', wait_for_nodes: '2' })
     const stored = await allNumbers(client, index)

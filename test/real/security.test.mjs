@@ -1,7 +1,8 @@
 import { X509Certificate } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startNode } from '../../scripts/servers/launch.mjs'
-import { connect, lazy, runLoad, scratch, thrown, times } from '../support/product.mjs'
+import { connect, lazy, runEsf, runLoad, scratch, thrown, times } from '../support/product.mjs'
 import { onServers } from '../support/real.mjs'
 
 onServers(['elasticsearch-8'], ({ name }) => {
@@ -163,6 +164,15 @@ onServers(['elasticsearch-8'], ({ name }) => {
     expect(await errorOf('--op', 'create')).toBeUndefined()
     admin().security.invalidateApiKey({ ids: [key.id] })
     expect(await errorOf()).toMatch(/neither expired nor revoked$/)
+  })
+
+  test('a user who may only read can dump, and is told what could not be fetched', async () => {
+    admin().index({ index: 'readable', id: 1, document: { user: { name: 'ann' } }, refresh: true })
+    const flags = flagsFor(keyFor({ names: ['readable'], privileges: ['read'] }))
+    const path = `${scratch().folder}/out.csv`
+    const { status, stderr } = await runEsf(['dump', path, '--index', 'readable', ...flags])
+    expect([status, readFileSync(path, 'utf8')]).toEqual([0, '_id,user.name\n1,ann\n'])
+    expect(stderr).toMatch(/view_index_metadata.*not refreshed/s)
   })
 
   test('a long role name does not push the missing privilege out of the message', () => {

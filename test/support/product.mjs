@@ -69,6 +69,6 @@ export function runScript(program, data, { flags = [], ...options } = {}) {
   )
 }
 
-export function runLoad(args, options) {
-  return runNode([join(root, 'dist/cli/main.js'), 'load', ...args], options)
-}
+export const ESF = join(root, 'dist/cli/main.js')
+export const runEsf = (args, options) => runNode([ESF, ...args], options)
+export const runLoad = (args, options) => runEsf(['load', ...args], options)

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { describe, inject, onTestFinished } from 'vitest'
 import { SERVERS } from '../../scripts/servers/catalogue.mjs'
-import { connect } from './product.mjs'
+import { connect, times } from './product.mjs'
 
 export const ALL = Object.keys(SERVERS)
 
@@ -36,4 +36,25 @@ export async function allHits(client, index) {
 
 export async function allNumbers(client, index) {
   return (await allHits(client, index)).map(({ _source }) => _source.n).sort((a, b) => a - b)
+}
+
+/** An index of two shards whose documents have the ids and numbers from 0 to `count`. */
+export async function filledIndex(client, count, settings) {
+  const index = newIndex(client, { number_of_shards: 2, refresh_interval: -1, ...settings })
+  await client.helpers.bulk({
+    datasource: times(count, (n) => ({ n })),
+    onDocument: ({ n }) => ({ index: { _index: index, _id: n } }),
+  })
+  return index
+}
+
+/** A name for an index that the product is to create. */
+export function freeName(client) {
+  const index = `test-${randomUUID()}`
+  onTestFinished(() => client.indices.delete({ index, client: { ignore: [400, 404] } }))
+  return index
+}
+
+export function openSearches(client, index) {
+  return client.indices.stats({ index, metric: 'search' })._all.total.search.open_contexts
 }
