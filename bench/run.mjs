@@ -14,6 +14,7 @@ import {
   startup,
   tls,
 } from './suites/canned.mjs'
+import { copy, dump, dumpMemory, dumpOpensearch } from './suites/export.mjs'
 import { detection, ingest, memory, realIngest } from './suites/ingestion.mjs'
 import { objects, realObjects } from './suites/objects.mjs'
 import { real } from './suites/real.mjs'
@@ -29,6 +30,10 @@ const suites = {
   'real-objects': realObjects,
   ingest,
   'real-ingest': realIngest,
+  dump,
+  'dump-opensearch': dumpOpensearch,
+  copy,
+  'dump-memory': dumpMemory,
   'web-waits': webWaits,
   signing,
   tls,

@@ -4,17 +4,17 @@ import { root } from '../../scripts/lib/system.mjs'
 import { drawChart } from './chart.mjs'
 import { printTable, ratioOf } from './compare.mjs'
 
-/** @typedef {'node' | 'standIn'} Server */
+/** @typedef {'node' | 'canned'} Server */
 
 /** @type {Record<Server, string>} */
-const SERVERS = { node: 'real node', standIn: 'stand-in server' }
+const SERVERS = { node: 'real node', canned: 'canned server' }
 
 /** @type {Map<string, import('./compare.mjs').Sample>} */
 const gains = new Map()
 
 /** @param {string} program @param {Server} server @param {import('./compare.mjs').Result[]} results whose first is ours */
-export function noteGain(program, server, results) {
-  gains.set(program, { ...gains.get(program), [server]: ratioOf(results[0], results, 'Elastic') })
+export function noteGain(program, server, results, peer = 'Elastic') {
+  gains.set(program, { ...gains.get(program), [server]: ratioOf(results[0], results, peer) })
 }
 
 /** @param {boolean} withChart */

@@ -45,7 +45,7 @@ export const onCounter = (suite) => async () => {
     seen = Number(await (await fetch(`${url}/counted`)).text())
     return seen - before
   }
-  await suite({ name: 'a server that only counts', kind: 'standIn', url, count }).finally(stop)
+  await suite({ name: 'a server that only counts', kind: 'canned', url, count }).finally(stop)
 }
 
 /** @param {(target: Target) => Promise<void>} suite */

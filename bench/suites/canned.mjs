@@ -62,7 +62,7 @@ export async function gets() {
   }
   const results = await compare(contenders).finally(stop)
   printRequests('Gets, 100 in flight', results)
-  noteGain('100 gets at once', 'standIn', results)
+  noteGain('100 gets at once', 'canned', results)
 }
 
 export const signing = onNginx(async ({ url }) => {
@@ -84,7 +84,7 @@ export const serial = onNginx(async ({ url }) => {
   const task = { url, inFlight: 1, seconds: 1 }
   const results = await compare(field('promises blocking undici elastic', task))
   printRequests('One request at a time', results)
-  noteGain('One get at a time', 'standIn', results)
+  noteGain('One get at a time', 'canned', results)
 })
 
 export const large = onNginx(async ({ url }) => {

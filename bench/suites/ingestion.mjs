@@ -1,23 +1,11 @@
 // Loading files, timed as whole processes.
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { cached, root, run } from '../../scripts/lib/system.mjs'
-import { column, compare, printTable, sampleFrom, withSpread } from '../lib/compare.mjs'
+import { command, installPeers } from '../lib/commands.mjs'
+import { column, compare, printTable, withSpread } from '../lib/compare.mjs'
 import { writeDocuments } from '../lib/documents.mjs'
 import { newFolder } from '../lib/servers.mjs'
 import { checked, heat, onCounter, onNode } from '../lib/targets.mjs'
-
-/** They serve nothing else, so they are installed only for this benchmark. */
-const installPeers = () =>
-  cached('bench-peers-2', (folder) => {
-    run('npm', ['install', '--ignore-scripts', '--prefix', folder, 'papaparse@5', 'split2@4'])
-  })
-
-/** @param {string[]} args */
-const command =
-  (...args) =>
-  () =>
-    sampleFrom(['--require', join(root, 'bench/lib/report-at-exit.cjs'), ...args])
 
 /** @param {string} file @param {string} url @param {string[]} flags */
 const esfLoad = (file, url, ...flags) =>
