@@ -115,8 +115,9 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     let pages = 0
     const proxy = await startProxy(server.url, async (request) => {
       if (!isPage(request)) return undefined
-      if (++pages > 2) await sleep(150)
-      if (pages === 14) running.child.kill(signal)
+      const nth = ++pages
+      if (nth > 2) await sleep(150)
+      if (nth === 14) running.child.kill(signal)
       return undefined
     })
     const running = dump(proxy, index, path)
