@@ -2,7 +2,7 @@
 import type { Command } from 'commander'
 import { connect } from './connect'
 import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
-import { list, query, wholeNumber } from './flag-values'
+import { concurrency, list, query } from './flag-values'
 import { say } from './progress'
 import { runCommand, withProgress } from './run-command'
 import { addPatienceFlags, type PatienceFlags } from './run-flags'
@@ -11,7 +11,7 @@ export interface DumpFlags extends ConnectionFlags, PatienceFlags {
   index: string
   query?: unknown
   fields?: string[]
-  concurrency?: number
+  concurrency: number | 'auto'
   resume?: boolean
   overwrite?: boolean
   json?: boolean
@@ -29,9 +29,10 @@ export function addDumpFlags(command: Command): Command {
   addPatienceFlags(command.optionsGroup('How to run:'))
   return command
     .option(
-      '--concurrency <number>',
-      'shards that are read at once (default: 4)',
-      wholeNumber(1, 1000),
+      '--concurrency <number|auto>',
+      'shards that are read at once; auto is 4',
+      concurrency,
+      'auto',
     )
     .option('--overwrite', 'replace the file if it exists')
     .option('--resume', 'go on from the checkpoint')
@@ -45,7 +46,14 @@ export function dump(file: string | undefined, flags: DumpFlags): Promise<number
   const work = async (warn: typeof say) => {
     if (flags.index.replaceAll(',', '').trim() === '') throw new Error('--index must not be empty')
     const { requester } = connect(flags, flags.timeout)
-    const dumper = new Dumper({ ...flags, requester, path, parallel: flags.concurrency, say, warn })
+    const dumper = new Dumper({
+      ...flags,
+      requester,
+      path,
+      parallel: flags.concurrency === 'auto' ? undefined : flags.concurrency,
+      say,
+      warn,
+    })
     return withProgress(dumper).catch((error) => {
       if (!(error instanceof ClosedPipeError)) throw error
       return undefined

@@ -20,6 +20,8 @@ export const size = (most: number) => (text: string) => {
 
 export const collect = (text: string, earlier: string[] = []) => [...earlier, text]
 
+export const concurrency = (text: string) => (text === 'auto' ? text : wholeNumber(1, 1000)(text))
+
 export const list = (text: string) => text.split(',').map((name) => name.trim())
 
 export const choice = (flags: string, description: string, choices: readonly string[]) =>

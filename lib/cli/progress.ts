@@ -54,11 +54,12 @@ export class Progress {
   }
 
   #show(): void {
-    const { records, share } = this.#position()
+    const { records, share, inFlight } = this.#position()
     if (records === 0) this.#start = { time: performance.now(), share: share ?? 0 }
     const seconds = (performance.now() - this.#start.time) / 1000
     const parts = [`${formatCount(records)} records`]
     if (records > 0) parts.push(`${formatCount(records / seconds)}/s`)
+    if (inFlight !== undefined) parts.push(`${inFlight} in flight`)
     if (share !== undefined) parts.unshift(`${Math.floor(share * 100)}%`)
     if (share !== undefined && share > this.#start.share)
       parts.push(`${duration((seconds * (1 - share)) / (share - this.#start.share))} left`)

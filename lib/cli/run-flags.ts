@@ -1,7 +1,7 @@
 // The flags that set a run's pace, and say where it keeps its files.
 import { type Command, Option } from 'commander'
 import { BULK_DEFAULTS, LARGEST_BATCH } from '../ingest/helper/bulk-options'
-import { size, wholeNumber } from './flag-values'
+import { concurrency, size, wholeNumber } from './flag-values'
 
 export interface PatienceFlags {
   retries?: number
@@ -10,7 +10,7 @@ export interface PatienceFlags {
 
 export interface PaceFlags extends PatienceFlags {
   batchSize: number
-  concurrency: number
+  concurrency: number | 'auto'
 }
 
 export interface RunFlags {
@@ -38,10 +38,10 @@ export function addPaceFlags(command: Command): void {
         .default(BULK_DEFAULTS.flushBytes, '2mb'),
     )
     .option(
-      '--concurrency <number>',
-      'requests in flight',
-      wholeNumber(1, 1000),
-      BULK_DEFAULTS.concurrency,
+      '--concurrency <number|auto>',
+      'requests in flight; give a number if the cluster also serves searches',
+      concurrency,
+      'auto',
     )
   addPatienceFlags(command)
 }

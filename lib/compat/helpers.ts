@@ -132,6 +132,7 @@ export class SharedHelpers<SearchParams> {
     const own: BulkOptions<Document> = {
       serverIds: true,
       ...rest,
+      concurrency: rest.concurrency ?? 5,
       onDocument(document) {
         const choice = onDocument(document)
         for (const { operation } of operationsIn(choice, checks))

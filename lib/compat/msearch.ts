@@ -1,5 +1,5 @@
 import { clearTimeout, setTimeout, sleep } from '../common/timers'
-import { ConcurrencyLimit } from '../ingest/send/concurrency-limit'
+import { ConcurrencyLimit, FixedConcurrency } from '../ingest/send/concurrency-limit'
 import type { ErrorClasses } from './errors'
 import type { Any } from './options'
 import type { Result } from './result'
@@ -49,7 +49,7 @@ export function msearch(
     ...params
   }: MsearchOptions,
 ): MsearchHelper {
-  const limit = new ConcurrencyLimit(concurrency)
+  const limit = new ConcurrencyLimit(new FixedConcurrency(concurrency))
   const running = new Set<Promise<void>>()
   const waiting: Search[] = []
   let timer: NodeJS.Timeout | undefined
@@ -71,9 +71,9 @@ export function msearch(
     const searches = waiting.splice(0)
     if (searches.length === 0) return
     const run = async () => {
-      await limit.enter()
+      const release = await limit.acquire()
       await answer(searches, retries).catch((error) => searches.map(({ reject }) => reject(error)))
-      limit.leave(limit.epoch, false)
+      release()
       running.delete(promise)
     }
     const promise = run()

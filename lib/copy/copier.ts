@@ -108,7 +108,11 @@ export class Copier {
   get position(): Position {
     const total = countOf(this.#progress?.state.source.shards ?? [], 'total')
     const records = this.#ingester.totals.total
-    return { records, share: total > 0 ? Math.min(1, (this.#resumed + records) / total) : 0 }
+    return {
+      records,
+      inFlight: this.#ingester.requestsInFlight,
+      share: total > 0 ? Math.min(1, (this.#resumed + records) / total) : 0,
+    }
   }
 
   interrupt(): void {

@@ -3,7 +3,6 @@ import { Batch, type BatchMemory, type Rejection } from './batch/batch'
 import { BatchSender, type BatchSenderOptions } from './send/batch-sender'
 
 export interface BulkIngesterOptions<Tag> extends BatchSenderOptions<Tag> {
-  flushBytes: number
   flushInterval: number
   /** The first batch has at most this many records, and is answered before any other leaves. */
   firstBatchRecords?: number
@@ -43,6 +42,7 @@ export class BulkIngester<Tag> {
   #rejectedBytes = 0
   #timer: NodeJS.Timeout | undefined
   #added = 0
+  #lastCapacity: number | undefined
   readonly #sealed: Batch<Tag>[] = []
   #running = 0
   #isProbing: boolean
@@ -60,6 +60,10 @@ export class BulkIngester<Tag> {
 
   get totals(): Totals {
     return { ...this.#totals, ...this.sender.counts }
+  }
+
+  get requestsInFlight(): number {
+    return this.sender.endpoint.concurrencyLimit.inFlight
   }
 
   addText(lines: string, flags: number, idHash: number, tag: Tag): void {
@@ -121,7 +125,7 @@ export class BulkIngester<Tag> {
   }
 
   #open(): Batch<Tag> {
-    this.#batch = new Batch(this.#added, this.#spare.pop())
+    this.#batch = new Batch(this.#added, this.#spare.pop(), this.#lastCapacity)
     this.#rejectedBytes = 0
     this.#timer = setTimeout(() => this.#seal(), this.#options.flushInterval)
     return this.#batch
@@ -138,6 +142,7 @@ export class BulkIngester<Tag> {
     if (!this.#batch) return
     clearTimeout(this.#timer)
     this.#added += this.#batch.records
+    this.#lastCapacity = this.#batch.bytes.length
     this.#sealed.push(this.#batch)
     this.#batch = undefined
     this.wantsPause = true

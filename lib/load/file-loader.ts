@@ -107,6 +107,7 @@ export class FileLoader {
     const read = this.#inputs.reduce((sum, input) => sum + input.bytesRead, 0)
     return {
       records: this.#ingester.totals.total,
+      inFlight: this.#ingester.requestsInFlight,
       share: size > 0 ? Math.min(1, read / size) : undefined,
     }
   }

@@ -16,7 +16,7 @@ export interface DeliveryOptions {
   pipeline?: string
   routing?: string
   batchSize: number
-  concurrency: number
+  concurrency: number | 'auto'
   retries?: number
 }
 

@@ -44,6 +44,8 @@ export interface Position {
   records: number
   /** Of the input; undefined where its size is not known. */
   share: number | undefined
+  /** Bulk requests. */
+  inFlight?: number
 }
 
 /** What `--json` prints. The counts include the runs that were resumed. */

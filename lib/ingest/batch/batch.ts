@@ -84,9 +84,10 @@ export class Batch<Tag> {
   readonly first: number
   #staged: Buffer | undefined
 
-  constructor(first: number, spare: BatchMemory | undefined) {
+  /** `capacity` spares a new batch the copies of growing. */
+  constructor(first: number, spare: BatchMemory | undefined, capacity = FIRST_CAPACITY) {
     this.first = first
-    this.bytes = spare?.bytes ?? Buffer.allocUnsafeSlow(FIRST_CAPACITY)
+    this.bytes = spare?.bytes ?? Buffer.allocUnsafeSlow(capacity)
     this.table = spare?.table ?? new RecordTable()
     this.table.size = 0
     this.idHashes = spare?.idHashes ?? new IdHashSet()

@@ -82,7 +82,8 @@ class Load<Document> {
       template,
       flushBytes: setting('flushBytes', 1, LARGEST_BATCH),
       flushInterval: setting('flushInterval', 0),
-      concurrency: setting('concurrency', 1, 1000),
+      concurrency:
+        (options.concurrency ?? 'auto') === 'auto' ? 'auto' : setting('concurrency', 1, 1000),
       wait: setting('wait', 0),
       retries:
         options.retries === undefined ? undefined : checks.integer('retries', options.retries, 0),

@@ -64,8 +64,8 @@ export interface BulkOptions<Document = unknown>
   flushBytes?: number
   /** The longest that a record waits for its batch to fill. Default: 1,000 ms. */
   flushInterval?: number
-  /** The most batches in flight. Default: 5. */
-  concurrency?: number
+  /** The most batches in flight. Default: 'auto', which is as many as the cluster works on. */
+  concurrency?: number | 'auto'
   /** Further attempts for each record. Default: 8. */
   retries?: number
   /** The first pause before a retry, which doubles. Default: 100 ms. */
@@ -86,7 +86,7 @@ export interface BulkRun extends Promise<BulkStats> {
 export const BULK_DEFAULTS = {
   flushBytes: 2 * 1024 * 1024,
   flushInterval: 1000,
-  concurrency: 5,
+  concurrency: 'auto' as const,
   wait: 100,
 }
 export const LARGEST_BATCH = 512 * 1024 * 1024

@@ -4,8 +4,10 @@ import { sleep } from '../../common/timers'
 import type { Request, Requester } from '../../transport/request'
 import { backOff, retryAfter } from '../../transport/retry'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
+import { AdaptiveConcurrency } from './adaptive-concurrency'
 import { BulkEndpoint, type Detail } from './bulk-endpoint'
 import { everyItem, type Item, resultOf } from './bulk-reply'
+import { FixedConcurrency } from './concurrency-limit'
 import { isCausedByRecord } from './error-scope'
 import {
   type ItemOutcome,
@@ -26,7 +28,9 @@ export interface BatchSenderOptions<Tag> {
   template: Request
   /** The index that the template names. */
   index: string | undefined
-  concurrency: number
+  concurrency: number | 'auto'
+  /** A batch is full at this many bytes. */
+  flushBytes: number
   /** Undefined for the default, which is less patient with a cluster that has never answered. */
   retries: number | undefined
   wait: number
@@ -92,7 +96,12 @@ export class BatchSender<Tag> {
 
   constructor(options: BatchSenderOptions<Tag>) {
     this.#options = options
-    this.endpoint = new BulkEndpoint(options.requester, options.template, options.concurrency)
+    const { concurrency, flushBytes } = options
+    const policy =
+      concurrency === 'auto'
+        ? new AdaptiveConcurrency(flushBytes)
+        : new FixedConcurrency(concurrency)
+    this.endpoint = new BulkEndpoint(options.requester, options.template, policy)
     this.targets = new TargetIndices(options.requester, options.index)
     // A test environment may bring a signal of its own making, which has no such limit.
     try {

@@ -1,10 +1,10 @@
 import { isRecord } from '../../common/checks'
-import { InvalidResponseError, ResponseError } from '../../common/errors'
+import { InvalidResponseError, ResponseError, TimeoutError } from '../../common/errors'
 import { isAllOrNothing } from '../../indices/server-version'
 import { mayBeAppliedInPart } from '../../transport/partial-bulk'
 import type { Request, Requester } from '../../transport/request'
 import { everyItem, type Item, parseBulkReply, resultOf } from './bulk-reply'
-import { ConcurrencyLimit } from './concurrency-limit'
+import { ConcurrencyLimit, type ConcurrencyPolicy, type RequestSize } from './concurrency-limit'
 
 /** How much the server is asked to say of each item. */
 export type Detail = 'status' | 'result' | 'document' | 'everything'
@@ -27,23 +27,23 @@ export class BulkEndpoint {
   #allOrNothing: Promise<boolean> | undefined
 
   /** The template's body is replaced for each request. */
-  constructor(requester: Requester, template: Request, concurrency: number) {
+  constructor(requester: Requester, template: Request, policy: ConcurrencyPolicy) {
     this.#requester = requester
     this.#template = template
-    this.concurrencyLimit = new ConcurrencyLimit(concurrency)
+    this.concurrencyLimit = new ConcurrencyLimit(policy)
   }
 
   /** One attempt. `body` is asked for once there is a slot, and may throw. */
   async post(body: () => Buffer, count: number, detail: Detail): Promise<Item[]> {
-    await this.concurrencyLimit.enter()
-    const { epoch } = this.concurrencyLimit
-    let pushedBack = false
+    const release = await this.concurrencyLimit.acquire()
+    let outcome: RequestSize | 'refused' | undefined
     try {
+      const bytes = body()
       const reply = await this.#requester.send(
         {
           ...this.#template,
           query: [this.#template.query, FILTERS[detail]].filter(Boolean).join('&'),
-          body: body(),
+          body: bytes,
           parse: detail === 'everything' ? undefined : parseBulkReply,
         },
         { ...this.#requester.settings, maxRetries: 0 },
@@ -60,14 +60,16 @@ export class BulkEndpoint {
         )
       }
       this.everAnswered = true
-      pushedBack = !everyItem(items, (item) => resultOf(item)?.status !== 429)
+      const isTaken = everyItem(items, (item) => resultOf(item)?.status !== 429)
+      outcome = isTaken ? { records: count, bytes: bytes.length } : 'refused'
       return items
     } catch (error) {
       this.everAnswered ||= error instanceof ResponseError
-      pushedBack = error instanceof ResponseError && error.status === 429
+      if (error instanceof TimeoutError || (error instanceof ResponseError && error.status === 429))
+        outcome = 'refused'
       throw error
     } finally {
-      this.concurrencyLimit.leave(epoch, pushedBack)
+      release(outcome)
     }
   }
 

@@ -1,46 +1,86 @@
-/** Limits the requests in flight: halves when the cluster pushes back, and grows back by one. */
-export class ConcurrencyLimit {
+import { now } from '../../common/timers'
+
+/** A request as it left: how many were in flight with it, and under which of the limit's settings. */
+export interface Departure {
+  epoch: number
+  inFlight: number
+}
+
+export interface RequestSize {
+  records: number
+  bytes: number
+}
+
+export interface ConcurrencyPolicy {
+  readonly limit: number
+  /** Grows with each decision. What requests from before it show is old news. */
+  readonly epoch: number
+  noteReply(departure: Departure, size: RequestSize, latency: number, time: number): void
+  noteRefusal(departure: Departure, time: number): void
+}
+
+/** Keeps to a given number: halves when the cluster refuses, and grows back by one. */
+export class FixedConcurrency implements ConcurrencyPolicy {
   limit: number
-  /** Grows with each slowdown. Refusals of requests sent before that one are old news. */
   epoch = 0
   readonly #most: number
-  #running = 0
   #cleanReplies = 0
-  readonly #waiting: (() => void)[] = []
 
   constructor(most: number) {
     this.#most = most
     this.limit = most
   }
 
-  enter(): Promise<void> {
+  noteReply({ epoch }: Departure): void {
+    if (epoch !== this.epoch || ++this.#cleanReplies <= this.limit) return
+    this.limit = Math.min(this.#most, this.limit + 1)
+    this.#cleanReplies = 0
+  }
+
+  noteRefusal({ epoch }: Departure): void {
+    if (epoch !== this.epoch) return
+    this.epoch++
+    this.limit = Math.max(1, Math.floor(this.limit / 2))
+    this.#cleanReplies = 0
+  }
+}
+
+/** Ends a request: with its size if it was answered, or as refused, or with nothing to learn from it. */
+export type Release = (outcome?: RequestSize | 'refused') => void
+
+/** Lets as many requests be in flight as its policy allows, and tells the policy how each went. */
+export class ConcurrencyLimit {
+  inFlight = 0
+  readonly #policy: ConcurrencyPolicy
+  readonly #waiting: ((release: Release) => void)[] = []
+
+  constructor(policy: ConcurrencyPolicy) {
+    this.#policy = policy
+  }
+
+  get limit(): number {
+    return this.#policy.limit
+  }
+
+  acquire(): Promise<Release> {
     return new Promise((admit) => {
       this.#waiting.push(admit)
       this.#admit()
     })
   }
 
-  leave(epoch: number, pushedBack: boolean): void {
-    this.#running--
-    if (epoch === this.epoch) this.#adapt(pushedBack)
-    this.#admit()
-  }
-
-  #adapt(pushedBack: boolean): void {
-    if (pushedBack) {
-      this.epoch++
-      this.limit = Math.max(1, Math.floor(this.limit / 2))
-      this.#cleanReplies = 0
-    } else if (++this.#cleanReplies > this.limit) {
-      this.limit = Math.min(this.#most, this.limit + 1)
-      this.#cleanReplies = 0
-    }
-  }
-
   #admit(): void {
-    while (this.#running < this.limit && this.#waiting.length > 0) {
-      this.#running++
-      this.#waiting.shift()?.()
+    const policy = this.#policy
+    while (this.inFlight < policy.limit && this.#waiting.length > 0) {
+      const departure = { epoch: policy.epoch, inFlight: ++this.inFlight }
+      const left = now()
+      this.#waiting.shift()?.((outcome) => {
+        const time = now()
+        this.inFlight--
+        if (outcome === 'refused') policy.noteRefusal(departure, time)
+        else if (outcome) policy.noteReply(departure, outcome, time - left, time)
+        this.#admit()
+      })
     }
   }
 }
