@@ -14,6 +14,7 @@ import {
   startup,
   tls,
 } from './suites/canned.mjs'
+import { cluster, clusterPeers } from './suites/cluster.mjs'
 import { copy, dump, dumpMemory, dumpOpensearch } from './suites/export.mjs'
 import { detection, ingest, memory, realIngest } from './suites/ingestion.mjs'
 import { objects, realObjects } from './suites/objects.mjs'
@@ -30,6 +31,8 @@ const suites = {
   'real-objects': realObjects,
   ingest,
   'real-ingest': realIngest,
+  cluster,
+  'cluster-peers': clusterPeers,
   dump,
   'dump-opensearch': dumpOpensearch,
   copy,

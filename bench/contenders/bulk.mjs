@@ -5,8 +5,9 @@ import { PassThrough } from 'node:stream'
 import { documentFor } from '../lib/documents.mjs'
 import { measure, report } from '../lib/usage.cjs'
 
-/** @type {{ client: string, url: string, records: number, vectors?: string, file?: string, format?: string, idField?: string, peers: string }} */
-const { client, url, records, vectors, file, format, idField, peers } = JSON.parse(process.argv[2])
+/** @type {{ client: string, url: string, records: number, vectors?: string, file?: string, format?: string, idField?: string, concurrency?: number, untuned?: boolean, peers: string }} */
+const { client, url, records, vectors, file, format, idField, concurrency, untuned, peers } =
+  JSON.parse(process.argv[2])
 
 /** @returns {Promise<(options: any) => Promise<{ successful: number }>>} */
 async function helper() {
@@ -18,9 +19,10 @@ async function helper() {
   // It asks for version 9 of the API unless told otherwise, which an older node refuses.
   const headers = { accept: 'application/json', 'content-type': 'application/x-ndjson' }
   const { helpers } = new Client({ node: url, enableMetaHeader: false })
-  // The same short replies, batch size and concurrency that ours has.
+  // The same short replies and batch size that ours has.
   const tuning = { filter_path: 'errors,items.*.status,items.*.error', flushBytes: 2 * 1024 * 1024 }
-  return (options) => helpers.bulk({ ...options, ...tuning }, { headers })
+  return (options) =>
+    helpers.bulk({ ...options, ...(!untuned && tuning), concurrency }, { headers })
 }
 
 /** @param {string} kind */

@@ -24,6 +24,13 @@ export async function startNodeServer(delay = 0) {
   )
 }
 
+/** @param {object} model see model-server.mjs */
+export async function startModelServer(model) {
+  const [port] = await freePorts(1)
+  const script = join(root, 'bench/lib/model-server.mjs')
+  return start([process.execPath, script, String(port), JSON.stringify(model)], newFolder(), port)
+}
+
 export const nginx = findProgram('nginx')
 
 export async function startNginx() {
