@@ -1,8 +1,18 @@
 // Requests against canned replies, where the client is the limit.
-import { findProgram, run, SetupError } from '../../scripts/lib/system.mjs'
-import { column, compare, contender, printTable, ratioTo, withSpread } from '../lib/compare.mjs'
+import { join } from 'node:path'
+import { bundled } from '../../scripts/lib/curl.mjs'
+import { findProgram, localNodeDir, root, run, SetupError } from '../../scripts/lib/system.mjs'
+import {
+  column,
+  compare,
+  contender,
+  printTable,
+  ROUNDS,
+  ratioTo,
+  withSpread,
+} from '../lib/compare.mjs'
 import { noteGain } from '../lib/gains.mjs'
-import { nginx, startNginx, startNodeServer } from '../lib/servers.mjs'
+import { newFolder, nginx, startNginx, startNodeServer } from '../lib/servers.mjs'
 
 /** @type {Record<string, string>} */
 const NAMES = {
@@ -64,6 +74,43 @@ export async function gets() {
   printRequests('Gets, 100 in flight', results)
   noteGain('100 gets at once', 'canned', results)
 }
+
+/** It is linked with the libcurl that the addon has, and with the system's OpenSSL, which it does not use. */
+async function buildCurlLoop() {
+  const nodeDir = localNodeDir()
+  if (!nodeDir) throw new SetupError("This benchmark needs Node's headers beside the node binary.")
+  const { include, libraries } = await bundled(nodeDir)
+  const program = join(newFolder(), 'curl-loop')
+  const source = join(root, 'bench/contenders/curl-loop.c')
+  run('cc', [
+    '-O2',
+    '-Wall',
+    '-Wextra',
+    '-Werror',
+    `-I${include}`,
+    '-o',
+    program,
+    source,
+    libraries,
+    '-lssl',
+    '-lcrypto',
+    '-lz',
+  ])
+  return program
+}
+
+export const limit = onNginx(async ({ url }) => {
+  const program = await buildCurlLoop()
+  const contenders = {
+    ...field('lazy promises', { url }),
+    'C loop (no parsing)': async () => JSON.parse(run(program, [url, '100', '2'])),
+  }
+  printRequests(
+    'Gets against a bare C loop on the same libcurl, 100 in flight',
+    await compare(contenders, 2 * ROUNDS - 1),
+    'C loop',
+  )
+})
 
 export const signing = onNginx(async ({ url }) => {
   const contenders = {
