@@ -2,6 +2,7 @@ import { ConnectionError, messageOf } from '../common/errors'
 import { nextTick, now, setImmediate } from '../common/timers'
 import { type AwsIdentity, type ChannelSettings, loadAddon, type NativeEngine } from './addon'
 import type { Responder } from './mock-engine'
+import { ReceiverTable } from './receiver-table'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
 export interface Receiver {
@@ -16,8 +17,6 @@ const COMMIT_SIZE = 1024 * 1024
 const LARGEST_DRIVEN = 32 * 1024
 /** In ms. A reply that comes this soon is looked for in each turn, as waking takes about as long. */
 const QUICK_REPLY = 0.4
-/** Ids stay small integers, which V8 does not box. */
-const LAST_ID = 2 ** 30 - 1
 
 // Only engines with work are held here, and the addon is given no reference to any. An idle engine
 // can therefore be collected with its client, and its finalizer stops the thread.
@@ -59,12 +58,11 @@ export class Engine {
   readonly #responder: Responder | undefined
   #native: NativeEngine | undefined
   readonly #channels = new Set<number>()
-  readonly #receivers = new Map<number, Receiver>()
+  readonly #receivers = new ReceiverTable<Receiver>()
   readonly #batch = new RequestBatch()
   #cancelled: number[] = []
   readonly #unread: Buffer[] = []
   #unreadOffset = 0
-  #lastId = 0
   #lastChannel = 0
   #commitScheduled = false
   #blocked = 0
@@ -84,7 +82,7 @@ export class Engine {
     for (const engine of busy) {
       // A reply that was already on its way may be answered with a retry, so this can take rounds.
       engine.block(() => {
-        for (const id of engine.#receivers.keys()) engine.cancel(id)
+        for (const id of engine.#receivers.ids()) engine.cancel(id)
         return engine.#receivers.size
       })
     }
@@ -122,11 +120,15 @@ export class Engine {
 
   /** The attempt leaves with the next commit, at the end of this tick at the latest. */
   send(receiver: Receiver, channel: number, attempt: Attempt): number {
-    const id = this.#nextId()
+    const id = this.#receivers.add(receiver)
     const { body } = attempt
     const goesBeside = typeof body === 'object' && body.length >= COMMIT_SIZE && !this.#responder
-    this.#batch.add(id, channel, goesBeside ? { ...attempt, body: undefined } : attempt)
-    this.#receivers.set(id, receiver)
+    try {
+      this.#batch.add(id, channel, goesBeside ? { ...attempt, body: undefined } : attempt)
+    } catch (error) {
+      this.#receivers.take(id)
+      throw error
+    }
     if (goesBeside) this.commit(body)
     else if (this.#batch.count >= this.maxHandles || this.#batch.length >= COMMIT_SIZE)
       this.commit()
@@ -142,8 +144,7 @@ export class Engine {
 
   /** An attempt that has not been sent comes back as withdrawn. `then` runs after that, or in its place. */
   recall(id: number, then: () => void): void {
-    const receipt = this.#nextId()
-    this.#receivers.set(receipt, { receive: then })
+    const receipt = this.#receivers.add({ receive: then })
     this.commit()
     this.#native?.recall(id, receipt)
   }
@@ -195,11 +196,6 @@ export class Engine {
     }
   }
 
-  #nextId(): number {
-    this.#lastId = this.#lastId === LAST_ID ? 1 : this.#lastId + 1
-    return this.#lastId
-  }
-
   #collect(wanted: number, patience: number): void {
     this.commit()
     const unread = this.#unread
@@ -212,9 +208,7 @@ export class Engine {
         unread.shift()
         this.#unreadOffset = 0
       }
-      const { id } = reply
-      const receiver = this.#receivers.get(id)
-      this.#receivers.delete(id)
+      const receiver = this.#receivers.take(reply.id)
       this.#repliesAreQuick = this.#receivers.size === 0 && reply.timings.transfer < QUICK_REPLY
       receiver?.receive(reply)
     }

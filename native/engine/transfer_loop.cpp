@@ -112,7 +112,7 @@ void TransferLoop::sleep(std::chrono::milliseconds limit) {
 // Starting the window in parts staggers the replies, so the caller works on some while we move
 // others. Started whole, the two threads would take turns.
 void TransferLoop::fillWindow() {
-  const std::size_t part = std::max<std::size_t>(maxHandles_ / 4, 8);
+  const std::size_t part = std::max<std::size_t>(maxHandles_ / 2, 8);
   if (std::optional<Request> compressed = compressing_.advance())
     tryToStart(std::move(*compressed), true);
   std::size_t bytes = 0;
