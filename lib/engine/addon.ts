@@ -55,6 +55,8 @@ interface Addon {
   hitLines(
     reply: Buffer,
   ): { envelope: string; size: number; count: number; withoutSource: number } | undefined
+  /** Returns the size of what it wrote; see native/records/bulk_lines.h. */
+  bulkLines(action: Buffer, number: number, input: Buffer, spans: Float64Array, out: Buffer): number
   /** As a JSON array. Undefined if a number is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }

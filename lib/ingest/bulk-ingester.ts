@@ -1,4 +1,5 @@
 import { clearTimeout, nextTurn, setTimeout } from '../common/timers'
+import type { DocumentRun } from '../records/records'
 import { Batch, type BatchMemory, type Rejection } from './batch/batch'
 import { BatchSender, type BatchSenderOptions } from './send/batch-sender'
 
@@ -94,6 +95,23 @@ export class BulkIngester<Tag> {
     this.#sealIfFull(batch)
   }
 
+  /** Returns how many of the run's first documents it took. See OperationSink. */
+  addRun(
+    action: Buffer,
+    number: number,
+    run: DocumentRun,
+    flags: number,
+    tagOf: (line: number) => Tag,
+  ): number {
+    const batch = this.#batch ?? this.#open()
+    const taken = batch.addRun(action, number, run, flags, tagOf, {
+      bytes: this.#mostBytes,
+      records: this.#mostRecords(batch),
+    })
+    this.#sealIfFull(batch)
+    return taken
+  }
+
   /** For a record that cannot be sent at all. */
   reject(rejection: Rejection<Tag>): void {
     const batch = this.#batch ?? this.#open()
@@ -131,11 +149,16 @@ export class BulkIngester<Tag> {
     return this.#batch
   }
 
+  get #mostBytes(): number {
+    return Math.min(this.#options.flushBytes, this.sender.largestBody) - this.#rejectedBytes
+  }
+
+  #mostRecords({ first }: Batch<Tag>): number {
+    return first === 0 ? (this.#options.firstBatchRecords ?? MOST_RECORDS) : MOST_RECORDS
+  }
+
   #sealIfFull(batch: Batch<Tag>): void {
-    const limit = Math.min(this.#options.flushBytes, this.sender.largestBody)
-    const most =
-      batch.first === 0 ? (this.#options.firstBatchRecords ?? MOST_RECORDS) : MOST_RECORDS
-    if (batch.length + this.#rejectedBytes >= limit || batch.records >= most) this.#seal()
+    if (batch.length >= this.#mostBytes || batch.records >= this.#mostRecords(batch)) this.#seal()
   }
 
   #seal(): void {

@@ -172,6 +172,7 @@ export class FileLoader {
   #sinkFor(input: Input, position: number): OperationSink {
     const ingester = this.#ingester
     const { done, sent, isSettled, isUnsent } = this.#before
+    const tagOf = (line: number) => this.#checkpoints.tagFor(position, line)
     return {
       skips: () => {
         if (++this.#record < done) return true
@@ -179,9 +180,15 @@ export class FileLoader {
         ingester.skip()
         return true
       },
+      addRun: (action, number, run, flags) => {
+        if (this.#record + 1 < Math.max(done, sent)) return 0
+        const taken = ingester.addRun(action, number, run, flags, tagOf)
+        this.#record += taken
+        return taken
+      },
       bad: (record) => ingester.reject(rejectionOf(input, record)),
       add: (action, source, start, end, ownFlags, idHash, line) => {
-        const tag = this.#checkpoints.tagFor(position, line)
+        const tag = tagOf(line)
         const inDoubt = this.#record < sent && !isUnsent(this.#record)
         const flags = inDoubt ? ownFlags | RecordFlag.InDoubt : ownFlags
         if (inDoubt && ownFlags & RecordFlag.Unrepeatable) {

@@ -1,11 +1,12 @@
 // Opens a file or stream and picks the reader for it.
-import { closeSync, createReadStream, openSync, type Stats, statSync } from 'node:fs'
+import { createReadStream, type Stats, statSync } from 'node:fs'
 import { InputError, messageOf } from '../common/errors'
 import { chooseReader, type FormatChoices, type ReadPlan } from './detect/choose-reader'
 import type { Format } from './detect/format'
 import type { NumberKinds, ReadContext, RecordSink, Selection } from './records'
 import { Decoder } from './text/decode'
-import { fileChunks, openText, type TextStream } from './text/text-stream'
+import { FileChunks } from './text/file-chunks'
+import { openText, type TextStream } from './text/text-stream'
 
 export interface ReadChoices extends FormatChoices {
   encoding?: string
@@ -161,12 +162,8 @@ export class Input {
 
   #source(): Iterable<Buffer> | AsyncIterable<Buffer> {
     if (this.file) {
-      const descriptor = openSync(this.path, 'r')
-      const chunks = fileChunks(descriptor)
-      this.#release = () => {
-        chunks.return(undefined)
-        closeSync(descriptor)
-      }
+      const chunks = new FileChunks(this.path)
+      this.#release = () => chunks.close()
       return chunks
     }
     const stream = this.path === '-' ? process.stdin : createReadStream(this.path)

@@ -57,9 +57,17 @@ export function documentOf(
 
 export const textOf = ({ bytes, start, end }: Document) => bytes.toString('utf8', start, end)
 
+/** Documents that need no rewriting. Each has SPAN_SIZE numbers, of which the first are its start, end and line. */
+export interface DocumentRun {
+  bytes: Buffer
+  spans: Float64Array
+}
+
 /** What it is given is valid during the call only. */
 export interface RecordSink {
   document(document: Document): void
+  /** Takes as many of the first as it can at once, and returns their count. The next goes to `document`. */
+  documents?(run: DocumentRun): number
   /** A valid action line, and the JSON object that goes with it. */
   operation(action: string, body: Buffer | undefined, line: number): void
   bad(record: BadRecord): void

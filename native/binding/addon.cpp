@@ -165,6 +165,7 @@ Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("numberList", defineNumberList(env));
   exports.Set("Splitter", defineSplitter(env));
   exports.Set("hitLines", defineHitLines(env));
+  exports.Set("bulkLines", defineBulkLines(env));
   return exports;
 }
 

@@ -4,6 +4,7 @@
 #include <optional>
 #include <stdexcept>
 
+#include "records/bulk_lines.h"
 #include "records/json_splitter.h"
 #include "records/table_splitter.h"
 
@@ -121,7 +122,22 @@ class Splitter : public Napi::ObjectWrap<Splitter> {
   RecordSpans found_;
 };
 
+Napi::Value bulkLines(const Napi::CallbackInfo& info) {
+  const auto bytes = [&](std::size_t at) {
+    const auto buffer = info[at].As<Napi::Buffer<char>>();
+    return std::string_view(buffer.Data(), buffer.Length());
+  };
+  const auto spans = info[3].As<Napi::Float64Array>();
+  const auto out = info[4].As<Napi::Buffer<char>>();
+  const std::size_t size =
+      writeBulkLines(bytes(0), info[1].As<Napi::Number>().Uint32Value(), bytes(2), spans.Data(),
+                     spans.ElementLength() / 6, out.Data(), out.Length());
+  return Napi::Number::New(info.Env(), static_cast<double>(size));
+}
+
 }  // namespace
+
+Napi::Function defineBulkLines(Napi::Env env) { return Napi::Function::New<bulkLines>(env); }
 
 Napi::Function defineSplitter(Napi::Env env) { return Splitter::define(env); }
 

@@ -1,4 +1,7 @@
 import { parseWithBigInt } from '../../common/json'
+import { loadAddon } from '../../engine/addon'
+import { SPAN_SIZE } from '../../engine/splitter'
+import type { DocumentRun } from '../../records/records'
 import { IdHashSet } from './id-hash'
 import { writePlainDocument } from './plain-json'
 import { RecordTable } from './record-table'
@@ -142,6 +145,37 @@ export class Batch<Tag> {
     at += end - start
     bytes[at] = LINE_FEED
     this.length = at + 1
+  }
+
+  /** Adds documents until the body or the count reaches its limit, and returns how many. A tag is made from a line. */
+  addRun(
+    action: Buffer,
+    number: number,
+    { bytes, spans }: DocumentRun,
+    flags: number,
+    tagOf: (line: number) => Tag,
+    limits: { bytes: number; records: number },
+  ): number {
+    const { table } = this
+    let end = this.length
+    let at = 0
+    do {
+      table.add(end, 0, flags, RecordState.Open)
+      this.#tags.push(tagOf(spans[at + 2] as number))
+      end += action.length + (spans[at + 1] as number) - (spans[at] as number) + 1
+      at += SPAN_SIZE
+    } while (at < spans.length && end < limits.bytes && table.size < limits.records)
+    this.#makeRoom(end - this.length)
+    this.#staged = undefined
+    this.anyFlags |= flags
+    this.length += loadAddon().bulkLines(
+      action,
+      number,
+      bytes,
+      spans.subarray(0, at),
+      this.bytes.subarray(this.length),
+    )
+    return at / SPAN_SIZE
   }
 
   /** For a record that is not sent: a rejected one, or else one that is skipped. */

@@ -7,6 +7,8 @@ const PAIRS = Array.from(
   (_, value) => `${DIGITS[value >> 6]}${DIGITS[value & 63]}`,
 )
 
+/** This many ids differ only in their last two digits. */
+export const ID_BLOCK = 4096
 const CLOSING = '"}}\n'
 
 /** 96 bits: random, or the same for the same seed. */
@@ -30,7 +32,7 @@ export class IdGenerator {
 
   for(ordinal: number): string {
     if (ordinal === 0 && this.#firstPrefix) return new IdGenerator(this.#firstPrefix).for(0)
-    const block = Math.floor(ordinal / 4096)
+    const block = Math.floor(ordinal / ID_BLOCK)
     if (block !== this.#block) {
       this.#block = block
       const pairs = [2 ** 24, 2 ** 12, 1].map((unit) => PAIRS[Math.floor(block / unit) % 4096])
@@ -57,7 +59,7 @@ export class ActionWithId {
   /** The bytes are valid until the next call. */
   for(ordinal: number): Buffer {
     const bytes = this.#bytes
-    const block = Math.floor(ordinal / 4096)
+    const block = Math.floor(ordinal / ID_BLOCK)
     if (block !== this.#block || ordinal === 1) bytes.write(this.#ids.for(ordinal), this.#idStart)
     this.#block = block
     const end = bytes.length - CLOSING.length

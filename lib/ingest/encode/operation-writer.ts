@@ -2,9 +2,11 @@
 import { messageOf } from '../../common/errors'
 import { parseWithBigInt } from '../../common/json'
 import { describe } from '../../common/text'
+import { SPAN_SIZE } from '../../engine/splitter'
 import {
   type BadRecord,
   type Document,
+  type DocumentRun,
   documentOf,
   type RecordSink,
   textOf,
@@ -20,7 +22,7 @@ import {
 import { RecordFlag } from '../batch/batch'
 import { idHashOf, idHashOfBytes } from '../batch/id-hash'
 import { checkId, flagsOf, withId } from './action-line'
-import { ActionWithId, type IdGenerator } from './generated-ids'
+import { ActionWithId, ID_BLOCK, type IdGenerator } from './generated-ids'
 
 export const LOAD_OPERATIONS = ['index', 'create', 'update', 'upsert', 'delete'] as const
 export type LoadOperation = (typeof LOAD_OPERATIONS)[number]
@@ -37,6 +39,8 @@ export interface OperationSink {
     idHash: number,
     line: number,
   ): void
+  /** For documents whose actions count up from `action`. Returns how many it took, which then count as read. */
+  addRun?(action: Buffer, ordinal: number, run: DocumentRun, flags: number): number
   bad(record: BadRecord): void
   /** Says whether an earlier run has dealt with the next record, which then counts as read. */
   skips(): boolean
@@ -138,6 +142,22 @@ export class OperationWriter implements RecordSink {
     }
     const { action, body, flags, idHash } = written
     this.#sink.add(action, body, 0, body?.length ?? 0, flags, idHash, line)
+  }
+
+  documents({ bytes, spans }: DocumentRun): number {
+    const ordinal = this.#ordinal + 1
+    // The first record may have a prefix of its own.
+    if (!this.#generated || !this.#sink.addRun || ordinal === 0) return 0
+    const inBlock = spans.subarray(0, (ID_BLOCK - (ordinal % ID_BLOCK)) * SPAN_SIZE)
+    const flags = this.#flags | RecordFlag.OwnId
+    const taken = this.#sink.addRun(
+      this.#generated.for(ordinal),
+      ordinal % ID_BLOCK,
+      { bytes, spans: inBlock },
+      flags,
+    )
+    this.#ordinal += taken
+    return taken
   }
 
   operation(given: string, body: Buffer | undefined, line: number): void {

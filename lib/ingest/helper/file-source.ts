@@ -43,6 +43,10 @@ export async function addFileRecords(
     },
     {
       skips: () => false,
+      addRun: keepsRecords
+        ? undefined
+        : (action, number, run, flags) =>
+            ingester.addRun(action, number, run, flags, () => undefined),
       bad({ line, text, reason }) {
         const error = { type: 'invalid_record', reason: `${input.name}:${line}: ${reason}` }
         ingester.reject({

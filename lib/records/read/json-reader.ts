@@ -64,6 +64,11 @@ export class JsonReader implements Reader {
       context.limit,
       (span) => this.#take(span),
     )
+    if (!layout.reshape && sink.documents)
+      this.#splitter.onRun = (run) => {
+        this.#tookAsItStands = true
+        return sink.documents?.(run) ?? 0
+      }
   }
 
   push(chunk: Buffer): void {

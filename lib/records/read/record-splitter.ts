@@ -7,7 +7,8 @@ import {
   SPAN_SIZE,
   type TableSplitOptions,
 } from '../../engine/splitter'
-import { type Reader, tooLarge } from '../records'
+import { type DocumentRun, type Reader, tooLarge } from '../records'
+import { OPEN_BRACE } from '../values/json-members'
 
 /** The record that a splitter is at. Each chunk has new views of the buffers. Its fields are those of native/records/record_spans.h. */
 export interface RecordSpan {
@@ -23,6 +24,7 @@ export interface RecordSpan {
   damaged: boolean
 }
 
+const SHORTEST_RUN = 4 * SPAN_SIZE
 const grown = (size: number) => Math.ceil(size * 1.5)
 
 /** Passes chunks through a native splitter, keeping what is not a whole record yet. */
@@ -36,6 +38,8 @@ export class RecordSplitter implements Reader {
   #spans = new Float64Array(0)
   #output = Buffer.alloc(0)
   line = 1
+  /** Is offered the runs of records that are objects and have no flags, and returns how many it took. */
+  onRun: ((run: DocumentRun) => number) | undefined
 
   /** A table's `types` are read anew for each chunk. */
   constructor(
@@ -71,6 +75,14 @@ export class RecordSplitter implements Reader {
     this.#split(true)
   }
 
+  #endOfRun(bytes: Buffer, start: number, end: number): number {
+    const spans = this.#spans
+    let at = start
+    while (at < end && spans[at + 3] === 0 && bytes[spans[at] as number] === OPEN_BRACE)
+      at += SPAN_SIZE
+    return this.#length > this.#limit ? start : at
+  }
+
   #split(last: boolean): void {
     const input = this.#window.subarray(0, this.#length)
     // Asked first, as the splitter moves bytes about. A character that is cut off only costs time.
@@ -92,7 +104,21 @@ export class RecordSplitter implements Reader {
       secondEnd: 0,
       damaged,
     }
-    for (let at = 0; at < sizes.spans; at += SPAN_SIZE) {
+    const bytes = this.#types ? span.output : input
+    let runEnd = 0
+    for (let at = 0, offersRuns = !damaged; at < sizes.spans; at += SPAN_SIZE) {
+      if (offersRuns && this.onRun) {
+        if (runEnd <= at) runEnd = this.#endOfRun(bytes, at, sizes.spans)
+        const taken =
+          runEnd - at >= SHORTEST_RUN
+            ? this.onRun({ bytes, spans: spans.subarray(at, runEnd) })
+            : -1
+        offersRuns = taken !== 0
+        if (taken > 0) {
+          at += (taken - 1) * SPAN_SIZE
+          continue
+        }
+      }
       span.start = (spans[at] as number) | 0
       span.end = (spans[at + 1] as number) | 0
       span.line = spans[at + 2] as number

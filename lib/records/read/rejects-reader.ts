@@ -38,7 +38,7 @@ function readEntry(bytes: Buffer, line: number, context: ReadContext, sink: Reco
 
   // Whatever line the inner reader counts, the record is on this one.
   const here: RecordSink = {
-    ...sink,
+    operation: (...record) => sink.operation(...record),
     document(mended) {
       if (action && mended.id === undefined)
         sink.operation(action, mended.bytes.subarray(mended.start, mended.end), line)

@@ -1,28 +1,16 @@
 // Unpacks and decodes an input, and keeps its start at hand for detection.
-import { readSync } from 'node:fs'
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { InputError } from '../../common/errors'
 import type { Decoder } from './decode'
+import { CHUNK_SIZE } from './file-chunks'
 
-const CHUNK_SIZE = 256 * 1024
 const SAMPLE_SIZE = 256 * 1024
 const LARGEST_SAMPLE = 32 * 1024 * 1024
 /** A live stream may never fill the sample. */
 const SAMPLE_PATIENCE = 1000
 
 type Chunks = AsyncIterableIterator<Buffer>
-
-/** Each chunk overwrites the one before. A stream would allocate, copy and wait for each. */
-export function* fileChunks(descriptor: number): Generator<Buffer> {
-  const chunk = Buffer.allocUnsafeSlow(CHUNK_SIZE)
-  for (let position = 0; ; ) {
-    const count = readSync(descriptor, chunk, 0, CHUNK_SIZE, position)
-    if (count === 0) return
-    position += count
-    yield chunk.subarray(0, count)
-  }
-}
 
 /** Reads ahead by `size` bytes, or for `patience` ms after `usable`, and puts it all back. */
 async function peek(chunks: Chunks, size: number, usable?: (bytes: Buffer) => boolean) {
