@@ -14,13 +14,31 @@ export enum JsonFlag {
   ReservedKey = 16,
 }
 
-export enum NumberKind {
+export enum ValueKind {
+  None = 0,
   Whole = 1,
   Fraction = 2,
+  BeyondLong = 4,
+  BeyondFloat = 8,
+  Boolean = 16,
+  Text = 32,
+  EmptyText = 64,
+  IsoDate = 128,
+  SlashDate = 256,
+  Object = 512,
+}
+
+export interface FieldFinding {
+  kinds: ValueKind
+  /** The length that all its values have as lists, or 0. */
+  listLength?: number
+  /** That of the first which is a list. */
+  firstListLength?: number
 }
 
 export interface JsonFindings {
-  numbers: { path: string; kinds: NumberKind }[]
+  /** The keys of a path are as they are written. */
+  fields: (FieldFinding & { path: string })[]
   otherKeys: string[]
   objects: number
   lists: number
@@ -54,7 +72,15 @@ export enum RowFlag {
   Unclosed = 1,
   Misshapen = 2,
   HasHoles = 4,
-  MayBeTotals = 8,
+  Unusual = 8,
+  AfterGap = 16,
+  AfterHeader = 32,
+  Comment = 64,
+}
+
+export enum Expectation {
+  Filled = 1,
+  NoWords = 2,
 }
 
 export interface TableSplitOptions {
@@ -67,6 +93,8 @@ export interface TableSplitOptions {
   least: number
   header: string[]
   empty: string[]
+  skipsComments: boolean
+  expected: Uint8Array
 }
 
 /** How many numbers describe one record. */

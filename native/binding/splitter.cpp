@@ -37,6 +37,9 @@ TableSplitOptions toTableOptions(const Napi::Object& given) {
   options.least = toSize(given.Get("least"));
   options.header = toTexts(given.Get("header"));
   options.empty = toTexts(given.Get("empty"));
+  options.skipsComments = given.Get("skipsComments").As<Napi::Boolean>().Value();
+  const auto expected = given.Get("expected").As<Napi::Uint8Array>();
+  options.expected.assign(expected.Data(), expected.Data() + expected.ElementLength());
   return options;
 }
 
@@ -97,19 +100,21 @@ class Splitter : public Napi::ObjectWrap<Splitter> {
     if (!json_) throw std::logic_error("only JSON has findings");
     const Napi::Env env = info.Env();
     auto result = Napi::Object::New(env);
-    auto numbers = Napi::Array::New(env);
-    for (const auto& [hash, field] : json_->checker().numberFields()) {
+    auto fields = Napi::Array::New(env);
+    for (const Field& field : json_->checker().fields().fields()) {
       auto entry = Napi::Object::New(env);
-      entry.Set("path", field.path);
+      entry.Set("path", FieldTable::pathOf(field));
       entry.Set("kinds", field.kinds);
-      numbers.Set(numbers.Length(), entry);
+      entry.Set("listLength", field.isIrregular ? 0 : field.listLength);
+      entry.Set("firstListLength", field.listLength);
+      fields.Set(fields.Length(), entry);
     }
     auto otherKeys = Napi::Array::New(env);
     const auto& finder = json_->finder();
     if (finder) {
       for (const std::string& key : finder->otherKeys()) otherKeys.Set(otherKeys.Length(), key);
     }
-    result.Set("numbers", numbers);
+    result.Set("fields", fields);
     result.Set("otherKeys", otherKeys);
     result.Set("objects", finder ? finder->objects() : 0);
     result.Set("lists", finder ? finder->lists() : 0);

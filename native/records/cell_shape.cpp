@@ -8,6 +8,8 @@
 namespace esf {
 namespace {
 
+constexpr std::array kDays{0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
+
 std::size_t leadingDigits(std::string_view text) {
   return static_cast<std::size_t>(std::find_if_not(text.begin(), text.end(), isDigit) -
                                   text.begin());
@@ -17,7 +19,7 @@ Shape numberShape(std::string_view cell) {
   if (cell[0] == '-') cell.remove_prefix(1);
   const std::size_t whole = leadingDigits(cell);
   if (whole == 0 || whole > 18 || (whole > 1 && cell[0] == '0')) return Shape::Other;
-  if (whole == cell.size()) return Shape::Integer;
+  if (whole == cell.size()) return whole > 3 ? Shape::LongInteger : Shape::Integer;
   const std::size_t fraction = leadingDigits(cell.substr(whole + 1));
   if (fraction == 0 || whole + 1 + fraction != cell.size()) return Shape::Other;
   const bool mayGroup = fraction == 3 && whole <= 3 && cell[0] != '0';
@@ -38,7 +40,6 @@ bool isIsoDate(std::string_view cell) {
   if (!matches(cell, "0000-00-00")) return false;
   const auto pair = [cell](std::size_t at) { return (cell[at] - '0') * 10 + (cell[at + 1] - '0'); };
   // The 29th of February is left to those who know the leap years.
-  constexpr std::array kDays{0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
   if (pair(5) > 12 || pair(8) == 0 || pair(8) > kDays.at(static_cast<std::size_t>(pair(5))))
     return false;
   if (cell.size() == 10) return true;
@@ -51,6 +52,42 @@ bool isIsoDate(std::string_view cell) {
 }
 
 }  // namespace
+
+bool isServerDate(std::string_view text) {
+  // Takes a mark and two digits within a range.
+  const auto takes = [&text](char mark, int least, int most) {
+    if (text.size() < 3 || text[0] != mark || !isDigit(text[1]) || !isDigit(text[2])) return false;
+    const int value = (text[1] - '0') * 10 + (text[2] - '0');
+    if (value < least || value > most) return false;
+    text.remove_prefix(3);
+    return true;
+  };
+  if (text.size() < 7 || leadingDigits(text.substr(0, 5)) != 4) return false;
+  const char mark = text[4];
+  const int shortYear = (text[2] - '0') * 10 + (text[3] - '0');
+  const bool isLeap =
+      (shortYear != 0 ? shortYear : (text[0] - '0') * 10 + (text[1] - '0')) % 4 == 0;
+  const int month = (text[5] - '0') * 10 + (text[6] - '0');
+  text.remove_prefix(4);
+  if ((mark != '-' && mark != '/') || !takes(mark, 1, 12)) return false;
+  if (text.empty()) return mark == '-';
+  if (!takes(mark, 1, kDays.at(static_cast<std::size_t>(month)) + (month == 2 && isLeap ? 1 : 0)))
+    return false;
+  if (text.empty()) return true;
+  if (mark == '/')
+    return takes(' ', 0, 23) && takes(':', 0, 59) && takes(':', 0, 59) && text.empty();
+  if (!takes('T', 0, 23)) return false;
+  if (takes(':', 0, 59) && takes(':', 0, 59) && !text.empty() &&
+      (text[0] == '.' || text[0] == ',')) {
+    const std::size_t fraction = leadingDigits(text.substr(1));
+    if (fraction == 0 || fraction > 9) return false;
+    text.remove_prefix(1 + fraction);
+  }
+  if (text.empty() || text == "Z") return true;
+  if (!takes('+', 0, 18) && !takes('-', 0, 18)) return false;
+  return text.empty() || (takes(':', 0, 59) && text.empty()) ||
+         (text.size() == 2 && leadingDigits(text) == 2);
+}
 
 bool startsLike(std::string_view cell, std::string_view lower) {
   return cell.size() >= lower.size() &&

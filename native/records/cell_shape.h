@@ -10,6 +10,7 @@ namespace esf {
 enum class Shape : std::uint8_t {
   Other,
   Integer,
+  LongInteger,  // From 1000 on, where a file that groups its digits would have a mark.
   Point,
   PointOrThousands,  // 1.234
   Comma,
@@ -19,6 +20,9 @@ enum class Shape : std::uint8_t {
 };
 
 Shape shapeOf(std::string_view cell);
+
+// Whether a server that maps a new field by this text makes it a date.
+bool isServerDate(std::string_view text);
 
 // `lower` is in lower case.
 bool startsLike(std::string_view cell, std::string_view lower);

@@ -1,15 +1,11 @@
 #include "records/json_checker.h"
 
-#include <algorithm>
-#include <cctype>
+#include <cstring>
 
-#include "records/json_text.h"
-#include "records/record_spans.h"
+#include "records/json_values.h"
 
 namespace esf {
 namespace {
-
-constexpr std::size_t kMostNumberFields = 2000;
 
 std::string_view between(const char* start, const char* end) {
   return {start, static_cast<std::size_t>(end - start)};
@@ -17,140 +13,122 @@ std::string_view between(const char* start, const char* end) {
 
 }  // namespace
 
-// Skips spaces, and returns the byte that follows them: zero at the end.
-inline char JsonChecker::peek() {
-  for (; at_ < end_; ++at_) {
-    if (*at_ > ' ' || !isSpace(*at_)) return *at_;
-    if (!isLineEnd(*at_)) continue;
+// Returns null where the text, or its line, ends.
+inline const char* JsonChecker::skipSpace(const char* at, const char* end) {
+  for (; at < end; ++at) {
+    if (*at > ' ' || !isSpace(*at)) return at;
+    if (!isLineEnd(*at)) continue;
     if (withinLine_) break;
     spansLines_ = true;
   }
-  return '\0';
+  return nullptr;
 }
 
-inline bool JsonChecker::string() {
-  for (++at_;;) {
-    at_ = findSpecial(at_, end_);
-    if (at_ == end_) return false;
-    if (*at_++ == '"') return true;
-    if (at_[-1] != '\\' || at_ == end_) return false;
-    const char letter = *at_++;
-    if (letter == 'u') {
-      const auto isHex = [](unsigned char byte) { return std::isxdigit(byte) != 0; };
-      if (end_ - at_ < 4 || !std::all_of(at_, at_ + 4, isHex)) return false;
-      at_ += 4;
-    } else if (std::string_view("\"\\/bfnrt").find(letter) == std::string_view::npos) {
-      return false;
-    }
+Field* JsonChecker::findMember(const Level& level, std::string_view key) {
+  Field* field = level.container == &unlisted_ ? nullptr : fields_.member(*level.container, key);
+  if (field == nullptr) field = &unlisted_;
+  const bool isTop = levels_.size() == 1;
+  field->keyFlags = (key.substr(0, 1) == "$" ? unsigned{kDollarKey} : 0) |
+                    (isTop && (key == "_id" || key == "_source") ? unsigned{kReservedKey} : 0);
+  field->isMarked = isTop && !markedKey_.empty() && key == markedKey_;
+  return field;
+}
+
+// From before a key to after its colon.
+inline const char* JsonChecker::skipKey(const char* at, const char* end, Level& level) {
+  at = skipSpace(at, end);
+  if (at == nullptr || *at != '"') return nullptr;
+  Field*& guess = level.member == nullptr ? level.container->firstMember : level.member->nextMember;
+  const std::size_t size = guess == nullptr ? 0 : guess->key.size();
+  if (guess != nullptr && static_cast<std::size_t>(end - at) > size + 1 && at[size + 1] == '"' &&
+      std::memcmp(at + 1, guess->key.data(), size) == 0) {
+    level.member = guess;
+    at += size + 2;
+  } else {
+    const char* const start = at + 1;
+    at = skipString(at, end);
+    if (at == nullptr) return nullptr;
+    const bool followsListed = level.member != &unlisted_;
+    level.member = findMember(level, between(start, at - 1));
+    if (level.member != &unlisted_ && followsListed) guess = level.member;
   }
+  flags_ |= level.member->keyFlags;
+  at = skipSpace(at, end);
+  return at != nullptr && *at == ':' ? at + 1 : nullptr;
 }
 
-inline bool JsonChecker::key() {
-  if (peek() != '"') return false;
-  const char* const start = at_ + 1;
-  if (!string()) return false;
-  const std::string_view name = between(start, at_ - 1);
-  levels_.back().key = name;
-  if (*start == '$') flags_ |= kDollarKey;
-  if (*start == '_' && levels_.size() == 1 && (name == "_id" || name == "_source"))
-    flags_ |= kReservedKey;
-  if (peek() != ':') return false;
-  ++at_;
-  return true;
-}
-
-bool JsonChecker::number() {
-  const auto digits = [this] {
-    const char* const start = at_;
-    while (at_ < end_ && isDigit(*at_)) ++at_;
-    return at_ > start;
-  };
-  const auto skips = [this](char one, char other) {
-    const bool found = at_ < end_ && (*at_ == one || *at_ == other);
-    if (found) ++at_;
-    return found;
-  };
-  skips('-', '-');
-  if (!skips('0', '0') && !digits()) return false;
-  const char* const wholeEnd = at_;
-  if (skips('.', '.') && !digits()) return false;
-  if (skips('e', 'E')) {
-    skips('+', '-');
-    if (!digits()) return false;
+inline const char* JsonChecker::skipScalar(const char* at, const char* end, Field& field) {
+  if (*at == '"') {
+    const char* const after = skipString(at, end);
+    if (after != nullptr) field.kinds |= kindOfText(between(at + 1, after - 1), field.kinds);
+    return after;
   }
-  if (at_ == end_) return false;
-  noteNumber(at_ == wholeEnd ? kWhole : kFraction);
-  return true;
-}
-
-bool JsonChecker::word() {
+  if (isDigit(*at) || (*at == '-' && end - at > 1 && at[1] != 'I'))
+    return skipNumber(at, end, field.kinds);
   for (const std::string_view known : {"true", "false", "null", "NaN", "Infinity", "-Infinity"}) {
-    if (between(at_, end_).substr(0, known.size()) != known) continue;
+    if (between(at, end).substr(0, known.size()) != known) continue;
     if (known[0] < 'a') flags_ |= kNonFinite;
-    at_ += known.size();
-    return true;
+    if (known[0] == 't' || known[0] == 'f') field.kinds |= kBoolean;
+    return at + known.size();
   }
-  return false;
+  return nullptr;
 }
 
-void JsonChecker::noteNumber(unsigned kind) {
-  std::uint64_t hash = 0;
-  for (const Level& level : levels_) {
-    for (const char byte : level.key)
-      hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
-    if (level.closer == '}') hash = hash * 31 + 1;
-  }
-  auto found = numberFields_.find(hash);
-  if (found == numberFields_.end()) {
-    if (numberFields_.size() == kMostNumberFields) return;
-    std::string path;
-    for (const Level& level : levels_) {
-      if (level.closer == '}')
-        path.append(path.empty() ? "" : ".").append(level.key.substr(0, 256));
-    }
-    found = numberFields_.emplace(hash, NumberField{std::move(path)}).first;
-  }
-  found->second.kinds |= kind;
+void JsonChecker::noteList(const Level& level) {
+  Field& field = *level.container;
+  if (field.listLength == 0) field.listLength = level.count;
+  if (level.isInList || level.count == 0 || level.count != field.listLength)
+    field.isIrregular = true;
 }
 
 const char* JsonChecker::check(const char* at, const char* end) {
-  at_ = at;
-  end_ = end;
   levels_.clear();
   flags_ = 0;
   spansLines_ = false;
   marked_ = {};
-  for (;;) {
-    const char first = peek();
-    if (first == '{' || first == '[') {
+  for (Level* level = nullptr;;) {
+    at = skipSpace(at, end);
+    if (at == nullptr) return nullptr;
+    Field& field = level == nullptr ? fields_.root() : *level->member;
+    if (level != nullptr) ++level->count;
+    if (*at == '{' || *at == '[') {
       if (levels_.size() == kDeepest) {
         flags_ |= kTooDeep;
         return nullptr;
       }
-      levels_.push_back({first == '{' ? '}' : ']', {}});
-      ++at_;
-      if (peek() != levels_.back().closer) {
-        if (first == '{' && !key()) return nullptr;
+      const bool isObject = *at == '{';
+      const bool isInList = level != nullptr && (level->isInList || level->closer == ']');
+      if (isObject) field.kinds |= kObject;
+      // A record that is a list is no document, and its members are no fields.
+      Field* const container = level == nullptr && !isObject ? &unlisted_ : &field;
+      level = &levels_.emplace_back(
+          Level{container, isObject ? nullptr : container, 0, isObject ? '}' : ']', isInList});
+      at = skipSpace(at + 1, end);
+      if (at == nullptr) return nullptr;
+      if (*at != level->closer) {
+        if (isObject) at = skipKey(at, end, *level);
+        if (at == nullptr) return nullptr;
         continue;
       }
     } else {
-      const char* const start = at_;
-      const bool numeric = isDigit(first) || (first == '-' && end_ - at_ > 1 && at_[1] != 'I');
-      if (levels_.empty() || !(first == '"' ? string() : numeric ? number() : word()))
-        return nullptr;
-      if (levels_.size() == 1 && marked_.empty() && !markedKey_.empty() &&
-          levels_[0].key == markedKey_) {
-        marked_ = between(start, at_);
+      const char* const start = at;
+      at = level == nullptr ? nullptr : skipScalar(at, end, field);
+      if (at == nullptr) return nullptr;
+      if (level->closer == '}') {
+        if (*start != 'n') field.isIrregular = true;
+        if (field.isMarked && marked_.empty()) marked_ = between(start, at);
       }
     }
-    while (peek() == levels_.back().closer) {
-      ++at_;
+    for (at = skipSpace(at, end); at != nullptr && *at == level->closer; at = skipSpace(at, end)) {
+      ++at;
+      if (level->closer == ']') noteList(*level);
       levels_.pop_back();
-      if (levels_.empty()) return at_;
+      if (levels_.empty()) return at;
+      level = &levels_.back();
     }
-    if (peek() != ',') return nullptr;
-    ++at_;
-    if (levels_.back().closer == '}' && !key()) return nullptr;
+    if (at == nullptr || *at != ',') return nullptr;
+    at = level->closer == '}' ? skipKey(at + 1, end, *level) : at + 1;
+    if (at == nullptr) return nullptr;
   }
 }
 

@@ -3,9 +3,10 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <utility>
 #include <vector>
+
+#include "records/field_table.h"
 
 namespace esf {
 
@@ -15,13 +16,6 @@ enum JsonFlag : unsigned {
   kNonFinite = 4,     // It has NaN or Infinity.
   kDollarKey = 8,     // Some key starts with $.
   kReservedKey = 16,  // It has a member called _id or _source.
-};
-
-enum NumberKind : unsigned { kWhole = 1, kFraction = 2 };
-
-struct NumberField {
-  std::string path;  // Keys as they are written, joined by dots.
-  unsigned kinds = 0;
 };
 
 // Validates JSON values in one pass, and notes what the caller would otherwise have to look for.
@@ -41,32 +35,31 @@ class JsonChecker {
   bool spansLines() const { return spansLines_; }
   std::string_view marked() const { return marked_; }
   // Of all values so far.
-  const std::unordered_map<std::uint64_t, NumberField>& numberFields() const {
-    return numberFields_;
-  }
+  const FieldTable& fields() const { return fields_; }
 
  private:
   struct Level {
+    Field* container;
+    Field* member;  // Of an object: the one that is being read. Of a list: the container.
+    std::size_t count;
     char closer;
-    std::string_view key;
+    bool isInList;
   };
 
-  char peek();
-  bool string();
-  bool key();
-  bool number();
-  bool word();
-  void noteNumber(unsigned kind);
+  const char* skipSpace(const char* at, const char* end);
+  const char* skipKey(const char* at, const char* end, Level& level);
+  Field* findMember(const Level& level, std::string_view key);
+  const char* skipScalar(const char* at, const char* end, Field& field);
+  static void noteList(const Level& level);
 
   const bool withinLine_;
   const std::string markedKey_;
-  const char* at_ = nullptr;
-  const char* end_ = nullptr;
   std::vector<Level> levels_;
   unsigned flags_ = 0;
   bool spansLines_ = false;
   std::string_view marked_;
-  std::unordered_map<std::uint64_t, NumberField> numberFields_;
+  FieldTable fields_;
+  Field unlisted_;  // Stands for each field that the table has no room for.
 };
 
 }  // namespace esf

@@ -9,6 +9,11 @@
 namespace esf {
 namespace {
 
+// A title and a header are among these.
+constexpr std::size_t kRowsAfterGap = 3;
+// After this many, a column is not like its start.
+constexpr unsigned kMostSurprises = 100;
+
 void writeHole(std::size_t column, std::string_view cell, std::string& out) {
   out.append(1, '\0').append(std::to_string(column)).append(1, '\0');
   appendJsonString(out, cell);
@@ -24,7 +29,8 @@ bool writeValue(std::string_view cell, CellType type, std::string& out) {
   const Shape shape = shapeOf(cell);
   const std::size_t start = out.size();
   const bool fractional = type == CellType::Point || type == CellType::Comma;
-  if (shape == Shape::Integer && (fractional || type == CellType::Integer)) {
+  if ((shape == Shape::Integer || shape == Shape::LongInteger) &&
+      (fractional || type == CellType::Integer)) {
     // A server maps a new field by its first value, and would cut the fractions off after a 5.
     out.append(cell).append(fractional ? ".0" : "");
   } else if (type == CellType::Point &&
@@ -50,7 +56,8 @@ TableSplitter::TableSplitter(TableSplitOptions options)
     : options_(std::move(options)),
       rows_(options_.dialect),
       line_(options_.firstLine),
-      shapesSeen_(options_.keys.size()) {}
+      shapesSeen_(options_.keys.size()),
+      surprises_(options_.expected.size()) {}
 
 void TableSplitter::split(std::string_view input, bool last, const std::uint8_t* types,
                           RecordSpans& found) {
@@ -63,31 +70,55 @@ void TableSplitter::split(std::string_view input, bool last, const std::uint8_t*
     unsigned flags = rows_.unclosed() ? unsigned{kUnclosed} : 0;
     if (options_.task == TableTask::Cells) {
       if (flags == 0) writeCells(out);
+    } else if (options_.skipsComments && input[at] == '#') {
+      flags = kComment;
     } else if (flags == 0) {
-      if (!isData()) continue;
+      if (isBlank() || repeatsHeader()) {
+        place_ |= isBlank() ? kAfterGap : kAfterHeader;
+        rowsSinceGap_ = 0;
+        continue;
+      }
       flags = flagsOfRow();
       if (options_.task == TableTask::Documents) {
         flags |= writeDocument(types, out);
-      } else if (flags == 0) {
-        flags = writeUnseenShapes(types, out);
+      } else if ((flags & kMisshapen) == 0) {
+        flags |= writeUnseenShapes(types, (flags & kUnusual) != 0, out);
       }
     }
-    const bool followsTotals = std::exchange(followsTotals_, (flags & kMayBeTotals) != 0);
-    if (options_.task != TableTask::DetectTypes || flags != 0 || followsTotals) {
+    const bool followsUnusual = std::exchange(followsUnusual_, (flags & kUnusual) != 0);
+    if (options_.task != TableTask::DetectTypes || flags != 0 || followsUnusual) {
       found.add(start, out.size(), line_, flags, at, at + size);
     }
   }
   found.consumed = at;
 }
 
-bool TableSplitter::isData() const {
+bool TableSplitter::isBlank() const {
   const auto& cells = rows_.cells();
   // Ctrl-Z is how some programs on Windows end a file.
-  const auto isBlank = [](std::string_view cell) { return cell.empty() || cell == "\x1a"; };
-  if (std::all_of(cells.begin(), cells.end(), isBlank)) return false;
+  return std::all_of(cells.begin(), cells.end(),
+                     [](std::string_view cell) { return cell.empty() || cell == "\x1a"; });
+}
+
+bool TableSplitter::repeatsHeader() const {
+  const auto& cells = rows_.cells();
   const auto& header = options_.header;
-  return header.size() < 2 || cells.size() < header.size() ||
-         !std::equal(header.begin(), header.end(), cells.begin());
+  return header.size() >= 2 && cells.size() >= header.size() &&
+         std::equal(header.begin(), header.end(), cells.begin());
+}
+
+bool TableSplitter::breaksExpectations() {
+  const auto& cells = rows_.cells();
+  bool breaks = false;
+  for (std::size_t column = 0; column < std::min(cells.size(), surprises_.size()); ++column) {
+    const std::string_view cell = cells[column];
+    const bool isWord = !cell.empty() && !isDigit(cell[0]) && !isDigit(cell.back());
+    const unsigned broken = cell.empty() ? kFilled : isWord ? kNoWords : 0;
+    if ((options_.expected[column] & broken) == 0 || surprises_[column] == kMostSurprises) continue;
+    ++surprises_[column];
+    breaks = true;
+  }
+  return breaks;
 }
 
 bool TableSplitter::isEmpty(std::string_view cell) const {
@@ -95,7 +126,7 @@ bool TableSplitter::isEmpty(std::string_view cell) const {
          std::find(options_.empty.begin(), options_.empty.end(), cell) != options_.empty.end();
 }
 
-unsigned TableSplitter::flagsOfRow() const {
+unsigned TableSplitter::flagsOfRow() {
   const auto& cells = rows_.cells();
   const auto isFilled = [this](std::string_view cell) { return !isEmpty(cell); };
   const auto extra = cells.begin() + static_cast<std::ptrdiff_t>(std::min(cells.size(), columns()));
@@ -104,7 +135,10 @@ unsigned TableSplitter::flagsOfRow() const {
   const bool totals = first != cells.end() && first->size() <= 13 &&
                       (startsLike(*first, "total") || startsLike(*first, "grand") ||
                        startsLike(*first, "sum") || startsLike(*first, "gesamt"));
-  return (misshapen ? unsigned{kMisshapen} : 0) | (totals ? unsigned{kMayBeTotals} : 0);
+  const bool unusual = breaksExpectations() || totals || rowsSinceGap_ < kRowsAfterGap;
+  ++rowsSinceGap_;
+  return (misshapen ? unsigned{kMisshapen} : 0) | (unusual ? unsigned{kUnusual} : 0) |
+         std::exchange(place_, 0);
 }
 
 void TableSplitter::writeCells(std::string& out) const {
@@ -138,16 +172,16 @@ unsigned TableSplitter::writeDocument(const std::uint8_t* types, std::string& ou
   return 0;
 }
 
-unsigned TableSplitter::writeUnseenShapes(const std::uint8_t* types, std::string& out) {
+unsigned TableSplitter::writeUnseenShapes(const std::uint8_t* types, bool all, std::string& out) {
   const auto& cells = rows_.cells();
   const std::size_t start = out.size();
   for (std::size_t column = 0; column < std::min(cells.size(), columns()); ++column) {
     if (static_cast<CellType>(types[column]) == CellType::Text || isEmpty(cells[column])) continue;
     const Shape shape = shapeOf(cells[column]);
     const unsigned bit = 1U << static_cast<unsigned>(shape);
-    if (shape == Shape::Other || (shapesSeen_[column] & bit) == 0)
+    if (all || shape == Shape::Other || (shapesSeen_[column] & bit) == 0)
       writeHole(column, cells[column], out);
-    shapesSeen_[column] |= bit;
+    if (!all) shapesSeen_[column] |= bit;
   }
   return out.size() > start ? unsigned{kHasHoles} : 0;
 }

@@ -22,8 +22,14 @@ enum RowFlag : unsigned {
   kMisshapen = 2,
   // Cells that need more than a fixed rewriting stand as NUL, column, NUL, JSON string, NUL.
   kHasHoles = 4,
-  kMayBeTotals = 8,
+  kUnusual = 8,  // It may be no data. Type detection then has all its cells as holes.
+  kAfterGap = 16,
+  kAfterHeader = 32,  // A repeat of the header stands just before it.
+  kComment = 64,
 };
+
+// What a column's cells have been like at the start of the table.
+enum Expectation : std::uint8_t { kFilled = 1, kNoWords = 2 };
 
 struct TableSplitOptions {
   TableTask task = TableTask::Cells;
@@ -33,6 +39,8 @@ struct TableSplitOptions {
   std::size_t least = 0;          // A row needs this many cells.
   std::vector<std::string> header;  // A row that repeats it is left out.
   std::vector<std::string> empty;   // Texts that stand for an empty cell.
+  bool skipsComments = false;
+  std::vector<std::uint8_t> expected;  // Expectations, by column.
 };
 
 // Splits a table into rows. A row's span is in the output, and its second span in the input. The
@@ -48,18 +56,23 @@ class TableSplitter {
   std::size_t line() const { return line_; }
 
  private:
-  bool isData() const;
+  bool isBlank() const;
+  bool repeatsHeader() const;
+  bool breaksExpectations();
   bool isEmpty(std::string_view cell) const;
-  unsigned flagsOfRow() const;
+  unsigned flagsOfRow();
   void writeCells(std::string& out) const;
   unsigned writeDocument(const std::uint8_t* types, std::string& out) const;
-  unsigned writeUnseenShapes(const std::uint8_t* types, std::string& out);
+  unsigned writeUnseenShapes(const std::uint8_t* types, bool all, std::string& out);
 
   const TableSplitOptions options_;
   RowSplitter rows_;
   std::size_t line_;
   std::vector<unsigned> shapesSeen_;
-  bool followsTotals_ = false;
+  std::vector<unsigned> surprises_;
+  unsigned place_ = 0;  // The flags that the next row of data gets from what stands before it.
+  std::size_t rowsSinceGap_ = 0;
+  bool followsUnusual_ = false;
 };
 
 }  // namespace esf

@@ -55,6 +55,8 @@ inline std::vector<std::string> recordsOf(std::string_view text, unsigned choice
   options.dialect = {choice % 5 == 0 ? "\u00a7" : ",", static_cast<Backslashes>(choice / 6 % 3),
                      std::size_t{choice / 18 % 2} * 2};
   options.keys = {",\"a\":", ",\"b\":"};
+  options.skipsComments = choice % 7 == 0;
+  options.expected = {static_cast<std::uint8_t>(choice / 4 % 4), kFilled};
   const std::array types{static_cast<std::uint8_t>(choice % 7),
                          static_cast<std::uint8_t>(choice / 2 % 8)};
   TableSplitter splitter(options);

@@ -26,7 +26,7 @@ const { rowsIn } = read('read/table-rows')
 const { detectTableLayout } = read('detect/table-layout')
 
 const LIMIT = 1_000_000
-const context = () => ({ limit: LIMIT, firstRules: false, note() {}, numbers: new Map() })
+const context = () => ({ limit: LIMIT, firstRules: false, note() {}, fields: new Map() })
 const options = { seed: SEED, numRuns: Number(process.env.ESF_RUNS ?? 300) }
 const check = (...parts) =>
   fc.assert(
