@@ -1,6 +1,6 @@
 // What every file format is read into.
 import { InputError } from '../common/errors'
-import type { NumberKind } from '../engine/splitter'
+import type { FieldFinding, JsonFindings } from '../engine/splitter'
 
 export const DEFAULT_RECORD_SIZE = 16 * 1024 * 1024
 export const LARGEST_RECORD_SIZE = 64 * 1024 * 1024
@@ -71,6 +71,8 @@ export interface RecordSink {
   /** A valid action line, and the JSON object that goes with it. */
   operation(action: string, body: Buffer | undefined, line: number): void
   bad(record: BadRecord): void
+  /** For what is no record but has a number, so that those after it keep their ids. */
+  skip?(): void
 }
 
 /** Takes UTF-8, cut anywhere. A chunk is valid during the call only. */
@@ -79,11 +81,28 @@ export interface Reader {
   end(): void
 }
 
-/** The kinds of number that each field has shown, by its dotted path. */
-export type NumberKinds = Map<string, NumberKind>
+/** The kinds of value that each field has shown, by its dotted path. */
+export type FieldAccount = Map<string, FieldFinding>
 
-export function noteKinds(all: NumberKinds, path: string, kinds: NumberKind): void {
-  all.set(path, (all.get(path) ?? 0) | kinds)
+export function noteField(account: FieldAccount, path: string, found: FieldFinding): void {
+  const known = account.get(path)
+  if (!known?.kinds) account.set(path, { ...found })
+  else if (found.kinds !== 0) {
+    known.kinds |= found.kinds
+    known.firstListLength ||= found.firstListLength
+    if (known.listLength !== found.listLength) known.listLength = 0
+  }
+}
+
+/** For what the addon found in JSON. What a hit or a feature has around its document is no field. */
+export function noteJsonFields(account: FieldAccount, fields: JsonFindings['fields']): void {
+  for (const { path, ...found } of fields)
+    if (
+      !/^(_(id|index|type|score|routing|source|version|seq_no|primary_term|ignored)($|\.)|bbox$)|(^|\.)\$/.test(
+        path,
+      )
+    )
+      noteField(account, path.includes('\\') ? JSON.parse(`"${path}"`) : path, found)
 }
 
 /** A choice of other records than a file gives by default, which must not share their ids. */
@@ -99,8 +118,10 @@ export interface ReadContext {
   limit: number
   /** Read as loads with a checkpoint of version 1 did, so that the records keep their numbers. */
   firstRules: boolean
+  /** An earlier run has begun to store it, so doubts come too late to stop for. */
+  isResumed?: boolean
   idField?: string
   /** Tells the user of a decision. The same one may come again and again. */
   note(decision: string): void
-  numbers: NumberKinds
+  fields: FieldAccount
 }

@@ -1,9 +1,12 @@
 // What the values of a column show about its type.
 import { describe } from '../../common/text'
-import { MISSING } from '../values/cells'
+import { ValueKind } from '../../engine/splitter'
+import { type Column, MISSING } from '../values/cells'
 import { type DateOrder, dateIn } from '../values/dates'
 import { type DecimalMark, fitsLong, numberIn, SHORT_INTEGER } from '../values/numbers'
 
+const STARTS_AS_DATE = /^\d{4}(-\d\d(-\d\d(T|$)|$)|\/\d\d\/\d\d)/
+const SHORT_DATE = /^\d\d([-/.])\d\d?\1\d\d?\b/
 const BOOLEAN = /^(true|false)$/i
 
 /** Two ways to read a column, of which its values may rule out either. */
@@ -39,6 +42,11 @@ export class ColumnStats {
   /** The marks under which some value has a fraction. */
   readonly fractions = new Set<DecimalMark>()
   hasHugeInteger = false
+  hasHugeNumber = false
+  /** An integer of four digits or more that has no mark between its thousands. */
+  hasUngrouped = false
+  /** How many values were looked at. Of plain ones that are alike, the addon shows only the first few. */
+  seen = 0
   hasSpaces = false
   hasSlashes = false
   firstText: string | undefined
@@ -46,6 +54,7 @@ export class ColumnStats {
     const number = numberIn(text, mark)
     if (number && /[.eE]/.test(number)) this.fractions.add(mark)
     else if (number && !fitsLong(number)) this.hasHugeInteger = true
+    if (number && Math.abs(Number(number)) > 1e38) this.hasHugeNumber = true
     return number
   })
   readonly dates = new Readings<DateOrder>(['dmy', 'mdy'], dateIn)
@@ -57,6 +66,9 @@ export class ColumnStats {
   /** The cells that only say "missing". */
   readonly missing = new Set<string>()
   readonly #firstRules: boolean
+  #hasDateText = false
+  /** For each order: the last date, and how far the dates have moved in all, in ms. */
+  readonly #paths = new Map<DateOrder, { last: number; length: number }>()
 
   constructor(name: string, firstRules: boolean) {
     this.name = name
@@ -72,7 +84,34 @@ export class ColumnStats {
     return !this.boolean && !this.letters && ways === 0
   }
 
+  /** Whether its dates make a short run of past days with the year first, and leap over years otherwise. */
+  get seemsYearFirst(): boolean {
+    const { last = 0, length = 0 } = this.#paths.get('ymd') ?? {}
+    const others = this.dates.ways.map((order) => this.#paths.get(order)?.length ?? 0)
+    const isPast = last < Date.now() + 365 * 86_400_000
+    return (
+      this.yearFirst.only !== undefined &&
+      length > 0 &&
+      isPast &&
+      others.every((other) => other > 5 * length)
+    )
+  }
+
+  /** What the documents hold, once the column has this type. */
+  kindsAs({ type }: Column): ValueKind {
+    if (!this.filled && type !== 'text') return 0
+    if (type === 'text') return ValueKind.Text | (this.#hasDateText ? ValueKind.IsoDate : 0)
+    if (type === 'number')
+      return ValueKind.Fraction | (this.hasHugeNumber ? ValueKind.BeyondFloat : 0)
+    return { integer: ValueKind.Whole, boolean: ValueKind.Boolean, date: ValueKind.IsoDate }[type]
+  }
+
+  noteText(cell: string): void {
+    this.#hasDateText ||= STARTS_AS_DATE.test(cell)
+  }
+
   see(cell: string, line: number): void {
+    this.noteText(cell)
     if (cell === '' || this.isText) return
     const text = cell.trim()
     if (!this.#firstRules && MISSING.test(text)) {
@@ -84,9 +123,20 @@ export class ColumnStats {
     this.hasSpaces ||= text.includes(' ')
     this.hasSlashes ||= text.includes('/')
     if (!SHORT_INTEGER.test(text)) this.numbers.see(text, line)
+    else this.hasUngrouped ||= Math.abs(Number(text)) >= 1000
     this.dates.see(text, line)
     this.yearFirst.see(text, line)
+    if (this.yearFirst.only && SHORT_DATE.test(text)) this.#follow(text)
+    this.seen++
     if (this.filled && this.isText) this.firstText = `${describe(text)} on line ${line}`
     this.filled = true
+  }
+
+  #follow(text: string): void {
+    for (const order of [...this.dates.ways, 'ymd'] as const) {
+      const time = Date.parse(dateIn(text, order)?.slice(0, 10) ?? '')
+      const { last = time, length = 0 } = this.#paths.get(order) ?? {}
+      this.#paths.set(order, { last: time, length: length + Math.abs(time - last) })
+    }
   }
 }

@@ -19,6 +19,7 @@ export interface TypeChoices {
   expected?: ReadonlyMap<string, ExpectedType>
   decimal?: DecimalMark
   dateOrder?: DateOrder
+  isResumed?: boolean
 }
 
 /** The one way that the columns which are certain agree on. */
@@ -63,6 +64,8 @@ export function decideColumns(
     if (known || !example) return known ?? '.'
     // Semicolons are the sign of a locale in which the point groups thousands.
     if (!example.text.includes(',') && delimiter !== ';') return '.'
+    // Where commas part the cells, a program that writes 776 and 1,881 groups thousands.
+    if (delimiter === ',' && column.seen > 1 && !column.hasUngrouped) return '.'
     throw ambiguous(
       column,
       example,
@@ -76,6 +79,10 @@ export function decideColumns(
     const yearFirst = column.yearFirst.only
     if (yearFirst && (column.dates.ways.length === 0 || choices.dateOrder === 'ymd'))
       return yearFirst
+    if (!choices.dateOrder && !choices.isResumed && column.seemsYearFirst)
+      throw new InputError(
+        `the dates in column ${describe(column.name)} are a run of days if the year comes first, and years apart if not. Give --date-order ymd or --date-order ${only ?? 'dmy'}`,
+      )
     const known = (choices.dateOrder === 'ymd' ? undefined : choices.dateOrder) ?? only ?? fileOrder
     // Where dates are written with dots, the day comes first.
     if (known || !example || /^\d+\./.test(example.text)) return known ?? 'dmy'

@@ -4,21 +4,25 @@ import { describe } from '../../common/text'
 import { Backslashes } from '../../engine/splitter'
 import { type Dialect, type Header, rowsIn } from '../read/table-rows'
 import { looksLikeValue as isValue } from '../values/cells'
-import { DELIMITERS, longPreambleOf, refuseIfNoTable } from './preamble'
+import { fieldsLineHeader } from './fields-line'
+import { refuseIfNoTable } from './not-a-table'
+import { DELIMITERS, longPreambleOf } from './preamble'
+import {
+  bodyEvidence,
+  countNonDataRows,
+  headerBelow,
+  refuseDataAsHeader,
+  refuseTitleAsHeader,
+  type SampleRow,
+} from './table-top'
 
 export interface HeaderChoices {
   delimiter?: string
   /** 0 says that there is no header. */
   headerLine?: number
   columns?: string[]
-}
-
-interface SampleRow {
-  cells: string[]
-  line: number
-  end: number
-  nextLine: number
-  afterBlank: boolean
+  /** An earlier run has begun to store the table, so nothing is refused on evidence. */
+  isResumed?: boolean
 }
 
 /** The start of a file, from a line on. */
@@ -30,6 +34,7 @@ interface Sample {
 
 const SAMPLE_BYTES = 64 * 1024
 const LONGEST_PREAMBLE = 30
+/** Generated ids count on a row of these having no number. Other units are told by evidence, and have one. */
 const UNIT = /^([-–%]|\p{Sc}|[([]\D*[)\]]|[kmc]?m|[km]?g|m?[sl]|h|°[CF]|EUR|USD|GBP|pcs)$/u
 
 function sampleRows({ bytes, whole, linesBefore }: Sample, dialect: Dialect): SampleRow[] {
@@ -191,6 +196,9 @@ export function findHeader(
   firstRules: boolean,
 ): Header | undefined {
   const { headerLine, columns } = choices
+  const declared =
+    firstRules || headerLine !== undefined ? undefined : fieldsLineHeader(bytes, choices)
+  if (declared) return declared
   const skipped = firstRules ? { bytes: 0, lines: 0 } : longPreambleOf(bytes, whole, choices)
   const sample = { bytes: bytes.subarray(skipped.bytes), whole, linesBefore: skipped.lines }
   const delimiter = choices.delimiter ?? chooseDelimiter(sample)
@@ -201,15 +209,18 @@ export function findHeader(
     backslashes,
     lineWidth: delimiter === '\t' && width > 1 && !firstRules ? width : 0,
   })
+  const isAllSampled = whole && sample.bytes.length <= SAMPLE_BYTES
   if (headerLine === 0) {
     if (!columns) throw new InputError('--header-line 0 needs --columns')
     const names = checkNames(columns, 1)
+    const given = { cells: names, line: 0, end: 0, nextLine: 1, afterBlank: false }
     return {
       dialect: dialectFor(names.length),
       names,
       cells: [],
       line: 0,
       preamble: 0,
+      evidence: bodyEvidence(sampleRows(sample, dialectFor(names.length)), given, isAllSampled),
       dataOffset: 0,
       dataLine: 1,
     }
@@ -220,23 +231,32 @@ export function findHeader(
   )[0]?.cells.length
   const rows = sampleRows(sample, dialectFor(firstWidth ?? 0))
   if (rows.length === 0 && whole) return undefined
-  const row = headerLine
+  const first = headerLine
     ? rows.find(({ line }) => line === headerLine)
     : headerAmong(rows, usualWidth(rows).width)
-  if (!row) {
+  if (!first) {
     throw new InputError(
       headerLine
         ? `line ${headerLine} is not a row at the start of the file, so it cannot be the header`
         : 'line 1: the header does not end. Is a quote left open?',
     )
   }
+  const isDetected = !headerLine && !firstRules
+  const mayStop = isDetected && !choices.isResumed
+  const row = (isDetected && headerBelow(rows, first)) || first
   const cells = row.cells.slice(0, row.cells.findLastIndex((cell) => cell !== '') + 1)
-  if (!headerLine && !columns && !firstRules)
-    refuseIfNoTable(
-      cells,
-      rows.slice(rows.indexOf(row) + 1).map((below) => below.cells),
-      row.line,
-    )
+  // Rows keep the numbers that they have below the first guess at the header.
+  const unnumbered = headerLine
+    ? undefined
+    : ((firstRules ? undefined : ruleRow(rows, first)) ?? unitsRow(rows, first))
+  const below = rows.slice(rows.indexOf((row === first && unnumbered) || row) + 1)
+  if (isDetected && !columns) refuseIfNoTable(sample.bytes, row, below, mayStop)
+  if (mayStop && !columns) refuseTitleAsHeader(rows, row)
+  const data = below.slice(
+    isDetected ? countNonDataRows(below, row, isAllSampled, mayStop && !columns) : 0,
+  )
+  const evidence = bodyEvidence(data, row, isAllSampled)
+  if (mayStop) refuseDataAsHeader(row, evidence, columns !== undefined)
   if (!headerLine && !columns && cells.every(isValue)) {
     throw new InputError(
       `line ${row.line} holds values and no names. Give --header-line 0 --columns a,b,c, or --header-line ${row.line} if it is the header`,
@@ -252,9 +272,10 @@ export function findHeader(
     row.cells.map(
       (cell, position) => cell.trim().replace(/\s*[\r\n]\s*/g, ' ') || `column_${position + 1}`,
     )
-  const rule = headerLine || firstRules ? undefined : ruleRow(rows, row)
-  const below = rule ?? (headerLine ? undefined : unitsRow(rows, row))
-  const last = below ?? row
+  const top = rows.slice(0, rows.length - data.length)
+  const last = top.at(-1) as SampleRow
+  const isRepeat = (one: SampleRow) =>
+    filledCells(first).length > 1 && filledCells(first).join() === filledCells(one).join()
   return {
     dialect: dialectFor(row.cells.length),
     names: checkNames(names, row.line),
@@ -267,7 +288,10 @@ export function findHeader(
         bytes.subarray(0, skipped.bytes + (rows[rows.indexOf(row) - 1]?.end ?? 0)),
         delimiter,
       ),
-    skippedBelow: below && { line: below.line, holds: rule ? 'dashes' : 'units' },
+    skippedBelow: top.slice(rows.indexOf(row) + 1).map(({ line }) => line),
+    skippedNumbers: top.slice(rows.indexOf(unnumbered ?? first) + 1).filter((one) => !isRepeat(one))
+      .length,
+    evidence,
     dataOffset: skipped.bytes + last.end,
     dataLine: last.nextLine,
   }

@@ -1,5 +1,4 @@
-// Finds a table that begins far down in its file, and refuses text that has none.
-import { InputError } from '../../common/errors'
+// Finds a table that begins far down in its file.
 import { rowsIn } from '../read/table-rows'
 import { looksLikeValue } from '../values/cells'
 
@@ -57,23 +56,4 @@ export function longPreambleOf(
   }
   if (count < LONG) return { bytes: 0, lines: 0 }
   return { bytes: lines.slice(0, count).reduce((sum, line) => sum + line.length, 0), lines: count }
-}
-
-const STAMP = /\d\d:\d\d:\d\d|\b(\d{1,3}\.){3}\d{1,3}\b/
-const wordsIn = (cell: string) => cell.split(' ').length
-
-/** Throws for a log or for prose, of which a delimiter would make nonsense. */
-export function refuseIfNoTable(header: string[], rows: string[][], line: number): void {
-  const isLogged = (cells: string[]) =>
-    cells.some((cell) => STAMP.test(cell) && wordsIn(cell) > 1 && !looksLikeValue(cell))
-  const isLog =
-    isLogged(header) && rows.filter((cells) => STAMP.test(cells.join())).length * 2 >= rows.length
-  const ragged = rows.filter((cells) => cells.length !== header.length).length * 2 > rows.length
-  const isProse =
-    header.some((cell) => wordsIn(cell) > 6 && !cell.endsWith('?')) &&
-    (header.length === 1 || ragged)
-  if (!isLog && !isProse) return
-  throw new InputError(
-    `line ${line}: this looks like ${isLog ? 'a log' : 'prose'}, and not like a table. Give --format lines to store each line as "message", or --header-line ${line} if it is a table`,
-  )
 }

@@ -1,18 +1,12 @@
 // Works out a table's layout before any of it is loaded.
 import { InputError } from '../../common/errors'
 import { describe, unknownName } from '../../common/text'
-import { CellType, NumberKind, RowFlag, TableTask } from '../../engine/splitter'
-import {
-  cellIn,
-  cellsOf,
-  dataRows,
-  type Layout,
-  looksLikeTotals,
-  piecesOf,
-} from '../read/table-reader'
+import { CellType, RowFlag, TableTask } from '../../engine/splitter'
+import { NonDataRows } from '../read/non-data-rows'
+import { cellIn, cellsOf, dataRows, type Layout, piecesOf, rawOf } from '../read/table-reader'
 import type { Header } from '../read/table-rows'
-import { noteKinds, type ReadContext } from '../records'
-import { type Column, type ColumnType, writerFor } from '../values/cells'
+import { noteField, type ReadContext } from '../records'
+import type { ColumnType } from '../values/cells'
 import { ColumnStats } from './column-stats'
 import { decideColumns, type TypeChoices } from './column-types'
 import { fieldNamesFor } from './field-names'
@@ -38,6 +32,7 @@ export interface Rows {
   whole: boolean
 }
 
+/** Returns the line of the header of a second table, at which it stops. */
 async function collectStats(
   header: Header,
   shape: Omit<Layout, 'columns'>,
@@ -45,14 +40,15 @@ async function collectStats(
   isSettled: (column: ColumnStats) => boolean,
   { chunks, whole }: Rows,
   limit: number,
-): Promise<void> {
+): Promise<number | undefined> {
   const types = new Uint8Array(stats.length)
   const closeSettled = () =>
     types.set(stats.map((one) => (isSettled(one) ? CellType.Text : CellType.Custom)))
-  const seeAll = (cells: string[], line: number) => {
-    for (const [position, one] of stats.entries()) one.see(cells[position] ?? '', line)
+  const see = (pieces: string[], line: number) => {
+    for (let at = 1; at < pieces.length; at += 3)
+      stats[Number(pieces[at])]?.see(cellIn(pieces[at + 1] as string), line)
   }
-  let totals: [string[], number] | undefined
+  const nonData = new NonDataRows(header.evidence)
   const rows = dataRows(
     TableTask.DetectTypes,
     { ...shape, names: header.names },
@@ -60,47 +56,32 @@ async function collectStats(
     limit,
     types,
     (span) => {
-      if (totals) seeAll(...totals)
-      totals = undefined
-      if (span.flags === RowFlag.MayBeTotals) {
-        const cells = cellsOf(span, shape)
-        if (looksLikeTotals(cells)) totals = [cells, span.line]
-        else seeAll(cells, span.line)
-      } else if (span.flags === RowFlag.HasHoles) {
-        const pieces = piecesOf(span)
-        for (let at = 1; at < pieces.length; at += 3)
-          stats[Number(pieces[at])]?.see(cellIn(pieces[at + 1] as string), span.line)
+      const { flags, line } = span
+      const pieces = flags & RowFlag.HasHoles ? piecesOf(span) : []
+      if (flags & RowFlag.Unusual) {
+        const raw = Buffer.from(rawOf(span))
+        nonData.add({
+          line,
+          flags,
+          cells: () => cellsOf(raw, shape),
+          keep: () => see(pieces, line),
+          reject() {},
+        })
+        return
       }
+      nonData.flush()
+      if (nonData.secondHeader === undefined) see(pieces, line)
     },
   )
   closeSettled()
   for await (const chunk of chunks) {
     rows.push(chunk)
-    if (stats.every(isSettled)) return
+    if (nonData.secondHeader !== undefined) return nonData.secondHeader
     closeSettled()
   }
   if (whole) rows.end()
-}
-
-/** A first row that fits the types of the rest is one of them. */
-function refuseDataAsHeader(
-  { cells, line }: Header,
-  columns: Column[],
-  stats: ColumnStats[],
-): void {
-  const fits = columns.flatMap((column, position) => {
-    const cell = cells[position]
-    if (column.type === 'text' || column.format || !cell || !stats[position]?.filled) return []
-    if (column.type === 'boolean') return /^(true|false|t|f)$/i.test(cell)
-    return (
-      writerFor(column.type === 'integer' ? { ...column, type: 'number' } : column)(cell) !==
-      undefined
-    )
-  })
-  if (fits.length === 0 || fits.includes(false)) return
-  throw new InputError(
-    `line ${line} looks like the rows below it, and not like their header. Give --header-line 0 --columns a,b,c, or --header-line ${line} if it is the header`,
-  )
+  nonData.end()
+  return nonData.secondHeader
 }
 
 export async function detectTableLayout(
@@ -128,7 +109,8 @@ export async function detectTableLayout(
   for (const name of dropped) types.set(name, 'text')
   // Kibana writes numbers as they are shown in English, and a dash where a document has no value.
   const fromKibana = !firstRules && names.includes('_id') && names.includes('_index')
-  const empty = fromKibana ? [...(choices.empty ?? []), '-', ' - '] : choices.empty
+  const empty =
+    fromKibana || dialect.skipsComments ? [...(choices.empty ?? []), '-', ' - '] : choices.empty
   const shape = {
     ...dialect,
     least: choices.shortRows ? 0 : header.cells.length || names.length,
@@ -136,9 +118,15 @@ export async function detectTableLayout(
   }
 
   const stats = names.map((name, at) => new ColumnStats(fields[at] ?? name, firstRules))
+  // Any of the first rows can be the one that a server maps a field by.
+  for (const [at, cell] of header.evidence?.cells() ?? []) stats[at]?.noteText(cell)
   const isSettled = ({ name, isText }: ColumnStats) =>
     isText || (types.get(name) ?? types.get('*') ?? choices.expected?.get(name)?.type) === 'text'
-  await collectStats(header, shape, stats, isSettled, rows, context.limit)
+  const second = await collectStats(header, shape, stats, isSettled, rows, context.limit)
+  if (second !== undefined && choices.headerLine === undefined && !firstRules && !context.isResumed)
+    throw new InputError(
+      `line ${second} is the header of a second table. Load each by itself, with --header-line ${header.line} and with --header-line ${second}`,
+    )
 
   // An id is a name: 1.50 or 3/4/2026 must not be rewritten, and NA is one too.
   const ids = stats.find(({ name }) => name === id)
@@ -152,9 +140,6 @@ export async function detectTableLayout(
     choices.decimal ??
     (fromKibana && !stats.some(({ numbers }) => numbers.only === ',') ? '.' : undefined)
   const columns = decideColumns(stats, dialect.delimiter, { ...choices, types, decimal })
-  if (!firstRules && choices.headerLine === undefined && !choices.columns)
-    refuseDataAsHeader(header, columns, stats)
-
   const missing: string[] = []
   columns.forEach((column, at) => {
     const { name, type } = column
@@ -163,14 +148,15 @@ export async function detectTableLayout(
     if (type !== 'text' && !firstRules) column.missing = true
     if (column.missing && marks.length > 0)
       missing.push(`${marks.slice(0, 5).map(describe).join(', ')} in ${name}`)
-    if (type === 'integer' || type === 'number')
-      noteKinds(context.numbers, name, type === 'integer' ? NumberKind.Whole : NumberKind.Fraction)
+    if (!column.dropped) noteField(context.fields, name, { kinds: stats[at]?.kindsAs(column) ?? 0 })
   })
   const details = [
     renamed.size > 0 &&
       `renamed, as a server could not take them: ${[...renamed].map(([from, to]) => `${from} to ${to}`).join(', ')} (--columns names them otherwise)`,
     dropped.length > 0 &&
       `left out, as a server could not take them: ${dropped.join(', ')} (--columns keeps them under other names)`,
+    dialect.skipsComments === true &&
+      'a log with a #fields line, so other # lines are skipped and "-" is an empty cell (--header-line reads it as a plain table)',
     fromKibana && 'an export from Kibana, so "-" is an empty cell',
     missing.length > 0 && `taken as missing: ${missing.join('; ')} (--type COLUMN=text keeps them)`,
   ].filter((line) => line !== false)

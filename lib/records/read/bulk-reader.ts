@@ -1,7 +1,13 @@
 // Reads what is already a bulk request: an action and, unless it deletes, a value that goes with it.
 import { isUtf8 } from 'node:buffer'
 import { JsonFlag } from '../../engine/splitter'
-import { NOT_UTF8, noteKinds, type ReadContext, type Reader, type RecordSink } from '../records'
+import {
+  NOT_UTF8,
+  noteJsonFields,
+  type ReadContext,
+  type Reader,
+  type RecordSink,
+} from '../records'
 import { operationIn } from '../values/bulk-action'
 import { withoutNonFinite } from '../values/extended-json'
 import { whyNoObject } from './json-reader'
@@ -9,6 +15,8 @@ import { RecordSplitter } from './record-splitter'
 
 /** What a console or an HTTP file has around the body. */
 export const CONSOLE_LINE = /^((POST|PUT)\s+\S*_bulk\S*(\s+HTTP\S+)?|#.*|\/\/.*|content-type:.*)$/i
+
+const IN_ACTION = /^(index|create|update|delete|doc|upsert|script|doc_as_upsert)($|\.)/
 
 /** With `lines` off, the values may be laid out in any way. */
 export function bulkReader(lines: boolean, context: ReadContext, sink: RecordSink): Reader {
@@ -48,8 +56,10 @@ export function bulkReader(lines: boolean, context: ReadContext, sink: RecordSin
     push: (chunk) => splitter.push(chunk),
     end() {
       splitter.end()
-      for (const { path, kinds } of splitter.findings.numbers)
-        noteKinds(context.numbers, path, kinds)
+      // An update's body has its fields under "doc", and an action has none.
+      const fields = splitter.findings.fields.filter(({ path }) => !IN_ACTION.test(path))
+      noteJsonFields(context.fields, fields)
+
       if (waiting)
         sink.bad({
           line: waiting.line,

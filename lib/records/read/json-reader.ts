@@ -1,14 +1,14 @@
 // Turns the values that the addon cuts out of JSON into documents.
 import { isUtf8 } from 'node:buffer'
 import { InputError, messageOf } from '../../common/errors'
-import { type JsonFindings, JsonFlag } from '../../engine/splitter'
+import { type JsonFindings, JsonFlag, ValueKind } from '../../engine/splitter'
 import {
   type BadRecord,
   DEEPEST_NESTING,
   type Document,
   documentOf,
   NOT_UTF8,
-  noteKinds,
+  noteJsonFields,
   type ReadContext,
   type Reader,
   type RecordSink,
@@ -24,7 +24,7 @@ export interface JsonLayout {
   lines: boolean
   /** The keys, as they are written, that lead to the list of records. */
   path?: string[]
-  /** Makes the documents of one value, where that is not a document as it stands. May throw. */
+  /** Makes the documents of one value, where that is not a document as it stands. May throw. An empty array skips it. */
   reshape?(value: string, line: number, ordinal: number): Iterable<Document>
   /** Runs at the end, with the keys that stood beside the list. */
   onOtherKeys?(keys: string[]): void
@@ -48,7 +48,7 @@ export class JsonReader implements Reader {
   readonly #context: ReadContext
   readonly #sink: Omit<RecordSink, 'operation'>
   readonly #splitter: RecordSplitter
-  /** Sees the documents that were made out of records, for their numbers. */
+  /** Sees the documents that were made out of records, for their fields. */
   #made: RecordSplitter | undefined
   #tookAsItStands = false
   #ordinal = -1
@@ -78,8 +78,8 @@ export class JsonReader implements Reader {
   end(): void {
     const { path, onOtherKeys } = this.#layout
     this.#splitter.end()
-    const { unfinished, lists, otherKeys, numbers } = this.#splitter.findings
-    this.#noteNumbers(numbers)
+    const { unfinished, lists, otherKeys, fields } = this.#splitter.findings
+    this.#noteFields(fields)
     if (unfinished)
       throw new InputError(
         `line ${this.#splitter.line}: the file ends before its JSON does, so it may be cut short`,
@@ -95,13 +95,15 @@ export class JsonReader implements Reader {
   }
 
   /** Where documents were made out of the records, their own fields count. */
-  #noteNumbers(ofRecords: JsonFindings['numbers']): void {
-    const made = this.#made?.findings.numbers
-    for (const { path, kinds } of this.#tookAsItStands || !made
-      ? [...ofRecords, ...(made ?? [])]
-      : made) {
-      if (!/^(_|geometry\.|bbox$)|\$/.test(path)) noteKinds(this.#context.numbers, path, kinds)
-    }
+  #noteFields(ofRecords: JsonFindings['fields']): void {
+    const made = this.#made?.findings.fields
+    // MongoDB's wrappers look like objects until they are rewritten.
+    const wrappers = new Set(ofRecords.flatMap(({ path }) => /^(.*?)\.\$/.exec(path)?.[1] ?? []))
+    const own = ofRecords.map((field) =>
+      wrappers.has(field.path) ? { ...field, kinds: field.kinds & ~ValueKind.Object } : field,
+    )
+    if (this.#tookAsItStands || !made) noteJsonFields(this.#context.fields, own)
+    noteJsonFields(this.#context.fields, made ?? [])
   }
 
   #take(span: RecordSpan): void {
@@ -125,6 +127,7 @@ export class JsonReader implements Reader {
       throw new InputError(`line ${line}: the record ${TOO_DEEP}`)
     const outcome = this.#mend(text, line, flags, damaged)
     if ('reason' in outcome) this.#sink.bad(outcome)
+    else if (Array.isArray(outcome) && outcome.length === 0) this.#sink.skip?.()
     else for (const mended of outcome) this.#passMade(mended)
   }
 

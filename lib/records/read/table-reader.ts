@@ -14,6 +14,7 @@ import {
 } from '../records'
 import { COLUMN_TYPES, type Column, cellTypeOf, MISSING, writerFor } from '../values/cells'
 import { documentOfHit } from './hits-and-features'
+import { NonDataRows } from './non-data-rows'
 import { type RecordSpan, RecordSplitter } from './record-splitter'
 import { type Dialect, type Header, rowsIn, splitOptionsFor } from './table-rows'
 
@@ -45,20 +46,12 @@ export function parseLayout(stored: Partial<Layout>): Layout {
   }
 }
 
-const TOTAL = /^((grand )?totals?|sum|summe|gesamt):?$/i
-
-export function looksLikeTotals(cells: string[]): boolean {
-  if (!TOTAL.test(cells.find(Boolean) ?? '')) return false
-  const sums = cells.filter(Boolean).slice(1)
-  return sums.length > 0 && sums.every((sum) => /^[-\d.,' ]+$/.test(sum))
-}
-
-const rawOf = ({ input, secondStart, secondEnd }: RecordSpan) =>
+export const rawOf = ({ input, secondStart, secondEnd }: RecordSpan) =>
   input.subarray(secondStart, secondEnd)
 
 /** With the empty cells made blank. */
-export function cellsOf(span: RecordSpan, layout: Omit<Layout, 'columns'>): string[] {
-  const cells = rowsIn(rawOf(span), true, layout)[0]?.cells ?? []
+export function cellsOf(row: Buffer, layout: Omit<Layout, 'columns'>): string[] {
+  const cells = rowsIn(row, true, layout)[0]?.cells ?? []
   return cells.map((cell) => (layout.empty?.includes(cell) ? '' : cell))
 }
 
@@ -85,6 +78,7 @@ export function dataRows(
     least,
     header: header?.cells ?? [],
     empty,
+    expected: header?.evidence?.expectations ?? new Uint8Array(),
   }
   const splitter = new RecordSplitter(options, limit, listener, types)
   let toSkip = header?.dataOffset ?? 0
@@ -100,7 +94,7 @@ export function dataRows(
 /** Why the row cannot be matched with the columns. */
 function shapeFault(span: RecordSpan, layout: Layout): string {
   if (span.flags & RowFlag.Unclosed) return 'a quote is not closed'
-  const { length } = cellsOf(span, layout)
+  const { length } = cellsOf(rawOf(span), layout)
   return length < layout.least
     ? `it has ${length} cells, where the header has ${layout.least} (--short-rows allows that)`
     : `it has ${length} cells, where the header has ${layout.columns.length}`
@@ -164,8 +158,8 @@ export function tableReader(
 
   const pass = (record: Document | BadRecord) =>
     'reason' in record ? sink.bad(record) : sink.document(record)
-  // Only the last row can be one of totals, so such a row waits for the next.
-  let totals: { asData: Document | BadRecord; asLast: BadRecord } | undefined
+  const nonData = new NonDataRows(header?.evidence)
+  for (let row = 0; row < (header?.skippedNumbers ?? 0); row++) sink.skip?.()
   const rows = dataRows(
     TableTask.Documents,
     { ...layout, names },
@@ -173,20 +167,30 @@ export function tableReader(
     context.limit,
     Uint8Array.from(columns, cellTypeOf),
     (span) => {
-      if (totals) pass(totals.asData)
-      totals = undefined
+      const { flags, line } = span
+      if (!(flags & RowFlag.Unusual)) {
+        nonData.flush()
+        if (flags & RowFlag.Comment) sink.skip?.()
+        else pass(nonData.reasonForRest ? bad(span, nonData.reasonForRest) : recordOf(span))
+        return
+      }
       const record = recordOf(span)
-      if (header && span.flags & RowFlag.MayBeTotals && looksLikeTotals(cellsOf(span, layout))) {
-        const asData = record === plain ? documentOf(textOf(plain), span.line) : record
-        totals = { asData, asLast: bad(span, 'it looks like a row of totals') }
-      } else pass(record)
+      const asData = record === plain ? documentOf(textOf(plain), line) : record
+      const asRejected = bad(span, '')
+      nonData.add({
+        line,
+        flags,
+        cells: () => cellsOf(Buffer.from(asRejected.text), layout),
+        keep: () => pass(asData),
+        reject: (reason) => sink.bad({ ...asRejected, reason }),
+      })
     },
   )
   return {
     push: rows.push,
     end() {
       rows.end()
-      if (totals) sink.bad(totals.asLast)
+      nonData.end()
     },
   }
 }

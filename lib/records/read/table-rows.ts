@@ -1,5 +1,6 @@
 // Splits a piece of a table into rows of cells.
 import { Backslashes, RowFlag, type TableSplitOptions, TableTask } from '../../engine/splitter'
+import type { ColumnEvidence } from '../values/column-evidence'
 import { RecordSplitter } from './record-splitter'
 
 /** How a table's rows are cut into cells. */
@@ -8,6 +9,8 @@ export interface Dialect {
   backslashes?: Backslashes
   /** Lines of this many cells are rows, even where a quote would join them. */
   lineWidth?: number
+  /** Lines that start with # are no rows. */
+  skipsComments?: boolean
 }
 
 export interface Header {
@@ -20,8 +23,12 @@ export interface Header {
   preamble: number
   /** It was named, and another table stands above it. */
   followsTable?: boolean
-  /** The line below it, if that is no data. */
-  skippedBelow?: { line: number; holds: 'units' | 'dashes' }
+  /** The lines below it that are no data. */
+  skippedBelow?: number[]
+  /** How many rows before the data have numbers, although they are skipped. */
+  skippedNumbers?: number
+  /** What the first rows show about the columns. */
+  evidence?: ColumnEvidence
   /** The byte and the line at which the rows begin. */
   dataOffset: number
   dataLine: number
@@ -39,7 +46,7 @@ export interface Row {
 
 export function splitOptionsFor(
   task: TableTask,
-  { delimiter, backslashes = Backslashes.Never, lineWidth = 0 }: Dialect,
+  { delimiter, backslashes = Backslashes.Never, lineWidth = 0, skipsComments = false }: Dialect,
 ): TableSplitOptions {
   return {
     task,
@@ -51,6 +58,8 @@ export function splitOptionsFor(
     least: 0,
     header: [],
     empty: [],
+    skipsComments,
+    expected: new Uint8Array(),
   }
 }
 

@@ -10,7 +10,12 @@ const TIME =
 const PLAIN_ISO =
   /^\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30))(T([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,9})?Z?)?$/
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i
-const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/
+const YEAR_FIRST = /^(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)$/
+/** As C's asctime and Unix's date write it, less the weekday: the year comes after the time. */
+const ASCTIME =
+  /^([a-z]{3}) +(\d\d?) (\d\d:\d\d:\d\d(?:\.\d+)?)((?: UTC| GMT| [-+]\d{4})?) (\d{4})$/i
+/** In some languages each part of a date is an ordinal, with its dot. */
+const LAST_DOT = /^(\d+\. ?\d+\. ?\d+)\.(?= |$)/
 // Short years need slashes, or two digits throughout: 1.2.10 is a version.
 const YEAR_LAST =
   /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})$|^(\d\d?)\/(\d\d?)\/(\d\d)$|^(\d\d)\.(\d\d)\.(\d\d)$/
@@ -65,7 +70,7 @@ function zoneOf(zone: string): string {
 export function dateIn(given: string, order: DateOrder): string | undefined {
   if (given.length < 6 || given.length > 60) return undefined
   if (PLAIN_ISO.test(given)) return given
-  const text = given.replace(WEEKDAY, '')
+  const text = given.replace(WEEKDAY, '').replace(ASCTIME, '$1 $2 $5 $3$4').replace(LAST_DOT, '$1')
   const [, date, hours, minutes = '', seconds = '00', fraction, half, zone = ''] =
     (text.includes(':') && TIME.exec(text)) || []
   const day = dayIn(date ?? text, order)

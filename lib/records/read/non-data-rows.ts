@@ -1,0 +1,103 @@
+// Tells titles, totals and further tables from the data around them, by the evidence of the columns.
+import { RowFlag } from '../../engine/splitter'
+import type { ColumnEvidence, RowFit } from '../values/column-evidence'
+
+/** A row that the addon has flagged as unusual. Exactly one of its two ends is called, in the order of the rows. */
+export interface UnusualRow {
+  line: number
+  flags: number
+  cells(): string[]
+  keep(): void
+  reject(reason: string): void
+}
+
+/** Totals and notes seldom take more rows than this. */
+const MOST_HELD = 8
+/** It is one sign among the others, and never enough. */
+const TOTAL = /^((grand )?totals?|sum|summe|gesamt):?$/i
+
+const hasWordsOnly = ({ fits, fitsPattern }: RowFit) => fits + fitsPattern === 0
+const isNames = (fit: RowFit) =>
+  hasWordsOnly(fit) &&
+  fit.breaks > 0 &&
+  fit.filled.length > 1 &&
+  new Set(fit.filled).size === fit.filled.length
+
+export class NonDataRows {
+  /** The line of the header of a second table. All rows from there on are rejected. */
+  secondHeader: number | undefined
+  readonly #evidence: ColumnEvidence | undefined
+  #held: UnusualRow[] = []
+
+  /** Without evidence, every row is data. */
+  constructor(evidence: ColumnEvidence | undefined) {
+    this.#evidence = evidence
+  }
+
+  get reasonForRest(): string | undefined {
+    const line = this.secondHeader
+    return line === undefined
+      ? undefined
+      : `it is of another table, which --header-line ${line} loads`
+  }
+
+  /** What a row is shows only in what follows it, so it is held. */
+  add(row: UnusualRow): void {
+    if (this.#held.push(row) > 2 * MOST_HELD) this.#settle(MOST_HELD, false)
+  }
+
+  /** An ordinary row follows. */
+  flush(): void {
+    if (this.#held.length > 0) this.#settle(this.#held.length, false)
+  }
+
+  end(): void {
+    this.#settle(this.#held.length, true)
+  }
+
+  #settle(count: number, atEnd: boolean): void {
+    const rows = this.#held
+    const reasons: (string | undefined)[] = []
+    const headers = new Set<number>()
+    const evidence = this.#evidence
+    // From the last on, as totals may be followed by a note, and a title is followed by a header.
+    for (let at = rows.length - 1, isLast = atEnd; evidence && at >= 0; at--) {
+      const [before, row, next] = [rows[at - 1], rows[at] as UnusualRow, rows[at + 1]]
+      const afterGap = (row.flags & RowFlag.AfterGap) !== 0
+      const beforeHeader = headers.has(at + 1) || ((next?.flags ?? 0) & RowFlag.AfterHeader) !== 0
+      const belowTitle =
+        [rows[at - 2], before].some((one) => one && one.flags & RowFlag.AfterGap) &&
+        before?.cells().filter(Boolean).length === 1
+      const beforeGap = ((next?.flags ?? 0) & RowFlag.AfterGap) !== 0
+      if (!(isLast || afterGap || beforeHeader || belowTitle || beforeGap)) continue
+      const cells = row.cells()
+      const fit = evidence.fitOf(cells)
+      const isLone = fit.filled.length === 1 && cells.length > 1 && hasWordsOnly(fit)
+      const signs = [evidence.hasLabel(cells) || TOTAL.test(fit.filled[0] ?? ''), fit.lacks > 0]
+      if (isNames(fit) && !isLast && (belowTitle || (afterGap && fit.breaks > 1))) headers.add(at)
+      else if (
+        isLone &&
+        (beforeHeader ||
+          (afterGap && fit.breaks + fit.lacks > 1) ||
+          (isLast && fit.breaks > 0 && fit.lacks > 0))
+      )
+        reasons[at] = 'it looks like a title or a note'
+      else if (isLast && hasWordsOnly(fit) && fit.breaks > 1)
+        reasons[at] = 'its words fit none of the columns'
+      else if (
+        (isLast || beforeGap || beforeHeader) &&
+        fit.fits > 0 &&
+        signs.filter(Boolean).length + (signs.includes(true) && evidence.isSum(cells) ? 1 : 0) > 1
+      )
+        reasons[at] = 'it looks like a row of totals'
+      isLast &&= reasons[at] !== undefined || (row.flags & RowFlag.Misshapen) !== 0
+    }
+    this.#held = rows.slice(count)
+    rows.slice(0, count).forEach((row, at) => {
+      if (headers.has(at)) this.secondHeader ??= row.line
+      const reason = this.reasonForRest ?? reasons[at]
+      if (reason) row.reject(reason)
+      else row.keep()
+    })
+  }
+}

@@ -1,0 +1,135 @@
+// What the rows at the start of a table show about its columns, and how another row compares.
+import { Expectation } from '../../engine/splitter'
+import { MISSING } from './cells'
+import { dateIn } from './dates'
+import { numberIn } from './numbers'
+
+/** 'number', 'date', 'boolean', or the shape of a code or a URL. Undefined for mere words. */
+type Kind = string | undefined
+
+const TYPES: Kind[] = ['number', 'date', 'boolean']
+const ORDERS = ['dmy', 'mdy', 'ymd'] as const
+const hasValue = (cell = '') => cell !== '' && !MISSING.test(cell)
+
+function kindOf(cell: string): Kind {
+  if (/^(true|false)$/i.test(cell)) return 'boolean'
+  if (/^\w+:\/\/\S+$/.test(cell)) return 'URL'
+  if (/^[^\s@]+@[^\s@]+\.\w+$/.test(cell)) return 'address'
+  if (!/\d/.test(cell)) return undefined
+  if (amountOf(cell, '.') !== undefined || amountOf(cell, ',') !== undefined) return 'number'
+  if (ORDERS.some((order) => dateIn(cell, order))) return 'date'
+  return /\s/.test(cell)
+    ? undefined
+    : cell
+        .replace(/\p{Lu}/gu, 'A')
+        .replace(/\p{Ll}/gu, 'a')
+        .replace(/\d/g, '9')
+}
+
+/** Money and percentages stay text in a document, but here they count as numbers. */
+function amountOf(cell: string, mark: '.' | ','): number | undefined {
+  const number = numberIn(cell.replace(/ ?[\p{Sc}%] ?/u, ''), mark)
+  return number === undefined ? undefined : Number(number)
+}
+
+export interface RowFit {
+  /** Its cells that are of their column's type, and those that are words in such a column. */
+  fits: number
+  breaks: number
+  /** The same for columns of codes, URLs, or one value over and over. */
+  fitsPattern: number
+  breaksPattern: number
+  /** Its empty cells in columns that all other rows fill. */
+  lacks: number
+  filled: string[]
+}
+
+export class ColumnEvidence {
+  readonly #rows: string[][]
+  /** They are all the other rows of the table. */
+  readonly #isWhole: boolean
+  readonly #columns: { kind: Kind; isFilled: boolean; hasWords: boolean; values: string[] }[]
+
+  constructor(rows: string[][], width: number, isWhole: boolean) {
+    this.#rows = rows
+    this.#isWhole = isWhole
+    this.#columns = Array.from({ length: width }, (_, at) => {
+      const cells = rows.map((row) => row[at] ?? '')
+      const values = cells.filter(hasValue)
+      const kind = values[0] === undefined ? undefined : kindOf(values[0])
+      return {
+        kind: values.every((value) => kindOf(value) === kind) ? kind : undefined,
+        isFilled: rows.length > 1 && !cells.includes(''),
+        hasWords: values.length < cells.filter(Boolean).length,
+        values,
+      }
+    })
+  }
+
+  get rowCount(): number {
+    return this.#rows.length
+  }
+
+  /** By these the addon tells which rows are worth a look. */
+  get expectations(): Uint8Array {
+    return Uint8Array.from(
+      this.#columns,
+      ({ kind, isFilled, hasWords }) =>
+        (isFilled ? Expectation.Filled : 0) |
+        (TYPES.includes(kind) && !hasWords ? Expectation.NoWords : 0),
+    )
+  }
+
+  /** Each with its column. */
+  *cells(): Generator<[number, string]> {
+    for (const row of this.#rows) yield* row.entries()
+  }
+
+  fitOf(cells: string[]): RowFit {
+    const fit = {
+      fits: 0,
+      breaks: 0,
+      fitsPattern: 0,
+      breaksPattern: 0,
+      lacks: 0,
+      filled: cells.filter(Boolean),
+    }
+    this.#columns.forEach(({ kind, isFilled, values }, at) => {
+      const cell = cells[at] ?? ''
+      if (cell === '' && isFilled) fit.lacks++
+      if (!hasValue(cell)) return
+      const isAlike = kindOf(cell) === kind
+      const repeats = values.filter((value) => value === cell).length
+      if (TYPES.includes(kind)) fit[isAlike ? 'fits' : 'breaks']++
+      // A name such as Q1 has the shape of many a short code.
+      else if (kind !== undefined && cell.length > 3)
+        fit[isAlike ? 'fitsPattern' : 'breaksPattern']++
+      else if (repeats > 1 && 2 * repeats >= values.length) fit.fitsPattern++
+    })
+    return fit
+  }
+
+  /** Whether the row's first cell is words, in a column of another kind. */
+  hasLabel(cells: string[]): boolean {
+    const at = cells.findIndex(Boolean)
+    const { kind } = this.#columns[at] ?? {}
+    return kind !== undefined && hasValue(cells[at]) && kindOf(cells[at] as string) === undefined
+  }
+
+  /** Whether at least half of the row's numbers are their columns' sums. Of a long table, the start must add up to no more. */
+  isSum(cells: string[]): boolean {
+    const verdicts = this.#columns.flatMap(({ kind, values }, at) => {
+      const cell = cells[at] ?? ''
+      // In a column that counts the rows, 3 follows 1 and 2 without being their sum.
+      const counts = [...values, cell].every((one, row) => Number(one) === Number(values[0]) + row)
+      if (kind !== 'number' || kindOf(cell) !== 'number' || counts) return []
+      return (['.', ','] as const).some((mark) => {
+        const amounts = values.map((value) => amountOf(value, mark) ?? Number.NaN)
+        const [sum, total = Number.NaN] = [amounts.reduce((a, b) => a + b, 0), amountOf(cell, mark)]
+        if (this.#isWhole) return Math.abs(total - sum) <= 0.011 + Math.abs(sum) * 1e-4
+        return sum > 0 && total >= sum && amounts.every((amount) => amount >= 0)
+      })
+    })
+    return verdicts.length > 0 && 2 * verdicts.filter(Boolean).length >= verdicts.length
+  }
+}
