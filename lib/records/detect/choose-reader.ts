@@ -43,7 +43,12 @@ export interface Source {
   rereadable: boolean
 }
 
-const DELIMITER_NAMES: Record<string, string> = { ',': 'commas', ';': 'semicolons', '\t': 'tabs' }
+const DELIMITER_NAMES: Record<string, string> = {
+  ',': 'commas',
+  ';': 'semicolons',
+  '\t': 'tabs',
+  ' ': 'spaces',
+}
 
 function describeColumn(column: Column, { dates }: ColumnStats): string {
   const { name, type, decimal, order, because, mapped, format } = column
@@ -65,8 +70,14 @@ async function planTable(
   context: ReadContext,
 ): Promise<ReadPlan> {
   const { sample, sampleIsWhole, chunks } = text
+  const { isResumed } = context
   const delimiter = given.delimiter ?? (format === 'tsv' ? '\t' : undefined)
-  const header = findHeader(sample, sampleIsWhole, { ...given, delimiter }, context.firstRules)
+  const header = findHeader(
+    sample,
+    sampleIsWhole,
+    { ...given, delimiter, isResumed },
+    context.firstRules,
+  )
   if (!header)
     return { format, details: ['an empty table'], reader: () => ({ push() {}, end() {} }) }
   const rows = rereadable ? { chunks, whole: true } : { chunks: [sample], whole: sampleIsWhole }
@@ -76,7 +87,7 @@ async function planTable(
     stats,
     renamed,
     details: decided,
-  } = await detectTableLayout(header, rows, { ...given, expected }, context)
+  } = await detectTableLayout(header, rows, { ...given, expected, isResumed }, context)
   const columns = layout.columns.flatMap((column, at) =>
     column.dropped ? [] : describeColumn(column, stats[at] as ColumnStats),
   )
@@ -84,8 +95,10 @@ async function planTable(
     `a table with ${DELIMITER_NAMES[layout.delimiter] ?? JSON.stringify(layout.delimiter)}`,
     header.preamble > 0 &&
       `the header is line ${header.line}; what is above it is skipped (--header-line changes that)`,
-    header.skippedBelow !== undefined &&
-      `line ${header.skippedBelow.line} holds ${header.skippedBelow.holds} and is skipped (--header-line ${header.line} keeps it)`,
+    ...(header.skippedBelow ?? []).map(
+      (line) =>
+        `line ${line} holds units or labels and no data, and is skipped (--header-line ${header.line} keeps it)`,
+    ),
     layout.backslashes === Backslashes.Always && 'a backslash escapes the quote that follows it',
     `columns: ${columns.join(', ')}`,
     ...decided,
@@ -144,6 +157,12 @@ export async function chooseReader(
       const details = ['bulk format (an _index in an action wins over --index)']
       return { format, details, reader: (sink, shared) => bulkReader(lines, shared, sink) }
     }
+    case 'parquet':
+      return {
+        format,
+        details: ['Parquet'],
+        reader: (sink, shared) => new JsonReader({ lines: true }, shared, sink),
+      }
     case 'rejects':
       return {
         format,

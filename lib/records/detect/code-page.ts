@@ -31,6 +31,26 @@ function detect(text: string, signs: number, inWords: boolean): string | undefin
   return /1250$|8859-2$/.test(name) ? 'Windows-1250' : undefined
 }
 
+/** Code pages that old Macs and DOS wrote, which look like the Windows ones to a detector. */
+const OLDER = ['macintosh', 'cp850']
+const INSIDE_WORD = /(?<=[a-z])[\x80-\xff](?=[a-z])/g
+const FITS_WORD = /[\p{Ll}\p{Pd}\p{Zs}\p{Pi}\p{Pf}´·…\u00ad]/u
+
+/** A capital or a symbol between two small letters shows a wrong code page. */
+function checkedAgainstWords(text: string, guess: string): string {
+  const inside = Buffer.from((text.match(INSIDE_WORD) ?? []).join(''), 'latin1')
+  const misfits = (name: string) =>
+    [
+      ...(require('iconv-lite') as typeof import('iconv-lite')).decode(inside, name as 'latin1'),
+    ].filter((sign) => !FITS_WORD.test(sign)).length
+  if (inside.length === 0 || misfits(guess) < Math.max(2, inside.length / 4)) return guess
+  const fitting = OLDER.filter((name) => misfits(name) === 0)
+  if (fitting.length === 1) return fitting[0] as string
+  throw new InputError(
+    `the text is not UTF-8, and read as ${guess} it has signs inside its words. Name its code page, as in --encoding ${fitting[0] ?? OLDER[0]} or --encoding ${guess.toLowerCase()}`,
+  )
+}
+
 export function codePageOf(bytes: Buffer, westernOnly: boolean): string {
   const text = bytes.toString('latin1')
   const runs = text.match(/[\x80-\xff]+/g) ?? []
@@ -38,7 +58,9 @@ export function codePageOf(bytes: Buffer, westernOnly: boolean): string {
   // Western text has its accents singly. Whole words of high bytes are Cyrillic, Greek or Asian.
   const inWords = runs.filter((run) => run.length > 3).join('').length * 2 > signs
   const found = westernOnly ? undefined : detect(text, signs, inWords)
-  if (found || !inWords) return found ?? 'Windows-1252'
+  if (found && !found.endsWith('1250')) return found
+  if (!inWords)
+    return westernOnly ? 'Windows-1252' : checkedAgainstWords(text, found ?? 'Windows-1252')
   throw new InputError(
     'the text is not UTF-8, and does not show its code page for sure. Name it, as in --encoding windows-1251 or --encoding gbk',
   )

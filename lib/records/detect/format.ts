@@ -8,7 +8,16 @@ import { REJECTS_KEY } from '../read/rejects-reader'
 import { operationOf } from '../values/bulk-action'
 import { withoutNonFinite } from '../values/extended-json'
 
-export const FORMATS = ['ndjson', 'json', 'bulk', 'csv', 'tsv', 'lines', 'rejects'] as const
+export const FORMATS = [
+  'ndjson',
+  'json',
+  'bulk',
+  'csv',
+  'tsv',
+  'lines',
+  'rejects',
+  'parquet',
+] as const
 export type Format = (typeof FORMATS)[number]
 
 const ACTION_KEY =
@@ -75,7 +84,7 @@ export function detectFormat(
       (firstRules || line[0] !== '{' ? undefined : objectIn(withoutNonFinite(line))),
   )
   const share = objects.filter(Boolean).length / lines.length
-  const extension = /\.(\w+)(\.gz)?$/.exec(name.toLowerCase())?.[1] ?? ''
+  const extension = /\.(\w+)(\.(gz|zstd?))?$/.exec(name.toLowerCase())?.[1] ?? ''
 
   if (objects.some((object) => typeof object?.[REJECTS_KEY] === 'number')) return 'rejects'
   if (isAction(objects[0]) || (!firstRules && bulkLayoutOf(sample, whole))) return 'bulk'

@@ -4,8 +4,16 @@ import { describe } from '../../common/text'
 import { documentOfFeature } from '../read/hits-and-features'
 import type { JsonLayout } from '../read/json-reader'
 import { RecordSplitter } from '../read/record-splitter'
-import type { ReadContext, Selection } from '../records'
-import { membersOf, OPEN_BRACE, OPEN_BRACKET, skipSpace } from '../values/json-members'
+import { documentOf, type ReadContext, type Selection } from '../records'
+import {
+  elementSpansOf,
+  elementsOf,
+  membersOf,
+  OPEN_BRACE,
+  OPEN_BRACKET,
+  skipSpace,
+} from '../values/json-members'
+import { arrayRowsAt } from './array-rows'
 import { type Members, pandasLayoutIn } from './pandas-layout'
 
 export interface JsonDecision {
@@ -109,15 +117,58 @@ function features(context: ReadContext, layout: JsonLayout): JsonDecision {
   }
 }
 
+/** The lists of objects or of rows that only objects enclose. */
+function listsIn(
+  bytes: Buffer,
+  members: Members,
+  path: string[] = [],
+): { path: string[]; start: number; end: number }[] {
+  return members.flatMap(({ key, start, end }) => {
+    const first = bytes[skipSpace(bytes, start + 1, end)]
+    if (bytes[start] === OPEN_BRACKET)
+      return first === OPEN_BRACE || first === OPEN_BRACKET
+        ? { path: [...path, key], start, end }
+        : []
+    return path.length < DEEPEST_LIST
+      ? listsIn(bytes, membersOf(bytes, start, end), [...path, key])
+      : []
+  })
+}
+
 function oneDocument(bytes: Buffer, members: Members, lines: boolean): JsonDecision {
-  const lists = members.filter(
-    ({ start, end }) =>
-      bytes[start] === OPEN_BRACKET && bytes[skipSpace(bytes, start + 1, end)] === OPEN_BRACE,
-  )
-  const details = lists
+  const rank = ({ path, start, end }: ReturnType<typeof listsIn>[number]) =>
+    (USUAL_NAMES.test(path.at(-1) as string) ? bytes.length : 0) + end - start
+  const details = listsIn(bytes, members)
+    .sort((a, b) => rank(b) - rank(a))
     .slice(0, 3)
-    .map(({ key }) => `it is one document; --records ${key} would load that list`)
+    .map(({ path }) => `it is one document; --records ${path.join('.')} would load that list`)
   return { layout: { lines }, details, isOneDocument: true }
+}
+
+/** An API's answer in the form [paging, [records]]. */
+function pagedList(bytes: Buffer, start: number): JsonDecision | undefined {
+  const [paging, list, other] =
+    bytes[start] === OPEN_BRACKET ? elementSpansOf(bytes, start, bytes.length) : []
+  if (
+    !paging ||
+    !list ||
+    other ||
+    bytes[paging.start] !== OPEN_BRACE ||
+    bytes[list.start] !== OPEN_BRACKET
+  )
+    return undefined
+  if (bytes[skipSpace(bytes, list.start + 1, list.end)] !== OPEN_BRACE) return undefined
+  const reshape = (text: string, line: number, ordinal: number) => {
+    if (text[0] === '{') return ordinal === 0 ? [] : [documentOf(text, line)]
+    const elements = elementsOf(Buffer.from(text), 0, Buffer.byteLength(text))
+    if (!elements.every((element) => element[0] === '{'))
+      throw new Error('it is not a list of objects')
+    return elements.map((element) => documentOf(element, line))
+  }
+  const details = [
+    'the records are the inner list, and the object before it is skipped (--records . loads that object alone)',
+  ]
+  return { layout: { lines: false, reshape }, details }
 }
 
 /** What follows a long list shows only at the end of the file. */
@@ -204,8 +255,17 @@ async function findRecords(
     (typeIs('FeatureCollection') || isFeature(firstIn(list.start)))
   )
     return features(context, { lines: false, path: ['features'] })
-  if (records !== undefined)
-    return { layout: { lines: false, path: givenPath(records, members) }, details: [] }
+  if (records !== undefined) {
+    const path = givenPath(records, members)
+    const rows = listsIn(bytes, members).find((one) => one.path.join() === path.join())
+    const table = rows && arrayRowsAt(bytes, members, rows)
+    return {
+      layout: { lines: false, path, reshape: table?.reshape },
+      details: table ? [table.description] : [],
+    }
+  }
+  const paged = pagedList(bytes, start)
+  if (paged) return paged
   if (isFeature(members) || (bytes[start] !== OPEN_BRACE && isFeature(firstIn())))
     return features(context, { lines })
 
