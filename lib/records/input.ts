@@ -1,9 +1,12 @@
 // Opens a file or stream and picks the reader for it.
-import { createReadStream, type Stats, statSync } from 'node:fs'
+import { closeSync, createReadStream, openSync, readSync, type Stats, statSync } from 'node:fs'
+import { join } from 'node:path'
 import { InputError, messageOf } from '../common/errors'
+import { SPAN_SIZE } from '../engine/splitter'
+import { isParquet } from './detect/binary-format'
 import { chooseReader, type FormatChoices, type ReadPlan } from './detect/choose-reader'
 import type { Format } from './detect/format'
-import type { NumberKinds, ReadContext, RecordSink, Selection } from './records'
+import type { FieldAccount, ReadContext, RecordSink, Selection } from './records'
 import { Decoder } from './text/decode'
 import { FileChunks } from './text/file-chunks'
 import { openText, type TextStream } from './text/text-stream'
@@ -17,11 +20,34 @@ export interface ReadChoices extends FormatChoices {
 export interface Inspection extends Pick<FormatChoices, 'expected'> {
   /** See ReadContext. */
   firstRules?: boolean
+  isResumed?: boolean
   /** Gets each decision once, in words. */
   say(line: string): void
 }
 
-const DISCARD: RecordSink = { document() {}, operation() {}, bad() {} }
+const DISCARD: RecordSink = {
+  document() {},
+  documents: ({ spans }) => spans.length / SPAN_SIZE,
+  operation() {},
+  bad() {},
+}
+
+function whyNoFile(path: string, stats: Stats | undefined): string {
+  if (stats) return `this is a folder. Name its files, as in ${join(path, '*')}`
+  const isPattern = /[*?]|\[.+\]/.test(path)
+  return `there is no such file${isPattern ? '. A pattern is expanded by the shell, so leave its quotes out, or name each file' : ''}`
+}
+
+function startsAsParquet(path: string): boolean {
+  const descriptor = openSync(path, 'r')
+  try {
+    const start = Buffer.alloc(8)
+    readSync(descriptor, start, 0, start.length, 0)
+    return isParquet(start)
+  } finally {
+    closeSync(descriptor)
+  }
+}
 
 export class Input {
   readonly path: string
@@ -29,6 +55,8 @@ export class Input {
   /** Undefined for what can be read only once: stdin, a pipe. */
   readonly file: Stats | undefined
   bytesRead = 0
+  /** By the passes that look at it before it is read. */
+  bytesScanned = 0
   /** Its start shows records that bring ids of their own. */
   mayHaveIds = false
   /** Its start shows features that are no points. */
@@ -36,14 +64,18 @@ export class Input {
   /** Its start shows actions with a mapping type. */
   mayHaveTypes = false
   readonly #choices: ReadChoices
+  readonly #isParquet: boolean = false
+  readonly #renamed = new Map<string, string>()
   #release: (() => void) | undefined
   /** A stream's text, kept between inspecting and reading it. */
   #inspected: TextStream | undefined
+  readonly #said = new Set<string>()
+  #sample: Buffer = Buffer.alloc(0)
   #reportedEncoding = 'UTF-8'
   #plan: ReadPlan | undefined
   #context: ReadContext | undefined
   /** Complete for a table once it is inspected, and for JSON once it is scanned or read. */
-  readonly numbers: NumberKinds = new Map()
+  readonly fields: FieldAccount = new Map()
 
   /** '-' is stdin. */
   constructor(path: string, choices: ReadChoices) {
@@ -52,9 +84,10 @@ export class Input {
     this.#choices = choices
     if (path === '-') return
     const stats = statSync(path, { throwIfNoEntry: false })
-    if (!stats || stats.isDirectory())
-      throw new InputError(`${path}: ${stats ? 'this is a folder' : 'there is no such file'}`)
-    if (stats.isFile()) this.file = stats
+    if (!stats || stats.isDirectory()) throw new InputError(`${path}: ${whyNoFile(path, stats)}`)
+    if (!stats.isFile()) return
+    this.file = stats
+    this.#isParquet = (choices.format ?? (startsAsParquet(path) && 'parquet')) === 'parquet'
   }
 
   get format(): Format | undefined {
@@ -81,22 +114,30 @@ export class Input {
 
   /** The name in the documents of what the input calls `name`. */
   fieldFor(name: string | undefined): string | undefined {
-    return name && (this.#plan?.renamed?.get(name) ?? name)
+    return name && (this.#plan?.renamed?.get(name) ?? this.#renamed.get(name) ?? name)
   }
 
-  /** Decides how to read it. A table in a file, or a long list inside an object, is read through once. */
-  inspect({ firstRules = false, expected, say }: Inspection): Promise<void> {
-    const said = new Set<string>()
+  /** Decides how to read it. A table in a file, or a long list inside an object, is read through once. It may be called again. */
+  inspect({ firstRules = false, isResumed, expected, say }: Inspection): Promise<void> {
+    const said = this.#said
+    this.fields.clear()
     const note = (decision: string) => {
       if (said.size < said.add(decision).size) say(`${this.name}: ${decision}`)
     }
     const { maxRecordSize: limit, idField } = this.#choices
-    const context = { limit, firstRules, idField, note, numbers: this.numbers }
+    const context = { limit, firstRules, idField, note, isResumed, fields: this.fields }
     this.#context = context
     return this.#naming(async () => {
-      const text = await this.#open(!this.file)
+      if (this.#choices.format === 'parquet' && !this.file)
+        throw new InputError('Parquet is read from its end, so it must be a file')
+      const text = this.#inspected ?? (await this.#open(!this.file))
       const source = { name: this.path, text, rereadable: this.file !== undefined }
-      this.#plan = await chooseReader(source, { ...this.#choices, expected }, context)
+      this.#plan = await chooseReader(
+        source,
+        { ...this.#choices, expected, ...(this.#isParquet && { format: 'parquet' }) },
+        context,
+      )
+      this.#sample = this.#isParquet || !this.file ? text.sample : this.#sample
       this.mayHaveIds = this.hasGeometry || text.sample.includes('_id')
       this.hasShapes =
         this.hasGeometry && /"(Multi\w+|Polygon|LineString)"/.test(text.sample.toString('latin1'))
@@ -108,23 +149,23 @@ export class Input {
       const guessed = !this.#choices.encoding && !this.#reportedEncoding.startsWith('UTF')
       const encoding = `${this.#reportedEncoding}${guessed ? ' (--encoding names another)' : ''}`
       for (const line of [
-        [first, encoding, ...(text.gzipped ? ['gzip'] : [])].join(', '),
+        [first, !this.#isParquet && encoding, text.compression].filter(Boolean).join(', '),
         ...details,
       ])
         note(line)
     })
   }
 
-  /** Fills `numbers` for JSON: from all of a file, or from the start of a stream. */
-  async scanNumbers(): Promise<void> {
-    if (this.format !== 'json' && this.format !== 'ndjson') return
+  /** Fills `fields` from all of a JSON file, or from the start of a stream. Parquet's start adds to its schema. */
+  async scanFields(): Promise<void> {
+    if (this.format !== 'json' && this.format !== 'ndjson' && this.format !== 'parquet') return
     const reader = (this.#plan as ReadPlan).reader(DISCARD, {
       ...(this.#context as ReadContext),
       note() {},
     })
     try {
-      for await (const chunk of this.#inspected
-        ? [this.#inspected.sample]
+      for await (const chunk of this.#inspected || this.#isParquet
+        ? [this.#sample]
         : (await this.#open(false)).chunks)
         reader.push(chunk)
       reader.end()
@@ -171,11 +212,28 @@ export class Input {
     return stream
   }
 
-  #open(counted: boolean): Promise<TextStream> {
-    const decoder = new Decoder(this.#choices.encoding, this.#context?.firstRules)
-    return openText(this.#source(), decoder, (count) => {
-      if (counted) this.bytesRead += count
+  #open(isRead: boolean): Promise<TextStream> {
+    const onBytes = (count: number) => {
+      this[isRead ? 'bytesRead' : 'bytesScanned'] += count
+    }
+    if (!this.#isParquet)
+      return openText(
+        this.#source(),
+        new Decoder(this.#choices.encoding, this.#context?.firstRules),
+        onBytes,
+      )
+    const { ParquetFile } =
+      require('./parquet/parquet-file') as typeof import('./parquet/parquet-file')
+    const rows = new ParquetFile(this.path, this.file?.size ?? 0, {
+      account: this.fields,
+      onBytes,
+      onRename: (column, field) => {
+        this.#renamed.set(column, field)
+        this.note(`${column} is renamed to ${field}, as a server could not take it`)
+      },
     })
+    this.#release = () => rows.close()
+    return openText(rows, new Decoder('UTF-8'), () => {})
   }
 
   async #naming(work: () => Promise<void>): Promise<void> {

@@ -14,6 +14,8 @@ export default defineConfig({
       'effects',
       'layers',
       'kinds',
+      'tables',
+      'parquet',
       'against-elastic',
       ...(process.platform === 'win32' ? NEED_UNIX : []),
     ].map((name) => `**/${name}.test.mjs`),

@@ -1,6 +1,7 @@
 // Turns the bytes of a text file, in whatever encoding, into UTF-8.
 import { isAscii, isUtf8 } from 'node:buffer'
 import { InputError } from '../../common/errors'
+import { binaryFormatOf } from '../detect/binary-format'
 import { codePageOf } from '../detect/code-page'
 
 // Node's own TextDecoder reads Windows-1252 as Latin-1 in some of the supported versions.
@@ -13,9 +14,6 @@ const MARKS: [number[], string][] = [
   [[0xff, 0xfe], 'UTF-16LE'],
   [[0xfe, 0xff], 'UTF-16BE'],
 ]
-/** In hex, how these start: zip and xlsx, xls, Parquet, bzip2, xz, zstd, PDF. */
-const BINARY = /^(504b0304|d0cf11e0|5041523115|425a683.314159|fd377a585a|28b52ffd|255044462d)/
-
 /** Stands for bytes that the encoding does not have. It is never UTF-8, so its record is rejected. */
 const UNDECODABLE = Buffer.of(0xff)
 
@@ -34,7 +32,7 @@ function encodingOf(start: Buffer): string | undefined {
   const zerosAt = (parity: number) =>
     sample.filter((byte, at) => byte === 0 && at % 2 === parity).length
   const [even, odd] = [zerosAt(0), zerosAt(1)]
-  const binary = BINARY.test(sample.toString('hex', 0, 8))
+  const binary = binaryFormatOf(sample)
   if (
     !binary &&
     Math.max(even, odd) > sample.length / 8 &&
@@ -44,7 +42,7 @@ function encodingOf(start: Buffer): string | undefined {
   }
   if (binary || even + odd > 2) {
     throw new InputError(
-      'this is not a text file. Export a spreadsheet as CSV, and unpack any archive other than gzip',
+      `this is not a text file${binary ?? '. Export it as CSV, JSON or Parquet'}`,
     )
   }
   return undefined

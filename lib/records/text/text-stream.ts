@@ -2,6 +2,7 @@
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { InputError } from '../../common/errors'
+import { isGzip, isZstd } from '../detect/binary-format'
 import type { Decoder } from './decode'
 import { CHUNK_SIZE } from './file-chunks'
 
@@ -69,7 +70,7 @@ export interface TextStream {
   sample: Buffer
   /** The sample is all there is. */
   sampleIsWhole: boolean
-  gzipped: boolean
+  compression: 'gzip' | 'zstd' | undefined
   decoder: Decoder
 }
 
@@ -85,8 +86,11 @@ export async function openText(
     }
   }
   const raw = await peek(counted(), 4)
-  const gzipped = raw.start[0] === 0x1f && raw.start[1] === 0x8b
-  const bytes = gzipped ? (await peek(gunzipped(raw.chunks), 4)).chunks : raw.chunks
+  const compression = isGzip(raw.start) ? 'gzip' : isZstd(raw.start) ? 'zstd' : undefined
+  const unpack =
+    compression === 'zstd' ? (require('./zstd') as typeof import('./zstd')).unpackZstd : gunzipped
+  // A tar archive shows only some way in.
+  const bytes = compression ? (await peek(unpack(raw.chunks), 512, () => true)).chunks : raw.chunks
   async function* decoded(): Chunks {
     for await (const chunk of bytes) yield decoder.write(chunk)
     yield decoder.write(Buffer.alloc(0), true)
@@ -99,7 +103,7 @@ export async function openText(
     chunks: sample.chunks,
     sample: sample.start,
     sampleIsWhole: sample.whole,
-    gzipped,
+    compression,
     decoder,
   }
 }

@@ -1,0 +1,98 @@
+// Unpacks zstd. The decoder checks neither checksums nor where a frame ends, so the frames are walked here.
+import { Decompress } from 'fzstd'
+import { InputError, messageOf } from '../../common/errors'
+
+type Chunks = AsyncIterableIterator<Buffer>
+
+const FRAME = 0xfd2fb528
+const SKIPPABLE = 0x184d2a5
+/** zstd itself takes no larger one unless it is told to. */
+const LARGEST_WINDOW = 2 ** 27
+
+const damaged = (why: string) => new InputError(`the zstd data is damaged or cut short: ${why}`)
+
+class ByteReader {
+  readonly #chunks: Chunks
+  #rest = Buffer.alloc(0)
+
+  constructor(chunks: Chunks) {
+    this.#chunks = chunks
+  }
+
+  async has(size: number): Promise<boolean> {
+    while (this.#rest.length < size) {
+      const { done, value } = await this.#chunks.next()
+      if (done) return false
+      this.#rest = Buffer.concat([this.#rest, value])
+    }
+    return true
+  }
+
+  async take(size: number): Promise<Buffer> {
+    if (!(await this.has(size))) throw damaged('it ends inside a frame')
+    const taken = this.#rest.subarray(0, size)
+    this.#rest = this.#rest.subarray(size)
+    return taken
+  }
+}
+
+/** What follows the magic number, and whether a checksum ends the frame. */
+async function frameHeader(reader: ByteReader): Promise<{ bytes: Buffer; hasChecksum: boolean }> {
+  const descriptor = (await reader.take(1))[0] as number
+  const isOneSegment = (descriptor & 32) !== 0
+  const sizeBytes = descriptor >> 6 === 0 ? Number(isOneSegment) : 2 ** (descriptor >> 6)
+  if (descriptor & 3)
+    throw new InputError('the zstd data needs a dictionary. Pipe it in through zstd -dc -D')
+  const rest = await reader.take(Number(!isOneSegment) + sizeBytes)
+  const window = isOneSegment
+    ? rest.readUIntLE(0, Math.min(sizeBytes, 6))
+    : 2 ** (10 + ((rest[0] as number) >> 3))
+  if (window > LARGEST_WINDOW)
+    throw new InputError(
+      'the zstd data has a window above 128 MiB. Pipe it in through zstd -dc --long=31',
+    )
+  return {
+    bytes: Buffer.concat([Buffer.of(descriptor), rest]),
+    hasChecksum: (descriptor & 4) !== 0,
+  }
+}
+
+export async function* unpackZstd(chunks: Chunks): Chunks {
+  const { create64 } = await (
+    require('xxhash-wasm') as typeof import('xxhash-wasm', { with: {
+      'resolution-mode': 'import',
+    }}).default
+  )()
+  const reader = new ByteReader(chunks)
+  while (await reader.has(1)) {
+    const magic = await reader.take(4)
+    if (magic.readUInt32LE() >>> 4 === SKIPPABLE) {
+      for (let left = (await reader.take(4)).readUInt32LE(); left > 0; left -= 65_536)
+        await reader.take(Math.min(left, 65_536))
+      continue
+    }
+    if (magic.readUInt32LE() !== FRAME) throw damaged('a frame is followed by something else')
+    const header = await frameHeader(reader)
+    const output: Buffer[] = []
+    const decoder = new Decompress((bytes) => output.push(Buffer.from(bytes)))
+    const hash = create64()
+    let input = [magic, header.bytes]
+    for (let isLast = false; !isLast; input = []) {
+      const start = await reader.take(3)
+      const block = start.readUIntLE(0, 3)
+      isLast = (block & 1) !== 0
+      // A block that repeats one byte holds only that.
+      input.push(start, await reader.take(((block >> 1) & 3) === 1 ? 1 : block >> 3))
+      const checksum = isLast && header.hasChecksum ? await reader.take(4) : undefined
+      try {
+        decoder.push(Buffer.concat(checksum ? [...input, checksum] : input), isLast)
+      } catch (error) {
+        throw damaged(messageOf(error))
+      }
+      if (header.hasChecksum) for (const bytes of output) hash.update(bytes)
+      if (checksum && Number(hash.digest() & 0xffffffffn) !== checksum.readUInt32LE())
+        throw damaged('its checksum does not match')
+      yield* output.splice(0).filter((bytes) => bytes.length > 0)
+    }
+  }
+}
