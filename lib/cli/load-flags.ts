@@ -52,7 +52,9 @@ function columnType(text: string, earlier: [string, ColumnType][] = []): [string
 
 export function addLoadFlags(command: Command): Command {
   command
-    .description('Load NDJSON, JSON, bulk, CSV or TSV files, gzipped or not, into an index')
+    .description(
+      'Load JSON, NDJSON, bulk, CSV, TSV or Parquet files into an index; gzip and zstd are unpacked',
+    )
     .argument('[file...]', 'what to load; - or nothing reads stdin')
     .optionsGroup('What to store:')
     .option('--index <name>', 'the index, alias or data stream')

@@ -12,7 +12,7 @@ import { readChoicesOf } from '../records/read-records'
 import { connect } from './connect'
 import { dryRun } from './dry-run'
 import { type LoadFlags, operationOptionsOf, readOptionsOf, stateOptionsOf } from './load-flags'
-import { say } from './progress'
+import { Progress, say } from './progress'
 import { runCommand, withProgress } from './run-command'
 
 function store(
@@ -33,6 +33,12 @@ function store(
     say,
     decide,
     withProgress,
+    async whileScanning(work) {
+      const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)
+      const scanned = () => inputs.reduce((sum, { bytesScanned }) => sum + bytesScanned, 0)
+      const progress = new Progress(() => ({ share: Math.min(1, scanned() / size || 0) }))
+      await work().finally(() => progress.stop())
+    },
   })
 }
 

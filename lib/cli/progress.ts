@@ -57,8 +57,12 @@ export class Progress {
     const { records, share, inFlight } = this.#position()
     if (records === 0) this.#start = { time: performance.now(), share: share ?? 0 }
     const seconds = (performance.now() - this.#start.time) / 1000
-    const parts = [`${formatCount(records)} records`]
-    if (records > 0) parts.push(`${formatCount(records / seconds)}/s`)
+    const parts = [
+      records === undefined
+        ? 'looking through the input for its fields'
+        : `${formatCount(records)} records`,
+    ]
+    if (records) parts.push(`${formatCount(records / seconds)}/s`)
     if (inFlight !== undefined) parts.push(`${inFlight} in flight`)
     if (share !== undefined) parts.unshift(`${Math.floor(share * 100)}%`)
     if (share !== undefined && share > this.#start.share)

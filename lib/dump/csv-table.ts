@@ -1,14 +1,11 @@
 // Writes documents as the rows of a CSV table.
 import { forEachHit } from '../export/dump-lines'
-import type { Mapping } from '../indices/mapping'
+import { ancestorsOf, type Mapping } from '../indices/mapping'
 import { elementSpansOf, keyOf, membersOf, OPEN_BRACKET } from '../records/values/json-members'
 import { fieldPattern } from './field-selection'
 
 const FORMULA = /^([\t\r]|\s*[=+\-@])/
 const MOST_NAMED = 20
-
-const ancestorsOf = (path: string) =>
-  [...path.matchAll(/\./g)].map(({ index }) => path.slice(0, index))
 
 /** The fields that hold values in a document: no objects with fields, aliases or multi-fields. */
 function valueFields({ fields }: Mapping): string[] {

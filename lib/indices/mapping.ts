@@ -2,13 +2,19 @@
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
 import type { ExpectedType } from '../records/detect/column-types'
-import { type IndexApi, isForbidden } from './index-api'
+import { IndexApi, isForbidden } from './index-api'
+
+export type DynamicTemplate = Record<string, unknown>
 
 export interface Mapping {
   /** By dotted path. */
   fields: Map<string, { type: string; format?: string }>
-  /** The server maps new fields by its own defaults. */
-  isOpen: boolean
+  /** For the root, which is '', and each object that says so: whether the server maps new fields in it. */
+  takesNewFields: Map<string, boolean>
+  templates: DynamicTemplate[]
+  detectsDates: boolean
+  /** Objects and multi-fields too, as the limit on fields counts them. */
+  size: number
 }
 
 export const WHOLE_NUMBERS = /^(long|integer|short|byte|unsigned_long)$/
@@ -26,20 +32,49 @@ const KINDS: [RegExp, ExpectedType['type']][] = [
 /** From the `mappings` of one or more indices, of which the last one wins. */
 export function mappingOf(all: unknown[]): Mapping {
   const fields: Mapping['fields'] = new Map()
-  const collect = (parent: unknown, prefix: string) => {
-    const properties = isRecord(parent) && isRecord(parent.properties) ? parent.properties : {}
-    for (const [name, field] of Object.entries(properties)) {
-      if (isRecord(field) && typeof field.type === 'string')
-        fields.set(prefix + name, { type: field.type, format: field.format as string | undefined })
-      collect(field, `${prefix}${name}.`)
+  const takesNewFields = new Map([['', true]])
+  let size = 0
+  const collect = (parent: Record<string, unknown>, path: string) => {
+    const isClosed = String(parent.enabled) === 'false' || String(parent.dynamic ?? true) !== 'true'
+    if (isClosed || parent.dynamic !== undefined) takesNewFields.set(path, !isClosed)
+    for (const [name, field] of Object.entries(
+      isRecord(parent.properties) ? parent.properties : {},
+    )) {
+      if (!isRecord(field)) continue
+      const inner = path ? `${path}.${name}` : name
+      const { type = 'object', format } = field as { type?: string; format?: string }
+      fields.set(inner, { type, format })
+      size += 1 + Object.keys(field.fields ?? {}).length
+      collect(field, inner)
     }
   }
-  for (const mappings of all) collect(mappings, '')
-  const isOpen = all.every(
-    (one) => !isRecord(one) || (String(one.dynamic ?? true) === 'true' && !one.dynamic_templates),
-  )
-  return { fields, isOpen }
+  const roots = all.filter(isRecord)
+  for (const root of roots) collect(root, '')
+  const { dynamic_templates: named = [], date_detection } = roots.at(-1) ?? {}
+  const templates = [named].flat().flatMap((one) => Object.values(one as object))
+  return {
+    fields,
+    takesNewFields,
+    templates,
+    detectsDates: String(date_detection) !== 'false',
+    size,
+  }
 }
+
+export const ancestorsOf = (path: string) =>
+  [...path.matchAll(/\./g)].map(({ index }) => path.slice(0, index))
+
+/** Whether the field is new, and the server would map it. */
+export function admits({ fields, takesNewFields }: Mapping, path: string): boolean {
+  const ancestors = ancestorsOf(path)
+  const holdsFields = (outer: string) =>
+    /^(object|nested|passthrough)$/.test(fields.get(outer)?.type ?? 'object')
+  const nearest = ancestors.findLast((outer) => takesNewFields.has(outer)) ?? ''
+  return !fields.has(path) && ancestors.every(holdsFields) && takesNewFields.get(nearest) === true
+}
+
+export const admitsAny = ({ takesNewFields }: Mapping) =>
+  [...takesNewFields.values()].includes(true)
 
 export function expectedTypes({ fields }: Mapping): Map<string, ExpectedType> {
   return new Map(
@@ -54,6 +89,8 @@ export function expectedTypes({ fields }: Mapping): Map<string, ExpectedType> {
 export interface MappingView {
   mapping?: Mapping
   absent?: boolean
+  /** The name stands for several indices, and the mapping is that of the one which is written to. */
+  isShared?: boolean
   /** The user may not see the mapping. A `mapping` then has the types that a reader may see. */
   hidden?: boolean
 }
@@ -64,7 +101,29 @@ function mappingFromFieldCaps(reply: unknown): Mapping {
     const [type, other] = Object.keys(byType as object)
     return type && !other && !path.startsWith('_') ? [[path, { type }]] : []
   })
-  return { fields: new Map(fields), isOpen: false }
+  return { ...mappingOf([]), fields: new Map(fields) }
+}
+
+/** Of an alias, the index that says so. Of a data stream, the one of the last generation. */
+async function writeIndexOf(alias: IndexApi, indices: string[]): Promise<string | undefined> {
+  type Aliases = Record<string, { aliases?: Record<string, { is_write_index?: boolean }> }>
+  const generationOf = (index: string) => Number(/\.ds-.*-(\d+)$/.exec(index)?.[1] ?? -1)
+  const newest = indices.toSorted((a, b) => generationOf(b) - generationOf(a))[0] as string
+  if (generationOf(newest) >= 0) return newest
+  const reply = (await alias.send('GET', `/_alias/${encodeURIComponent(alias.name)}`)) as Aliases
+  return indices.find((index) => reply[index]?.aliases?.[alias.name]?.is_write_index)
+}
+
+/** What the templates would give an index that does not exist yet, if the user may ask. */
+export async function simulatedMapping({
+  requester,
+  name,
+}: IndexApi): Promise<Mapping | undefined> {
+  const reply = await new IndexApi(requester, '_index_template')
+    .send('POST', `/_simulate_index/${encodeURIComponent(name)}`, undefined, { maxRetries: 0 })
+    .catch(() => undefined)
+  const mappings = isRecord(reply) && isRecord(reply.template) ? reply.template.mappings : undefined
+  return isRecord(mappings) ? mappingOf([mappings]) : undefined
 }
 
 export async function fetchMapping(index: IndexApi): Promise<MappingView> {
@@ -76,11 +135,18 @@ export async function fetchMapping(index: IndexApi): Promise<MappingView> {
   })
   try {
     const reply = await ask('/_mapping')
-    const indices = Object.entries(isRecord(reply) ? reply : {}).sort(([a], [b]) =>
-      a < b ? -1 : 1,
+    const indices = Object.entries(isRecord(reply) ? reply : {}).filter(
+      ([, one]) => isRecord(one) && one.mappings,
     )
-    const all = indices.flatMap(([, one]) => (isRecord(one) && one.mappings ? [one.mappings] : []))
-    return { mapping: all.length > 0 ? mappingOf(all) : undefined }
+    const isShared = indices.length > 1
+    const name = isShared
+      ? await writeIndexOf(
+          index,
+          indices.map(([key]) => key),
+        )
+      : indices[0]?.[0]
+    const written = indices.find(([key]) => key === name)?.[1] as { mappings: unknown } | undefined
+    return { mapping: written && mappingOf([written.mappings]), isShared }
   } catch (error) {
     if (!isForbidden(error) || !(error as ResponseError).type) return viewAfter(error)
     const view = await ask('/_field_caps?fields=*').then(

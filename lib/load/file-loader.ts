@@ -186,6 +186,7 @@ export class FileLoader {
         this.#record += taken
         return taken
       },
+      skip: () => ingester.skip(),
       bad: (record) => ingester.reject(rejectionOf(input, record)),
       add: (action, source, start, end, ownFlags, idHash, line) => {
         const tag = tagOf(line)

@@ -1,6 +1,6 @@
 // A load from its inputs to its summary.
 import { messageOf } from '../common/errors'
-import { IndexApi } from '../indices/index-api'
+import { checkSingleIndex, IndexApi } from '../indices/index-api'
 import { hasTypes } from '../indices/server-version'
 import type { Input } from '../records/input'
 import type { Requester } from '../transport/request'
@@ -22,23 +22,34 @@ export interface LoadOptions {
   /** For news of the run, and for what was decided. */
   say: Say
   decide: Say
+  /** Runs the passes that come before the load, and may watch them. */
+  whileScanning(work: () => Promise<void>): Promise<void>
   /** Runs the loader, and may watch and interrupt it. */
   withProgress(loader: FileLoader): Promise<Summary>
 }
 
 export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Summary> {
   const { requester, delivery, say, decide } = options
+  checkSingleIndex(delivery.index)
   const start = startStateFor(inputs, options.state, say)
   const index = new IndexApi(requester, delivery.index)
   const target = new TargetIndex(index, options.mapping, decide)
-  await inspectAll(inputs, options.operations, {
-    firstRules: start.state.firstRules,
-    expected: () => target.expected(),
-    say: decide,
-  })
-  assignIds(start, inputs)
+  const inspect = (some: Input[]) =>
+    inspectAll(some, options.operations, {
+      firstRules: start.state.firstRules,
+      isResumed: start.isResumed,
+      expected: () => target.expected(),
+      say: decide,
+    })
   const stores = options.operations.operation !== 'delete'
-  await target.prepare(stores ? inputs : [])
+  await options.whileScanning(async () => {
+    await inspect(inputs)
+    assignIds(start, inputs)
+    await target.prepare(stores ? inputs : [], () =>
+      inspect(inputs.filter(({ inferredColumns }) => inferredColumns.length > 0)),
+    )
+  })
+
   const keepsTypes =
     inputs.some((input) => bringsActions(input) && input.mayHaveTypes) &&
     (await hasTypes(requester))

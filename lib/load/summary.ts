@@ -40,8 +40,8 @@ export class Failures {
 
 /** How far a run has got. */
 export interface Position {
-  /** Dealt with in this run. */
-  records: number
+  /** Dealt with in this run. Undefined while the input is only looked through. */
+  records?: number
   /** Of the input; undefined where its size is not known. */
   share: number | undefined
   /** Bulk requests. */

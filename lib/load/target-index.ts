@@ -1,29 +1,37 @@
 // The index that a load goes into: what its mapping says, and what it must be told beforehand.
-
-import { NumberKind } from '../engine/splitter'
-import { type IndexApi, isForbidden } from '../indices/index-api'
+import { messageOf } from '../common/errors'
+import { ValueKind } from '../engine/splitter'
+import { flatSettings, type IndexDefinition } from '../indices/definition'
+import { IndexApi, isForbidden } from '../indices/index-api'
 import {
+  admitsAny,
   expectedTypes,
   fetchMapping,
   hiddenMappingWarning,
+  type Mapping,
   type MappingView,
   mappingOf,
+  simulatedMapping,
   WHOLE_NUMBERS,
 } from '../indices/mapping'
+import { type FieldMapping, type NewField, newFieldsOf } from '../indices/new-fields'
 import { hasTypes } from '../indices/server-version'
 import type { ExpectedType } from '../records/detect/column-types'
 import type { Input } from '../records/input'
-import { type NumberKinds, noteKinds } from '../records/records'
+import { type FieldAccount, noteField } from '../records/records'
 import type { Say } from './options'
 
-const MIXED = NumberKind.Whole | NumberKind.Fraction
+const MIXED = ValueKind.Whole | ValueKind.Fraction
 /** Smaller inputs are read through before the cluster is asked anything. */
 const WORTH_ASKING_FIRST = 16 * 1024 * 1024
+const FIELD_LIMIT = 'index.mapping.total_fields.limit'
+const USUAL_FIELD_LIMIT = 1000
 
-function numbersOf(inputs: Input[]): NumberKinds {
-  const all: NumberKinds = new Map()
-  for (const input of inputs) for (const [path, kinds] of input.numbers) noteKinds(all, path, kinds)
-  return all
+function accountOf(inputs: Input[]): FieldAccount {
+  const account: FieldAccount = new Map()
+  for (const input of inputs)
+    for (const [path, found] of input.fields) noteField(account, path, found)
+  return account
 }
 
 export class TargetIndex {
@@ -31,7 +39,9 @@ export class TargetIndex {
   /** From a mapping file. */
   readonly #body: Record<string, unknown> | undefined
   readonly #say: Say
-  #mapping: ReturnType<typeof fetchMapping> | undefined
+  #view: Promise<MappingView> | undefined
+  #simulated: Promise<Mapping | undefined> | undefined
+  /** The fields that the user has been told of. */
   readonly #named = new Set<string>()
 
   constructor(index: IndexApi, body: Record<string, unknown> | undefined, say: Say) {
@@ -40,40 +50,55 @@ export class TargetIndex {
     this.#say = say
   }
 
-  /** By the index's mapping or, if there is no index, by the file's. */
+  /** By the index's mapping or, if there is no index, by its templates and the mapping file. */
   async expected(): Promise<Map<string, ExpectedType>> {
-    return expectedTypes((await this.#fetch()).mapping ?? mappingOf([this.#body?.mappings]))
+    const { mapping, absent } = await this.#fetch()
+    if (mapping) return expectedTypes(mapping)
+    if (absent) this.#simulated ??= simulatedMapping(this.#index)
+    const known = [await this.#simulated, mappingOf([this.#body?.mappings])]
+    return new Map(known.flatMap((one) => (one ? [...expectedTypes(one)] : [])))
   }
 
-  /** Creates the index if there is a mapping file, and maps what a server would map wrongly. */
-  async prepare(inputs: Input[]): Promise<void> {
+  /** Creates the index where that is needed, and maps what a server would map wrongly. */
+  async prepare(inputs: Input[], inspectAgain: () => Promise<void>): Promise<void> {
     const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)
-    const isWorthScan = ({ mapping, absent, hidden }: MappingView) => mapping ?? (absent || hidden)
-    if (size < WORTH_ASKING_FIRST || isWorthScan(await this.#fetch()))
-      for (const input of inputs) await input.scanNumbers()
-    const wanted = new Map(
-      [...numbersOf(inputs)].flatMap(([path, kinds]) =>
-        kinds === MIXED ? [[path, 'double']] : [],
-      ),
-    )
-    if (inputs.some(({ hasGeometry }) => hasGeometry)) wanted.set('geometry', 'geo_shape')
-    const before = wanted.size > 0 ? await this.#fetch() : await this.#mapping
-    if (before?.hidden) return this.#prepareUnseen(inputs, wanted, before)
-    if (this.#body) await this.#createFromFile(this.#body)
-    // Created bare, it gets what its templates say, and those win.
-    else if (wanted.size > 0 && before?.absent) await this.#create({}).catch(() => {})
-    const { mapping } = wanted.size > 0 ? await this.#fetch() : {}
-    for (const [path, type] of wanted)
-      if (mapping && !mapping.fields.has(path) && (mapping.isOpen || type === 'geo_shape'))
-        await this.#map(path, type, inputs)
+    if (size < WORTH_ASKING_FIRST || (await this.#mayTakeNewFields()))
+      for (const input of inputs) await input.scanFields()
+    const planned = this.#newFields(inputs, mappingOf([]))
+    const needsMapping = planned.fields.size > 0 || planned.size > USUAL_FIELD_LIMIT
+    const before = needsMapping ? await this.#fetch() : await this.#view
+    if (before?.hidden) return this.#prepareUnseen(inputs, planned.fields, before)
+
+    // Created bare, it gets what its templates say, also those that could not be simulated.
+    const columns = inputs.flatMap(({ inferredColumns }) => inferredColumns)
+    const hidesTemplates = columns.length > 0 && !(await this.#simulated)
+    let created = false
+    if (this.#body) created = await this.#createFromFile(this.#body)
+    else if (before?.absent && (needsMapping || hidesTemplates)) created = await this.#createBare()
+    if (created && hidesTemplates) {
+      const { mapping } = await this.#fetch()
+      const given = mappingOf([this.#body?.mappings])
+      if (columns.some((name) => mapping?.fields.has(name) && !given.fields.has(name)))
+        await inspectAgain()
+    }
+
+    const { mapping, isShared } = needsMapping ? await this.#fetch() : {}
+    if (!mapping) return
+    const { fields, size: fieldCount } = this.#newFields(inputs, mapping)
+    if (fieldCount > Math.max(mapping.size, USUAL_FIELD_LIMIT))
+      await this.#makeRoomFor(
+        fieldCount,
+        created && inputs.every(({ format }) => /^([ct]sv|parquet)$/.test(format ?? '')),
+      )
+    await this.#map(fields, isShared)
   }
 
   /** Names the fields whose fractions the index does not, or may not, keep. */
   async warnOfLostFractions(inputs: Input[]): Promise<void> {
-    const fractional = [...numbersOf(inputs)].filter(([, kinds]) => kinds & NumberKind.Fraction)
+    const fractional = [...accountOf(inputs)].filter(([, { kinds }]) => kinds & ValueKind.Fraction)
     if (fractional.length === 0) return
     const { mapping, absent } = await fetchMapping(this.#index)
-    for (const [path, kinds] of fractional) {
+    for (const [path, { kinds }] of fractional) {
       const type = mapping?.fields.get(path)?.type
       const cure = 'load into an index that maps it as a double (--mapping)'
       if (type && WHOLE_NUMBERS.test(type))
@@ -87,16 +112,38 @@ export class TargetIndex {
     }
   }
 
+  async #mayTakeNewFields(): Promise<boolean> {
+    const { mapping, absent, hidden } = await this.#fetch()
+    if (absent || hidden) return admitsAny(mappingOf([this.#body?.mappings]))
+    return mapping !== undefined && admitsAny(mapping)
+  }
+
+  #newFields(inputs: Input[], mapping: Mapping) {
+    const given = new Map<string, NewField>()
+    const account = accountOf(inputs)
+    if (inputs.some(({ hasGeometry }) => hasGeometry)) {
+      // Some builds of the servers have no shapes.
+      const types = inputs.some(({ hasShapes }) => hasShapes)
+        ? ['geo_shape']
+        : ['geo_shape', 'geo_point']
+      given.set('geometry', { mappings: types.map((type) => ({ type })), why: 'is GeoJSON' })
+      noteField(account, 'geometry', { kinds: ValueKind.Object })
+    }
+    return newFieldsOf(account, mapping, given)
+  }
+
   /** Dynamic templates yield to an index template that we cannot see, where a mapping would replace it. */
   async #prepareUnseen(
     inputs: Input[],
-    wanted: Map<string, string>,
+    wanted: Map<string, NewField>,
     { mapping }: MappingView,
   ): Promise<void> {
-    const missing = [...wanted].filter(([path]) => !mapping?.fields.has(path))
     const given = (this.#body?.mappings ?? {}) as { dynamic_templates?: unknown[] }
-    const ours = missing.map(([path, type]) => ({
-      [`esf_${path}`]: { path_match: path, mapping: { type } },
+    const missing = [...wanted].flatMap(([path, { mappings }]) =>
+      mapping?.fields.has(path) ? [] : { path, field: mappings[0] as FieldMapping },
+    )
+    const ours = missing.map(({ path, field }) => ({
+      [`esf_${path}`]: { path_match: path, mapping: field },
     }))
     const dynamic_templates = [...(given.dynamic_templates ?? []), ...ours]
     const body =
@@ -104,8 +151,8 @@ export class TargetIndex {
     const created =
       body !== undefined &&
       (await (this.#body ? this.#createFromFile(body) : this.#create(body).catch(() => false)))
-    const fields = missing.map(([path, type]) => `${path} as ${type}`).join(', ')
-    for (const [path] of missing) this.#named.add(path)
+    const fields = missing.map(({ path, field }) => `${path} as ${field.type}`).join(', ')
+    for (const { path } of missing) this.#named.add(path)
     if (missing.length > 0)
       this.#say(
         created
@@ -116,55 +163,110 @@ export class TargetIndex {
     if (!mapping && columns.length > 0) this.#say(hiddenMappingWarning([...new Set(columns)]))
   }
 
+  /** If that fails, the load's first request meets the cause too, and reports it. */
+  async #createBare(): Promise<boolean> {
+    try {
+      return await this.#create({})
+    } catch (error) {
+      if (!/data streams only/.test(messageOf(error))) return false
+      this.#view = undefined
+      const streams = new IndexApi(this.#index.requester, '_data_stream')
+      return streams.send('PUT', `/${encodeURIComponent(this.#index.name)}`).then(
+        () => true,
+        () => false,
+      )
+    }
+  }
+
   async #createFromFile(body: object): Promise<boolean> {
+    const { name } = this.#index
     try {
       const created = await this.#create(body)
-      this.#say(
-        created
-          ? `Created ${this.#index.name}`
-          : `${this.#index.name} exists, so it keeps its mapping`,
-      )
+      this.#say(created ? `Created ${name}` : `${name} exists, so it keeps its mapping`)
       return created
     } catch (error) {
       // A user who may only write cannot even ask whether the index is there.
       if (!isForbidden(error) || (await this.#index.exists()) === false) throw error
       this.#say(
-        `--mapping is not applied: that needs the create_index privilege, and seeing whether ${this.#index.name} exists needs view_index_metadata`,
+        `--mapping is not applied: that needs the create_index privilege, and seeing whether ${name} exists needs view_index_metadata`,
       )
       return false
     }
   }
 
-  async #map(path: string, type: string, inputs: Input[]): Promise<void> {
-    const put = (one: string) =>
-      this.#index.send('PUT', '/_mapping', { properties: { [path]: { type: one } } }).then(
-        () => one,
-        () => undefined,
+  /** Throws unless the index allows this many fields. A table has a fixed number, so its new index is raised to that. */
+  async #makeRoomFor(count: number, mayRaise: boolean): Promise<void> {
+    const reply = await this.#index
+      .send('GET', '/_settings/index.mapping.total_fields.*')
+      .catch(() => undefined)
+    if (!reply) return
+    const settings = Object.values(reply as Record<string, IndexDefinition>).map(flatSettings)
+    const limit =
+      Math.max(0, ...settings.map((one) => Number(one[FIELD_LIMIT] ?? 0))) || USUAL_FIELD_LIMIT
+    if (
+      count <= limit ||
+      settings.some(
+        (one) => one['index.mapping.total_fields.ignore_dynamic_beyond_limit'] === 'true',
       )
-    // Some builds of the servers have no shapes. Their points take GeoJSON since types went.
-    const pointsWillDo = async () =>
-      type === 'geo_shape' &&
-      !inputs.some(({ hasShapes }) => hasShapes) &&
-      !(await hasTypes(this.#index.requester))
-    const mapped =
-      (await put(type)) ?? ((await pointsWillDo()) ? await put('geo_point') : undefined)
-    this.#named.add(path)
-    const why = type === 'double' ? ', as it has whole numbers and fractions' : ''
-    this.#say(
-      mapped
-        ? `Mapped ${path} as ${mapped}${why} (--mapping decides otherwise)`
-        : `${path} could not be mapped as ${type}${why}`,
     )
+      return
+    const needed = Math.ceil(count / 1000) * 1000
+    const isRaised =
+      mayRaise &&
+      (await this.#index.send('PUT', '/_settings', { [FIELD_LIMIT]: needed }).then(
+        () => true,
+        () => false,
+      ))
+    if (!isRaised)
+      throw new Error(
+        `the records need at least ${count} fields, and ${this.#index.name} allows ${limit}. Raise its ${FIELD_LIMIT} to ${needed}, or load into a new index whose --mapping has "dynamic": false`,
+      )
+    this.#say(
+      `Raised ${FIELD_LIMIT} to ${needed}, for ${count} fields (--mapping decides otherwise)`,
+    )
+  }
+
+  async #map(fields: Map<string, NewField>, isShared: boolean | undefined): Promise<void> {
+    const put = (properties: [string, unknown][]) =>
+      this.#index
+        .send('PUT', `/_mapping${isShared ? '?write_index_only=true' : ''}`, {
+          properties: Object.fromEntries(properties),
+        })
+        .then(
+          () => true,
+          () => false,
+        )
+    const hasChoice = [...fields.values()].some(({ mappings }) => mappings.length > 1)
+    // Servers with types make no vectors by themselves, and their points take no GeoJSON.
+    const isOld = hasChoice && (await hasTypes(this.#index.requester))
+    const choices = [...fields].map(([path, { mappings, why }]) => ({
+      path,
+      why,
+      mappings: mappings.filter(({ type }) => !(isOld && /^(dense_vector|geo_point)$/.test(type))),
+    }))
+    const allAtOnce =
+      choices.length > 1 && (await put(choices.map(({ path, mappings }) => [path, mappings[0]])))
+    for (const { path, why, mappings } of choices) {
+      let mapped = allAtOnce ? mappings[0] : undefined
+      for (const mapping of mappings)
+        if (!mapped && (await put([[path, mapping]]))) mapped = mapping
+      this.#named.add(path)
+      this.#say(
+        mapped
+          ? `Mapped ${path} as ${mapped.type}, as it ${why} (--mapping decides otherwise)`
+          : `${path} could not be mapped as ${mappings[0]?.type}, although it ${why}`,
+      )
+    }
   }
 
   async #create(body: object): Promise<boolean> {
     const created = await this.#index.create(body)
-    if (created) this.#mapping = undefined
+    if (created) this.#view = undefined
     return created
   }
 
   #fetch(): Promise<MappingView> {
-    this.#mapping ??= fetchMapping(this.#index)
-    return this.#mapping
+    this.#view ??= fetchMapping(this.#index)
+    return this.#view
   }
 }

@@ -46,7 +46,8 @@ test('NDJSON reaches the socket byte for byte, with ids as they were written', a
     '{"index":{"_id":"a\\"}}\\n\\u00e9"}}',
     lines[1],
   ])
-  expect((await server.requests())[0].url).toMatch(/^\/a\/_bulk\?pipeline=p&routing=r&/)
+  const { url } = (await server.requests()).find(({ path }) => path.endsWith('_bulk'))
+  expect(url).toMatch(/^\/a\/_bulk\?pipeline=p&routing=r&/)
   expect(readdirSync(folder)).toEqual(['in'])
 })
 

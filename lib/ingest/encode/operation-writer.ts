@@ -42,6 +42,8 @@ export interface OperationSink {
   /** For documents whose actions count up from `action`. Returns how many it took, which then count as read. */
   addRun?(action: Buffer, ordinal: number, run: DocumentRun, flags: number): number
   bad(record: BadRecord): void
+  /** For a number that no record has. */
+  skip?(): void
   /** Says whether an earlier run has dealt with the next record, which then counts as read. */
   skips(): boolean
 }
@@ -123,6 +125,10 @@ export class OperationWriter implements RecordSink {
 
   bad(record: BadRecord): void {
     if (this.#counts()) this.#sink.bad(record)
+  }
+
+  skip(): void {
+    if (this.#counts()) this.#sink.skip?.()
   }
 
   document(document: Document): void {
