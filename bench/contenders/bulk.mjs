@@ -31,11 +31,28 @@ function vectorFor(kind) {
   return kind === 'plain' ? Array.from(vector) : vector
 }
 
+/** One row group at a time, as ours reads it. @param {string} path */
+async function* parquetRows(path) {
+  const { asyncBufferFromFile, parquetMetadataAsync, parquetReadObjects } = await import(
+    'hyparquet'
+  )
+  const { compressors } = await import('hyparquet-compressors')
+  const file = await asyncBufferFromFile(path)
+  const metadata = await parquetMetadataAsync(file)
+  let rowStart = 0
+  for (const { num_rows } of metadata.row_groups) {
+    const rowEnd = rowStart + Number(num_rows)
+    yield* await parquetReadObjects({ file, metadata, compressors, rowStart, rowEnd })
+    rowStart = rowEnd
+  }
+}
+
 /** @param {string} path */
 async function fromFile(path) {
   if (client === 'esf')
     return (await import('elasticsearch-futures')).readRecords(path, { idField })
   const peer = createRequire(`${peers}/`)
+  if (format === 'parquet') return parquetRows(path)
   if (format === 'json') return JSON.parse(readFileSync(path, 'utf8'))
   if (format === 'ndjson') return createReadStream(path).pipe(peer('split2')())
   const papa = peer('papaparse')

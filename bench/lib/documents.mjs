@@ -1,5 +1,6 @@
 // The documents that the benchmarks move, about 200 bytes each.
 import { closeSync, openSync, writeSync } from 'node:fs'
+import { writeWithDuckDb } from '../../test/support/duckdb.mjs'
 
 /** @param {number} n */
 export function documentFor(n) {
@@ -53,3 +54,14 @@ export function writeDocuments(
   closeSync(file)
   return count
 }
+
+/** The same documents, with types that the peer's JSON.stringify can write. @param {string} path @param {number} records */
+export const writeParquet = (path, records) =>
+  writeWithDuckDb(
+    path,
+    `SELECT n::INT AS n, make_timestamp_ms(1700000000000 + n * 1000) AS time,
+       ['info', 'warn', 'error'][n % 3 + 1] AS level, 'web-' || n % 50 AS host, (n % 9973) / 8 AS took,
+       'request ' || n || ' for the page of user ' || n * 7919 % 100000 ||
+         ' was served from the cache of the nearest edge node' AS message
+     FROM range(${records}) numbers(n)`,
+  )

@@ -24,6 +24,8 @@ createServer((request, response) => {
     response.writeHead(200, { ...headers, 'content-length': body.length }).end(body)
   if (request.url === '/counted') return answer(String(counted))
   if (request.url === '/') return answer('{"version":{"number":"8.19.4"}}')
+  // Only into this index does the loader first make its pass over a JSON file.
+  if (request.url === '/mapped/_mapping') return answer('{"mapped":{"mappings":{}}}')
   if (!request.url?.includes('_bulk')) {
     let body = ''
     request.on('data', (chunk) => {

@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { command, installPeers } from '../lib/commands.mjs'
 import { column, compare, printTable, withSpread } from '../lib/compare.mjs'
-import { writeDocuments } from '../lib/documents.mjs'
+import { writeDocuments, writeParquet } from '../lib/documents.mjs'
 import { newFolder } from '../lib/servers.mjs'
 import { checked, heat, onCounter, onNode } from '../lib/targets.mjs'
 
@@ -22,6 +22,7 @@ const RACES = [
   { what: 'File: pretty-printed JSON array', format: 'json', parser: 'JSON.parse' },
   { what: 'File: NDJSON', format: 'ndjson', parser: 'split2' },
   { what: 'File: NDJSON with --id-field', format: 'ndjson', parser: 'split2', idField: 'n' },
+  { what: 'File: Parquet', format: 'parquet', parser: 'hyparquet' },
 ]
 
 /** @param {number} records */
@@ -30,16 +31,28 @@ const races = (records) => (/** @type {import('../lib/targets.mjs').Target} */ t
     const { url } = target
     const peers = await installPeers()
     for (const { what, format, parser, idField } of RACES) {
-      writeDocuments(file, format, { records })
+      if (format === 'parquet') await writeParquet(file, records)
+      else writeDocuments(file, format, { records })
       const helper = (/** @type {string} */ client) =>
         command(
           'bench/contenders/bulk.mjs',
           JSON.stringify({ client, url, file, format, idField, peers }),
         )
-      const ours = esfLoad(file, url, ...(idField ? ['--id-field', idField] : []))
+      const flags = idField ? ['--id-field', idField] : []
+      const ours = esfLoad(file, url, ...flags)
       await checked(target, records, ours)()
       await heat(what, target, records, {
         'esf load': ours,
+        ...(target.kind === 'canned' &&
+          format.endsWith('json') && {
+            'esf load, with its pass over the file': esfLoad(
+              file,
+              url,
+              ...flags,
+              '--index',
+              'mapped',
+            ),
+          }),
         'esf readRecords': helper('esf'),
         [`Elastic's helper, ${parser}`]: helper('elastic'),
       })
