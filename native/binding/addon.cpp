@@ -47,6 +47,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
                            InstanceMethod<&NativeEngine::cancel>("cancel"),
                            InstanceMethod<&NativeEngine::withdraw>("withdraw"),
                            InstanceMethod<&NativeEngine::recall>("recall"),
+                           InstanceMethod<&NativeEngine::acknowledge>("acknowledge"),
                            InstanceMethod<&NativeEngine::take>("take"),
                            InstanceMethod<&NativeEngine::keepAlive>("keepAlive"),
                            InstanceMethod<&NativeEngine::stop>("stop"),
@@ -135,6 +136,10 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
 
   void recall(const Napi::CallbackInfo& info) {
     running().engine.recall(toUint32(info[0]), toUint32(info[1]));
+  }
+
+  void acknowledge(const Napi::CallbackInfo& info) {
+    running().engine.acknowledge(toUint32(info[0]), toUint32(info[1]));
   }
 
   Napi::Value take(const Napi::CallbackInfo& info) {

@@ -71,6 +71,10 @@ void Engine::recall(std::uint32_t id, std::uint32_t receipt) {
   post([this, id, receipt] { loop_.recall(id, receipt); }, 1);
 }
 
+void Engine::acknowledge(std::uint32_t id, std::size_t bytes) {
+  post([this, id, bytes] { loop_.acknowledge(id, bytes); });
+}
+
 void Engine::post(Command command, std::size_t expectedReplies) {
   std::unique_lock lock(mutex_);
   if (stopping_) throw std::logic_error("the engine has stopped");

@@ -43,6 +43,8 @@ class Engine {
   void withdraw(std::uint32_t channel, std::string urlPrefix);
   // Hands a request back unless it has been sent. Either way, a reply to `receipt` follows.
   void recall(std::uint32_t id, std::uint32_t receipt);
+  // The reader of a streamed reply has taken this many more bytes.
+  void acknowledge(std::uint32_t id, std::size_t bytes);
 
   // Cancels whatever is unfinished and joins the thread. Any thread may call it.
   void stop();

@@ -92,8 +92,29 @@ void TransferLoop::step() {
   const CURLMcode code = curl_multi_perform(multi_.get(), &active);
   if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
   collectFinished();
+  if (!streams_.empty()) serveStreams();
   publish();
   sweepIfDue();
+}
+
+void TransferLoop::serveStreams() {
+  const Clock::time_point now = Clock::now();
+  for (Transfer* transfer : std::vector(streams_)) {
+    if (now >= transfer->headDeadline()) {
+      release(*transfer);
+      transfer->abandon(Failure::Timeout, "no reply came in time", finished_);
+      continue;
+    }
+    const bool wasStreaming = transfer->isStreaming();
+    transfer->passOnParts(finished_);
+    if (!wasStreaming && transfer->isStreaming()) ++streaming_;
+  }
+}
+
+void TransferLoop::acknowledge(std::uint32_t id, std::size_t bytes) {
+  for (Transfer* transfer : streams_) {
+    if (transfer->request().id == id) transfer->acknowledge(bytes);
+  }
 }
 
 void TransferLoop::sweepIfDue() {
@@ -105,7 +126,11 @@ void TransferLoop::sweepIfDue() {
 
 void TransferLoop::sleep(std::chrono::milliseconds limit) {
   if (limit.count() <= 0 || compressing_.size() > 0) return;
-  const auto time = running_ < maxHandles_ ? queue_.timeToNext(limit) : limit;
+  for (const Transfer* transfer : streams_) {
+    limit = std::min(limit, std::chrono::ceil<std::chrono::milliseconds>(transfer->headDeadline() -
+                                                                         Clock::now()));
+  }
+  const auto time = slotsInUse() < maxHandles_ ? queue_.timeToNext(limit) : limit;
   if (time.count() > 0) waitForSockets(multi_.get(), static_cast<int>(time.count()));
 }
 
@@ -159,6 +184,7 @@ void TransferLoop::start(Request request) {
   }
   owner.idle.pop_back();
   ++running_;
+  if (transfer.request().stream) streams_.push_back(&transfer);
 }
 
 void TransferLoop::collectFinished() {
@@ -182,6 +208,9 @@ void TransferLoop::release(Transfer& transfer) {
   curl_multi_remove_handle(multi_.get(), transfer.handle());
   channels_.at(transfer.request().channel).idle.push_back(&transfer);
   --running_;
+  if (!transfer.request().stream) return;
+  if (transfer.isStreaming()) --streaming_;
+  streams_.erase(std::find(streams_.begin(), streams_.end(), &transfer));
 }
 
 void TransferLoop::failUnsent(std::uint32_t id, Failure failure, std::string_view cause) {
@@ -193,7 +222,7 @@ void TransferLoop::failUnsent(std::uint32_t id, Failure failure, std::string_vie
 }
 
 void TransferLoop::publish() {
-  if (finished_.count > 0) publish_(finished_);
+  if (!finished_.bytes.empty()) publish_(finished_);
 }
 
 }  // namespace esf

@@ -31,12 +31,14 @@ class TransferLoop {
   void cancelIf(const std::function<bool(const Request&)>& matches);
   void withdraw(std::uint32_t channel, std::string_view urlPrefix);
   void recall(std::uint32_t id, std::uint32_t receipt);
+  // The reader of a streamed reply has taken this many more bytes.
+  void acknowledge(std::uint32_t id, std::size_t bytes);
 
   // Starts what fits, moves data and publishes what finished.
   void step();
   // Sleeps until there is more to do, for at most `limit`.
   void sleep(std::chrono::milliseconds limit);
-  bool idle() const { return slotsInUse() == 0 && queue_.empty(); }
+  bool idle() const { return slotsInUse() == 0 && queue_.empty() && streams_.empty(); }
   bool hasConnections() const;
   void wake() { curl_multi_wakeup(multi_.get()); }
 
@@ -48,7 +50,8 @@ class TransferLoop {
     std::vector<Transfer*> idle;
   };
 
-  std::size_t slotsInUse() const { return running_ + compressing_.size(); }
+  // A reply that streams gives up its slot, as its reader may take any time.
+  std::size_t slotsInUse() const { return running_ - streaming_ + compressing_.size(); }
   void endIf(const std::function<bool(const Request&, bool sent)>& matches, Failure failure,
              std::string_view cause);
   void fillWindow();
@@ -56,6 +59,7 @@ class TransferLoop {
   void start(Request request);
   void sweepIfDue();
   void collectFinished();
+  void serveStreams();
   void release(Transfer& transfer);
   void failUnsent(std::uint32_t id, Failure failure, std::string_view cause);
   void publish();
@@ -67,6 +71,8 @@ class TransferLoop {
   RequestQueue queue_;
   CompressionQueue compressing_;
   std::size_t running_ = 0;
+  std::vector<Transfer*> streams_;  // The running transfers that ask for a stream.
+  std::size_t streaming_ = 0;       // Those of them that are past their headers.
   Clock::time_point nextSweep_;
   ReplyBatch finished_;
 };

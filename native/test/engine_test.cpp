@@ -52,7 +52,11 @@ class EngineTest : public ::testing::Test {
       std::memcpy(words.data(), rest.data(), sizeof words);
       const Outcome outcome{static_cast<Failure>(rest[6]), (rest[7] & 1) != 0,
                             std::string(rest.substr(sizeof words + words[4], words[5]))};
-      EXPECT_TRUE(outcomes.emplace(words[0], outcome).second) << words[0] << " settled twice";
+      if ((rest[7] & 8) != 0) {
+        streamed[words[0]] += outcome.body;
+      } else {
+        EXPECT_TRUE(outcomes.emplace(words[0], outcome).second) << words[0] << " settled twice";
+      }
       rest.remove_prefix(sizeof words + words[4] + words[5]);
     }
   }
@@ -67,7 +71,27 @@ class EngineTest : public ::testing::Test {
   std::atomic<int> notices{0};
   std::unique_ptr<Engine> engine;
   std::map<std::uint32_t, Outcome> outcomes;
+  std::map<std::uint32_t, std::string> streamed;
 };
+
+TEST_F(EngineTest, AStreamPausesUntilItIsReadAndGivesUpItsSlot) {
+  start(1);
+  std::vector<Request> batch{request(1, "/large"), request(2, "/large"), request(3, "/plain")};
+  batch[0].stream = batch[1].stream = true;
+  engine->submit(std::move(batch));
+  collect(1);
+  EXPECT_EQ(outcomes.at(3).body, "/plain");
+  EXPECT_LT(streamed[1].size(), TestServer::kLarge / 2);
+  engine->cancel({2});
+  for (std::size_t read = 0, tries = 0; outcomes.size() < 3 && tries < 20000; ++tries) {
+    engine->acknowledge(1, streamed[1].size() - read);
+    read = streamed[1].size();
+    for (const std::string& chunk : engine->replies().take(1, 1ms)) unpack(chunk);
+  }
+  EXPECT_EQ(streamed[1].size(), TestServer::kLarge);
+  EXPECT_EQ(outcomes.at(1).failure, Failure::None);
+  EXPECT_EQ(outcomes.at(2).failure, Failure::Cancelled);
+}
 
 TEST_F(EngineTest, QueuedRequestsShareTheWindowAndDoNotTimeOut) {
   start(2);

@@ -14,9 +14,11 @@
 namespace esf::test {
 
 // An HTTP server on loopback that answers with the request's path. A path that starts with /hang
-// gets no answer, /drop closes the connection, and /slow takes 30 ms.
+// gets no answer, /drop closes the connection, /slow takes 30 ms, and /large gets kLarge bytes.
 class TestServer {
  public:
+  static constexpr std::size_t kLarge = std::size_t{4} * 1024 * 1024;
+
   TestServer() : listener_(socket(AF_INET, SOCK_STREAM, 0)) {
     sockaddr_in address{};
     address.sin_family = AF_INET;
@@ -68,8 +70,9 @@ class TestServer {
       if (path.rfind("/hang", 0) == 0) continue;
       if (path.rfind("/drop", 0) == 0) break;
       if (path.rfind("/slow", 0) == 0) std::this_thread::sleep_for(std::chrono::milliseconds(30));
+      const std::string body = path == "/large" ? std::string(kLarge, 'x') : path;
       const std::string reply =
-          "HTTP/1.1 200 OK\r\nContent-Length: " + std::to_string(path.size()) + "\r\n\r\n" + path;
+          "HTTP/1.1 200 OK\r\nContent-Length: " + std::to_string(body.size()) + "\r\n\r\n" + body;
       send(connection, reply.data(), reply.size(), MSG_NOSIGNAL);
     }
     shutdown(connection, SHUT_RDWR);

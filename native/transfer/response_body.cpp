@@ -29,16 +29,21 @@ bool isClosedJson(std::string_view text) {
 void ResponseBody::clear() {
   bytes_.clear();
   if (bytes_.capacity() > kKeptCapacity) std::string().swap(bytes_);
+  compressedSize_ = 0;
   decompressor_.reset();
   tooLarge_ = damaged_ = false;
 }
 
-bool ResponseBody::append(std::string_view data, const ResponseHead& head, std::size_t limit) {
+bool ResponseBody::append(std::string_view data, const ResponseHead& head, const Request& request) {
+  const std::size_t limit = request.maxReplySize;
   if (head.encoding == ContentEncoding::Identity) {
     tooLarge_ = data.size() > limit - bytes_.size();
     if (!tooLarge_) bytes_.append(data);
     return !tooLarge_;
   }
+  compressedSize_ += data.size();
+  tooLarge_ = request.maxCompressedSize != 0 && compressedSize_ > request.maxCompressedSize;
+  if (tooLarge_) return false;
   if (!decompressor_) decompressor_.emplace();
   damaged_ =
       head.encoding == ContentEncoding::Unknown || !decompressor_->write(data, bytes_, limit);

@@ -7,6 +7,7 @@
 
 #include "transfer/gzip.h"
 #include "transfer/response_head.h"
+#include "wire/messages.h"
 
 namespace esf {
 
@@ -17,7 +18,7 @@ class ResponseBody {
   void clear();
 
   // Returns false if the transfer must end, for which tooLarge() or damaged() tells the cause.
-  bool append(std::string_view data, const ResponseHead& head, std::size_t limit);
+  bool append(std::string_view data, const ResponseHead& head, const Request& request);
 
   // libcurl takes any close for the end of a body that has no length. Gzip and JSON know better.
   bool isCutShort(const ResponseHead& head) const;
@@ -28,6 +29,7 @@ class ResponseBody {
 
  private:
   std::string bytes_;
+  std::size_t compressedSize_ = 0;
   std::optional<Decompressor> decompressor_;
   bool tooLarge_ = false;
   bool damaged_ = false;

@@ -70,7 +70,8 @@ void Transfer::prepare(Request request) {
             .sign(kMethodNames.at(static_cast<std::size_t>(request_.method)), request_.url,
                   request_.headers, request_.body, std::time(nullptr));
   }
-  setOption(handle(), CURLOPT_TIMEOUT_MS, static_cast<long>(request_.timeout.count()));
+  setOption(handle(), CURLOPT_TIMEOUT_MS,
+            request_.stream ? 0L : static_cast<long>(request_.timeout.count()));
   applyMethod();
   applyHeaders();
   pool_.noteStart();
@@ -159,12 +160,36 @@ std::size_t Transfer::onHeader(char* data, std::size_t /*size*/, std::size_t cou
 std::size_t Transfer::onBody(char* data, std::size_t /*size*/, std::size_t count, void* self) {
   auto& transfer = *static_cast<Transfer*>(self);
   try {
-    return transfer.body_.append({data, count}, transfer.head_, transfer.request_.maxReplySize)
-               ? count
-               : 0;
+    if (transfer.streamsBody())
+      return transfer.stream_.append({data, count}) ? count : CURL_WRITEFUNC_PAUSE;
+    return transfer.body_.append({data, count}, transfer.head_, transfer.request_) ? count : 0;
   } catch (const std::exception&) {
     return 0;
   }
+}
+
+// Any other reply is collected, as it decides on a retry or becomes an error.
+bool Transfer::streamsBody() const {
+  return request_.stream && head_.complete && head_.status < 300;
+}
+
+Clock::time_point Transfer::headDeadline() const {
+  const bool waits = request_.timeout.count() > 0 && !streamsBody();
+  return waits ? started_ + request_.timeout : Clock::time_point::max();
+}
+
+void Transfer::passOnParts(ReplyBatch& replies) {
+  if (!streamsBody() || (stream_.opened && stream_.pending.empty())) return;
+  Reply part = replyWith(stream_.opened ? std::string_view() : head_.text);
+  part.partial = true;
+  part.body = stream_.pending;
+  replies.add(part);
+  stream_.pending.clear();
+  stream_.opened = true;
+}
+
+void Transfer::acknowledge(std::size_t bytes) {
+  if (stream_.acknowledge(bytes)) curl_easy_pause(handle(), CURLPAUSE_CONT);
 }
 
 // When a reused connection dies unanswered, libcurl sends the request again on its own, which
@@ -263,7 +288,7 @@ void Transfer::finish(CURLcode result, ReplyBatch& replies) {
     report(classify(result), causeOf(result), replies);
   } else if (!head_.complete) {
     report(Failure::Truncated, "the connection was closed inside the headers", replies);
-  } else if (request_.method != Method::Head && body_.isCutShort(head_)) {
+  } else if (request_.method != Method::Head && !streamsBody() && body_.isCutShort(head_)) {
     report(Failure::Truncated, "the body ends early", replies);
   } else {
     report(Failure::None, head_.text, replies);
@@ -275,20 +300,28 @@ void Transfer::abandon(Failure failure, std::string_view cause, ReplyBatch& repl
   report(failure, cause, replies);
 }
 
-void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replies) {
-  finished_ = Clock::now();
-  pool_.noteEnd();
+Reply Transfer::replyWith(std::string_view head) const {
   Reply reply;
   reply.id = request_.id;
   reply.status = static_cast<std::uint16_t>(head_.complete ? head_.status : 0);
+  reply.sent = sends_ > 0;
+  reply.json = head_.json;
+  reply.warning = head_.warning;
+  reply.queuedMs = millisecondsBetween(request_.submitted, started_);
+  reply.transferMs = millisecondsBetween(started_, request_.stream ? Clock::now() : finished_);
+  reply.head = head;
+  return reply;
+}
+
+void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replies) {
+  finished_ = Clock::now();
+  pool_.noteEnd();
+  if (failure != Failure::Cancelled) passOnParts(replies);
+  Reply reply = replyWith(head);
   reply.failure = failure;
   // A server that refuses our certificate reads nothing from that connection.
-  reply.sent = sends_ > 0 && failure != Failure::Certificate;
-  reply.json = head_.json;
-  reply.warning = failure == Failure::None && head_.warning;
-  reply.queuedMs = millisecondsBetween(request_.submitted, started_);
-  reply.transferMs = millisecondsBetween(started_, finished_);
-  reply.head = head;
+  reply.sent = reply.sent && failure != Failure::Certificate;
+  reply.warning = reply.warning && failure == Failure::None;
   reply.body = body_.bytes();
   if (failure != Failure::None) reply.body = reply.body.substr(0, kFailedBodyPreview);
   replies.add(reply);
@@ -296,6 +329,7 @@ void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replie
   // An idle handle must not hold on to large buffers.
   std::string().swap(request_.body);
   body_.clear();
+  if (request_.stream) std::exchange(stream_, {});
 }
 
 }  // namespace esf

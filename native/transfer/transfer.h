@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "transfer/body_stream.h"
 #include "transfer/channel.h"
 #include "transfer/curl_handles.h"
 #include "transfer/response_body.h"
@@ -33,6 +34,13 @@ class Transfer {
   // handle to be added again with a new connection, and returns true.
   bool retriesAfresh(CURLcode result);
 
+  // For a request that asks for a stream. Its timeout ends at the headers, so libcurl is given
+  // none.
+  bool isStreaming() const { return stream_.opened; }
+  Clock::time_point headDeadline() const;
+  void passOnParts(ReplyBatch& replies);
+  void acknowledge(std::size_t bytes);
+
   // Each adds the request's one reply, after the handle has left the multi handle.
   void finish(CURLcode result, ReplyBatch& replies);
   void abandon(Failure failure, std::string_view cause, ReplyBatch& replies);
@@ -44,6 +52,8 @@ class Transfer {
   static int onLookUp(void* resolver, void* reserved, void* self);
   static int onSocket(void* self, curl_socket_t socket, curlsocktype purpose);
 
+  bool streamsBody() const;
+  Reply replyWith(std::string_view head) const;
   bool refusesRepeat();
   bool uploads() const;
   bool wasRefusedEarly() const;
@@ -66,6 +76,7 @@ class Transfer {
   unsigned sends_ = 0;
   ResponseHead head_;
   ResponseBody body_;
+  BodyStream stream_;
   std::array<char, CURL_ERROR_SIZE> error_{};
 
   std::optional<std::string> appliedHeaders_;

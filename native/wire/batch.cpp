@@ -12,7 +12,7 @@ struct RequestHeader {
   std::uint32_t id;
   std::uint32_t channel;
   std::uint16_t method;
-  std::uint16_t compress;
+  std::uint16_t flags;
   std::uint32_t timeoutMs;
   std::uint32_t delayMs;
   std::uint32_t urlSize;
@@ -20,8 +20,12 @@ struct RequestHeader {
   std::uint32_t bodySize;
   std::uint32_t signer;
   std::uint32_t maxReplySize;
+  std::uint32_t maxCompressedSize;
 };
-static_assert(sizeof(RequestHeader) == 40);
+static_assert(sizeof(RequestHeader) == 44);
+
+constexpr unsigned kCompress = 1;
+constexpr unsigned kStream = 2;
 
 struct ReplyHeader {
   std::uint32_t id;
@@ -38,6 +42,7 @@ static_assert(sizeof(ReplyHeader) == 24);
 constexpr unsigned kSent = 1;
 constexpr unsigned kJson = 2;
 constexpr unsigned kWarning = 4;
+constexpr unsigned kPartial = 8;
 
 std::string_view take(std::string_view& rest, std::size_t size) {
   if (size > rest.size()) throw std::invalid_argument("the batch ends inside a request");
@@ -72,7 +77,9 @@ std::vector<Request> unpackRequests(std::string_view batch) {
     request.signer = header.signer;
     request.maxReplySize = header.maxReplySize;
     request.method = static_cast<Method>(header.method);
-    request.compress = header.compress != 0;
+    request.maxCompressedSize = header.maxCompressedSize;
+    request.compress = (header.flags & kCompress) != 0;
+    request.stream = (header.flags & kStream) != 0;
     request.timeout = std::chrono::milliseconds(header.timeoutMs);
     request.delay = std::chrono::milliseconds(header.delayMs);
     request.url = takeText(batch, header.urlSize);
@@ -89,7 +96,7 @@ void ReplyBatch::add(const Reply& reply) {
       reply.status,
       static_cast<std::uint8_t>(reply.failure),
       static_cast<std::uint8_t>((reply.sent ? kSent : 0) | (reply.json ? kJson : 0) |
-                                (reply.warning ? kWarning : 0)),
+                                (reply.warning ? kWarning : 0) | (reply.partial ? kPartial : 0)),
       reply.queuedMs,
       reply.transferMs,
       static_cast<std::uint32_t>(reply.head.size()),
@@ -97,7 +104,7 @@ void ReplyBatch::add(const Reply& reply) {
   };
   bytes.append(reinterpret_cast<const char*>(&header), sizeof header);
   bytes.append(reply.head).append(reply.body);
-  ++count;
+  if (!reply.partial) ++count;
   urgent = urgent || reply.failure != Failure::None || reply.status == 429 || reply.status >= 500;
 }
 

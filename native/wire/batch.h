@@ -17,8 +17,8 @@ struct ReplyBatch {
   void add(const Reply& reply);
 
   std::string bytes;
-  std::size_t count = 0;
-  bool urgent = false;  // Holds a reply that the caller may want to retry.
+  std::size_t count = 0;  // Of outcomes, which the parts of a stream are not.
+  bool urgent = false;    // Holds a reply that the caller may want to retry.
 };
 
 }  // namespace esf

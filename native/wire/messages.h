@@ -29,8 +29,10 @@ struct Request {
   std::uint32_t channel = 0;
   std::uint32_t signer = 0;  // Zero means that it is not signed.
   std::uint32_t maxReplySize = 0;
+  std::uint32_t maxCompressedSize = 0;  // Zero means no limit of its own.
   Method method = Method::Get;
   bool compress = false;
+  bool stream = false;                   // A successful reply is passed on in parts, as it comes.
   std::chrono::milliseconds timeout{0};  // Zero means none.
   std::chrono::milliseconds delay{0};
   std::string url;
@@ -47,6 +49,7 @@ struct Reply {
   bool sent = false;  // The server may have seen the request.
   bool json = false;
   bool warning = false;
+  bool partial = false;  // A part of a streamed reply. The outcome is still to come.
   float queuedMs = 0;
   float transferMs = 0;
   std::string_view head;  // The response headers, or the cause of a failure.
