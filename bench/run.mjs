@@ -13,6 +13,7 @@ import {
   signing,
   slow,
   startup,
+  streams,
   tls,
 } from './suites/canned.mjs'
 import { cluster, clusterPeers } from './suites/cluster.mjs'
@@ -47,6 +48,7 @@ const suites = {
   slow,
   loop,
   startup,
+  streams,
   endurance,
   memory,
   detection,

@@ -10,6 +10,9 @@ export type {
   FutureFlag,
   PlainCall,
   RawRequest,
+  ResponseStream,
+  StreamCall,
+  StreamOptions,
   VerboseCall,
   VerboseFutureCall,
 } from './client/call-types'

@@ -1,11 +1,13 @@
 // A server that counts bulk operations and answers reads with a document, after a delay.
 //   node node-server.mjs PORT DELAY
 import { createServer } from 'node:http'
+import { Readable } from 'node:stream'
 import { GET_REPLY } from './canned.mjs'
 
 const [port, delay] = process.argv.slice(2).map(Number)
 const ITEM = '{"index":{"status":201}}'
 const headers = { 'content-type': 'application/json', 'x-elastic-product': 'Elasticsearch' }
+const MEGABYTE = Buffer.alloc(1e6, 'x')
 const SLOW = 300
 const FOUND = `{"hits":{"hits":[${GET_REPLY}]},"status":200}`
 let counted = 0
@@ -22,6 +24,9 @@ function replyTo(url, body) {
 createServer((request, response) => {
   const answer = (/** @type {string} */ body) =>
     response.writeHead(200, { ...headers, 'content-length': body.length }).end(body)
+  const megabytes = Number(/^\/megabytes\/(\d+)/.exec(request.url ?? '')?.[1])
+  if (megabytes)
+    return Readable.from(Array(megabytes).fill(MEGABYTE)).pipe(response.writeHead(200, headers))
   if (request.url === '/counted') return answer(String(counted))
   if (request.url === '/') return answer('{"version":{"number":"8.19.4"}}')
   // Only into this index does the loader first make its pass over a JSON file.

@@ -1,7 +1,9 @@
 // Requests against canned replies, where the client is the limit.
+
 import { join } from 'node:path'
 import { bundled } from '../../scripts/lib/curl.mjs'
 import { findProgram, localNodeDir, root, run, SetupError } from '../../scripts/lib/system.mjs'
+import { command } from '../lib/commands.mjs'
 import {
   column,
   compare,
@@ -207,3 +209,19 @@ export const startup = onNginx(async ({ url, secureUrl, ca }) => {
     ratioTo(handshakes, 'Elastic', 'cpuMs'),
   ])
 })
+
+export async function streams() {
+  const { url, stop } = await startNodeServer()
+  const libraries = { esf: 'elasticsearch-futures/elastic', Elastic: '@elastic/elasticsearch' }
+  const contenders = [10, 100, 1000, 4000].flatMap((megabytes) =>
+    Object.entries(libraries).map(([name, library]) => [
+      `${name}, ${megabytes} MB`,
+      command('bench/contenders/stream.mjs', JSON.stringify({ library, url, megabytes })),
+    ]),
+  )
+  const results = await compare(Object.fromEntries(contenders), 3).finally(stop)
+  printTable('One reply, read with asStream', results, [
+    withSpread('seconds', 'seconds'),
+    column('peak MB', 'peak'),
+  ])
+}

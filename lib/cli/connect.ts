@@ -56,5 +56,5 @@ export function connect(
   if (flags.key) builder.setSSLKey(flags.key)
   if (flags.proxy) builder.setProxy(flags.proxy)
   const dispatcher = dispatcherOf(builder.build())
-  return { requester: dispatcher.requesterFor(undefined), hosts: dispatcher.hosts }
+  return { requester: dispatcher.requesterFor(undefined), hosts: dispatcher.transport.pool.urls }
 }

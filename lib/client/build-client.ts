@@ -6,7 +6,7 @@ import type { Selector } from '../transport/host-pool'
 import { type Address, parseHost } from '../transport/hosts'
 import type { AuthSource } from '../transport/renewable-auth'
 import type { Settings } from '../transport/request'
-import { Sniffer } from '../transport/sniffer'
+import { askDirectly, Sniffer } from '../transport/sniffer'
 import type { Logger } from '../transport/telemetry'
 import { type TlsOptions, tlsSettings } from '../transport/tls'
 import { Transport } from '../transport/transport'
@@ -22,7 +22,9 @@ export interface ClientSetup {
   /** The last way of signing in that is set holds. */
   auth: string | AuthSource
   tls: TlsOptions
-  sniff: boolean
+  sniffOnStart: boolean
+  sniffInterval: number
+  sniffOnFault?: boolean
   selector: Selector
   logger?: Logger
   proxy: string
@@ -39,7 +41,8 @@ export const defaultSetup = (): ClientSetup => ({
   retries: 3,
   auth: '',
   tls: { verification: true },
-  sniff: false,
+  sniffOnStart: false,
+  sniffInterval: 0,
   selector: 'roundRobin',
   proxy: '',
   compression: false,
@@ -63,6 +66,9 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
     auth: undefined,
     signal: undefined,
     verbose: false,
+    asStream: false,
+    compress: setup.compression,
+    maxCompressedSize: 0,
   }
   return withOptions(base, options, checks)
 }
@@ -86,13 +92,17 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
       proxy,
       connectTimeout,
     },
-    compression: setup.compression,
     bigInt: setup.bigInt,
     logger: setup.logger,
     auth: setup.auth,
   })
   const defaults = callSettingsOf(setup, callDefaults, checks)
-  if (setup.sniff) transport.discovery = new Sniffer(transport, defaults)
+  const { sniffOnStart: onStart, sniffInterval: interval, sniffOnFault: onFault = onStart } = setup
+  if (onStart || interval > 0 || onFault)
+    transport.discovery = new Sniffer(
+      { onStart, interval, onFault },
+      askDirectly(transport, defaults),
+    )
   const mode = modeOf(callDefaults, checks) ?? 'blocking'
   return createClient(new Dispatcher(scheduler, transport, defaults, mode))
 }

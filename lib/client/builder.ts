@@ -149,7 +149,19 @@ export class ClientBuilder {
 
   /** Ask the cluster for its nodes before the first request. Default: false. */
   setSniffOnStart(sniff = true): this {
-    this.#setup.sniff = checks.boolean('sniffOnStart', sniff)
+    this.#setup.sniffOnStart = checks.boolean('sniffOnStart', sniff)
+    return this
+  }
+
+  /** Ask for the nodes again with the first request after this long. Default: 0, which is never. */
+  setSniffInterval(milliseconds: number): this {
+    this.#setup.sniffInterval = checks.integer('sniffInterval', milliseconds, 0)
+    return this
+  }
+
+  /** Ask for the nodes again when a host fails. Default: as `setSniffOnStart`. */
+  setSniffOnConnectionFault(sniff = true): this {
+    this.#setup.sniffOnFault = checks.boolean('sniffOnConnectionFault', sniff)
     return this
   }
 
@@ -209,7 +221,8 @@ export class ClientBuilder {
   /** Defaults for the `client` options of every call. */
   setConnectionParams(params: { client?: CallOptions }): this {
     const { client } = checks.record('setConnectionParams', params, ['client'])
-    callSettingsOf(this.#setup, client, checks)
+    if (callSettingsOf(this.#setup, client, checks).asStream)
+      checks.fail('asStream is an option of single calls')
     modeOf(client, checks)
     this.#setup.callDefaults = client
     return this

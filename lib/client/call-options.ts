@@ -14,6 +14,7 @@ const KEYS = [
   'opaqueId',
   'signal',
   'verbose',
+  'asStream',
 ]
 
 export const MOST_RETRIES = 1000
@@ -63,6 +64,8 @@ function changeFor(
       return { signal: checkSignal(value, checks) }
     case 'verbose':
       return { verbose: checks.boolean(key, value) }
+    case 'asStream':
+      return { asStream: checks.boolean(key, value) }
     default:
       return checks.fail(unknownName('client option', key, KEYS))
   }

@@ -4,6 +4,8 @@ import type { Options } from '../transport/request'
 export type { FutureArray } from '../futures/future-array'
 export type { RawResponse } from '../transport/response'
 
+export type { ResponseStream } from '../transport/response-stream'
+
 export type { Options }
 
 /** What `client: { ... }` takes. */
@@ -24,6 +26,15 @@ export interface PlainCall {
 
 export interface VerboseCall {
   client: Options & { future?: false; verbose: boolean }
+}
+
+/** With it, a call of `client.promises` resolves at the headers, to a stream of the body. */
+export interface StreamOptions extends Options {
+  asStream: true
+}
+
+export interface StreamCall {
+  client: StreamOptions
 }
 
 export interface FutureCall<Flag> {

@@ -25,6 +25,8 @@ export interface ClientConfig {
   sslCert?: Pem
   sslKey?: Pem | readonly [key: Pem, passphrase: string]
   sniffOnStart?: boolean
+  sniffInterval?: number
+  sniffOnConnectionFault?: boolean
   selector?: Selector
   logger?: Logger
   proxy?: string | URL

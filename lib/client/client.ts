@@ -9,6 +9,9 @@ import type {
   PlainCall,
   RawRequest,
   RawResponse,
+  ResponseStream,
+  StreamCall,
+  StreamOptions,
   VerboseCall,
   VerboseFutureCall,
 } from './call-types'
@@ -45,6 +48,8 @@ export interface Client extends BlockingApi {
 export interface PromiseClient extends PromiseApi {
   readonly helpers: Helpers
   /** Reaches any endpoint, by its method and path. */
+  request(params: RawRequest & StreamCall, options?: Options): Promise<ResponseStream>
+  request(params: RawRequest, options: StreamOptions): Promise<ResponseStream>
   request<Response = unknown>(params: RawRequest & PlainCall, options?: Options): Promise<Response>
   request<Response = unknown>(
     params: RawRequest & VerboseCall,

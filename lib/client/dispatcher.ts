@@ -46,8 +46,9 @@ export class Dispatcher {
     }
   }
 
-  get hosts(): string[] {
-    return this.#transport.pool.urls
+  /** For the adapters, which watch the hosts and sniff in their own way. */
+  get transport(): Transport {
+    return this.#transport
   }
 
   /** The client's defaults, with further options and a child's own credentials. */
@@ -57,9 +58,11 @@ export class Dispatcher {
   }
 
   /** For the adapters, which build their requests and read their jobs themselves. */
-  startPromised(request: Request, settings: Settings): Job {
-    this.#checkOpen(request.name)
-    this.#scheduler.checkRoom(request.name)
+  startPromised(request: Request, settings: Settings, isOfLoad = false): Job {
+    if (!isOfLoad) {
+      this.#checkOpen(request.name)
+      this.#scheduler.checkRoom(request.name)
+    }
     return this.#start(request, settings, 'promise')
   }
 
@@ -112,14 +115,24 @@ export class Dispatcher {
     const given = checks.record(source.name, params ?? {})
     const settings = withOptions(withOptions(this.#defaults, given.client, checks), options, checks)
     const asked = modeOf(options, checks) ?? modeOf(given.client, checks)
-    return this.#start(source.request(given), settings, mode ?? asked ?? this.#defaultMode)
+    if (!settings.asStream)
+      return this.#start(source.request(given), settings, mode ?? asked ?? this.#defaultMode)
+    if (!mode) checks.fail(`${source.name}: asStream needs the event loop, so use client.promises`)
+    // A stream has the bytes as they were sent, and its reader has not asked for gzip.
+    const headers = settings.compress
+      ? settings.headers.with({ 'accept-encoding': 'identity' }, checks)
+      : settings.headers
+    return this.#start(source.request(given), { ...settings, headers }, mode)
   }
 
   #requester(given: Settings, beforeSend: (name: string) => void): Requester {
+    const { engine } = this.#transport
     return {
-      settings: { ...given, ignore: [], verbose: false },
+      settings: { ...given, ignore: [], verbose: false, asStream: false },
       isServerless: renewableIn(given.auth ?? this.#transport.auth)?.isServerless ?? false,
-      compresses: this.#transport.compresses,
+      get isMocked() {
+        return engine.isMocked
+      },
       parseJson: this.#transport.parseJson,
       send: async (request, settings) => {
         beforeSend(request.name)

@@ -52,7 +52,7 @@ export function responderFor(mock: Mock): Responder {
       path,
       query: Object.fromEntries(new URLSearchParams(query)),
       headers: parseHeaders(headers),
-      body: body as string | undefined,
+      body: body?.toString(),
     })
     const read = (given: unknown) => mockReplyOf((given ?? {}) as MockAnswer)
     return isPromise(answer) ? answer.then(read) : read(answer)

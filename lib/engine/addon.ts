@@ -42,6 +42,10 @@ export interface NativeEngine {
   withdraw(channel: number, urlPrefix: string): void
   /** Hands an attempt back unless it has been sent. Either way, a reply to `receipt` follows. */
   recall(id: number, receipt: number): void
+  /** The reader of a streamed reply has taken this many more bytes. */
+  acknowledge(id: number, bytes: number): void
+  /** What a responder threw for this attempt. It is told once. */
+  causeOf?(id: number): unknown
   /** Packed replies, after blocking up to `patience` ms for `wanted` of them. */
   take(wanted: number, patience: number): Buffer[]
   keepAlive(wanted: boolean): void

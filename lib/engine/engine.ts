@@ -6,7 +6,7 @@ import { ReceiverTable } from './receiver-table'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
 export interface Receiver {
-  /** Called exactly once for each attempt, and must not throw. */
+  /** Called once for each attempt, after any parts of a streamed reply. It must not throw. */
   receive(reply: Reply): void
 }
 
@@ -61,6 +61,10 @@ export class Engine {
   readonly #receivers = new ReceiverTable<Receiver>()
   readonly #batch = new RequestBatch()
   #cancelled: number[] = []
+  /** By id, the replies that stream: whether each waits for its reader. */
+  readonly #streams = new Map<number, boolean>()
+  #waitingForReaders = 0
+  #keepsAlive = false
   readonly #unread: Buffer[] = []
   #unreadOffset = 0
   #lastChannel = 0
@@ -90,6 +94,11 @@ export class Engine {
 
   get blocked(): boolean {
     return this.#blocked > 0
+  }
+
+  /** A function answers in place of a server. */
+  get isMocked(): boolean {
+    return this.#responder !== undefined && !this.#responder.usesNetwork
   }
 
   /** The channel closes by itself once `owner` has been collected. */
@@ -142,6 +151,25 @@ export class Engine {
     this.#commitSoon()
   }
 
+  /** Hands the rest of a streamed reply to another receiver. */
+  streamTo(receiver: Receiver, id: number): void {
+    this.#receivers.replace(id, receiver)
+    this.#streams.set(id, false)
+  }
+
+  /** Lets as many more bytes of a stream come. */
+  acknowledge(id: number, bytes: number): void {
+    this.#native?.acknowledge(id, bytes)
+  }
+
+  /** A stream that nobody reads does not keep the process alive. */
+  waitForReader(id: number, waits: boolean): void {
+    if (this.#streams.get(id) !== !waits) return
+    this.#streams.set(id, waits)
+    this.#waitingForReaders += waits ? 1 : -1
+    this.#keepAliveWhileAwaited()
+  }
+
   /** An attempt that has not been sent comes back as withdrawn. `then` runs after that, or in its place. */
   recall(id: number, then: () => void): void {
     const receipt = this.#receivers.add({ receive: then })
@@ -165,10 +193,8 @@ export class Engine {
       native.submit(this.#batch.bytes, this.#batch.length, driven, lastBody)
       if (driven) this.#keepLooking()
       this.#batch.clear()
-      if (!busy.has(this)) {
-        busy.add(this)
-        native.keepAlive(true)
-      }
+      busy.add(this)
+      this.#keepAliveWhileAwaited()
     }
     if (this.#cancelled.length > 0) {
       native.cancel(Uint32Array.from(this.#cancelled))
@@ -187,7 +213,8 @@ export class Engine {
     try {
       for (let wanted = missing(); wanted > 0; wanted = missing()) {
         this.commit()
-        if (this.#receivers.size === 0) for (const giveUp of this.onDeadlock) giveUp()
+        if (this.#receivers.size === this.#streams.size)
+          for (const giveUp of this.onDeadlock) giveUp()
         const aboutToCome = this.#repliesAreQuick && now() < this.#lookUntil
         this.#collect(wanted, aboutToCome ? 0 : BLOCK_SLICE)
       }
@@ -208,7 +235,13 @@ export class Engine {
         unread.shift()
         this.#unreadOffset = 0
       }
+      if (reply.isPartial) {
+        this.#receivers.get(reply.id)?.receive(reply)
+        continue
+      }
       const receiver = this.#receivers.take(reply.id)
+      if (this.#streams.size > 0) this.#forgetStream(reply.id)
+      if (reply.failure) reply.cause = this.#native?.causeOf?.(reply.id)
       this.#repliesAreQuick = this.#receivers.size === 0 && reply.timings.transfer < QUICK_REPLY
       receiver?.receive(reply)
     }
@@ -232,9 +265,21 @@ export class Engine {
     else this.#native?.handOver()
   }
 
+  #forgetStream(id: number): void {
+    if (this.#streams.get(id)) this.#waitingForReaders--
+    this.#streams.delete(id)
+  }
+
+  #keepAliveWhileAwaited(): void {
+    const wanted = this.#receivers.size > this.#waitingForReaders
+    if (wanted !== this.#keepsAlive) this.#native?.keepAlive(wanted)
+    this.#keepsAlive = wanted
+  }
+
   #stopIfIdle(): void {
+    this.#keepAliveWhileAwaited()
     if (this.#receivers.size > 0) return
-    if (busy.delete(this)) this.#native?.keepAlive(false)
+    busy.delete(this)
     if (this.#channels.size > 0) return
     this.#native?.stop()
     this.#native = undefined

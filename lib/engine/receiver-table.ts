@@ -28,6 +28,10 @@ export class ReceiverTable<Receiver> {
     return this.#ids[slot] === id ? this.#receivers[slot] : undefined
   }
 
+  replace(id: number, receiver: Receiver): void {
+    this.#receivers[id & (this.#ids.length - 1)] = receiver
+  }
+
   take(id: number): Receiver | undefined {
     const receiver = this.get(id)
     if (receiver === undefined) return undefined

@@ -22,14 +22,18 @@ export interface Attempt {
   headers: string
   body: string | Uint8Array | undefined
   compress: boolean
+  /** A successful reply comes in parts. */
+  stream: boolean
   timeout: number
   delay: number
   /** The id of its AWS signer, or 0. */
   signer: number
   maxResponseSize: number
+  /** 0 for no limit of its own. */
+  maxCompressedSize: number
 }
 
-const REQUEST_HEADER = 40
+const REQUEST_HEADER = 44
 const REPLY_HEADER = 24
 const INITIAL_CAPACITY = 64 * 1024
 const KEPT_CAPACITY = 16 * 1024 * 1024
@@ -54,7 +58,7 @@ export class RequestBatch {
     view.setUint32(start, id, true)
     view.setUint32(start + 4, channel, true)
     view.setUint16(start + 8, METHODS.indexOf(attempt.method), true)
-    view.setUint16(start + 10, attempt.compress ? 1 : 0, true)
+    view.setUint16(start + 10, (attempt.compress ? 1 : 0) | (attempt.stream ? 2 : 0), true)
     view.setUint32(start + 12, attempt.timeout, true)
     view.setUint32(start + 16, attempt.delay, true)
     view.setUint32(start + 20, url.length, true)
@@ -62,6 +66,7 @@ export class RequestBatch {
     view.setUint32(start + 28, bodySize, true)
     view.setUint32(start + 32, attempt.signer, true)
     view.setUint32(start + 36, attempt.maxResponseSize, true)
+    view.setUint32(start + 40, attempt.maxCompressedSize, true)
     this.length = bodyStart + bodySize
     this.count++
   }
@@ -93,8 +98,11 @@ function byteLimit(text: string): number {
 export class Reply {
   readonly status: number
   readonly failure: Failure
+  /** What a responder threw. */
+  declare cause?: unknown
   readonly #bytes: Buffer
   readonly #start: number
+  #text: string | undefined
 
   constructor(bytes: Buffer, start: number, status = bytes.readUInt16LE(start + 4)) {
     this.#bytes = bytes
@@ -120,6 +128,11 @@ export class Reply {
     return this.#flag(4)
   }
 
+  /** It is a part of a streamed reply, and more follows. The first part has the headers. */
+  get isPartial(): boolean {
+    return this.#flag(8)
+  }
+
   get timings(): { queued: number; transfer: number } {
     return {
       queued: this.#bytes.readFloatLE(this.#start + 8),
@@ -137,7 +150,8 @@ export class Reply {
   }
 
   get text(): string {
-    return this.#bytes.toString('utf8', this.#bodyStart, this.end)
+    this.#text ??= this.#bytes.toString('utf8', this.#bodyStart, this.end)
+    return this.#text
   }
 
   /** Where the next reply of the batch starts. */
@@ -146,7 +160,9 @@ export class Reply {
   }
 
   withStatus(status: number): Reply {
-    return new Reply(this.#bytes, this.#start, status)
+    const reply = new Reply(this.#bytes, this.#start, status)
+    reply.#text = this.#text
+    return reply
   }
 
   get #bodyStart(): number {
@@ -164,6 +180,9 @@ export interface MockReply {
   status: number
   head: string
   body: Buffer
+  /** Default: true. */
+  sent?: boolean
+  cause?: unknown
 }
 
 export function unpackRequests(batch: Buffer) {
@@ -177,23 +196,30 @@ export function unpackRequests(batch: Buffer) {
     attempts.push({
       id: word(0),
       method: METHODS[batch.readUInt16LE(start + 8)] as Method,
+      compress: (batch.readUInt16LE(start + 10) & 1) !== 0,
       timeout: word(12),
+      delay: word(16),
+      signer: word(32),
       maxResponseSize: word(36),
+      maxCompressedSize: word(40),
       url: batch.toString('latin1', start + REQUEST_HEADER, headersAt),
       headers: batch.toString('latin1', headersAt, bodyAt),
-      body: at > bodyAt ? batch.toString('utf8', bodyAt, at) : undefined,
+      body: at > bodyAt ? Buffer.from(batch.subarray(bodyAt, at)) : undefined,
     })
   }
   return attempts
 }
 
-export function packReply(id: number, { failure, status, head, body }: MockReply): Buffer {
+export function packReply(
+  id: number,
+  { failure, status, head, body, sent = true }: MockReply,
+): Buffer {
   const header = Buffer.alloc(REPLY_HEADER)
   const isJson = /^content-type:[^\n]*[/+]json/im.test(head)
   header.writeUInt32LE(id, 0)
   header.writeUInt16LE(status, 4)
   header[6] = failure
-  header[7] = 1 | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0)
+  header[7] = Number(sent) | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0)
   // No reply of a mock is quick enough to be worth spinning for.
   header.writeFloatLE(1, 12)
   header.writeUInt32LE(head.length, 16)

@@ -12,6 +12,8 @@ import type { Outgoing, Transport } from './transport'
 
 type State = 'open' | 'answered' | 'fulfilled' | 'rejected'
 
+const streams = (): typeof import('./response-stream') => require('./response-stream')
+
 function throwLater(error: unknown): void {
   queueMicrotask(() => {
     throw error
@@ -63,6 +65,7 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
     const reply = this.#reply
     if (!reply) return this.#state === 'rejected'
     if (!isAccepted(reply, this)) return true
+    if (this.settings.asStream) return false
     return reply.status < 300 && this.request.answersJson && !reply.isJson
   }
 
@@ -125,7 +128,7 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
     if (this.isAborted) this.failAborted()
     if (this.settled) return
     try {
-      const host = transport.pool.pick(this.host)
+      const host = transport.pool.pick(this.host, this.settings.selector)
       const auth = authFor(this.settings, host, transport.auth)
       if (typeof auth !== 'string' && this.#waitsFor(auth, delay)) return
       this.host = host
@@ -183,6 +186,7 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
           reply,
           this.retries++,
           transport.pool.hasLiveHostBesides(this.host),
+          settings.backOff,
         )
         this.#inContext(() =>
           transport.telemetry.log('info', `Retrying ${label(request)} in ${pause} ms`),
@@ -191,7 +195,7 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
       }
     }
     this.#reply = reply
-    this.#settle('answered', item)
+    this.#settle('answered', reply.isPartial ? this.#streamFrom(reply) : item)
     return undefined
   }
 
@@ -216,14 +220,28 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
     this.#reply = undefined
     try {
       if (!isAccepted(reply, this)) throw errorFor(reply, this, this.#result)
-      const body = this.#result ?? decodeBody(reply, this)
+      const { asStream } = this.settings
+      const body =
+        this.#result ?? (asStream ? streams().streamOfWhole(reply) : decodeBody(reply, this))
       if (this.wantsRaw) this.#result = rawResponse(reply, body, this)
-      else this.#result = this.request.method === 'HEAD' ? reply.status < 300 : body
+      else this.#result = this.request.method === 'HEAD' && !asStream ? reply.status < 300 : body
       this.#state = 'fulfilled'
     } catch (error) {
       this.#result = error
       this.#state = 'rejected'
     }
+  }
+
+  #streamFrom(first: Reply): unknown {
+    const { transport, request, settings } = this
+    const stream = new (streams().TransferStream)(first, {
+      engine: transport.engine,
+      place: label(request),
+      signal: settings.signal,
+      onEnd: transport.holdOpen(),
+    })
+    if (this.isAborted) stream.abort()
+    return stream
   }
 
   #waitsFor(auth: RenewableAuth, delay: number): boolean {

@@ -22,6 +22,11 @@ export class Host extends Address {
     return this.#failures > 0 && now() < this.#deadUntil
   }
 
+  /** It has failed, and has not answered since. */
+  get hasRested(): boolean {
+    return this.#failures > 0
+  }
+
   /** Returns the length of the rest that begins, or 0 if this failure was already known. */
   failed(epoch: number): number {
     if (epoch !== this.epoch || this.isDead) return 0
@@ -47,6 +52,8 @@ export class HostPool {
   readonly #given: readonly Host[]
   readonly #selector: Selector
   #hosts: readonly Host[]
+  /** A host that has failed is tried again after its rest, and not only when all have failed. */
+  resurrects = true
   #turn = 0
   #last: Host | undefined
 
@@ -60,13 +67,19 @@ export class HostPool {
     return this.#hosts.map(({ url }) => url)
   }
 
+  get hosts(): readonly Host[] {
+    return this.#hosts
+  }
+
   get size(): number {
     return this.#hosts.length
   }
 
   /** Switches to sniffed hosts. The given ones stay in reserve. */
   replace(addresses: readonly Address[]): void {
-    const known = [...this.#hosts, ...this.#given]
+    const known = [...this.#hosts, ...this.#given].filter(
+      ({ hasRested }) => this.resurrects || !hasRested,
+    )
     this.#hosts = addresses.map(
       ({ url, authorization }) =>
         known.find((host) => host.url === url) ?? new Host(url, authorization),
@@ -78,12 +91,12 @@ export class HostPool {
   }
 
   /** A live host, other than `avoid` if possible. When all rest, the one that is due back first. */
-  pick(avoid?: Host): Host {
+  pick(avoid?: Host, selector = this.#selector): Host {
     const hosts = this.#hosts
-    if (hosts === this.#given && hosts.length === 1 && typeof this.#selector === 'string')
+    if (hosts === this.#given && hosts.length === 1 && typeof selector === 'string')
       return hosts[0] as Host
     const live = this.#live(avoid)
-    if (live.length > 0) return this.#select(live, avoid !== undefined)
+    if (live.length > 0) return this.#select(live, selector, avoid !== undefined)
     if (avoid && !avoid.isDead) return avoid
     const all = [...hosts, ...this.#given]
     const others = all.filter((host) => host !== avoid)
@@ -91,14 +104,14 @@ export class HostPool {
   }
 
   #live(avoid: Host | undefined): readonly Host[] {
-    const usable = (host: Host) => host !== avoid && !host.isDead
+    const usable = (host: Host) =>
+      host !== avoid && !(this.resurrects ? host.isDead : host.hasRested)
     if (this.#hosts.every(usable)) return this.#hosts
     const live = this.#hosts.filter(usable)
     return live.length > 0 ? live : this.#given.filter(usable)
   }
 
-  #select(live: readonly Host[], retrying: boolean): Host {
-    const selector = this.#selector
+  #select(live: readonly Host[], selector: Selector, retrying: boolean): Host {
     if (selector === 'roundRobin') return live[this.#turn++ % live.length] as Host
     if (selector === 'random') return live[Math.floor(Math.random() * live.length)] as Host
     if (selector === 'sticky') {

@@ -48,6 +48,15 @@ export interface AuthSource {
   secret: unknown
 }
 
+/** The credentials of the AWS SDK 2 renew themselves. */
+interface Refreshable {
+  needsRefresh(): boolean
+  refreshPromise?(): PromiseLike<unknown>
+}
+
+const isRefreshable = (given: unknown): given is Refreshable =>
+  typeof (given as Refreshable | undefined)?.needsRefresh === 'function'
+
 const NEVER = Number.POSITIVE_INFINITY
 const ASK_AGAIN = 5 * 60_000
 const FITS_HEADER = /^[\x21-\x7e]+$/
@@ -95,6 +104,7 @@ function readAwsCredentials(given: unknown, scope: AuthSource['scope']): Secret<
     value: { line: '', aws, secrets },
     expires,
     askAgain: end ? undefined : Date.now() + ASK_AGAIN,
+    isStale: isRefreshable(given) ? () => given.needsRefresh() : undefined,
   }
 }
 
@@ -103,7 +113,8 @@ const readSecret = (given: unknown, { scope }: AuthSource) =>
 
 function checked(source: AuthSource, checks: Checks): AuthSource {
   try {
-    if (typeof source.secret !== 'function') readSecret(source.secret, source)
+    if (typeof source.secret !== 'function' && !isRefreshable(source.secret))
+      readSecret(source.secret, source)
     return source
   } catch (error) {
     checks.fail(messageOf(error))
@@ -123,6 +134,21 @@ export function awsSource(signing: AwsSigning, checks: Checks): AuthSource {
     checks.expected('region', 'a name such as eu-west-1', region)
   if (service !== 'es' && service !== 'aoss') checks.expected('service', "'es' or 'aoss'", service)
   return checked({ scope: { region, service }, secret: credentials }, checks)
+}
+
+/** Asks the function for a secret, unless the last one can renew itself. */
+function providerOf(secret: unknown): () => unknown {
+  let last: unknown
+  const refreshed = (given: unknown) => {
+    last = given
+    const isDue = isRefreshable(given) && given.refreshPromise && given.needsRefresh()
+    return isDue ? given.refreshPromise?.().then(() => given) : given
+  }
+  return () => {
+    if (isRefreshable(last) && last.refreshPromise && last.needsRefresh()) return refreshed(last)
+    const given = typeof secret === 'function' ? secret() : secret
+    return typeof given?.then === 'function' ? given.then(refreshed) : refreshed(given)
+  }
 }
 
 let lastId = 0
@@ -146,11 +172,11 @@ export class RenewableAuth {
     const { scope, secret } = source
     this.isServerless = scope?.service === 'aoss'
     this.#isAws = scope !== undefined
-    this.#isFixed = typeof secret !== 'function'
+    this.#isFixed = typeof secret !== 'function' && !isRefreshable(secret)
     this.#engine = engine
     this.#cache = new SecretCache({
       name: this.#isAws ? 'the AWS credentials' : 'the bearer token',
-      provide: typeof secret === 'function' ? () => secret() : () => secret,
+      provide: providerOf(secret),
       read: (given) => readSecret(given, source),
       patience,
       onRenewed: (error) => this.#release(error),

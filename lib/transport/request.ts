@@ -1,6 +1,7 @@
 import type { Method } from '../engine/wire'
 import type { Auth } from './auth'
 import type { HeaderSet } from './headers'
+import type { Selector } from './host-pool'
 
 /**
  * What sending a request twice would do: nothing ('read'), nothing more ('idempotent'), skip a
@@ -68,13 +69,22 @@ export interface Settings {
   readonly auth: Auth | undefined
   readonly signal: AbortSignal | undefined
   readonly verbose: boolean
+  readonly asStream: boolean
+  /** The request's body is gzipped. */
+  readonly compress: boolean
+  /** The limit for a compressed reply as it arrives. 0 means none. */
+  readonly maxCompressedSize: number
+  /** In place of the client's. */
+  readonly selector?: Selector
+  /** In place of our own pause before the retry with this number, from 1. */
+  readonly backOff?: (retry: number) => number
 }
 
 /** What a helper needs of a client. */
 export interface Requester {
   settings: Settings
-  /** Request bodies are gzipped. */
-  compresses: boolean
+  /** A test's function answers, whose replies may be mere sketches. */
+  readonly isMocked: boolean
   /** It is OpenSearch Serverless, which lacks some endpoints. */
   isServerless: boolean
   parseJson(text: string): unknown

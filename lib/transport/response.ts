@@ -14,6 +14,7 @@ import { type Auth, renewableIn, secretsOf } from './auth'
 import { parseHeaders, parseWarnings, redact } from './headers'
 import type { Host } from './host-pool'
 import { isWrite, label, type Request, type Settings } from './request'
+import type { ResponseStream } from './response-stream'
 import type { Transport } from './transport'
 
 /** A response with all that came with it. */
@@ -98,7 +99,7 @@ export function rawResponse(reply: Reply, body: unknown, context: ReplyContext):
   const { head } = reply
   return {
     status: reply.status,
-    headers: parseHeaders(head),
+    headers: context.settings.asStream ? (body as ResponseStream).headers : parseHeaders(head),
     body,
     warnings: reply.hasWarning ? parseWarnings(head) : [],
     host: context.host?.url ?? '',
@@ -161,7 +162,7 @@ function schemeHint({ head }: Reply, { host }: ReplyContext): string {
 
 /** `item` is the body, where the reply was cut from that of a merged request. */
 export function errorFor(reply: Reply, context: ReplyContext, item?: unknown): ClientError {
-  const details = { host: context.host?.url, outcomeUnknown: context.inDoubt }
+  const details = { host: context.host?.url, outcomeUnknown: context.inDoubt, cause: reply.cause }
   switch (reply.failure) {
     case Failure.None:
       return responseError(reply, context, item)
@@ -175,11 +176,14 @@ export function errorFor(reply: Reply, context: ReplyContext, item?: unknown): C
         : 'Connect timeout'
       return new TimeoutError(`${what} for ${place(context)}: ${reply.head}${hint}`, details)
     }
-    case Failure.TooLarge:
+    case Failure.TooLarge: {
+      const { maxResponseSize, maxCompressedSize } = context.settings
+      const other = maxCompressedSize ? `, or of ${maxCompressedSize} compressed ones` : ''
       return new ResponseTooLargeError(
-        `The reply to ${place(context)} is larger than the limit of ${context.settings.maxResponseSize} bytes; setMaxResponseSize or the option maxResponseSize changes it`,
+        `The reply to ${place(context)} is larger than the limit of ${maxResponseSize} bytes${other}; setMaxResponseSize or the option maxResponseSize changes it`,
         details,
       )
+    }
     case Failure.Truncated:
       return new ConnectionError(
         `The reply to ${place(context)} is truncated or damaged: ${reply.head}. It starts: ${excerpt(safeText(reply, context))}`,

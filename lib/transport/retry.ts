@@ -79,8 +79,13 @@ export function retryAfter(headers: Record<string, string>): number {
   return pause > 0 ? Math.ceil(Math.min(pause, LONGEST_RETRY_AFTER)) : 0
 }
 
-export function pauseBeforeRetry(reply: Reply, retries: number, hasOtherHost: boolean): number {
+export function pauseBeforeRetry(
+  reply: Reply,
+  retries: number,
+  hasOtherHost: boolean,
+  ownBackOff?: (retry: number) => number,
+): number {
   if (hasOtherHost && reply.status !== 429) return 0
   const asked = reply.failure === Failure.None ? retryAfter(parseHeaders(reply.head)) : 0
-  return Math.max(asked, backOff(retries))
+  return Math.max(asked, ownBackOff ? Math.ceil(ownBackOff(retries + 1)) || 0 : backOff(retries))
 }

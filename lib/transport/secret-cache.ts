@@ -11,6 +11,8 @@ export interface Secret<Value> {
   expires: number
   /** When to ask again, for a secret that does not say when it expires. */
   askAgain?: number
+  /** For a secret that knows by itself when it must be renewed. */
+  isStale?(): boolean
 }
 
 export interface SecretCacheOptions<Value> {
@@ -33,6 +35,8 @@ export class SecretCache<Value> {
   readonly #options: SecretCacheOptions<Value>
   #secret: Secret<Value> | undefined
   #renewAt = 0
+  /** A secret that has just come is used, whatever it says of itself. */
+  #isFresh = false
   #failedAt = Number.NEGATIVE_INFINITY
 
   constructor(options: SecretCacheOptions<Value>) {
@@ -41,6 +45,7 @@ export class SecretCache<Value> {
 
   /** Undefined if there is none at hand. It starts a renewal when one is due. */
   current(): Value | undefined {
+    if (!this.#isFresh && this.#secret?.isStale?.()) this.refused(this.generation)
     const time = Date.now()
     if (time < this.#renewAt) return this.#secret?.value
     const isUsable = () => this.#secret !== undefined && time < this.#secret.expires
@@ -72,7 +77,9 @@ export class SecretCache<Value> {
         this.#failedAt = now()
         error = new CredentialsError(`Getting ${name} failed: ${messageOf(cause)}`)
       }
+      this.#isFresh = true
       onRenewed(error)
+      this.#isFresh = false
     }
     const fail = (cause: unknown) =>
       end(() => {

@@ -1,3 +1,4 @@
+// Keeps the list of hosts up to date, by asking the cluster for its nodes.
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
 import { now } from '../common/timers'
@@ -7,7 +8,7 @@ import type { Settings } from './request'
 import type { Discovery, Transport } from './transport'
 
 const SNIFF_TIMEOUT = 2000
-const LEAST_INTERVAL = 10_000
+export const SNIFF_PATH = '/_nodes/_all/http'
 
 const MASTER_ROLES: unknown[] = ['master', 'cluster_manager']
 /** These bring no work for clients' requests. */
@@ -19,32 +20,54 @@ function isDedicatedMaster(roles: unknown[]): boolean {
   return main.length > 0 && main.every((role) => MASTER_ROLES.includes(role))
 }
 
-/** The nodes' HTTP addresses, with the scheme and credentials of the host that listed them. */
-function addressesIn(body: unknown, source: Address): Address[] {
-  const nodes = isRecord(body) && isRecord(body.nodes) ? Object.values(body.nodes) : []
-  const urls = nodes.flatMap((node) => {
+export interface SniffedNode {
+  id: string
+  url: string
+  roles: unknown[]
+}
+
+/** The nodes that take requests, with the scheme of the host that listed them. */
+function nodesIn(body: unknown, source: Address): SniffedNode[] {
+  const nodes = isRecord(body) && isRecord(body.nodes) ? Object.entries(body.nodes) : []
+  return nodes.flatMap(([id, node]) => {
     if (!isRecord(node) || !isRecord(node.http)) return []
-    if (Array.isArray(node.roles) && isDedicatedMaster(node.roles)) return []
+    const roles = Array.isArray(node.roles) ? node.roles : []
     // In `name/ip:port` the name is what the node's certificate is likely to cover.
     const parts = /^(?:([\w.-]*)\/)?([\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(
       String(node.http.publish_address),
     )
-    if (!parts) return []
-    return parseHost(`${new URL(source.url).protocol}//${parts[1] || parts[2]}:${parts[3]}`).url
+    if (!parts || isDedicatedMaster(roles)) return []
+    const { url } = parseHost(
+      `${new URL(source.url).protocol}//${parts[1] || parts[2]}:${parts[3]}`,
+    )
+    return { id, url, roles }
   })
-  return [...new Set(urls)].map((url) => new Address(url, source.authorization))
+}
+
+/** Switches to the nodes of a reply, which get the credentials of its `source`. Throws if it has none. */
+export function adoptNodes(
+  { pool, telemetry }: Transport,
+  body: unknown,
+  source: Address,
+): SniffedNode[] {
+  const nodes = nodesIn(body, source)
+  if (nodes.length === 0) throw new Error('no node has an HTTP address')
+  const urls = [...new Set(nodes.map(({ url }) => url))]
+  pool.replace(urls.map((url) => new Address(url, source.authorization)))
+  telemetry.log('info', `Sniffed ${urls.join(', ')}`)
+  return nodes
 }
 
 class Sniff extends Exchange {
   readonly #done: () => void
 
-  constructor(transport: Transport, settings: Settings, done: () => void) {
+  constructor(transport: Transport, defaults: Settings, done: () => void) {
     super(
       transport,
       {
         name: 'nodes.info',
         method: 'GET',
-        path: '/_nodes/_all/http',
+        path: SNIFF_PATH,
         query: '',
         body: undefined,
         ndjson: false,
@@ -52,7 +75,7 @@ class Sniff extends Exchange {
         answersJson: true,
         effect: 'read',
       },
-      settings,
+      { ...defaults, ignore: [], deadline: 0, signal: undefined, requestTimeout: SNIFF_TIMEOUT },
     )
     this.#done = done
   }
@@ -63,62 +86,84 @@ class Sniff extends Exchange {
   }
 
   protected onSettled(): void {
-    const { pool, telemetry } = this.transport
     try {
-      const addresses = addressesIn(this.response(), this.host as Address)
-      if (addresses.length === 0) throw new Error('no node has an HTTP address')
-      pool.replace(addresses)
-      telemetry.log('info', `Sniffed ${addresses.map(({ url }) => url).join(', ')}`)
+      adoptNodes(this.transport, this.response(), this.host as Address)
     } catch (error) {
-      telemetry.log('warn', `Sniffing failed, so the hosts stay as they are: ${messageOf(error)}`)
+      this.transport.telemetry.log(
+        'warn',
+        `Sniffing failed, so the hosts stay as they are: ${messageOf(error)}`,
+      )
     }
     this.#done()
   }
 }
 
-/** Asks the cluster for its nodes before the first request, and again after a host has failed. */
-export class Sniffer implements Discovery {
-  readonly #transport: Transport
-  readonly #settings: Settings
-  #held: (() => void)[] | undefined = []
-  #running: Sniff | undefined
-  #lastStart = 0
+export type SniffReason = 'sniff-on-start' | 'sniff-interval' | 'sniff-on-connection-fault'
 
-  constructor(transport: Transport, defaults: Settings) {
-    this.#transport = transport
-    this.#settings = {
-      ...defaults,
-      ignore: [],
-      deadline: 0,
-      signal: undefined,
-      requestTimeout: SNIFF_TIMEOUT,
-    }
+/** Sends one sniff, calls `done` after it, and returns what aborts it. */
+export type AskForNodes = (reason: SniffReason, done: () => void) => () => void
+
+export const askDirectly =
+  (transport: Transport, defaults: Settings): AskForNodes =>
+  (_reason, done) => {
+    const sniff = new Sniff(transport, defaults, done)
+    sniff.send()
+    return () => sniff.abort()
+  }
+
+export interface SniffSchedule {
+  /** Before the first request, which waits for it. */
+  onStart: boolean
+  /** With the first request after this many ms. 0 means never. */
+  interval: number
+  onFault: boolean
+}
+
+/** Decides when to sniff. It has no timer, so an idle client sends nothing. */
+export class Sniffer implements Discovery {
+  readonly schedule: SniffSchedule
+  readonly #ask: AskForNodes
+  #held: (() => void)[] | undefined
+  #isRunning = false
+  #isStopped = false
+  #abort = () => {}
+  #lastStart = now()
+
+  constructor(schedule: SniffSchedule, ask: AskForNodes) {
+    this.schedule = schedule
+    this.#ask = ask
+    this.#held = schedule.onStart ? [] : undefined
   }
 
   holds(resume: () => void): boolean {
-    if (!this.#held) return false
-    this.#held.push(resume)
-    if (!this.#running) this.#start()
-    return true
+    const { interval } = this.schedule
+    if (this.#held) {
+      this.#held.push(resume)
+      this.start('sniff-on-start')
+      return true
+    }
+    if (interval > 0 && now() - this.#lastStart > interval) this.start('sniff-interval')
+    return false
   }
 
   hostFailed(): void {
-    if (!this.#running && now() - this.#lastStart > LEAST_INTERVAL) this.#start()
+    if (this.schedule.onFault) this.start('sniff-on-connection-fault')
   }
 
   stop(): void {
-    this.#lastStart = Number.POSITIVE_INFINITY
-    this.#running?.abort()
+    this.#isStopped = true
+    this.#abort()
   }
 
-  #start(): void {
+  start(reason: SniffReason): void {
+    if (this.#isRunning || (this.#isStopped && !this.#held)) return
+    this.#isRunning = true
     this.#lastStart = now()
-    this.#running = new Sniff(this.#transport, this.#settings, () => {
+    this.#abort = this.#ask(reason, () => {
       const held = this.#held ?? []
       this.#held = undefined
-      this.#running = undefined
+      this.#isRunning = false
       for (const resume of held) resume()
     })
-    this.#running.send()
   }
 }

@@ -15,7 +15,6 @@ export interface TransportOptions {
   addresses: readonly Address[]
   selector: Selector
   channel: ChannelSettings
-  compression: boolean
   bigInt: boolean
   logger: Logger | undefined
   /** A fixed authorization line, or '', or a token or AWS setting. */
@@ -24,7 +23,7 @@ export interface TransportOptions {
 
 /** Keeps the list of hosts up to date. */
 export interface Discovery {
-  /** Returns true if it is going to call `resume` once the hosts are known. */
+  /** Hears of each request. Returns true if it is going to call `resume` once the hosts are known. */
   holds(resume: () => void): boolean
   hostFailed(): void
   stop(): void
@@ -53,12 +52,16 @@ export class Transport implements IdleClient {
   readonly parseJson: (text: string) => unknown
   readonly auth: Auth
   discovery: Discovery | undefined
+  /** Hears how a host did when it was tried again after a rest. */
+  onResurrect: ((url: string, isAlive: boolean) => void) | undefined
   readonly #options: TransportOptions
   #channel = 0
   /** What the open channel has been told to sign with. */
   #signers = new WeakMap<RenewableAuth, AwsIdentity>()
   #hasConnected = false
   #attempts = 0
+  #streams = 0
+  #isClosed = false
 
   constructor(engine: Engine, options: TransportOptions) {
     this.engine = engine
@@ -88,7 +91,9 @@ export class Transport implements IdleClient {
       url: query === '' ? host.url + path : `${host.url}${path}?${query}`,
       headers: settings.headers.render(request, lineOf(auth)) + traceLines,
       body: request.body,
-      compress: this.#options.compression && !settings.headers.setsContentEncoding,
+      stream: settings.asStream,
+      maxCompressedSize: settings.maxCompressedSize,
+      compress: settings.compress && !settings.headers.setsContentEncoding,
       timeout: settings.requestTimeout,
       delay,
       maxResponseSize: settings.maxResponseSize,
@@ -102,12 +107,15 @@ export class Transport implements IdleClient {
   noteReply(host: Host, epoch: number, reply: Reply, auth: Auth): void {
     if (--this.#attempts > 0) renewableIn(auth)?.refresh()
     if (isOutOfDescriptors(reply)) closeIdleClients()
+    const { hasRested } = host
     if (!blamesHost(reply)) {
       if (reply.status > 0) host.answered(epoch)
+      if (hasRested && !host.hasRested) this.#noteResurrection(host, true)
       return
     }
     const rest = host.failed(epoch)
     if (rest === 0) return
+    if (hasRested) this.#noteResurrection(host, false)
     this.telemetry.log(
       'warn',
       `${host.url} failed (${reply.failure ? reply.head : reply.status}) and rests for ${rest} ms`,
@@ -118,22 +126,33 @@ export class Transport implements IdleClient {
       this.engine.withdraw(this.#channel, host.url)
   }
 
+  /** The connections stay open until the returned function is called. */
+  holdOpen(): () => void {
+    this.#streams++
+    return () => {
+      if (--this.#streams === 0 && this.#isClosed) this.#closeChannel()
+    }
+  }
+
   close(): void {
+    this.#isClosed = true
     this.discovery?.stop()
-    this.#closeChannel()
+    if (this.#streams === 0) this.#closeChannel()
   }
 
   closeIfIdle(): boolean {
-    if (this.#attempts === 0) this.#closeChannel()
-    return this.#attempts === 0
+    const isIdle = this.#attempts === 0 && this.#streams === 0
+    if (isIdle) this.#closeChannel()
+    return isIdle
   }
 
   get isPinned(): boolean {
     return this.#options.channel.fingerprint !== ''
   }
 
-  get compresses(): boolean {
-    return this.#options.compression
+  #noteResurrection({ url }: Host, isAlive: boolean): void {
+    if (isAlive) this.telemetry.log('info', `${url} answers again`)
+    this.onResurrect?.(url, isAlive)
   }
 
   /** A client that comes back after it was closed as idle has shown that it lasts, and is left alone. */

@@ -30,6 +30,14 @@ function promised({ generics, params, optional, plain, body }) {
   ]
 }
 
+/** @param {Shape} shape */
+function streamed({ generics, params }) {
+  return [
+    `${generics}(params: ${params} & StreamCall, options?: Options): Promise<ResponseStream>`,
+    `${generics}(params: ${params}, options: StreamOptions): Promise<ResponseStream>`,
+  ]
+}
+
 /** @param {Endpoint} endpoint @returns {Shape[]} */
 function shapesOf(endpoint, alwaysJson = false) {
   const [request, response] = [endpoint.request, endpoint.response].map(definitionOf)
@@ -65,7 +73,12 @@ function apiInterface(name, signatures, callable = true) {
       // Elastic's client types a text endpoint by its JSON form alone.
       const shapes = callable ? shapesOf(endpoint) : shapesOf(endpoint, true)
       // A call takes the first overload that fits, and ReturnType and mocks take the last.
-      const overloads = [...shapes.flatMap(signatures), signatures(shapes[shapes.length - 1])[0]]
+      const last = shapes[shapes.length - 1]
+      const overloads = [
+        ...(signatures === promised ? streamed(last) : []),
+        ...shapes.flatMap(signatures),
+        signatures(last)[0],
+      ]
       const manual = comment(endpoint.description, endpoint.docUrl)
       namespaces[namespace].push(...overloads.map((overload) => manual + key + overload))
     }
@@ -99,7 +112,7 @@ export function elasticMethodsSource() {
 
 export function methodsSource() {
   return (
-    'import type { FutureArray, FutureCall, FutureFlag, Options, PlainCall, RawResponse, VerboseCall, VerboseFutureCall }' +
+    'import type { FutureArray, FutureCall, FutureFlag, Options, PlainCall, RawResponse, ResponseStream, StreamCall, StreamOptions, VerboseCall, VerboseFutureCall }' +
     " from '../client/call-types'\nimport type * as T from './types'\n" +
     apiInterface('BlockingApi', blocking) +
     apiInterface('PromiseApi', promised)

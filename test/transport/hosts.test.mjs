@@ -158,6 +158,18 @@ describe('sniffing', () => {
     expect(client.ping({ client: { verbose: true } }).host).toBe(seed.url)
   })
 
+  test('is repeated after an interval, or after a fault, but never by an idle client', async () => {
+    const seed = await serve(listing, { data: { status: 403 } })
+    const sniffs = async () =>
+      (await seed.requests()).filter(({ path }) => path.includes('_nodes')).length
+    const timed = connect(seed, { sniffInterval: 50 }).promises
+    expect(await seed.quietCount()).toBe(0)
+    await timed.ping()
+    await expect.poll(sniffs).toBe(1)
+    await connect([await deadUrl(), seed], { sniffOnConnectionFault: true }).promises.ping()
+    await expect.poll(sniffs).toBe(2)
+  })
+
   test.each([{ status: 403 }, { body: { nodes: {} } }, { body: 'junk' }])(
     'keeps the given hosts after %j',
     async (data) => {

@@ -1,6 +1,10 @@
 // Sorts jobs into the groups that can each become one request.
+
+import { isWrite } from '../../transport/request'
 import type { Job } from '../job'
 import { type MergeKind, type Part, partOf } from './merge-formats'
+
+const ROOM_FOR_ITEMS = 1024 * 1024
 
 const MOST_BYTES = 1024 * 1024
 /** Keeps the search for a job's group short when few jobs are alike. */
@@ -18,7 +22,13 @@ export interface Group {
 
 /** Undefined for a job that has to go alone. */
 export function partFor({ settings, request }: Job): Part | undefined {
-  return settings.verbose || settings.headers.describesBody ? undefined : partOf(request)
+  const wantsOwnReply = settings.verbose || settings.asStream || settings.headers.describesBody
+  // A write cannot be sent again alone if the merged reply turns out too large.
+  const hasLowLimit =
+    isWrite(request) &&
+    Math.min(settings.maxResponseSize, settings.maxCompressedSize || ROOM_FOR_ITEMS) <
+      ROOM_FOR_ITEMS
+  return wantsOwnReply || hasLowLimit ? undefined : partOf(request)
 }
 
 function fits({ first, kind, sharedQuery, index }: Group, job: Job, part: Part): boolean {
@@ -30,6 +40,9 @@ function fits({ first, kind, sharedQuery, index }: Group, job: Job, part: Part):
     first.transport === job.transport &&
     first.settings.requestTimeout === job.settings.requestTimeout &&
     first.settings.maxResponseSize === job.settings.maxResponseSize &&
+    first.settings.maxCompressedSize === job.settings.maxCompressedSize &&
+    first.settings.compress === job.settings.compress &&
+    first.settings.selector === job.settings.selector &&
     first.settings.headers.equals(job.settings.headers)
   )
 }

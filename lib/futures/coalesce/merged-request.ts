@@ -125,7 +125,7 @@ export class MergedRequest extends Exchange {
       this.#settleFromItems(reply)
     } else if (this.#mayBlameOneMember(reply)) {
       const inPart =
-        isWrite(this.request) && mayBeAppliedInPart(status, reply.text, this.transport.compresses)
+        isWrite(this.request) && mayBeAppliedInPart(status, reply.text, this.settings.compress)
       for (const member of this.#members) {
         member.inDoubt ||= inPart
         if (inPart && member.request.effect === 'write') member.settleOrRetry(reply)
