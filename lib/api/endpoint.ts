@@ -42,6 +42,12 @@ export interface RequestSource {
   request(params: Params): Request
 }
 
+/** A request's query and body as they were given, for whoever wants to write them later. */
+export interface UnwrittenParts {
+  query: Params
+  body?: unknown
+}
+
 /** Where a parameter may go. */
 interface Role {
   /** Its position among the path's keys, or -1. */
@@ -110,8 +116,11 @@ export class Endpoint implements RequestSource {
     return [...this.#roles.keys()]
   }
 
-  /** `passesOn` is the official clients' way: an unknown parameter is sent, and a null one is absent. */
-  request(params: Params, passesOn = false): Request {
+  /**
+   * `passesOn` is the official clients' way: an unknown parameter is sent, and a null one is absent.
+   * With `parts`, the body goes there and not into the request.
+   */
+  request(params: Params, passesOn = false, parts?: UnwrittenParts): Request {
     const { name } = this
     const spec = this.#spec
     const segments: string[] = []
@@ -131,6 +140,7 @@ export class Endpoint implements RequestSource {
         if (key !== 'querystring')
           checks.fail(`${name}: ${unknownName('parameter', key, [...this.parameters, 'client'])}`)
         query = withPairs(`${name}: querystring`, query, value)
+        if (parts) Object.assign(parts.query, value)
       } else if (role.segment >= 0 && !((role.field || role.payload) && isRecord(value))) {
         const bit = 1 << role.segment
         if (bit === this.#idBit && Array.isArray(value))
@@ -149,6 +159,7 @@ export class Endpoint implements RequestSource {
         fields[key] = key === 'sort' && Array.isArray(value) ? value.map(sortInBody) : value
       } else {
         query = withPair(name, query, key, value)
+        if (parts) parts.query[key] = value
       }
     }
 
@@ -158,6 +169,7 @@ export class Endpoint implements RequestSource {
 
     if (fields) body = this.#withFields(plainBody(body), fields)
     this.#checkRequired(params, body)
+    if (parts) parts.body = body
     const byId = mask & this.#idBit && (name === 'index' || name === 'delete')
     return {
       name,
@@ -166,7 +178,7 @@ export class Endpoint implements RequestSource {
       pathKeys: this.#routes.keys,
       pathValues: segments,
       query,
-      body: body === undefined ? undefined : serialiseBody(name, body, spec.ndjson),
+      body: body === undefined || parts ? undefined : serialiseBody(name, body, spec.ndjson),
       ndjson: spec.ndjson,
       accept: spec.accept,
       answersJson: spec.answersJson && (query === '' || !/(^|&)format=/.test(query)),

@@ -82,7 +82,7 @@ export class Batch<Tag> {
   /** By position: the records that are rejected or abandoned. */
   readonly rejections = new Map<number, Rejection<Tag>>()
   /** Filled only where the front end asks for them. */
-  readonly results: { tag: Tag; item: Record<string, unknown> }[] = []
+  readonly results: { tag: Tag; position: number; item: Record<string, unknown> }[] = []
   /** How many records the batches before it hold. */
   readonly first: number
   #staged: Buffer | undefined
@@ -189,7 +189,7 @@ export class Batch<Tag> {
   store(position: number, item?: Record<string, unknown>): void {
     this.table.states[position] = RecordState.Stored
     this.stored++
-    if (item) this.results.push({ tag: this.#tags[position] as Tag, item })
+    if (item) this.results.push({ tag: this.#tags[position] as Tag, position, item })
   }
 
   drop(

@@ -96,7 +96,14 @@ export class RecordEncoder<Tag> {
   }
 
   /** Throws, and adds nothing, for a record that cannot be sent. */
-  add(operation: Operation, target: Target, record: unknown, payload: unknown, tag: Tag): void {
+  add(
+    operation: Operation,
+    target: Target,
+    record: unknown,
+    payload: unknown,
+    tag: Tag,
+    beside?: object,
+  ): void {
     if (!this.#form?.fits(operation, target)) this.#form = new ActionForm(operation, target)
     const { around } = this.#form
     let { flags, bare: action } = this.#form
@@ -113,6 +120,12 @@ export class RecordEncoder<Tag> {
       action = `${around[0]}"${this.#newId()}"${around[1]}`
       flags |= RecordFlag.OwnId
     } else flags |= RecordFlag.Unrepeatable
+    // Whether such keys are ignored or refused is for the server to say.
+    const others = beside ? stringify(beside).slice(1) : '}'
+    if (others !== '}') {
+      action = `${action.slice(0, -2)},${others}\n`
+      flags |= RecordFlag.Unusual
+    }
 
     const ingester = this.#ingester
     if (operation === 'delete') ingester.addText(action, flags, idHash, tag)

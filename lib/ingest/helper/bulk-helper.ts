@@ -38,6 +38,9 @@ const OWN_OPTIONS = [
 ]
 const INDEX_IT: ChosenOperation[] = [{ operation: 'index', target: {}, payload: undefined }]
 
+/** The options that are not parameters of the bulk endpoint. */
+export const isHelperOption = (key: string) => OWN_OPTIONS.includes(key)
+
 function templateFor<Document>(options: BulkOptions<Document>) {
   const endpoint = topLevelEndpoint('bulk')
   const params = endpoint.parameters.filter(
@@ -48,7 +51,14 @@ function templateFor<Document>(options: BulkOptions<Document>) {
   return endpoint.request({ ...Object.fromEntries(given), body: '\n' })
 }
 
+/** How the official clients' helpers differ. A refusal of single records never ends their load. */
+export interface OfficialStyle {
+  /** What the callbacks get in place of the record, from the line that was sent after its action. */
+  documentIn(line: string | undefined): unknown
+}
+
 class Load<Document> {
+  readonly #official: OfficialStyle | undefined
   readonly #options: BulkOptions<Document>
   readonly #requester: Requester
   readonly #records: Records
@@ -63,7 +73,11 @@ class Load<Document> {
   /** The first error of a callback or of the source. */
   #fault: { error: unknown } | undefined
 
-  constructor(options: BulkOptions<Document>, requester: Requester, onlyDrops: boolean) {
+  constructor(
+    options: BulkOptions<Document>,
+    requester: Requester,
+    official: OfficialStyle | undefined,
+  ) {
     const template = templateFor(options)
     for (const name of CALLBACKS) {
       if (options[name] !== undefined && typeof options[name] !== 'function')
@@ -74,6 +88,7 @@ class Load<Document> {
     const setting = (name: keyof typeof BULK_DEFAULTS, least: number, most?: number) =>
       checks.integer(name, options[name] ?? BULK_DEFAULTS[name], least, most)
     this.#options = options
+    this.#official = official
     this.#requester = requester
     this.#records = recordsOf(options.datasource, checks)
     this.#keepsRecords = Boolean(options.onDrop || options.onSuccess)
@@ -91,8 +106,7 @@ class Load<Document> {
       // Unless someone reads them, the server need not write out whole results.
       detail: options.onSuccess ? 'everything' : 'result',
       // Nothing can be resumed here, and a program may go on feeding it when a block has passed.
-      endsAt: (condition) =>
-        !onlyDrops && condition !== 'overload' && condition.about === 'cluster',
+      endsAt: (condition) => !official && condition !== 'overload' && condition.about === 'cluster',
       idsAreNew: true,
       onBatch: (batch) => this.#report(batch),
     })
@@ -205,14 +219,16 @@ class Load<Document> {
       if (this.#ended !== undefined)
         throw new Error('the source gave this record after the load had ended')
       const options = this.#options
-      operations = options.onDocument ? operationsIn(options.onDocument(record), checks) : INDEX_IT
+      operations = options.onDocument
+        ? operationsIn(options.onDocument(record), checks, this.#official !== undefined)
+        : INDEX_IT
     } catch (error) {
       // A record that cannot be written is its own fault; a failing onDocument is the program's.
       this.#reject(record, error)
       this.#fail(error)
       return
     }
-    for (const { operation, target, payload } of operations) {
+    for (const { operation, target, payload, beside } of operations) {
       try {
         this.#encoder.add(
           operation,
@@ -220,6 +236,7 @@ class Load<Document> {
           written ? written() : record,
           payload,
           this.#keepsRecords ? record : undefined,
+          beside,
         )
       } catch (error) {
         this.#reject(record, error)
@@ -240,7 +257,8 @@ class Load<Document> {
     })
   }
 
-  async #report({ results, rejections }: Batch<Document | undefined>): Promise<void> {
+  async #report(batch: Batch<Document | undefined>): Promise<void> {
+    const official = this.#official
     const { onSuccess, onDrop, onFlush } = this.#options
     const pending: unknown[] = []
     // One callback that throws must not keep the other records from being reported.
@@ -252,13 +270,15 @@ class Load<Document> {
         this.#fail(error)
       }
     }
-    for (const { tag, item } of results)
-      if (onSuccess) call(onSuccess, { result: item as never, document: tag as Document })
-    for (const { tag, action, text: _, ...facts } of rejections.values()) {
+    for (const { tag, position, item } of batch.results) {
+      const document = official ? official.documentIn(batch.lines(position)[1]) : tag
+      if (onSuccess) call(onSuccess, { result: item as never, document: document as Document })
+    }
+    for (const { tag, action, text, ...facts } of batch.rejections.values()) {
       if (onDrop)
         call(onDrop, {
           ...facts,
-          document: tag as Document,
+          document: (official && action ? official.documentIn(text) : tag) as Document,
           operation: action && JSON.parse(action),
         })
     }
@@ -287,17 +307,16 @@ class Load<Document> {
   }
 }
 
-/** With `onlyDrops`, a refusal of single records never ends the load, whatever its cause. */
 export function bulk<Document>(
   options: BulkOptions<Document>,
   connect: (work: (requester: Requester) => Promise<BulkStats>) => Promise<BulkStats>,
-  onlyDrops = false,
+  official?: OfficialStyle,
 ): BulkRun {
   let load: Load<Document> | undefined
   const start = async () => {
     checks.record('helpers.bulk', options)
     return connect((requester) => {
-      load = new Load(options, requester, onlyDrops)
+      load = new Load(options, requester, official)
       return load.run()
     })
   }

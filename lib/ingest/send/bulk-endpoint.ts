@@ -1,9 +1,8 @@
-import { isRecord } from '../../common/checks'
 import { InvalidResponseError, ResponseError, TimeoutError } from '../../common/errors'
 import { isAllOrNothing } from '../../indices/server-version'
 import { mayBeAppliedInPart } from '../../transport/partial-bulk'
 import type { Request, Requester } from '../../transport/request'
-import { everyItem, type Item, parseBulkReply, resultOf } from './bulk-reply'
+import { everyItem, type Item, itemsIn, parseBulkReply, resultOf } from './bulk-reply'
 import { ConcurrencyLimit, type ConcurrencyPolicy, type RequestSize } from './concurrency-limit'
 
 /** How much the server is asked to say of each item. */
@@ -48,12 +47,8 @@ export class BulkEndpoint {
         },
         { ...this.#requester.settings, maxRetries: 0 },
       )
-      const items = (isRecord(reply) && reply.items) as Item[]
-      if (
-        !Array.isArray(items) ||
-        items.length !== count ||
-        !everyItem(items, (item) => typeof resultOf(item)?.status === 'number')
-      ) {
+      const items = itemsIn(reply, count, this.#requester.isMocked)
+      if (!items) {
         throw new InvalidResponseError(
           `The bulk reply does not have one result for each of the ${count} operations`,
           { outcomeUnknown: true },
@@ -76,7 +71,8 @@ export class BulkEndpoint {
   /** The cluster is asked what it is only where that `matters`. */
   async mayHaveAppliedPart(error: unknown, matters: boolean): Promise<boolean> {
     if (!(error instanceof ResponseError)) return false
-    if (!mayBeAppliedInPart(error.status, error.message, this.#requester.compresses)) return false
+    if (!mayBeAppliedInPart(error.status, error.message, this.#requester.settings.compress))
+      return false
     if (!matters) return true
     this.#allOrNothing ??= isAllOrNothing(this.#requester)
     return !(await this.#allOrNothing)

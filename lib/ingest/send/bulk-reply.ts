@@ -1,3 +1,4 @@
+import { isRecord } from '../../common/checks'
 import type { ItemError } from '../batch/batch'
 
 export interface ItemResult {
@@ -19,6 +20,21 @@ export function everyItem(items: Item[], holds: (item: Item) => boolean): boolea
   for (let at = 0; at < items.length; at++)
     if ((at === 0 || items[at] !== items[at - 1]) && !holds(items[at] as Item)) return false
   return true
+}
+
+/** `errors: false` vouches for items that have no status. A mock need not even have one for each operation. */
+export function itemsIn(reply: unknown, count: number, isMocked: boolean): Item[] | undefined {
+  const { items, errors } = (isRecord(reply) ? reply : {}) as { items?: Item[]; errors?: boolean }
+  const hasStatus = (item: Item | undefined) => typeof resultOf(item)?.status === 'number'
+  const isComplete = Array.isArray(items) && items.length === count
+  if (isComplete && everyItem(items, hasStatus)) return items
+  if (errors !== false || !(isComplete || isMocked)) return undefined
+  return Array.from({ length: count }, (_, at) => {
+    const item = items?.[at]
+    if (hasStatus(item)) return item as Item
+    const [operation = 'index'] = resultOf(item) ? Object.keys(item as Item) : []
+    return { [operation]: { ...resultOf(item), status: 200 } }
+  })
 }
 
 const ITEMS = '"items":['
