@@ -1,305 +1,263 @@
 // Sends a call in an official client's shape down the one request path, and gives its result that shape.
 import type { EventEmitter } from 'node:events'
-import { Readable } from 'node:stream'
-import type { Endpoint } from '../api/endpoint'
-import { rawRequest } from '../api/raw-request'
+import type { Endpoint, Params } from '../api/endpoint'
 import { checks, withPairs } from '../api/values'
-import { withOptions } from '../client/call-options'
 import type { Dispatcher } from '../client/dispatcher'
-import { ClientError, ResponseTooLargeError } from '../common/errors'
+import { Checks } from '../common/checks'
+import { ClientError, ConfigurationError, SerializationError } from '../common/errors'
+import { now } from '../common/timers'
+import type { Reply } from '../engine/wire'
 import type { Job } from '../futures/job'
-import { parseHeaders } from '../transport/headers'
-import type { AuthSource } from '../transport/renewable-auth'
-import type { Options, Request, Settings } from '../transport/request'
-import type { AuthOrder } from './auth'
+import type { Request, Settings } from '../transport/request'
+import type { ResponseStream } from '../transport/response-stream'
+import { withCallOptions, withClientOptions, withinMemory } from './call-settings'
+import type { ConnectionPool } from './connection-pool'
 import { officialError } from './error-translation'
-import type { ErrorClasses } from './errors'
-import {
-  type Any,
-  type ConnectionInfo,
-  callDefaultsOf,
-  connectionAt,
-  millisecondsOf,
-  type SharedOptions,
-} from './options'
-import type { RequestOptions, RequestParams, Result } from './result'
-
-/** What tells the two entry points apart. */
-export interface ClientVariant {
-  name: string
-  errors: ErrorClasses
-  /** Undefined is ours, which gives way to a wait that the server is asked for. */
-  defaultTimeout: number | undefined
-  /** A call gives the whole result, and not only its body. */
-  alwaysMeta: boolean
-  authOrder: AuthOrder
-}
+import type { TransportSettings } from './options'
+import type { ConnectionInfo, RequestOptions, RequestParams, Result } from './result'
+import { ResultBuilder, withoutSecrets } from './result-builder'
+import type { BaseSerializer } from './serializer'
+import { collectBody, isStream } from './streamed-body'
+import { requestFrom, transportParamsFor } from './transport-params'
+import type { ClientVariant } from './variant'
 
 /** What a client shares with its children. */
 export interface SharedState {
+  variant: ClientVariant
   dispatcher: Dispatcher
   events: EventEmitter
-  hosts: string[]
+  pool: ConnectionPool
+  serializer: BaseSerializer
+  close(): Promise<void>
 }
 
 /** For aborting a call. An AbortController takes longer to make than the call does. */
 export interface CallHandle {
+  abort?(): void
   job?: Job
-  aborted?: boolean
 }
 
-const NO_OPTIONS: RequestOptions = Object.freeze({})
-const WARNING = /\d{3} \S+ "(?:[^"\\]|\\.)*"(?: "[^"]*")?/g
-
-const isStream = (body: Any) => typeof body?.pipe === 'function'
-
-async function collected(stream: AsyncIterable<Uint8Array | string>): Promise<Buffer> {
-  const chunks: Uint8Array[] = []
-  for await (const chunk of stream) chunks.push(Buffer.from(chunk))
-  return Buffer.concat(chunks)
+/** Marks the options of a helper's request, and learns whether it has reached this adapter. */
+export const HELPER_CALL = Symbol('helper call')
+export interface HelperCall {
+  isOfLoad: boolean
+  hasArrived: boolean
 }
+type CallOptions = RequestOptions & { [HELPER_CALL]?: HelperCall }
 
-/** Options can hold credentials, and results end up in logs. */
-function withoutSecrets(options: RequestOptions): RequestOptions {
-  if (!options.headers) return options
-  const hidden = ([name, value]: [string, unknown]) => [
-    name,
-    /authorization|key|token|secret|cookie|password/i.test(name) ? '[redacted]' : value,
-  ]
-  return { ...options, headers: Object.fromEntries(Object.entries(options.headers).map(hidden)) }
-}
+const NO_OPTIONS: CallOptions = Object.freeze({})
+const optionChecks: Checks = new Checks(ConfigurationError)
 
 export class CallAdapter {
-  readonly variant: ClientVariant
   readonly shared: SharedState
-  readonly #options: SharedOptions
-  readonly #settings: Settings
-  readonly #connections = new Map<string, ConnectionInfo>()
-  #lastId = 0
-  #lastHead = ''
-  #lastHeaders: Record<string, string> = {}
+  /** Where the last announced call went. */
+  lastConnection: ConnectionInfo | null = null
+  /** For tracers that look there for the node of the call that is ending. */
+  beforeResponseEvent: (() => void) | undefined
+  readonly #options: TransportSettings
+  readonly #base: Settings
+  readonly #results: ResultBuilder
+  /** Undefined once the program can change the options. */
+  #settings: Settings | undefined
 
-  /** `auth` is a child's own. */
-  constructor(
-    variant: ClientVariant,
-    shared: SharedState,
-    options: SharedOptions,
-    auth?: string | AuthSource,
-  ) {
-    this.variant = variant
+  /** `base` has a child's own credentials. */
+  constructor(shared: SharedState, base: Settings, options: TransportSettings) {
+    const [firstHost = ''] = shared.dispatcher.transport.pool.urls
     this.shared = shared
-    this.#options = options
-    this.#settings = shared.dispatcher.settingsWith(
-      callDefaultsOf(options, variant.defaultTimeout),
-      auth,
+    this.#base = base
+    this.#options = { ...options, headers: { ...options.headers } }
+    this.#results = new ResultBuilder(shared.variant, shared.pool, firstHost, this.#options)
+    this.#settings = withClientOptions(base, this.#options, shared, optionChecks)
+  }
+
+  get hasListeners(): boolean {
+    const { events } = this.shared
+    return (
+      events.listenerCount('request') +
+        events.listenerCount('response') +
+        events.listenerCount('serialization') +
+        events.listenerCount('deserialization') >
+      0
     )
   }
 
-  get name(): string | symbol {
-    return this.#options.name ?? this.variant.name
-  }
-
-  get options(): SharedOptions {
+  /** From now on they are read again for each call. */
+  exposeOptions(): TransportSettings {
+    this.#settings = undefined
     return this.#options
   }
 
+  /** The short way, for as long as nobody has replaced `transport.request`. */
   call(
     endpoint: Endpoint,
-    params: Any,
-    options?: RequestOptions | null,
+    params: Params | null | undefined,
+    options?: CallOptions | null,
     handle?: CallHandle,
-  ): Promise<Any> {
-    const streamed = params?.body ?? params?.operations
-    if (!isStream(streamed))
+  ): Promise<unknown> {
+    if (!isStream(params?.body ?? params?.operations))
       return this.#send(() => endpoint.request(params ?? {}, true), options ?? NO_OPTIONS, handle)
-    return collected(streamed).then((body) =>
-      this.call(endpoint, { ...params, operations: undefined, body }, options, handle),
-    )
+    try {
+      return this.request(transportParamsFor(endpoint, params ?? {}), options, handle)
+    } catch (error) {
+      return Promise.reject(this.translate(error))
+    }
   }
 
   request(
-    { method, path, querystring, body, bulkBody }: RequestParams,
-    options?: RequestOptions | null,
+    params: RequestParams,
+    given?: CallOptions | null,
     handle?: CallHandle,
-  ): Promise<Any> {
-    const content = body ?? bulkBody
-    if (isStream(content))
-      return collected(content).then((bytes) =>
-        this.request(
-          { method, path, querystring, [bulkBody ? 'bulkBody' : 'body']: bytes },
-          options,
-          handle,
-        ),
-      )
-    const params = { method, path, query: querystring, body: content === '' ? undefined : content }
-    return this.#send(
-      () => rawRequest.request(params, bulkBody !== undefined),
-      options ?? NO_OPTIONS,
-      handle,
+  ): Promise<unknown> {
+    const options = given ?? NO_OPTIONS
+    const key = isStream(params?.body) ? 'body' : 'bulkBody'
+    if (!isStream(params?.[key])) return this.#send(() => requestFrom(params), options, handle)
+    const collect = async () => {
+      const { collected, abort } = collectBody(params[key], this.settingsFor(options))
+      if (handle) handle.abort = abort
+      return collected
+    }
+    return collect().then(
+      ({ bytes, settings }) =>
+        this.#send(() => requestFrom({ ...params, [key]: bytes }), options, handle, settings),
+      (error) => Promise.reject(this.translate(error, this.#results.start(params, options))),
     )
   }
 
   settingsFor(options: RequestOptions): Settings {
-    return options === NO_OPTIONS
-      ? this.#settings
-      : withOptions(this.#settings, this.#ownOptions(options), checks)
+    const { opaqueIdPrefix, memoryCircuitBreaker: breaker } = this.#options
+    const own =
+      this.#settings ?? withClientOptions(this.#base, this.#options, this.shared, optionChecks)
+    const settings =
+      options === NO_OPTIONS ? own : withCallOptions(own, options, checks, opaqueIdPrefix)
+    return breaker?.enabled ? withinMemory(settings, breaker.maxPercentage) : settings
   }
 
   /** One of our errors in the official client's shape. Any other is returned as it is. */
   translate(error: unknown, given?: Result): unknown {
     if (!(error instanceof ClientError)) return error
-    const result = given ?? this.#resultFor({ method: '', path: '' }, NO_OPTIONS)
-    return officialError(error, this.variant.errors, result)
+    const result = given ?? this.#results.start({ method: '', path: '' }, NO_OPTIONS)
+    return officialError(error, this.shared.variant.errors, result)
   }
 
-  #ownOptions({
-    ignore,
-    requestTimeout,
-    deadline,
-    maxRetries,
-    headers,
-    opaqueId,
-    signal,
-  }: RequestOptions): Options {
-    return {
-      ignore: ignore ?? undefined,
-      maxRetries: maxRetries ?? undefined,
-      headers: headers ?? undefined,
-      signal: signal ?? undefined,
-      requestTimeout: millisecondsOf('requestTimeout', requestTimeout),
-      deadline: millisecondsOf('deadline', deadline),
-      opaqueId:
-        opaqueId === undefined ? undefined : (this.#options.opaqueIdPrefix ?? '') + opaqueId,
-    }
-  }
-
-  #send(build: () => Request, options: RequestOptions, handle?: CallHandle): Promise<Any> {
-    const { events, dispatcher } = this.shared
+  #send(
+    build: () => Request,
+    options: CallOptions,
+    handle?: CallHandle,
+    given?: Settings,
+  ): Promise<unknown> {
+    const { hasListeners } = this
     let result: Result | undefined
     try {
       const request = build()
       if (options.querystring)
         request.query = withPairs('querystring', request.query, options.querystring)
-      const settings = this.settingsFor(options)
-      const hasListeners =
-        events.listenerCount('request') +
-          events.listenerCount('response') +
-          events.listenerCount('serialization') +
-          events.listenerCount('deserialization') >
-        0
-      const params = {
-        method: request.method,
-        path: request.path,
-        querystring: request.query,
-        body: request.body,
-      }
+      this.#checkPathLength(request, options)
+      let settings = given ?? this.settingsFor(options)
+      const { method, path, query: querystring, body } = request
+      const params = { method, path, querystring, body }
       if (hasListeners) {
-        result = this.#resultFor(params, options)
-        events.emit('serialization', null, result)
-        events.emit('request', null, result)
+        result = this.#results.start(params, options)
+        settings = this.#announceRequest(result, settings)
       }
-      // A stream is of the bytes that the server sent for this very request.
-      const job = dispatcher.startPromised(
-        request,
-        options.asStream ? { ...settings, verbose: true } : settings,
-      )
+      const helperCall = options[HELPER_CALL]
+      if (helperCall) helperCall.hasArrived = true
+      const job = this.shared.dispatcher.startPromised(request, settings, helperCall?.isOfLoad)
       if (handle) handle.job = job
-      if (handle?.aborted) job.abortWith()
       if (!result) return job.promise(() => this.#outcome(job, params, options))
-      return this.#announce(job, params, options, result)
-    } catch (error) {
-      return Promise.reject(this.translate(error, result))
+      return this.#announceResponse(job, params, options, result)
+    } catch (cause) {
+      result ??= this.#results.start({ method: '', path: '' }, options)
+      const error = this.translate(cause, result)
+      if (hasListeners && cause instanceof SerializationError) {
+        this.shared.events.emit('serialization', null, result)
+        this.shared.events.emit('request', error, result)
+      }
+      return Promise.reject(error)
     }
+  }
+
+  #checkPathLength(
+    { path, query }: Request,
+    { maxPathLength = this.#options.maxPathLength }: RequestOptions,
+  ): void {
+    const length = query ? path.length + 1 + query.length : path.length
+    if (maxPathLength && length > maxPathLength)
+      optionChecks.fail(
+        `The request path is ${length} bytes, which exceeds maxPathLength (${maxPathLength})`,
+      )
+  }
+
+  /** Returns the settings with any headers that a listener has set. */
+  #announceRequest(result: Result, settings: Settings): Settings {
+    const { events } = this.shared
+    const { params, options } = result.meta.request
+    const shown = withoutSecrets(
+      settings.headers.entries,
+      options.redaction ?? this.#options.redaction,
+    )
+    params.headers = { ...shown }
+    events.emit('serialization', null, result)
+    events.emit('request', null, result)
+    const changed = Object.entries(params.headers).filter(([name, value]) => value !== shown[name])
+    if (changed.length === 0) return settings
+    Object.assign(params.headers, withoutSecrets(changed))
+    return withCallOptions(settings, { headers: Object.fromEntries(changed) }, checks)
   }
 
   /** After an await, listeners run in the caller's context. */
-  async #announce(
+  async #announceResponse(
     job: Job,
     params: RequestParams,
-    options: RequestOptions,
+    options: CallOptions,
     result: Result,
   ): Promise<unknown> {
     const { events } = this.shared
-    let value: unknown
-    try {
-      value = await job.promise(() => this.#outcome(job, params, options, result))
-    } catch (error) {
-      events.emit('response', error, result)
-      throw error
-    }
-    events.emit('deserialization', null, result)
-    events.emit('response', null, result)
-    return value
+    const started = now()
+    let hasBody = false
+    const outcome = job.promise(() => {
+      hasBody = job.reply !== undefined && !job.reply.failure && !options.asStream
+      return this.#outcome(job, params, options, result)
+    })
+    const error = await outcome.then(
+      () => null,
+      (failure) => failure,
+    )
+    result.meta.duration = now() - started
+    this.lastConnection = result.meta.connection
+    if (hasBody) events.emit('deserialization', null, result)
+    this.beforeResponseEvent?.()
+    events.emit('response', error, result)
+    return outcome
   }
 
-  #outcome(job: Job, params: RequestParams, options: RequestOptions, announced?: Result): unknown {
+  #outcome(job: Job, params: RequestParams, options: CallOptions, announced?: Result): unknown {
     const { reply } = job
-    const givesResult = this.variant.alwaysMeta || options.meta === true
-    const describe = (body?: unknown) => {
-      const result = announced ?? this.#resultFor(params, options)
-      const answered = reply && !reply.failure
-      result.body = body
-      if (answered) result.statusCode = reply.status
-      if (answered) result.headers = this.#headersIn(reply.head)
-      if (answered && reply.hasWarning) result.warnings = result.headers.warning.match(WARNING)
-      result.meta.attempts = job.retries
-      result.meta.connection = job.host ? this.#connectionTo(job.host.url) : null
-      return result
-    }
+    const givesResult = this.shared.variant.alwaysMeta || options.meta === true
+    const describe = () =>
+      this.#results.finish(announced ?? this.#results.start(params, options), job, reply)
     let body: unknown
     try {
-      if (
-        reply &&
-        options.maxResponseSize !== undefined &&
-        reply.body.length > options.maxResponseSize
-      )
-        throw new ResponseTooLargeError(
-          `The reply is larger than the maxResponseSize of ${options.maxResponseSize} bytes`,
-        )
-      body =
-        options.asStream && reply && !reply.failure
-          ? Readable.from([Buffer.from(reply.body)], { objectMode: false })
-          : job.response()
+      body = this.#bodyOf(job, reply, options)
     } catch (error) {
       throw this.translate(error, describe())
     }
     if (!givesResult && !announced) return body
-    const result = describe(body)
+    const result = describe()
+    result.body = body
+    if (options.asStream) result.headers = (body as ResponseStream).headers
     return givesResult ? result : body
   }
 
-  /** Replies mostly have the same headers as the one before. */
-  #headersIn(head: string): Record<string, string> {
-    if (head !== this.#lastHead) this.#lastHeaders = parseHeaders(head)
-    this.#lastHead = head
-    return { ...this.#lastHeaders }
-  }
-
-  #connectionTo(host: string): ConnectionInfo {
-    if (!this.#connections.has(host)) this.#connections.set(host, connectionAt(host))
-    return this.#connections.get(host) as ConnectionInfo
-  }
-
-  #resultFor(params: RequestParams, options: RequestOptions): Result {
-    const { context, generateRequestId } = this.#options
-    const id =
-      options.id ?? (generateRequestId ? generateRequestId(params, options) : ++this.#lastId)
-    return {
-      body: undefined,
-      statusCode: 0,
-      headers: {},
-      warnings: null,
-      meta: {
-        context:
-          context && options.context
-            ? { ...context, ...options.context }
-            : (options.context ?? context ?? null),
-        name: this.name,
-        request: { params, options: withoutSecrets(options), id },
-        connection: this.#connectionTo(this.shared.hosts[0] as string),
-        attempts: 0,
-        aborted: false,
-      },
-    }
+  #bodyOf(job: Job, reply: Reply | undefined, options: CallOptions): unknown {
+    const { serializer } = this.shared
+    // The official clients give a stream for any status.
+    if (job.settings.asStream && reply && !reply.failure && !reply.isPartial)
+      return (
+        require('../transport/response-stream') as typeof import('../transport/response-stream')
+      ).streamOfWhole(reply)
+    const body = job.response()
+    if (reply?.isJson && serializer.isProtective && !options[HELPER_CALL] && !reply.isPartial)
+      serializer.refusePoison(body, reply.text)
+    return body
   }
 }

@@ -1,6 +1,13 @@
 // Gives each of our errors the class that the official clients throw in its place.
-import { type ClientError, ResponseError, SerializationError } from '../common/errors'
-import type { ErrorClasses } from './errors'
+import {
+  type ClientError,
+  ConnectionError,
+  messageOf,
+  ResponseError,
+  SerializationError,
+  TimeoutError,
+} from '../common/errors'
+import type { ErrorClasses, OfficialResponseError } from './errors'
 import type { Result } from './result'
 
 const CLASS_FOR: Record<string, keyof ErrorClasses> = {
@@ -15,21 +22,46 @@ const CLASS_FOR: Record<string, keyof ErrorClasses> = {
   ESF_INVALID_RESPONSE: 'DeserializationError',
 }
 
-/** `result` becomes the error's `meta`. */
-export function officialError(error: ClientError, errors: ErrorClasses, result: Result): Error {
-  const doubt = error.outcomeUnknown && { outcomeUnknown: true }
+const originals = new WeakMap<object, ClientError>()
+
+function translated(error: ClientError, errors: ErrorClasses, result: Result): Error {
   if (error instanceof ResponseError) {
     Object.assign(result, { body: error.body, statusCode: error.status, headers: error.headers })
-    return Object.assign(new errors.ResponseError(result), doubt)
+    return new errors.ResponseError(result)
   }
-  result.meta.aborted = error.code === 'ESF_ABORTED'
+  const { code, cause } = error
+  // What a Connection class threw, where it is no fault of the network.
+  if (code === 'ESF_CONNECTION' && cause instanceof Error) return cause
+  result.meta.aborted = CLASS_FOR[code] === 'RequestAbortedError'
   const name =
     error instanceof SerializationError
       ? 'SerializationError'
-      : (CLASS_FOR[error.code] ?? 'ConfigurationError')
+      : (CLASS_FOR[code] ?? 'ConfigurationError')
   const made = new (errors[name] as ErrorClasses['ConnectionError'])(error.message, result)
-  return Object.assign(
-    Object.defineProperty(made, 'cause', { value: error, writable: true }),
-    doubt,
-  )
+  return Object.defineProperty(made, 'cause', { value: error, writable: true })
+}
+
+/** `result` becomes the error's `meta`. */
+export function officialError(error: ClientError, errors: ErrorClasses, result: Result): Error {
+  const made = translated(error, errors, result)
+  originals.set(made, error)
+  return Object.assign(made, error.outcomeUnknown && { outcomeUnknown: true })
+}
+
+/** The way back, for a helper whose requests pass through the program's Transport. */
+export function ownError(error: unknown): unknown {
+  if (!(error instanceof Error)) return error
+  const details = { cause: error, outcomeUnknown: true }
+  const original = originals.get(error)
+  if (original) return original
+  if (error.name === 'ConnectionError') return new ConnectionError(error.message, details)
+  if (error.name === 'TimeoutError') return new TimeoutError(error.message, details)
+  if (error.name !== 'ResponseError') return error
+  const { statusCode: status, body, headers } = error as OfficialResponseError
+  return new ResponseError(messageOf(error), {
+    status,
+    body,
+    headers: headers ?? {},
+    outcomeUnknown: status >= 500,
+  })
 }

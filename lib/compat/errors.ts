@@ -1,32 +1,42 @@
 // The error classes that the two official clients share, by name and shape.
-import type { Any } from './options'
+import type { HeaderValues, UntypedJson } from './open-types'
 import type { Result } from './result'
+
+export interface ServerError {
+  type?: string
+  reason?: string
+  caused_by?: ServerError
+  root_cause?: ServerError[]
+}
+
+export interface ErrorBody {
+  error?: ServerError
+}
 
 export interface ErrorWording {
   base: string
   /** The message of a ResponseError. */
-  describe(body: Any): string
+  describe(body: ErrorBody | string | null | undefined): string
 }
 
 export interface OfficialError extends Error {
-  meta: Any
+  meta: Result
   /** True for a write that the server may or may not have applied. */
   outcomeUnknown?: boolean
 }
 
 export interface OfficialResponseError extends OfficialError {
-  meta: Result
-  readonly body: Any
+  readonly body: UntypedJson
   readonly statusCode: number
-  readonly headers: Record<string, Any>
+  readonly headers: HeaderValues
 }
 
 export interface DataError extends Error {
-  data: Any
+  data: UntypedJson
 }
 
 type Maker<Made, Arguments extends unknown[]> = new (...values: Arguments) => Made
-type WithMeta = Maker<OfficialError, [message?: string, meta?: Any]>
+type WithMeta = Maker<OfficialError, [message?: string, meta?: unknown]>
 
 export interface ErrorClasses {
   Base: Maker<Error, [message?: string]>
@@ -35,9 +45,9 @@ export interface ErrorClasses {
   ConnectionError: WithMeta
   NoLivingConnectionsError: WithMeta
   RequestAbortedError: WithMeta
-  SerializationError: Maker<DataError, [message?: string, data?: Any]>
-  DeserializationError: Maker<DataError, [message?: string, data?: Any]>
-  ResponseError: Maker<OfficialResponseError, [meta: Any]>
+  SerializationError: Maker<DataError, [message?: string, data?: unknown]>
+  DeserializationError: Maker<DataError, [message?: string, data?: unknown]>
+  ResponseError: Maker<OfficialResponseError, [meta: object]>
   /** A further one with `meta`. */
   named(name: string): WithMeta
 }
@@ -52,7 +62,7 @@ export function errorClasses({ base, describe }: ErrorWording): ErrorClasses {
     return Object.defineProperty(made, 'name', { value: name })
   }
   const Base = called(base, class extends Error {})
-  const carrying = (key: 'meta' | 'data', name: string): Any =>
+  const carrying = <Made>(key: 'meta' | 'data', name: string) =>
     called(
       name,
       class extends Base {
@@ -61,17 +71,17 @@ export function errorClasses({ base, describe }: ErrorWording): ErrorClasses {
           Object.assign(this, { name, [key]: value })
         }
       },
-    )
+    ) as unknown as Maker<Made, [message?: string, value?: unknown]>
   class ResponseError extends Base {
     override name = 'ResponseError'
     meta: Result
 
-    constructor(meta: Result) {
-      super(describe(meta.body))
-      this.meta = meta
+    constructor(meta: object) {
+      super(describe((meta as Result).body))
+      this.meta = meta as Result
     }
 
-    get body(): Any {
+    get body(): UntypedJson {
       return this.meta.body
     }
 
@@ -79,11 +89,11 @@ export function errorClasses({ base, describe }: ErrorWording): ErrorClasses {
       return typeof this.body?.status === 'number' ? this.body.status : this.meta.statusCode
     }
 
-    get headers(): Record<string, Any> {
+    get headers(): HeaderValues {
       return this.meta.headers
     }
   }
-  const named = (name: string) => carrying('meta', name)
+  const named = (name: string) => carrying<OfficialError>('meta', name)
   return {
     Base,
     named,
@@ -92,8 +102,8 @@ export function errorClasses({ base, describe }: ErrorWording): ErrorClasses {
     ConnectionError: named('ConnectionError'),
     NoLivingConnectionsError: named('NoLivingConnectionsError'),
     RequestAbortedError: named('RequestAbortedError'),
-    SerializationError: carrying('data', 'SerializationError'),
-    DeserializationError: carrying('data', 'DeserializationError'),
+    SerializationError: carrying<DataError>('data', 'SerializationError'),
+    DeserializationError: carrying<DataError>('data', 'DeserializationError'),
     ResponseError: called('ResponseError', ResponseError),
   }
 }

@@ -1,0 +1,24 @@
+import type { AuthOrder } from './auth'
+import type { ErrorClasses } from './errors'
+import type { Result } from './result'
+
+/** What tells the two entry points apart. */
+export interface ClientVariant {
+  name: string
+  errors: ErrorClasses
+  /** Undefined is ours, which gives way to a wait that the server is asked for. */
+  defaultTimeout: number | undefined
+  /** A call gives the whole result, and not only its body. */
+  alwaysMeta: boolean
+  authOrder: AuthOrder
+  /** What a result holds until there is a reply. */
+  emptyResult(): Record<keyof Result, unknown>
+  /** A client's headers belong to its connections, so its children send them too. */
+  sharesHeaders: boolean
+  /** The option that asks for gzipped replies. */
+  asksForGzip: 'compression' | 'suggestCompression'
+  /** A client's `maxRetries` may be a text. */
+  readsRetriesAsNumber: boolean
+  /** What a bulk helper's callback gets as the document of a delete. */
+  noDocument: null | undefined
+}
