@@ -1,14 +1,10 @@
 // Puts the generated table's endpoints on a Client class.
 import type { Endpoint } from '../api/endpoint'
 import { endpointFrom } from '../api/methods'
-import type { CallAdapter } from './call-adapter'
-import { adapterOf } from './client-state'
-import type { Any } from './options'
+import { snakeCase } from './transport-params'
 
 type Table = Record<string, () => Record<string, string>>
-type Invoke = (adapter: CallAdapter, endpoint: Endpoint, values: Any[]) => unknown
-
-const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+type Invoke = (client: object, endpoint: Endpoint, values: unknown[]) => unknown
 
 /** Methods go on the prototype, where the official clients have them for spies and automatic mocks. */
 export function defineTable(prototype: object, table: Table, invoke: Invoke): void {
@@ -17,7 +13,7 @@ export function defineTable(prototype: object, table: Table, invoke: Invoke): vo
       let endpoint: Endpoint | undefined
       const value = function (this: object, ...values: unknown[]) {
         endpoint ??= endpointFrom(spec)
-        return invoke(adapterOf(owner ?? this), endpoint, values)
+        return invoke(owner ?? this, endpoint, values)
       }
       return [name, snakeCase(name)].map((key) => [
         key,

@@ -1,16 +1,51 @@
-import { type ConnectionInfo, connectionAt } from './options'
+import type { HostPool } from '../transport/host-pool'
+import type { ConnectionInfo, NodeRoles } from './result'
 
 /** A view of the hosts. Their health is the client's own affair. */
 export class ConnectionPool {
-  readonly connections: ConnectionInfo[]
+  #hosts: HostPool | undefined
+  readonly #known = new Map<string, ConnectionInfo>()
 
-  constructor(hosts: string[] = []) {
-    this.connections = hosts.map(connectionAt)
+  // biome-ignore lint/complexity/noUselessConstructor: the official pools take options
+  constructor(_options?: unknown) {}
+
+  /** @internal */
+  static of(hosts: HostPool): ConnectionPool {
+    const pool = new ConnectionPool()
+    pool.#hosts = hosts
+    return pool
+  }
+
+  get connections(): ConnectionInfo[] {
+    return this.#hosts?.urls.map((url) => this.connectionTo(url)) ?? []
   }
 
   get size(): number {
-    return this.connections.length
+    return this.#hosts?.size ?? 0
   }
 
   resurrect(_options?: unknown): void {}
+
+  /** @internal */
+  describe(host: string, { id, roles }: { id?: string; roles?: NodeRoles }): ConnectionInfo {
+    return Object.assign(this.connectionTo(host), id && { id }, roles && { roles })
+  }
+
+  /** @internal */
+  connectionTo(host: string): ConnectionInfo {
+    const known = this.#known.get(host)
+    if (known) return known
+    const url = new URL(host)
+    const isDead = () => this.#hosts?.hosts.some((one) => one.url === host && one.hasRested)
+    const connection = {
+      id: url.href,
+      url,
+      headers: {},
+      get status() {
+        return isDead() ? 'dead' : 'alive'
+      },
+    }
+    this.#known.set(host, connection)
+    return connection
+  }
 }

@@ -1,7 +1,9 @@
+// The msearch helper of the two official clients.
 import { clearTimeout, setTimeout, sleep } from '../common/timers'
 import { ConcurrencyLimit, FixedConcurrency } from '../ingest/send/concurrency-limit'
-import type { ErrorClasses } from './errors'
-import type { Any } from './options'
+import { clamped } from './call-settings'
+import type { ErrorClasses, OfficialError } from './errors'
+import type { UntypedJson } from './open-types'
 import type { Result } from './result'
 
 export interface MsearchOptions {
@@ -13,16 +15,14 @@ export interface MsearchOptions {
   [parameter: string]: unknown
 }
 
-export type WithDocuments<Document, Body = Any> = Result<Body> & { documents: Document[] }
+export type WithDocuments<Document, Body = UntypedJson> = Result<Body> & { documents: Document[] }
 
-export interface MsearchHelper extends Promise<void> {
+type Callback = (error: unknown, result: unknown) => void
+
+/** Each entry point gives `search` its own types. */
+interface Msearch extends Promise<void> {
   stop(error?: Error | null): void
-  search<Document = Any>(header: object, body: object): Promise<WithDocuments<Document>>
-  search<Document = Any>(
-    header: object,
-    body: object,
-    callback: (error: Any, result: WithDocuments<Document>) => void,
-  ): void
+  search(header: unknown, body: unknown, callback?: Callback): unknown
 }
 
 interface Search {
@@ -32,8 +32,11 @@ interface Search {
 }
 
 export function withDocuments<Document>(result: Result): WithDocuments<Document> {
-  const get = () => (result.body.hits?.hits ?? []).map((hit: Any) => hit._source)
-  return Object.defineProperty(result, 'documents', { get }) as WithDocuments<Document>
+  const get = () => (result.body?.hits?.hits ?? []).map((hit: { _source: Document }) => hit._source)
+  return Object.defineProperty(result, 'documents', {
+    get,
+    configurable: true,
+  }) as WithDocuments<Document>
 }
 
 /** Gathers searches into _msearch requests. It settles once it is stopped and all are answered. */
@@ -48,8 +51,8 @@ export function msearch(
     wait = 5000,
     ...params
   }: MsearchOptions,
-): MsearchHelper {
-  const limit = new ConcurrencyLimit(new FixedConcurrency(concurrency))
+): Msearch {
+  const limit = new ConcurrencyLimit(new FixedConcurrency(clamped(concurrency, 1) ?? 5))
   const running = new Set<Promise<void>>()
   const waiting: Search[] = []
   let timer: NodeJS.Timeout | undefined
@@ -72,7 +75,10 @@ export function msearch(
     if (searches.length === 0) return
     const run = async () => {
       const release = await limit.acquire()
-      await answer(searches, retries).catch((error) => searches.map(({ reject }) => reject(error)))
+      await answer(searches, retries).catch((error: OfficialError) => {
+        if (error?.meta) withDocuments(error.meta)
+        for (const { reject } of searches) reject(error)
+      })
       release()
       running.delete(promise)
     }
@@ -104,9 +110,9 @@ export function msearch(
       flush()
       finish()
     },
-    search(header: unknown, body: unknown, callback?: (error: unknown, result: Any) => void): Any {
+    search(header: unknown, body: unknown, callback?: Callback) {
       if (!callback) return search(header, body)
-      search(header, body).then(
+      return void search(header, body).then(
         (result) => callback(null, result),
         (error) => callback(error, error?.meta ?? {}),
       )

@@ -1,0 +1,80 @@
+// Sends a helper's requests through `transport.request` whenever someone is watching there.
+import { ConfigurationError } from '../common/errors'
+import type { Request, Requester, Settings } from '../transport/request'
+import { directAdapterOf, transportOf } from './base-transport'
+import { HELPER_CALL, type HelperCall } from './call-adapter'
+import { ownError } from './error-translation'
+import type { RequestOptions, RequestParams, Result } from './result'
+import { remember } from './transport-params'
+
+/** `asLines` is how the official helper passes a bulk body on. */
+function paramsFor(request: Request, asLines: boolean): RequestParams {
+  const { name, method, path, query, ndjson, body } = request
+  const querystring = Object.fromEntries(new URLSearchParams(query))
+  const text =
+    typeof body === 'object'
+      ? Buffer.from(body.buffer, body.byteOffset, body.length).toString()
+      : body
+  remember(querystring, request)
+  const content = ndjson
+    ? { bulkBody: asLines ? text?.split('\n').slice(0, -1) : text }
+    : { body: text }
+  return { method, path, querystring, ...content, meta: { name } }
+}
+
+/** `options` are those that the program gave to the helper, and `direct` has them applied. */
+export function helperRequester(
+  client: object,
+  direct: Requester,
+  options: RequestOptions,
+  isOfLoad: boolean,
+): Requester {
+  let isAnsweredByProgram = false
+  const send = async (request: Request, settings: Settings) => {
+    const adapter = directAdapterOf(client)
+    if (adapter && !adapter.hasListeners) return direct.send(request, settings)
+    let isParsed = false
+    // A bulk reply's own parser is only faster, and leaves out what a listener may look at.
+    const needed = request.name === 'bulk' ? undefined : request.parse
+    const parse =
+      needed &&
+      ((body: Buffer) => {
+        isParsed = true
+        return needed(body)
+      })
+    const call: HelperCall = { isOfLoad, hasArrived: false }
+    const changes = (
+      ['maxRetries', 'requestTimeout', 'maxResponseSize', 'signal', 'ignore'] as const
+    )
+      .filter((key) => key === 'ignore' || settings[key] !== direct.settings[key])
+      .map((key) => [key, settings[key]])
+    const own = {
+      ...options,
+      ...Object.fromEntries(changes),
+      asStream: false,
+      meta: true,
+      [HELPER_CALL]: call,
+    }
+    try {
+      const result = await transportOf(client).request(
+        paramsFor({ ...request, parse }, !adapter),
+        own,
+      )
+      isAnsweredByProgram = !call.hasArrived
+      if (parse && !isParsed)
+        throw new ConfigurationError(
+          "This helper reads the server's own bytes, so the Transport must pass on the path and querystring that it is given",
+        )
+      return (result as Result).body
+    } catch (error) {
+      throw ownError(error)
+    }
+  }
+  return {
+    ...direct,
+    send,
+    get isMocked() {
+      return isAnsweredByProgram || direct.isMocked
+    },
+  }
+}

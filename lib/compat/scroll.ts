@@ -1,0 +1,56 @@
+// The scroll and search helpers of the two official clients.
+import { type WithDocuments, withDocuments } from './msearch'
+import type { UntypedJson } from './open-types'
+import type { RequestOptions, Result } from './result'
+
+export type ScrollPage<Document, Body = UntypedJson> = WithDocuments<Document, Body> & {
+  clear(): Promise<void>
+}
+export type ScrollOptions = RequestOptions & { wait?: number }
+
+type Params = Record<string, unknown>
+type Method = (params: Params, options: RequestOptions) => Promise<Result>
+export type ScrollClient = Record<'search' | 'scroll' | 'clearScroll', Method>
+
+/** Adds to the program's `filter_path`, and `always` makes one where it has none. */
+export function withFilter(params: object, filter: string, always: boolean): Params {
+  const { filter_path: given } = params as Params
+  if (given !== undefined && given !== null) return { ...params, filter_path: `${given},${filter}` }
+  return always ? { ...params, filter_path: filter } : { ...params }
+}
+
+export async function* scrollPages<Document, Body>(
+  client: ScrollClient,
+  given: object,
+  options: ScrollOptions = {},
+): AsyncIterable<ScrollPage<Document, Body>> {
+  const { scroll = '1m', rest_total_hits_as_int } = given as Params
+  const withMeta = { ...options, meta: true }
+  let page = await client.search(withFilter({ ...given, scroll }, '_scroll_id', false), withMeta)
+  let scroll_id = page.body._scroll_id
+  let cleared: Promise<void> | undefined
+  const clear = () => {
+    const lenient = { ...options, signal: undefined, ignore: [400, 404] }
+    cleared ??= scroll_id
+      ? client.clearScroll({ body: { scroll_id } }, lenient).then(() => {})
+      : Promise.resolve()
+    return cleared
+  }
+  try {
+    while (page.body.hits?.hits?.length > 0) {
+      yield Object.assign(withDocuments<Document>(page), { clear })
+      if (cleared) return
+      page = await client.scroll({ scroll, rest_total_hits_as_int, body: { scroll_id } }, withMeta)
+      scroll_id = page.body._scroll_id ?? scroll_id
+    }
+  } finally {
+    // The context expires by itself, so failing to free it must not hide the scroll's own outcome.
+    await clear().catch(() => {})
+  }
+}
+
+export async function* documentsOf<Document>(
+  pages: AsyncIterable<{ documents: Document[] }>,
+): AsyncIterable<Document> {
+  for await (const { documents } of pages) yield* documents
+}

@@ -1,0 +1,92 @@
+// Sniffs through `transport.request`, so that a subclass can sign in, and fires `sniff` and `resurrect`.
+import { Checks } from '../common/checks'
+import { ConfigurationError } from '../common/errors'
+import { nextTick } from '../common/timers'
+import { Address } from '../transport/hosts'
+import { type AskForNodes, adoptNodes, SNIFF_PATH, Sniffer } from '../transport/sniffer'
+import type { SharedState } from './call-adapter'
+import type { OfficialError } from './errors'
+import type { TransportSettings } from './options'
+import type { RequestOptions, RequestParams, Result } from './result'
+
+interface Sender {
+  request(params: RequestParams, options: RequestOptions): unknown
+}
+
+const checks: Checks = new Checks(ConfigurationError)
+/** No further sniff starts while one is running. */
+const SNIFF_TIMEOUT = 10_000
+const ROLES = ['master', 'cluster_manager', 'data', 'ingest', 'ml']
+
+/** Resolves, and never rejects, to what the `sniff` event has been given. */
+export async function sniffThrough(
+  sender: Sender,
+  { dispatcher, pool, events, variant }: SharedState,
+  { reason, path = SNIFF_PATH, signal }: { reason: string; path?: string; signal?: AbortSignal },
+): Promise<[Error | null, Result | null]> {
+  let outcome: [Error | null, Result | null]
+  try {
+    const options = { meta: true, signal, requestTimeout: SNIFF_TIMEOUT }
+    const result = (await sender.request({ method: 'GET', path }, options)) as Result
+    const source = new Address(String((result.meta.connection ?? pool.connections[0])?.url))
+    const hosts = adoptNodes(dispatcher.transport, result.body, source).map(
+      ({ id, url, roles: named }) => {
+        const roles = Object.fromEntries(ROLES.map((role) => [role, named.includes(role)]))
+        return { url: pool.describe(url, { id, roles }).url, id, roles }
+      },
+    )
+    result.meta.sniff = { hosts, reason }
+    outcome = [null, result]
+  } catch (error) {
+    const result = (error as OfficialError).meta
+    if (result?.meta) result.meta.sniff = { hosts: [], reason }
+    outcome = [error as Error, variant.alwaysMeta ? (result ?? null) : null]
+  }
+  if (!signal?.aborted) events.emit('sniff', ...outcome)
+  return outcome
+}
+
+/** A client and its children have one schedule, to which each can add. */
+export function startSniffing(
+  sender: Sender,
+  shared: SharedState,
+  options: TransportSettings,
+): void {
+  const { sniffOnStart, sniffInterval, sniffOnConnectionFault, sniffEndpoint } = options
+  const hasInterval = typeof sniffInterval === 'number'
+  if (sniffInterval === true || (hasInterval && !(sniffInterval >= 0)))
+    checks.fail('The sniffInterval option must be false or a positive integer')
+  if (!(sniffOnStart || hasInterval || sniffOnConnectionFault)) return
+  const ask: AskForNodes = (reason, done) => {
+    const controller = new AbortController()
+    const { signal } = controller
+    // A subclass may not be fully constructed yet, and a fault is heard of in the middle of a reply.
+    nextTick(
+      () =>
+        void sniffThrough(sender, shared, { reason, path: sniffEndpoint, signal }).finally(done),
+    )
+    return () => controller.abort()
+  }
+  const { transport } = shared.dispatcher
+  transport.discovery ??= new Sniffer({ onStart: false, interval: 0, onFault: false }, ask)
+  const sniffer = transport.discovery as Sniffer
+  if (hasInterval) sniffer.schedule.interval = Math.max(1, sniffInterval)
+  sniffer.schedule.onFault ||= Boolean(sniffOnConnectionFault ?? sniffOnStart)
+  if (sniffOnStart) sniffer.start('sniff-on-start')
+}
+
+export function announceResurrections(
+  { dispatcher, pool, events }: SharedState,
+  name: string | symbol,
+): void {
+  dispatcher.transport.onResurrect = (url, isAlive) => {
+    const event = {
+      strategy: 'optimistic',
+      name,
+      request: { id: null },
+      isAlive,
+      connection: pool.connectionTo(url),
+    }
+    nextTick(() => events.emit('resurrect', null, event))
+  }
+}
