@@ -1,19 +1,24 @@
-import type { ConnectionOptions } from 'node:tls'
+import type { Readable } from 'node:stream'
+import type { ConnectionOptions as TlsOptions } from 'node:tls'
+import type { ConnectionPool } from '../connection-pool'
+import type { HeaderValues, RequestId } from '../open-types'
 import type { SharedOptions } from '../options'
 import type { RequestOptions, RequestParams, Result } from '../result'
 
-export interface ClientOptions extends SharedOptions {
-  tls?: ConnectionOptions
+export type { ConnectionOptions, ConnectionRequestParams } from '../base-connection'
+export type { TransportOptions } from '../base-transport'
+export type { NodeOptions } from '../options'
+export type { RequestBody, RequestNDBody } from '../result'
+
+export interface ClientOptions
+  extends Omit<SharedOptions, 'suggestCompression' | 'memoryCircuitBreaker'> {
+  tls?: TlsOptions
   compression?: boolean
-  maxResponseSize?: number
   serverMode?: 'stack' | 'serverless'
-  /** These are accepted, and change nothing. */
-  maxCompressedResponseSize?: number
-  maxPathLength?: number
-  redaction?: RequestOptions['redaction']
 }
 
 export type TransportRequestParams = RequestParams
+export type TransportRequestMetadata = NonNullable<RequestParams['meta']>
 export interface TransportRequestOptions extends RequestOptions {}
 export interface TransportRequestOptionsWithMeta extends RequestOptions {
   meta: true
@@ -23,3 +28,50 @@ export interface TransportRequestOptionsWithOutMeta extends RequestOptions {
 }
 export interface TransportResult<Body = unknown, Context = unknown> extends Result<Body, Context> {}
 export type DiagnosticResult<Body = unknown, Context = unknown> = TransportResult<Body, Context>
+
+export interface ApiKeyAuth {
+  apiKey: string | { id: string; api_key: string }
+}
+export interface BearerAuth {
+  bearer: string
+}
+
+export interface HttpAgentOptions {
+  maxSockets?: number
+  proxy?: string | URL
+  [setting: string]: unknown
+}
+export interface UndiciAgentOptions {
+  connections?: number
+  [setting: string]: unknown
+}
+
+export interface ConnectionRequestOptions {
+  requestId?: RequestId
+  name?: string | symbol
+  context?: unknown
+  maxResponseSize?: number
+  maxCompressedResponseSize?: number
+  signal?: AbortSignal
+  timeout?: number | null
+}
+export interface ConnectionRequestOptionsAsStream extends ConnectionRequestOptions {
+  asStream: true
+}
+export interface ConnectionRequestResponse {
+  body: string | Buffer
+  headers: HeaderValues
+  statusCode: number
+}
+export interface ConnectionRequestResponseAsStream extends Omit<ConnectionRequestResponse, 'body'> {
+  body: Readable
+}
+
+export type ConnectionPoolOptions = ConstructorParameters<typeof ConnectionPool>[0]
+export interface GetConnectionOptions {
+  requestId?: RequestId
+  context?: unknown
+}
+export interface SniffOptions extends GetConnectionOptions {
+  reason: string
+}

@@ -1,14 +1,13 @@
-import type { ClientVariant } from '../call-adapter'
-import { errorClasses } from '../errors'
-import type { Any } from '../options'
+import { type ErrorBody, errorClasses, type ServerError } from '../errors'
+import type { ClientVariant } from '../variant'
 
-function describe(body: Any): string {
-  const { type, caused_by, root_cause } = body?.error ?? {}
+function describe(body: ErrorBody | string | null | undefined): string {
+  const { type, caused_by, root_cause } = (body as ErrorBody | undefined)?.error ?? {}
   if (type === undefined)
     return typeof body === 'object' && body !== null
       ? JSON.stringify(body)
       : (body ?? 'Response Error')
-  const section = (title: string, causes: Any[]) =>
+  const section = (title: string, causes: ServerError[]) =>
     causes.length > 0
       ? `\n\t${title}:${causes.map((cause) => `\n\t\t${cause.type}: ${cause.reason}`).join('')}`
       : ''
@@ -26,4 +25,15 @@ export const variant: ClientVariant = {
   defaultTimeout: 0,
   alwaysMeta: false,
   authOrder: ['apiKey', 'bearer', 'basic'],
+  emptyResult: () => ({
+    body: undefined,
+    statusCode: 0,
+    headers: {},
+    warnings: null,
+    meta: undefined,
+  }),
+  sharesHeaders: true,
+  asksForGzip: 'compression',
+  readsRetriesAsNumber: false,
+  noDocument: undefined,
 }
