@@ -1,7 +1,7 @@
-// Derives the endpoint table and the types of the OpenSearch entry point from OpenSearch's own client.
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+// Derives the endpoint table of the OpenSearch entry point from OpenSearch's own client.
+import { readdirSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { root } from '../lib/system.mjs'
 import { camelCase, endpoints } from './specification.mjs'
 import { specOf } from './table.mjs'
@@ -68,16 +68,4 @@ export function openSearchTableSource() {
     return `  '${namespace}': () => (${JSON.stringify(Object.fromEntries(specs), null, 1)}),`
   })
   return `export const table: Record<string, () => Record<string, string>> = {\n${entries.join('\n')}\n}\n`
-}
-
-/** @param {string} folder @param {string} banner */
-export function writeOpenSearchTypes(folder, banner) {
-  for (const file of readdirSync(api, { recursive: true, encoding: 'utf8' })) {
-    if (!file.endsWith('.d.ts')) continue
-    const text = readFileSync(join(api, file), 'utf8')
-      .replace(/^\/\*[\s\S]*?\*\/\s*/gm, '')
-      .replace('../lib/Transport', '../../compat/opensearch/types')
-    mkdirSync(dirname(join(folder, file)), { recursive: true })
-    writeFileSync(join(folder, file), banner + text)
-  }
 }

@@ -1,44 +1,78 @@
 // A call of OpenSearch's client takes a callback or gives a promise, and can be aborted either way.
+import type { Endpoint, Params } from '../../api/endpoint'
 import { nextTick } from '../../common/timers'
+import { adapterOf, directAdapterOf, transportOf } from '../base-transport'
 import type { CallHandle } from '../call-adapter'
-import type { Any } from '../options'
-import type { RequestOptions } from '../result'
+import type { OfficialError } from '../errors'
+import type { RequestOptions, RequestParams } from '../result'
+import { snakeCase, transportParamsFor } from '../transport-params'
 
-const NO_RESULT = { body: null, statusCode: null, headers: null, warnings: null }
+type Callback = (error: unknown, result: unknown) => void
 
-export function callWith(
-  values: Any[],
-  start: (params: Any, options: RequestOptions | undefined, handle: CallHandle) => Promise<unknown>,
-): Any {
-  const callback = typeof values.at(-1) === 'function' ? values.pop() : undefined
+export const NO_RESULT = { body: null, statusCode: null, headers: null, warnings: null }
+const CORE_NAMESPACE =
+  /^(\w+|(cat|cluster|danglingIndices|indices|ingest|nodes|snapshot|tasks)\.\w+)$/
+
+/** The callback may stand in the place of the options or of the parameters. */
+export function argumentsOf<Given>(
+  values: unknown[],
+): [Given, RequestOptions | undefined, Callback | undefined] {
+  const at = values.findIndex((value) => typeof value === 'function')
+  return [
+    ((at !== 0 && values[0]) || {}) as Given,
+    at === 0 || at === 1 ? undefined : (values[1] as RequestOptions),
+    values[at] as Callback | undefined,
+  ]
+}
+
+export function abortable(
+  callback: Callback | undefined,
+  start: (handle: CallHandle) => Promise<unknown>,
+): unknown {
   const handle: CallHandle = {}
-  const promise: Any = start(values[0] ?? {}, values[1], handle)
-  const call = callback ? {} : promise
+  const promise = start(handle)
+  const call = (callback ? {} : promise) as { abort(): unknown }
   call.abort = () => {
-    handle.aborted = true
+    handle.abort?.()
     handle.job?.abortWith()
     return call
   }
   // Outside the promise, an exception of the callback is an uncaught one, as it would be there.
-  const finish = (error: unknown, result: unknown) => nextTick(() => callback(error, result))
   if (callback)
     promise.then(
-      (result: unknown) => finish(null, result),
-      (error: Any) => finish(error, error?.meta ?? NO_RESULT),
+      (result) => nextTick(() => callback(null, result)),
+      (error?: OfficialError) => nextTick(() => callback(error, error?.meta ?? NO_RESULT)),
     )
   return call
 }
 
-/** Version 2 of the client also took parameters in camelCase. Those of plugins may really be so. */
-export function inSnakeCase(
-  params: Record<string, unknown>,
-  isPlugin: () => boolean,
-): Record<string, unknown> {
-  let spelled = params
+/** Version 2 of the client also took parameters in camelCase. */
+export function inSnakeCase<Given extends object>(
+  params: Given,
+  keeps: (key: string) => boolean = () => false,
+): Given {
+  let spelled = params as Params
   for (const key in params) {
-    if (key === key.toLowerCase() || isPlugin()) continue
+    if (key === key.toLowerCase() || keeps(key)) continue
     const { [key]: value, ...rest } = spelled
-    spelled = { ...rest, [key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)]: value }
+    spelled = { ...rest, [snakeCase(key)]: value }
   }
-  return spelled
+  return spelled as Given
+}
+
+export function callEndpoint(client: object, endpoint: Endpoint, values: unknown[]): unknown {
+  const [given, options, callback] = argumentsOf<Params>(values)
+  // The parameters of plugins may really be in camelCase.
+  const params = inSnakeCase(given, () => !CORE_NAMESPACE.test(endpoint.name))
+  const adapter = directAdapterOf(client)
+  if (adapter)
+    return abortable(callback, (handle) => adapter.call(endpoint, params, options, handle))
+  let request: RequestParams
+  try {
+    const { meta: _, ...rest } = transportParamsFor(endpoint, params)
+    request = rest
+  } catch (error) {
+    return abortable(callback, () => Promise.reject(adapterOf(client).translate(error)))
+  }
+  return transportOf(client).request(request, options ?? {}, callback)
 }

@@ -1,23 +1,29 @@
 import type { ConnectionOptions } from 'node:tls'
 import type { AwsSigning } from '../../transport/renewable-auth'
 import type { Auth } from '../auth'
-import type { DataError, OfficialError, OfficialResponseError } from '../errors'
-import type { Any, SharedOptions } from '../options'
-import type { RequestOptions, RequestParams, Result } from '../result'
+import type { DataError, ErrorClasses, OfficialError, OfficialResponseError } from '../errors'
+import type { ForeignObject, RequestId, UntypedJson } from '../open-types'
+import type { SharedOptions } from '../options'
+import type { ConnectionInfo, RequestOptions, RequestParams, Result } from '../result'
+
+export type { NodeOptions } from '../options'
+export type { RequestBody, RequestNDBody } from '../result'
 
 export interface ClientOptions extends SharedOptions {
   ssl?: ConnectionOptions
   auth?: Auth & Partial<AwsSigning>
   compression?: 'gzip'
-  suggestCompression?: boolean
   enableLongNumeralSupport?: boolean
-  /** It is accepted, and changes nothing. */
-  memoryCircuitBreaker?: { enabled: boolean; maxPercentage: number }
 }
 
+export type Context = unknown
 export type ApiError = Error | OfficialError | OfficialResponseError | DataError
-export interface ApiResponse<Body = Any, Context = unknown> extends Result<Body, Context> {}
-export type RequestEvent<Body = Record<string, Any>, Context = unknown> = ApiResponse<Body, Context>
+export interface ApiResponse<Body = UntypedJson, TContext = unknown>
+  extends Result<Body, TContext> {}
+export type RequestEvent<Body = Record<string, UntypedJson>, TContext = unknown> = ApiResponse<
+  Body,
+  TContext
+>
 export type TransportRequestParams = RequestParams
 export interface TransportRequestOptions extends RequestOptions {}
 export interface TransportRequestCallback {
@@ -25,4 +31,31 @@ export interface TransportRequestCallback {
 }
 export interface TransportRequestPromise<Value> extends Promise<Value> {
   abort(): void
+}
+export interface TransportGetConnectionOptions {
+  requestId: string
+}
+export interface TransportSniffOptions {
+  reason: string
+  requestId?: string
+}
+
+export type MemoryCircuitBreakerOptions = NonNullable<SharedOptions['memoryCircuitBreaker']>
+export type nodeSelectorFn = (connections: ForeignObject[]) => ForeignObject
+export type nodeFilterFn = (connection: ForeignObject) => boolean
+export type generateRequestIdFn = (params: RequestParams, options: RequestOptions) => RequestId
+
+export interface ResurrectEvent {
+  strategy: string
+  isAlive: boolean
+  connection: ConnectionInfo
+  name: string
+  request: { id: RequestId }
+}
+
+export interface ClientExtendsCallbackOptions {
+  ConfigurationError: ErrorClasses['ConfigurationError']
+  makeRequest(params: RequestParams, options?: RequestOptions): TransportRequestPromise<ApiResponse>
+  makeRequest(params: RequestParams, ...rest: ForeignObject[]): TransportRequestCallback
+  result: { body: null; statusCode: null; headers: null; warnings: null }
 }

@@ -1,9 +1,8 @@
-import type { ClientVariant } from '../call-adapter'
-import { errorClasses } from '../errors'
-import type { Any } from '../options'
+import { type ErrorBody, errorClasses } from '../errors'
+import type { ClientVariant } from '../variant'
 
-function describe(body: Any): string {
-  const { type, root_cause } = body?.error ?? {}
+function describe(body: ErrorBody | string | null | undefined): string {
+  const { type, root_cause } = (body as ErrorBody | undefined)?.error ?? {}
   if (!type) return 'Response Error'
   if (!Array.isArray(root_cause)) return type
   return `${type}: ${root_cause.map((cause) => `[${cause.type}] Reason: ${cause.reason}`).join('; ')}`
@@ -19,4 +18,15 @@ export const variant: ClientVariant = {
   defaultTimeout: undefined,
   alwaysMeta: true,
   authOrder: ['aws', 'basic', 'apiKey', 'bearer'],
+  emptyResult: () => ({
+    body: null,
+    statusCode: null,
+    headers: null,
+    warnings: null,
+    meta: undefined,
+  }),
+  sharesHeaders: false,
+  asksForGzip: 'suggestCompression',
+  readsRetriesAsNumber: true,
+  noDocument: null,
 }

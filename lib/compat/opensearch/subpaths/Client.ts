@@ -1,0 +1,2 @@
+export { Client } from '../client'
+export type { ClientExtendsCallbackOptions, ClientOptions, NodeOptions } from '../types'
