@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander'
 import { messageOf } from '../common/errors'
 import { printable } from '../common/text'
+import { addAliasFlags, alias } from './alias'
 import { addCopyFlags, type CopyFlags, copy } from './copy'
 import { addDumpFlags, type DumpFlags, dump } from './dump'
 import { load } from './load'
@@ -35,6 +36,7 @@ async function main(): Promise<void> {
   addCopyFlags(program.command('copy')).action(async (flags: CopyFlags) => {
     process.exitCode = await copy(flags)
   })
+  addAliasFlags(program.command('alias')).action(alias)
   try {
     await program.parseAsync()
   } catch (error) {

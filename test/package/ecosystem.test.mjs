@@ -1,14 +1,25 @@
 // Real packages, written for the official clients or for testing, running on ours.
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, expect, inject, test } from 'vitest'
 import { root, run } from '../../scripts/lib/system.mjs'
-import { runNode } from '../support/product.mjs'
+import { ESF, runNode } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
 const { work, tarball, url } = inject('packed')
 const cwd = join(work, 'ecosystem')
 const PACKAGES = {
+  '@backstage/config': '1',
+  '@backstage/plugin-search-backend-module-elasticsearch': '2.0.0',
+  '@nestjs/common': '12',
+  '@nestjs/core': '12',
+  '@nestjs/elasticsearch': '12.0.1',
+  '@short.io/opensearch-mock': '0.4.0',
+  '@types/node': '20',
+  'aws-opensearch-connector': '1.2.0',
+  'elastic-apm-node': '4.18.0',
+  'reflect-metadata': '0.2',
+  rxjs: '7',
   '@fastify/elasticsearch': '4.0.4',
   '@langchain/community': '1.1.29',
   '@langchain/core': '1',
@@ -25,32 +36,50 @@ const PACKAGES = {
 
 // The official names are pointed at us in the way that the manual gives.
 beforeAll(() => {
-  const manual = readFileSync(join(root, 'docs/migrating.md'), 'utf8')
-  const settings = JSON.parse(/```json\n(.*?)```/s.exec(manual)[1])
-  Object.assign(settings.dependencies, PACKAGES, {
-    'elasticsearch-futures': `file:${tarball}`,
-    '@opensearch-project/opensearch': 'file:./opensearch',
-  })
-  for (const name of ['elastic', 'opensearch']) {
-    mkdirSync(join(cwd, name), { recursive: true })
-    writeFileSync(join(cwd, name, 'package.json'), '{}')
-    writeFileSync(
-      join(cwd, name, 'index.js'),
-      `module.exports = require('elasticsearch-futures/${name}')\n`,
-    )
-  }
-  writeFileSync(join(cwd, 'package.json'), JSON.stringify(settings))
+  const dependencies = { ...PACKAGES, 'elasticsearch-futures': `file:${tarball}` }
   cpSync(new URL('users', import.meta.url), cwd, { recursive: true })
+  writeFileSync(join(cwd, 'package.json'), JSON.stringify({ dependencies }))
+  run(process.execPath, [ESF, 'alias'], { cwd })
   run('npm', ['install', '--no-audit', '--ignore-scripts', '--legacy-peer-deps'], { cwd })
 })
 
-test.each(['pino', 'winston', 'fastify', 'mongoosastic'])(
+test.each(['pino', 'winston', 'fastify', 'mongoosastic', 'backstage', 'awsConnector'])(
   '%s stores a document through us',
   async (name) => {
     const result = await runNode(['programs.cjs', name, url], { cwd })
     expect(result).toMatchObject({ status: 0, stdout: '1 stored, by us\n' })
   },
 )
+
+test('a NestJS program compiles, and runs', async () => {
+  const flags =
+    '--strict --skipLibCheck --experimentalDecorators --emitDecoratorMetadata --module nodenext --target es2022 nest.mts'
+  const compiled = await runNode(
+    [join(root, 'node_modules/typescript/bin/tsc'), ...flags.split(' ')],
+    { cwd },
+  )
+  expect(compiled).toMatchObject({ status: 0, stdout: '' })
+  expect(await runNode(['nest.mjs', url], { cwd })).toMatchObject({
+    status: 0,
+    stdout: 'created\n',
+  })
+})
+
+test.each(['@elastic/elasticsearch', 'elasticsearch-futures/elastic'])(
+  'elastic-apm-node records one span for each request through %s',
+  async (name) => {
+    const server = await serve(({ path, bulk }) => (path.endsWith('_bulk') ? bulk() : {}))
+    const { stdout } = await runNode(['apm.cjs', name, server.url], { cwd })
+    expect(JSON.parse(stdout)).toEqual([
+      ['Elasticsearch: POST /a/_search', 200, server.port, '{"size":1}'],
+      ['Elasticsearch: POST /_bulk', 200, server.port, null],
+    ])
+  },
+)
+
+test('@short.io/opensearch-mock answers calls and the bulk helper', async () => {
+  expect((await runNode(['opensearch-mock.cjs'], { cwd })).stdout).toBe('7 2\n')
+})
 
 // The minimal servers have no vector search, so a scripted one answers.
 test("LangChain's two vector stores index and search", async () => {

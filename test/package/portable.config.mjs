@@ -11,6 +11,7 @@ export default defineConfig({
     exclude: [
       'system',
       'types',
+      'alias',
       'effects',
       'layers',
       'kinds',

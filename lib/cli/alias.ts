@@ -1,0 +1,52 @@
+// esf alias: makes a project's dependencies use this package where they import an official client.
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { join, relative, resolve } from 'node:path'
+import { Argument, type Command } from 'commander'
+import { objectIn } from '../common/json'
+import { printable } from '../common/text'
+import { checkReplaceable, type EntryName, OFFICIAL, writeAlias } from './alias-folder'
+import { withExamples } from './examples'
+
+export interface AliasFlags {
+  folder: string
+}
+
+type Section = Record<string, string> | undefined
+
+const MANIFEST = 'package.json'
+const ENTRIES = Object.keys(OFFICIAL) as EntryName[]
+
+export function addAliasFlags(command: Command): Command {
+  return withExamples(command, ['esf alias && npm install', 'esf alias elastic --folder vendor'])
+    .summary('make dependencies that import an official client use this one')
+    .description(
+      "Write folders that have the official clients' names and forward to this package, and point the package.json of the current folder at them.",
+    )
+    .addArgument(new Argument('[clients...]', 'which of them (default: both)').choices(ENTRIES))
+    .option('--folder <path>', 'where to write them', 'esf-aliases')
+}
+
+export function alias(named: EntryName[], { folder }: AliasFlags): void {
+  const text = existsSync(MANIFEST) ? readFileSync(MANIFEST, 'utf8').replace(/^\ufeff/, '') : ''
+  const project = objectIn(text) as Record<string, Section> | undefined
+  if (!project)
+    throw new Error(`run this in the folder of your project, beside a valid ${MANIFEST}`)
+  // npm could not find this package from a folder outside the project.
+  const inside = relative('.', resolve(folder))
+  if (inside.startsWith('..')) throw new Error('--folder must be inside the project')
+  const entries = named.length > 0 ? named : ENTRIES
+  for (const entry of entries) checkReplaceable(join(inside, entry))
+  for (const entry of entries) {
+    const { name } = OFFICIAL[entry]
+    const path = join(inside, entry).replaceAll('\\', '/')
+    writeAlias(entry, path)
+    for (const section of ['devDependencies', 'optionalDependencies'])
+      delete project[section]?.[name]
+    project.dependencies = { ...project.dependencies, [name]: `file:${path}` }
+    project.overrides = { ...project.overrides, [name]: `$${name}` }
+    console.error(printable(`Wrote ${path}, which stands for ${name}`))
+  }
+  const indent = /^[ \t]+/m.exec(text)?.[0] ?? '  '
+  writeFileSync(MANIFEST, `${JSON.stringify(project, null, indent)}\n`)
+  console.error(`Changed ${MANIFEST}. Now run npm install, and commit the new files with it.`)
+}
