@@ -1,4 +1,16 @@
-import { Client, type ClientOptions, errors, type estypes } from '@elastic/elasticsearch'
+import {
+  type ApiKeyAuth,
+  Client,
+  type ClientOptions,
+  errors,
+  type estypes,
+  Transport,
+  type TransportOptions,
+  type TransportRequestOptions,
+  type TransportRequestParams,
+} from '@elastic/elasticsearch'
+import type { SearchRequest } from '@elastic/elasticsearch/lib/api/types'
+import type { BulkStats } from '@elastic/elasticsearch/lib/helpers'
 
 interface Book {
   title: string
@@ -41,3 +53,31 @@ export async function run() {
     })
   return { found, title, most, statusCode, body, names }
 }
+
+export async function helpers() {
+  for await (const page of client.helpers.scrollSearch<Book>({ index: 'a' })) {
+    // @ts-expect-error the body has a type
+    console.log(page.body.hits.hats)
+  }
+  const { body, documents } = await client.helpers.msearch().search<Book>({}, {})
+  // @ts-expect-error so has this one
+  console.log(body.hits.hats, documents[0]?.title)
+}
+
+export class Tenanted extends Transport {
+  constructor(options: TransportOptions) {
+    super({ ...options, headers: { tenant: 'a' } })
+  }
+
+  override async request(params: TransportRequestParams, options?: TransportRequestOptions) {
+    return super.request<never>(params, { ...options, opaqueId: 'a' })
+  }
+}
+
+export const auth: ApiKeyAuth = { apiKey: 'k' }
+export const request: SearchRequest = { index: 'a' }
+export const stats: Promise<BulkStats> = client.helpers.bulk({
+  datasource: [],
+  onDocument: () => ({ index: {} }),
+})
+export const tenanted = new Client({ node: 'http://localhost', Transport: Tenanted, auth })
