@@ -10,8 +10,6 @@
 namespace esf {
 namespace {
 
-constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
-
 // A server returns a _source as it was given, and its parser allows comments and a byte-order mark.
 class Scanner {
  public:

@@ -2,10 +2,11 @@
 
 #include <algorithm>
 
+#include "records/json_text.h"
+
 namespace esf {
 namespace {
 
-constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 // JSON text sequences (RFC 7464) put this before each value.
 constexpr char kRecordSeparator = 0x1e;
 

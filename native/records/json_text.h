@@ -12,6 +12,8 @@
 
 namespace esf {
 
+inline constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+
 // Finds the first quote, backslash or control character, looking at many bytes at a time.
 inline const char* findSpecial(const char* at, const char* end) {
 #ifdef __SSE2__
