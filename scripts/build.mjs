@@ -1,31 +1,18 @@
 // Brings a checkout up to date, doing only what is stale:
 //   node scripts/build.mjs [typescript]
 // It imports no dependency, because in a fresh clone it is what installs them.
-import { createHash } from 'node:crypto'
 import {
   chmodSync,
   cpSync,
   existsSync,
-  readdirSync,
   readFileSync,
   rmSync,
   statSync,
   writeFileSync,
 } from 'node:fs'
 import { join } from 'node:path'
+import { digest } from './lib/digest.mjs'
 import { findProgram, localNodeDir, main, root, run, SetupError } from './lib/system.mjs'
-
-/** @param {string[]} inputs files and folders */
-function digest(inputs) {
-  const hash = createHash('sha256')
-  /** @param {string} path */
-  const add = (path) => {
-    if (!statSync(path).isDirectory()) hash.update(path).update(readFileSync(path))
-    else for (const name of readdirSync(path).sort()) add(join(path, name))
-  }
-  for (const input of inputs) add(input)
-  return hash.digest('hex')
-}
 
 /**
  * @param {string} label
@@ -70,7 +57,13 @@ function compileAddon() {
   const folders = ['binding', 'engine', 'records', 'transfer', 'wire'].map(
     (name) => `native/${name}`,
   )
-  const inputs = [...folders, 'binding.gyp', 'scripts/libcurl.mjs', 'scripts/lib/curl.mjs']
+  const inputs = [
+    ...folders,
+    'binding.gyp',
+    'scripts/libcurl.mjs',
+    'scripts/lib/curl.mjs',
+    'scripts/lib/one-unit.mjs',
+  ]
   step('Compiling the addon (and libcurl, the first time)', 'build/Release', inputs, () => {
     if (process.platform === 'win32')
       throw new SetupError(

@@ -4,6 +4,7 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSyn
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { bundled } from '../lib/curl.mjs'
+import { writeOneUnit } from '../lib/one-unit.mjs'
 import { cached, root, run, runInBackground } from '../lib/system.mjs'
 import { pathOf } from './targets.mjs'
 import { importsSource } from './windows-imports.mjs'
@@ -51,12 +52,17 @@ const SYSTEMS = {
 const NO_APPLE_PROXIES =
   '#define CFDictionaryRef void*\n#define SCDynamicStoreCopyProxies(store) 0\n#define CFRelease(object)\n'
 
-/** CMake wants tools that are one word. @param {string} zig @param {Target} target */
-function toolsFor(zig, { triple }) {
+/** CMake and node-gyp want tools that are one word. @param {string} zig @param {Target} target */
+export function toolsFor(zig, { triple }) {
   // Zig compiles its libraries anew for other flags, so CMake's probes get those of the last link.
-  const tools = { cc: `cc -target ${triple} -O2 -g0 -s -fPIC`, ar: 'ar', ranlib: 'ranlib' }
+  const tools = {
+    cc: `cc -target ${triple} -O2 -g0 -s -fPIC`,
+    'c++': `c++ -target ${triple} -g0`,
+    ar: 'ar',
+    ranlib: 'ranlib',
+  }
   const key = createHash('sha256')
-    .update(zig + run(zig, ['version']) + tools.cc)
+    .update(zig + run(zig, ['version']) + tools.cc + tools['c++'])
     .digest('hex')
   return cached(`zig-tools-${key.slice(0, 16)}`, (draft) => {
     for (const [name, words] of Object.entries(tools))
@@ -66,7 +72,7 @@ function toolsFor(zig, { triple }) {
   })
 }
 
-/** Returns the path of curl's licence. @param {string} zig @param {Target} target @param {string} nodeDir */
+/** @param {string} zig @param {Target} target @param {string} nodeDir */
 export async function crossBuild(zig, target, nodeDir) {
   const system = SYSTEMS[target.system]
   const tools = await toolsFor(zig, target)
@@ -85,16 +91,12 @@ export async function crossBuild(zig, target, nodeDir) {
     runInBackground(zig, [name, '-target', target.triple, ...args], { cwd })
   try {
     const native = join(root, 'native')
-    const sources = readdirSync(native, { recursive: true, encoding: 'utf8' }).filter(
-      (name) => name.endsWith('.cpp') && !name.startsWith('test'),
-    )
     const headers = [
       curl.include,
       join(nodeDir, 'include/node'),
       join(root, 'node_modules/node-addon-api'),
     ].flatMap((folder) => ['-isystem', folder])
-    // As one unit, the standard headers are read once and not for each file.
-    writeFileSync(join(cwd, 'all.cpp'), sources.map((name) => `#include "${name}"\n`).join(''))
+    writeOneUnit(join(cwd, 'all.cpp'))
     await compiler('c++', [
       ...COMPILE,
       ...system.compile,
@@ -135,5 +137,4 @@ export async function crossBuild(zig, target, nodeDir) {
   } finally {
     rmSync(cwd, { recursive: true })
   }
-  return curl.licence
 }
