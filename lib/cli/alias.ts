@@ -18,7 +18,7 @@ const ENTRIES = Object.keys(OFFICIAL) as EntryName[]
 
 export function addAliasFlags(command: Command): Command {
   return withExamples(command, ['esf alias && npm install', 'esf alias elastic --folder vendor'])
-    .summary('make dependencies that import an official client use this one')
+    .summary('Make dependencies that import an official client use this one')
     .description(
       "Write folders that have the official clients' names and forward to this package, and point the package.json of the current folder at them.",
     )

@@ -4,6 +4,7 @@ import { readDefinitionFile } from '../indices/definition-file'
 import { checkSingleIndex } from '../indices/index-api'
 import { connect } from './connect'
 import { addConnectionFlags, type ConnectionFlags, sourceFlagsOf } from './connection-flags'
+import { withExamples } from './examples'
 import { choice, query } from './flag-values'
 import { say } from './progress'
 import { runCommand, withProgress } from './run-command'
@@ -19,6 +20,10 @@ export interface CopyFlags extends ConnectionFlags, PaceFlags, RunFlags {
 }
 
 export function addCopyFlags(command: Command): Command {
+  withExamples(command, [
+    'esf copy --from-index books --index books-v2',
+    "esf copy --from-url http://old:9200 --from-index 'logs-*' --url http://new:9200",
+  ])
   command
     .description('Copy the documents of an index to another index or cluster')
     .optionsGroup('What to copy:')

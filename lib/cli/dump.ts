@@ -2,6 +2,7 @@
 import type { Command } from 'commander'
 import { connect } from './connect'
 import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
+import { withExamples } from './examples'
 import { concurrency, list, query } from './flag-values'
 import { say } from './progress'
 import { runCommand, withProgress } from './run-command'
@@ -18,6 +19,11 @@ export interface DumpFlags extends ConnectionFlags, PatienceFlags {
 }
 
 export function addDumpFlags(command: Command): Command {
+  withExamples(command, [
+    'esf dump books.ndjson.gz --index books',
+    'esf dump titles.csv --index books --fields title',
+    'esf dump --index books --query \'{"match":{"title":"emma"}}\'',
+  ])
   command
     .description('Write the documents of an index to a file, or to stdout')
     .argument('[file]', 'NDJSON; a name that ends in .csv gives a table, and one in .gz is gzipped')

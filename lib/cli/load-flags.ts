@@ -7,6 +7,7 @@ import { DEFAULT_RECORD_SIZE, LARGEST_RECORD_SIZE } from '../records/records'
 import { COLUMN_TYPES, type ColumnType } from '../records/values/cells'
 import type { DateOrder } from '../records/values/dates'
 import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
+import { withExamples } from './examples'
 import { choice, collect, list, size, wholeNumber } from './flag-values'
 import { addPaceFlags, type PaceFlags, type RunFlags } from './run-flags'
 
@@ -51,6 +52,11 @@ function columnType(text: string, earlier: [string, ColumnType][] = []): [string
 }
 
 export function addLoadFlags(command: Command): Command {
+  withExamples(command, [
+    'esf load books.csv --index books --id-field isbn',
+    'esf load books.csv --dry-run',
+    'gzip -c logs.ndjson | esf load --index logs',
+  ])
   command
     .description(
       'Load JSON, NDJSON, bulk, CSV, TSV or Parquet files into an index; gzip and zstd are unpacked',

@@ -5,6 +5,7 @@ import { printable } from '../common/text'
 import { addAliasFlags, alias } from './alias'
 import { addCopyFlags, type CopyFlags, copy } from './copy'
 import { addDumpFlags, type DumpFlags, dump } from './dump'
+import { withExamples } from './examples'
 import { load } from './load'
 import { addLoadFlags, type LoadFlags } from './load-flags'
 
@@ -23,6 +24,11 @@ async function main(): Promise<void> {
       outputError: (message, write) => write(withoutValues(message).replace(/.+/g, printable)),
     })
     .exitOverride()
+  withExamples(program, [
+    'esf load books.csv --index books',
+    'esf dump books.ndjson.gz --index books',
+    'esf copy --from-index books --index books-v2',
+  ])
   addLoadFlags(program.command('load')).action(async (files: string[], flags: LoadFlags) => {
     process.exitCode = await load(files, flags)
   })
