@@ -1,11 +1,21 @@
-// Shows future mode on a real node: `npm run demo`.
+// Runs each kind of job with OpenSearch's official client and with this one, on a real node: `npm run demo`.
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { Client } from '@opensearch-project/opensearch'
 import { ClientBuilder, ClientError } from 'elasticsearch-futures'
 import { main, SetupError } from '../scripts/lib/system.mjs'
 import { startNode } from '../scripts/servers/launch.mjs'
+import { dataJobs } from './demo/data-jobs.mjs'
+import { requestJobs } from './demo/request-jobs.mjs'
 
-const COUNT = 1000
-const index = `elasticsearch-futures-demo-${process.pid}-${Date.now()}`
-const lazy = /** @type {const} */ ({ future: 'lazy' })
+/**
+ * Both sides return what they did, in words.
+ * @typedef {{ name: string, official(): Promise<string>, ours(): string | Promise<string> }} Job
+ * @typedef {{ url: string, official: Client, index: string, folder: string }} Place
+ */
+
+const WARM_UP_ROUNDS = 2
 
 async function localNode() {
   let stage = ''
@@ -26,121 +36,64 @@ async function localNode() {
   }
 }
 
-/** @template T @param {number} count @param {(position: number) => T} make */
-const times = (count, make) => Array.from({ length: count }, (_, position) => make(position))
-
-/** @param {() => unknown} work */
-function timed(work) {
+/** @param {() => string | Promise<string>} work */
+async function timed(work) {
   const started = performance.now()
-  return { result: work(), ms: performance.now() - started }
+  return { result: await work(), ms: performance.now() - started }
 }
 
-/** @param {string} label @param {() => unknown} oneByOne @param {() => unknown} lazily */
-function compare(label, oneByOne, lazily) {
-  const [plain, batch] = [timed(oneByOne), timed(lazily)]
-  const ms = (/** @type {number} */ time) => `${time.toFixed(0)} ms`.padStart(13)
+/** @param {Job} job */
+async function show({ name, official, ours }) {
+  const [theirs, own] = [await timed(official), await timed(ours)]
+  if (theirs.result !== own.result) throw new Error(`${name}: ${theirs.result}, but ${own.result}`)
+  const times = [theirs, own].map(({ ms }) => `${ms.toFixed(0)} ms`.padStart(10)).join('')
   console.log(
-    `${label.padEnd(34)}${ms(plain.ms)}${ms(batch.ms)}${(plain.ms / batch.ms).toFixed(1).padStart(8)}x   ${batch.result}`,
+    `${name.padEnd(44)}${times}${(theirs.ms / own.ms).toFixed(1).padStart(7)}x   ${own.result}`,
   )
 }
 
-/** @param {() => ClientBuilder} builder */
-async function show(builder) {
-  const client = builder().build()
-  const write = (/** @type {number} */ id) => ({
-    index,
-    id,
-    body: { title: `Book ${id}`, pages: 100 + id },
-  })
-  const search = { index, body: { size: 1, query: { range: { pages: { gte: 600 } } } } }
-
-  console.error('Warming the server up...')
-  for (let round = 0; round < 3; round++) {
-    for (let id = 0; id < COUNT; id++) client.index({ ...write(id), client: lazy })
-    client.flush()
-    times(COUNT, (id) => client.get({ index, id, client: lazy }))[0].wait()
-    times(50, () => client.search({ ...search, client: lazy }))[0].wait()
+/** @param {Place} place */
+async function showAll(place) {
+  const requests = requestJobs(place)
+  console.error('Warming up the server and both clients...')
+  for (let round = 0; round < WARM_UP_ROUNDS; round++) {
+    for (const { official, ours } of requests) {
+      await official()
+      await ours()
+    }
   }
-
-  console.log(`\n${''.padEnd(34)}one at a time         lazy`)
-  compare(
-    '1,000 writes',
-    () => times(COUNT, (id) => client.index(write(id))),
-    () => {
-      const futures = times(COUNT, (id) => client.index({ ...write(id), client: lazy }))
-      return `${futures.filter(({ result }) => result === 'updated').length} stored`
-    },
-  )
-  client.indices.refresh({ index })
-  compare(
-    '1,000 reads',
-    () => times(COUNT, (id) => client.get({ index, id })),
-    () =>
-      `last: ${JSON.stringify(times(COUNT, (id) => client.get({ index, id, client: lazy }))[COUNT - 1]._source)}`,
-  )
-  compare(
-    'Mixed batch: get, index, search',
-    () =>
-      times(30, (id) => [
-        client.get({ index, id }),
-        client.index(write(id)),
-        client.search(search),
-      ]),
-    () => {
-      const [[got, written, found]] = times(
-        30,
-        (id) =>
-          /** @type {const} */ ([
-            client.get({ index, id, client: lazy }),
-            client.index({ ...write(id), client: lazy }),
-            client.search({ ...search, client: lazy }),
-          ]),
-      )
-      return `found: ${got.found}, ${written.result}, ${found.hits.hits.length} hit`
-    },
-  )
-  const wide = builder()
-    .setHandler(ClientBuilder.defaultHandler({ max_handles: 500 }))
-    .build()
-  compare(
-    'Partial batch: 499 of 500',
-    () => times(499, (id) => wide.get({ index, id })),
-    () =>
-      `sent by reading _id ${times(499, (id) => wide.get({ index, id, client: lazy }))[498]._id}`,
-  )
-  const merging = builder()
-    .setHandler(ClientBuilder.defaultHandler({ coalesce: true }))
-    .build()
-  compare(
-    '1,000 reads, coalesced',
-    () => times(COUNT, (id) => client.get({ index, id })),
-    () =>
-      `${times(COUNT, (id) => merging.get({ index, id, client: lazy })).filter(({ found }) => found).length} found`,
-  )
-
-  const stats = await client.helpers.bulk({
-    index,
-    datasource: times(50_000, (id) => write(id).body),
-  })
+  console.log(`\n${''.padEnd(44)}  official      ours`)
+  for (const job of requests) await show(job)
+  for (const job of await dataJobs(place)) await show(job)
   console.log(
-    `\nhelpers.bulk stored ${stats.successful} of ${stats.total} documents in ${stats.time} ms.`,
+    '\nOne run each. A single small node is the limit for loads and copies, whichever the client.',
+    '\ndocs/performance.md has careful figures, and those for larger clusters.',
   )
 }
 
 await main(async () => {
   const node = process.env.ELASTICSEARCH_URL ? undefined : await localNode()
-  const builder = () => (node ? ClientBuilder.create().setHosts(node.url) : ClientBuilder.create())
+  const url = node?.url ?? String(process.env.ELASTICSEARCH_URL)
+  const folder = mkdtempSync(join(tmpdir(), 'esf-demo-'))
+  const index = `elasticsearch-futures-demo-${process.pid}-${Date.now()}`
+  const indices = ['', '-official', '-ours', '-official-copy', '-ours-copy'].map(
+    (end) => index + end,
+  )
   try {
-    const { indices } = builder().build()
-    indices.create({ index, body: { settings: { number_of_replicas: 0 } } })
+    const client = ClientBuilder.create().setHosts(url).build()
+    const settings = { number_of_replicas: 0, number_of_shards: 2 }
+    for (const name of indices) client.indices.create({ index: name, body: { settings } })
+    const official = new Client({ node: url, agent: { maxSockets: 100 } })
     try {
-      await show(builder)
+      await showAll({ url, official, index, folder })
     } finally {
-      indices.delete({ index })
+      client.indices.delete({ index: indices })
+      await official.close()
     }
   } catch (error) {
     throw error instanceof ClientError ? new SetupError(error.message) : error
   } finally {
+    rmSync(folder, { recursive: true })
     await node?.stop()
   }
 })
