@@ -1,5 +1,6 @@
 // Sends a call in an official client's shape down the one request path, and gives its result that shape.
 import type { EventEmitter } from 'node:events'
+import { effectOfPath } from '../api/effect'
 import type { Endpoint, Params } from '../api/endpoint'
 import { checks, withPairs } from '../api/values'
 import type { Dispatcher } from '../client/dispatcher'
@@ -47,6 +48,13 @@ type CallOptions = RequestOptions & { [HELPER_CALL]?: HelperCall }
 
 const NO_OPTIONS: CallOptions = Object.freeze({})
 const optionChecks: Checks = new Checks(ConfigurationError)
+
+/** A parameter such as `pipeline` can make a repeat harmful. */
+function addToQuery(request: Request, pairs: object): void {
+  request.query = withPairs('querystring', request.query, pairs)
+  if (request.effect === 'idempotent')
+    request.effect = effectOfPath(request.method, request.path, request.query)
+}
 
 export class CallAdapter {
   readonly shared: SharedState
@@ -149,8 +157,7 @@ export class CallAdapter {
     let result: Result | undefined
     try {
       const request = build()
-      if (options.querystring)
-        request.query = withPairs('querystring', request.query, options.querystring)
+      if (options.querystring) addToQuery(request, options.querystring)
       this.#checkPathLength(request, options)
       let settings = given ?? this.settingsFor(options)
       const { method, path, query: querystring, body } = request

@@ -43,7 +43,8 @@ export function requestFrom({ method, path, querystring, body, bulkBody }: Reque
   if (!isSame) return request
   // Another query can change what a repeat does, and what the reply is.
   const { name, pathKeys, pathValues, accept, parse } = original
+  const answersJson = original.answersJson && !/(^|&)format=/.test(request.query)
   return original.query === request.query
     ? { ...original, body: request.body }
-    : { ...request, name, pathKeys, pathValues, accept, parse }
+    : { ...request, name, pathKeys, pathValues, accept, answersJson, parse }
 }

@@ -130,6 +130,15 @@ describe.each(SHAPES)('%s', (shape) => {
     expect(seen).toHaveLength(4)
   })
 
+  test("a pipeline in a call's querystring keeps a write from being repeated", async () => {
+    const server = await serve(() => 'reset')
+    const client = new (ours(shape).Client)({ node: server.url })
+    await outcomeOf(
+      client.index({ index: 'a', id: '1', body: {} }, { querystring: { pipeline: 'p' } }),
+    )
+    expect(await server.count()).toBe(1)
+  })
+
   test('a request listener can add a header', () =>
     alike(shape, accept, async ({ connect, events, server }) => {
       const client = connect()
