@@ -12,8 +12,8 @@ const install = (name, ...rest) => installIn(join(work, name), ...rest)
 
 /** What the README tells `npm install` to take, with the clone in this folder. */
 function fromReadme(pattern, clone) {
-  const given = readFileSync(join(root, 'README.md'), 'utf8').match(/(?<=^npm install ).*/gm)
-  return given.find((one) => pattern.test(one)).replace('/path/to/clone', clone)
+  const given = readFileSync(join(root, 'README.md'), 'utf8').match(/(?<=^npm install )\S+/gm)
+  return given.find((one) => pattern.test(one)).replace('$CLONE', clone)
 }
 
 /** Lazy requests and `esf load`, on a real node. */

@@ -2,10 +2,10 @@
 import { once } from 'node:events'
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, inject, onTestFinished, test } from 'vitest'
 import { freePorts, makeCertificates } from '../../scripts/lib/network.mjs'
 import { root, run } from '../../scripts/lib/system.mjs'
-import { runNode, scratch } from '../support/product.mjs'
+import { connect, ESF, runNode, scratch } from '../support/product.mjs'
 import { onServers } from '../support/real.mjs'
 
 const PRELUDE =
@@ -46,7 +46,10 @@ onServers(['elasticsearch-9'], (server) => {
       ]),
     })
     onTestFinished(() =>
-      client.indices.delete({ index: ['books', 'logs'], ignore_unavailable: true }),
+      client.indices.delete({
+        index: ['books', 'books-v2', 'books-restored', 'logs'],
+        ignore_unavailable: true,
+      }),
     )
     return { folder, file }
   }
@@ -62,27 +65,27 @@ onServers(['elasticsearch-9'], (server) => {
     expect(result.stdout.split('\n')).toEqual(expect.arrayContaining(promised))
   })
 
-  test.each(blocksOf('sh').filter(([, code]) => code.includes('esf load')))(
+  test.each(blocksOf('sh').filter(([, code]) => /\besf \w/.test(code)))(
     'the commands of %s run',
-    (_, code) => {
-      const options = { cwd: project().folder, env: { ...process.env, ...env } }
-      for (const line of code.split('\n').filter((one) => one.includes('esf load'))) {
-        expect(
-          run(
-            'sh',
-            [
-              '-c',
-              `exec 2>&1; ${line.replace(/\S*esf load/, `${join(root, 'dist/cli/main.js')} load`)}`,
-            ],
-            options,
-          ),
-        ).toMatch(/(Stored|Read) 1 of 1/)
-      }
+    async (_, code) => {
+      const { folder: cwd, file } = project()
+      file('package.json', '{}')
+      const other = inject('urls')['opensearch-2']
+      onTestFinished(
+        () => other && connect(other).indices.delete({ index: 'books', ignore_unavailable: true }),
+      )
+      const script = code.replace(/^npm .*/gm, '').replace(/\S*\besf (?=\w)/g, `${ESF} `)
+      const clusters = { OLD_CLUSTER: server.url, NEW_CLUSTER: other }
+      const output = run('bash', ['-ec', `set -o pipefail; exec 2>&1\n${script}`], {
+        cwd,
+        env: { ...process.env, ...env, ...clusters },
+      })
+      expect(output).toMatch(/\w+ (\d) of \1 |Wrote/)
     },
   )
 
   test.each([
-    ['demo', /1000 stored.*Book 999.*498.*1000 found.*50000 of 50000/s],
+    ['demo', /1000 stored.*1000 found.*100000 stored.*100000 copied.*100000 written/s],
     ['vectors', /The Sea-Wolf/],
     ['batch-job', /^500 created\n174750 cents in all\n$/],
     [
