@@ -37,7 +37,7 @@ function filesFor(entry: EntryName): Map<string, string> {
   const files = new Map<string, string>()
   for (const [path, source] of [...modules, ...typesOnly]) {
     const target = `'${OURS}/${entry}${path === 'index' ? '' : `/${path}`}'`
-    const hasDefault = source && /^export default /m.test(readFileSync(source, 'utf8'))
+    const hasDefault = source && / as default \}/.test(readFileSync(source, 'utf8'))
     files.set(
       `${path}.d.ts`,
       `export * from ${target}\n${hasDefault ? `export { default } from ${target}\n` : ''}`,

@@ -16,7 +16,8 @@ type Patcher = (
 ) => { Client: new (events: EventEmitter) => object }
 
 const OFFICIAL_NAME = '@elastic/elasticsearch'
-const AGENT_IS_LOADED = Symbol.for('ElasticAPMAgentInitialized')
+/** The description of a symbol that a started agent puts on the global object. */
+const AGENT_MARK = 'ElasticAPMAgentInitialized'
 const AGENT_MAIN = /[\\/]elastic-apm-node[\\/]index\.js$/
 
 /** The agent wraps a Client class to listen to its events. */
@@ -54,7 +55,8 @@ export function traceWithApm(
   Transport: { prototype: { request: object } },
   events: EventEmitter,
 ): void {
-  if (!Reflect.get(globalThis, AGENT_IS_LOADED)) return
+  if (!Object.getOwnPropertySymbols(globalThis).some((key) => key.description === AGENT_MARK))
+    return
   try {
     Listener ??= patch(Transport)
     if (Listener) new Listener(events)

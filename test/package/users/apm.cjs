@@ -9,11 +9,9 @@ const apm = require('elastic-apm-node').start({
   logLevel: 'off',
   spanCompressionEnabled: false,
 })
-const startSpan = apm._instrumentation.createSpan
-apm._instrumentation.createSpan = function (...values) {
-  spans.push(startSpan.apply(this, values))
-  return spans.at(-1)
-}
+// Where the agent hands a finished span over to be sent.
+apm._instrumentation.addEndedSpan = ({ name, _http, _destination, _db }) =>
+  spans.push([name, _http.status_code, _destination.port, _db.statement])
 
 async function main([name, node]) {
   const client = new (require(name).Client)({ node })
@@ -21,13 +19,7 @@ async function main([name, node]) {
   await client.search({ index: 'a', size: 1 })
   await client.helpers.bulk({ datasource: [{}], onDocument: () => ({ index: { _index: 'a' } }) })
   transaction.end()
-  const facts = ({ name, _http, _destination, _db }) => [
-    name,
-    _http.status_code,
-    _destination.port,
-    _db.statement,
-  ]
-  console.log(JSON.stringify(spans.filter((span) => span?.ended).map(facts)))
+  console.log(JSON.stringify(spans))
 }
 
 main(process.argv.slice(2))

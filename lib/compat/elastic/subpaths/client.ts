@@ -2,6 +2,6 @@ import { asModule } from '../../module-exports'
 import { Client } from '../client'
 
 export type { ClientOptions, NodeOptions } from '../types'
-export default Client
+export { Client as default }
 
 module.exports = asModule(Client)

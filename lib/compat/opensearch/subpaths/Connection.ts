@@ -2,6 +2,6 @@ import { asModule } from '../../module-exports'
 import { Connection } from '../connection'
 
 export type { ConnectionOptions } from '../../base-connection'
-export default Connection
+export { Connection as default }
 
 module.exports = asModule(Connection)

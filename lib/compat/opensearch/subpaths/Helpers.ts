@@ -2,6 +2,6 @@ import { asModule } from '../../module-exports'
 import { Helpers } from '../helpers'
 
 export type * from '../helpers'
-export default Helpers
+export { Helpers as default }
 
 module.exports = asModule(Helpers)

@@ -2,6 +2,6 @@ import { asModule } from '../../module-exports'
 import { Serializer } from '../serializer'
 
 export type { SerializerOptions } from '../serializer'
-export default Serializer
+export { Serializer as default }
 
 module.exports = asModule(Serializer)

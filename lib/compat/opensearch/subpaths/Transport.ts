@@ -2,6 +2,6 @@ import { asModule } from '../../module-exports'
 import { Transport } from '../transport'
 
 export type * from '../types'
-export default Transport
+export { Transport as default }
 
 module.exports = asModule(Transport)
