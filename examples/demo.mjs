@@ -1,4 +1,5 @@
-// Runs each kind of job with OpenSearch's official client and with this one, on a real node: `npm run demo`.
+// Runs each kind of job with OpenSearch's official client and with this one, on a real node:
+//   npm run demo [-- DOCUMENTS]
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'

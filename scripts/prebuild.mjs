@@ -1,27 +1,31 @@
-// Fills prebuilds/ with the binaries that are published: node scripts/prebuild.mjs [own | cross]
-// prebuildify makes this machine's. Zig (on the PATH, or named by ZIG) makes the others. A release takes
-// `own` from each of its macOS and Linux runners, and `cross` for musl and Windows.
+// Fills prebuilds/ with the binaries that are published: node scripts/prebuild.mjs [own] [cross]
+// prebuildify makes this machine's, and Zig (on the PATH, or named by ZIG) the others. A release takes
+// `own` from each of its macOS and Linux runners, and `cross` for musl and Windows. ESF_BINARIES can
+// name these parts for `npm pack`. With neither, all are built.
 import { cpSync, rmSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { crossBuild } from './binaries/cross.mjs'
 import { buildOwn, ownTarget } from './binaries/own.mjs'
-import { nameOf, TARGETS } from './binaries/targets.mjs'
+import { hasNoRunner, nameOf, TARGETS } from './binaries/targets.mjs'
 import { bundled } from './lib/curl.mjs'
 import { findProgram, localNodeDir, main, root, SetupError } from './lib/system.mjs'
 
-/** @param {string | undefined} part */
-function crossTargetsFor(part) {
-  if (part === 'own') return []
-  if (part === 'cross')
-    return TARGETS.filter(({ system, libc }) => system === 'win32' || libc === 'musl')
-  if (part) throw new SetupError(`Give own, cross or nothing, and not ${part}.`)
-  return TARGETS.filter((target) => nameOf(target) !== nameOf(ownTarget()))
+/** @param {string[]} parts */
+function crossTargetsFor(parts) {
+  const unknown = parts.find((part) => part !== 'own' && part !== 'cross')
+  if (unknown) throw new SetupError(`Give own, cross, both or nothing, and not ${unknown}.`)
+  const others = TARGETS.filter((target) => nameOf(target) !== nameOf(ownTarget()))
+  if (parts.length === 0) return others
+  return parts.includes('cross') ? others.filter(hasNoRunner) : []
 }
 
 await main(async () => {
   process.chdir(root)
-  const part = process.argv[2]
-  const others = crossTargetsFor(part)
+  const parts = process.argv[2]
+    ? process.argv.slice(2)
+    : (process.env.ESF_BINARIES?.match(/\w+/g) ?? [])
+  const others = crossTargetsFor(parts)
+  const buildsOwn = parts.length === 0 || parts.includes('own')
   const nodeDir = localNodeDir()
   if (!nodeDir)
     throw new SetupError('Prebuilding needs a Node that has its headers in include/node.')
@@ -30,7 +34,7 @@ await main(async () => {
   if (!process.version.startsWith('v20.'))
     console.error('Binaries built with this Node may not load in older ones: publish from Node 20.')
   const zig = process.env.ZIG ?? findProgram('zig')
-  if (!zig && part === 'cross') throw new SetupError('Cross builds need Zig.')
+  if (!zig && parts.includes('cross')) throw new SetupError('Cross builds need Zig.')
   rmSync('prebuilds', { recursive: true, force: true })
 
   const builds = zig
@@ -38,7 +42,7 @@ await main(async () => {
     : []
   const waiting = [
     ...builds,
-    ...(part === 'cross' ? [] : [{ target: ownTarget(), build: () => buildOwn(zig, nodeDir) }]),
+    ...(buildsOwn ? [{ target: ownTarget(), build: () => buildOwn(zig, nodeDir) }] : []),
   ]
   const work = async () => {
     for (let next = waiting.pop(); next; next = waiting.pop()) {

@@ -5,8 +5,8 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { root } from '../../scripts/lib/system.mjs'
 
-const COUNT = 100_000
-const WARM_UP = 30_000
+const COUNT = Number(process.argv[2] ?? 100_000)
+const WARM_UP = COUNT / 3
 
 /** @param {import('../demo.mjs').Place} place @returns {Promise<import('../demo.mjs').Job[]>} */
 export async function dataJobs({ url, official, index, folder }) {
@@ -48,7 +48,7 @@ export async function dataJobs({ url, official, index, folder }) {
 
   return [
     {
-      name: 'esf load: a file of 100,000 documents',
+      name: `esf load: a file of ${COUNT.toLocaleString('en-US')} documents`,
       official: async () =>
         `${await store(theirs, createInterface(createReadStream(join(folder, 'books.ndjson'))))} stored`,
       ours: () => `${esf('load', 'books.ndjson', '--index', ours, '--refresh')} stored`,

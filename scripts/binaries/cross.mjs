@@ -72,6 +72,27 @@ export function toolsFor(zig, { triple }) {
   })
 }
 
+/** Writes all.o into `cwd`. @param {string} zig @param {Target} target @param {{ nodeDir: string, curlInclude: string, cwd: string }} places */
+export async function compileAddon(zig, target, { nodeDir, curlInclude, cwd }) {
+  const headers = [
+    curlInclude,
+    join(nodeDir, 'include/node'),
+    join(root, 'node_modules/node-addon-api'),
+  ].flatMap((folder) => ['-isystem', folder])
+  const flags = [
+    ...COMPILE,
+    ...SYSTEMS[target.system].compile,
+    `-I${join(root, 'native')}`,
+    ...headers,
+  ]
+  writeOneUnit(join(cwd, 'all.cpp'))
+  await runInBackground(
+    zig,
+    ['c++', '-target', target.triple, ...flags, '-c', 'all.cpp', '-o', 'all.o'],
+    { cwd },
+  )
+}
+
 /** @param {string} zig @param {Target} target @param {string} nodeDir */
 export async function crossBuild(zig, target, nodeDir) {
   const system = SYSTEMS[target.system]
@@ -90,23 +111,7 @@ export async function crossBuild(zig, target, nodeDir) {
   const compiler = (/** @type {string} */ name, /** @type {string[]} */ args) =>
     runInBackground(zig, [name, '-target', target.triple, ...args], { cwd })
   try {
-    const native = join(root, 'native')
-    const headers = [
-      curl.include,
-      join(nodeDir, 'include/node'),
-      join(root, 'node_modules/node-addon-api'),
-    ].flatMap((folder) => ['-isystem', folder])
-    writeOneUnit(join(cwd, 'all.cpp'))
-    await compiler('c++', [
-      ...COMPILE,
-      ...system.compile,
-      `-I${native}`,
-      ...headers,
-      '-c',
-      'all.cpp',
-      '-o',
-      'all.o',
-    ])
+    await compileAddon(zig, target, { nodeDir, curlInclude: curl.include, cwd })
     const objects = ['all.o']
     if (target.system === 'win32') {
       run(zig, ['ar', 'x', curl.libraries], { cwd })

@@ -26,3 +26,6 @@ export const nameOf = ({ system, arch, libc }) => `${system}-${arch}${libc ? ` (
 /** Where node-gyp-build looks for it. @param {Omit<Target, 'triple'>} target */
 export const pathOf = ({ system, arch, libc }) =>
   `prebuilds/${system}-${arch}/elasticsearch-futures${libc ? `.${libc}` : ''}.node`
+
+/** The release workflow cross-builds these, and has a runner of their own for the others. @param {Target} target */
+export const hasNoRunner = ({ system, libc }) => system === 'win32' || libc === 'musl'

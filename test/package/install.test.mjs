@@ -113,7 +113,7 @@ describe('the tarball', () => {
 })
 
 test('a tarball made without the cross compiler works on this machine, and says what it lacks', () => {
-  const native = pack(join(work, 'native-tarball'), { ZIG: '' })
+  const native = pack(join(work, 'native-tarball'), { ZIG: '', ESF_BINARIES: '' })
   expect(native.said).toMatch(/no binaries for .*darwin-arm64.*win32-x64/)
   expectToWork(install('native', ['--ignore-scripts', native.tarball]))
 })

@@ -7,11 +7,16 @@ const NEED_UNIX = ['tls', 'sign-in', 'guest', 'order', 'conditions', 'load']
 export default defineConfig({
   test: {
     include: ['test/{futures,transport,api,ingest,records,compat}/*.test.mjs'],
-    // These need a compiler or take long, and add nothing about a binary to what the others show.
+    // These need a compiler or an official client, or take long, and add nothing about a binary to what the others show.
     exclude: [
       'system',
       'types',
       'alias',
+      'options',
+      'transport-seam',
+      'identity',
+      'entry-points',
+      'adaptive-concurrency',
       'effects',
       'layers',
       'kinds',

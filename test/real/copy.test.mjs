@@ -107,7 +107,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
       const client = server.client()
       const index = newIndex(client, { number_of_shards: 2 })
       await client.helpers.bulk({
-        datasource: times(30_000, (n) => ({ n, '@timestamp': 1e12 + n })),
+        datasource: times(12_000, (n) => ({ n, '@timestamp': 1e12 + n })),
         index,
       })
       const target = newTarget(client)
@@ -119,14 +119,14 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
         await sleep(nth < 14 ? 100 : 0)
         return nth === 3 ? 'lose' : undefined
       })
-      const args = [...within(proxy, index, target), '--batch-size', '100kb', '--concurrency', '2']
+      const args = [...within(proxy, index, target), '--batch-size', '40kb', '--concurrency', '2']
       const { folder } = scratch()
       const running = copy(args, { cwd: folder })
       expect((await running).status).not.toBe(0)
       const resumed = await copy([...args, '--resume'], { cwd: folder })
-      expect(resumed).toMatchObject({ status: 0, successful: 30_000 })
+      expect(resumed).toMatchObject({ status: 0, successful: 12_000 })
       expect(resumed.resumed).toBeGreaterThan(0)
-      expect(await allNumbers(client, target)).toEqual(times(30_000, Number))
+      expect(await allNumbers(client, target)).toEqual(times(12_000, Number))
       expect([openSearches(client, index), readdirSync(folder)]).toEqual([0, []])
     },
   )

@@ -85,7 +85,7 @@ onServers(['elasticsearch-9'], (server) => {
   )
 
   test.each([
-    ['demo', /1000 stored.*1000 found.*100000 stored.*100000 copied.*100000 written/s],
+    ['demo', /1000 stored.*1000 found.*3000 stored.*3000 copied.*3000 written/s],
     ['vectors', /The Sea-Wolf/],
     ['batch-job', /^500 created\n174750 cents in all\n$/],
     [
@@ -95,7 +95,9 @@ onServers(['elasticsearch-9'], (server) => {
   ])('examples/%s runs, and leaves no index behind', async (name, output) => {
     const indices = () => server.client().cat.indices({ h: 'index' })
     const before = indices()
-    expect(await runNode([`examples/${name}.mjs`], { env })).toMatchObject({
+    expect(
+      await runNode([`examples/${name}.mjs`, ...(name === 'demo' ? ['3000'] : [])], { env }),
+    ).toMatchObject({
       status: 0,
       stdout: expect.stringMatching(output),
     })

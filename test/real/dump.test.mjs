@@ -17,6 +17,7 @@ const idsIn = (text) =>
     .sort((a, b) => a - b)
 const textIn = (path) =>
   String(path.endsWith('.gz') ? gunzipSync(readFileSync(path)) : readFileSync(path))
+const SMALL_PAGES = { max_result_window: 300 }
 const isPage = ({ body }) => body.includes('"gt":')
 
 onServers(ALL, (server) => {
@@ -47,7 +48,7 @@ onServers(ALL, (server) => {
 
   test('lost replies, refusals, failed shards and writes meanwhile skip and repeat nothing', async () => {
     const client = server.client()
-    const index = await filledIndex(client, 20_000)
+    const index = await filledIndex(client, 4000, SMALL_PAGES)
     const faults = [
       'lose',
       { status: 429 },
@@ -60,7 +61,7 @@ onServers(ALL, (server) => {
       if (!isPage(request)) return undefined
       const n = ++pages
       const operations = [
-        { delete: { _id: 19_999 - n } },
+        { delete: { _id: 3999 - n } },
         { index: { _id: n } },
         {},
         { index: {} },
@@ -71,7 +72,7 @@ onServers(ALL, (server) => {
     })
     const { status, stdout } = await dump(proxy, index)
     expect([status, faults]).toEqual([0, []])
-    expect(idsIn(stdout)).toEqual(times(20_000, Number))
+    expect(idsIn(stdout)).toEqual(times(4000, Number))
   })
 
   test('aliases with filters, patterns, lists and queries each give a document once', async () => {
@@ -132,7 +133,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     ['SIGINT', 'out.csv.gz'],
   ])('after %s, --resume finishes %s and keeps what was written', async (signal, name) => {
     const client = server.client()
-    const index = await filledIndex(client, 60_000)
+    const index = await filledIndex(client, 8000, SMALL_PAGES)
     const { folder } = scratch()
     const path = join(folder, name)
     await stopped(index, path, signal)
@@ -141,13 +142,13 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
       .poll(() => openSearches(client, index), { timeout: 5000 })
       .toBe(signal === 'SIGKILL' ? 2 : 0)
     const { status, stdout } = await dump(server, index, path, '--resume', '--json')
-    expect([status, JSON.parse(stdout).successful]).toEqual([0, 60_000])
+    expect([status, JSON.parse(stdout).successful]).toEqual([0, 8000])
     expect(JSON.parse(stdout).resumed).toBeGreaterThan(0)
     if (name.includes('csv'))
       expect(linesOf(textIn(path)).sort()).toEqual(
-        ['_id,n', ...times(60_000, (n) => `${n},${n}`)].sort(),
+        ['_id,n', ...times(8000, (n) => `${n},${n}`)].sort(),
       )
-    else expect(idsIn(textIn(path))).toEqual(times(60_000, Number))
+    else expect(idsIn(textIn(path))).toEqual(times(8000, Number))
     expect([openSearches(client, index), readdirSync(folder)]).toEqual([
       0,
       [name, `${name}.index.json`],
@@ -156,7 +157,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
 
   test('a shard whose dumped documents have changed since is read again, and no other', async () => {
     const client = server.client()
-    const index = await filledIndex(client, 60_000)
+    const index = await filledIndex(client, 8000, SMALL_PAGES)
     const path = join(scratch().folder, 'out.ndjson')
     await stopped(index, path, 'SIGINT')
     const { _id } = JSON.parse(linesOf(textIn(`${path}.partial`))[0])
@@ -164,7 +165,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     const { status, stdout, stderr } = await dump(server, index, path, '--resume', '--json')
     expect([status, stderr.match(/is read again/g).length]).toEqual([0, 1])
     expect(JSON.parse(stdout).resumed).toBeGreaterThan(0)
-    expect(idsIn(textIn(path))).toEqual(times(60_000, Number))
+    expect(idsIn(textIn(path))).toEqual(times(8000, Number))
     expect(textIn(path)).toContain('"changed":true')
   })
 

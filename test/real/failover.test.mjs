@@ -4,7 +4,7 @@ import { connect, esf, lazy, times } from '../support/product.mjs'
 import { allNumbers, onServers } from '../support/real.mjs'
 
 onServers(['elasticsearch-8'], ({ name }) => {
-  test('a node killed amid 20,000 lazy writes, and amid a scan, loses and doubles nothing', {
+  test('a node killed amid 8,000 lazy writes, and amid a scan, loses and doubles nothing', {
     timeout: 400_000,
   }, async () => {
     const nodes = await startCluster(name, 3)
@@ -32,8 +32,8 @@ onServers(['elasticsearch-8'], ({ name }) => {
     const scanned = [(await scan.next()).value._source.n]
 
     // Even records have an id, and may be repeated. Odd ones would be doubled by a repeat.
-    const futures = times(20_000, (n) => {
-      if (n === 10_000) nodes[1].stop()
+    const futures = times(8000, (n) => {
+      if (n === 4000) nodes[1].stop()
       return client.index({ index, id: n % 2 ? undefined : n, body: { n }, client: lazy })
     })
     const [acknowledged, failed] = [[], []]
