@@ -179,7 +179,7 @@ export const copy = () =>
     create()
     const flags = ['--index', index, '--url', url]
     const elasticdump = await elasticdumpFor(place)
-    await race('Copy of 300,000 documents within one node', 'esf load', {
+    const contenders = {
       'esf copy': checked(
         records,
         esf('copy', '--from-index', 'source', '--checkpoint', join(folder, 'checkpoint'), ...flags),
@@ -195,7 +195,10 @@ export const copy = () =>
         elasticdump('source', `${url}/${index}`, '--limit', '10000'),
         count,
       ),
-    })
+    }
+    // The server's compiler needs this long to settle.
+    await compare(contenders, 1)
+    await race('Copy of 300,000 documents within one node', 'esf load', contenders)
   })
 
 export const dumpMemory = () =>
