@@ -1,6 +1,6 @@
 // Takes the document out of a search hit or a GeoJSON feature.
 import { type Document, documentOf, type ReadContext } from '../records'
-import { membersOf, OPEN_BRACE } from '../values/json-members'
+import { type Member, membersOf, OPEN_BRACE } from '../values/json-members'
 
 /** What a search says about a hit, and a server refuses inside a document. */
 export const HIT_FIELDS = /^_(index|type|score|ignored|version|seq_no|primary_term)$/
@@ -24,28 +24,31 @@ function asName(json: string | undefined): string | undefined {
   return json[0] === '"' ? json : JSON.stringify(json)
 }
 
-/** For a document with an `_id` or a `_source`. */
-export function documentOfHit(
-  text: string,
-  line: number,
-  { idField, note }: ReadContext,
-): Document {
-  const members = membersIn(text)
-  const id = asName(members.get('_id'))
-  const routing = asName(
-    members.get('_routing') ?? membersIn(members.get('fields')).get('_routing'),
-  )
+/** For a document with an `_id` or a `_source`. A `_source` is not copied. */
+export function documentOfHit(hit: Document, { idField, note }: ReadContext): Document {
+  const { bytes, line } = hit
+  const members = new Map<string, Member>()
+  for (const member of membersOf(bytes, hit.start, hit.end)) members.set(member.key, member)
+  const jsonOf = ({ start, end }: Member) => bytes.toString('utf8', start, end)
+  const jsonAt = (key: string) => {
+    const member = members.get(key)
+    return member && jsonOf(member)
+  }
+  const id = asName(jsonAt('_id'))
+  const fields = jsonAt('fields')
+  const routing = asName(jsonAt('_routing') ?? (fields && membersIn(fields).get('_routing')))
   const source = members.get('_source')
-  if (source?.charCodeAt(0) === OPEN_BRACE) {
+  if (source && bytes[source.start] === OPEN_BRACE) {
     note(
       'the documents are the _source of each hit, under its _id and routing (--id-field chooses other ids)',
     )
-    return documentOf(source, line, id, routing)
+    return documentOf(bytes.subarray(source.start, source.end), line, id, routing)
   }
-  if (!members.has('_id')) return documentOf(text, line)
-  const rest = [...members].filter(
-    ([key]) => key !== '_id' && key !== '_routing' && !HIT_FIELDS.test(key),
-  )
+  if (!members.has('_id')) return documentOf(bytes.subarray(hit.start, hit.end), line)
+  const rest: [string, string][] = []
+  for (const [key, member] of members)
+    if (key !== '_id' && key !== '_routing' && !HIT_FIELDS.test(key))
+      rest.push([key, jsonOf(member)])
   if (rest.length + 1 < members.size)
     note('_index, _score and their kin are left out, as no server takes them')
   if (idField === undefined || idField === '_id') note('_id is the id (--id-field chooses another)')

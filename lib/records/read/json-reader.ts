@@ -96,6 +96,7 @@ export class JsonReader implements Reader {
 
   /** Where documents were made out of the records, their own fields count. */
   #noteFields(ofRecords: JsonFindings['fields']): void {
+    this.#made?.end()
     const made = this.#made?.findings.fields
     // MongoDB's wrappers look like objects until they are rewritten.
     const wrappers = new Set(ofRecords.flatMap(({ path }) => /^(.*?)\.\$/.exec(path)?.[1] ?? []))
@@ -117,9 +118,14 @@ export class JsonReader implements Reader {
     document.idStart = span.secondStart
     document.idEnd = span.secondEnd
     const damaged = span.damaged && !isUtf8(input.subarray(start, end))
-    if (flags === 0 && !damaged && !this.#layout.reshape && input[start] === OPEN_BRACE) {
+    const isObject = !damaged && !this.#layout.reshape && input[start] === OPEN_BRACE
+    if (isObject && flags === 0) {
       this.#tookAsItStands = true
       this.#sink.document(document)
+      return
+    }
+    if (isObject && flags === JsonFlag.ReservedKey && !this.#context.firstRules) {
+      this.#passMade(documentOfHit(document, this.#context))
       return
     }
     const text = textOf(document)
@@ -137,7 +143,7 @@ export class JsonReader implements Reader {
       Number.POSITIVE_INFINITY,
       () => {},
     )
-    this.#made.push(document.bytes)
+    this.#made.gather(document.bytes)
     this.#sink.document(document)
   }
 
@@ -176,6 +182,7 @@ export class JsonReader implements Reader {
     }
     // Those loads had ids for these records already, under which a part of them may be stored.
     const isHit = flags & JsonFlag.ReservedKey && !firstRules
-    return [isHit ? documentOfHit(text, line, this.#context) : documentOf(text, line)]
+    const document = documentOf(text, line)
+    return [isHit ? documentOfHit(document, this.#context) : document]
   }
 }

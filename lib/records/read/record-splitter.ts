@@ -25,6 +25,7 @@ export interface RecordSpan {
 }
 
 const SHORTEST_RUN = 4 * SPAN_SIZE
+const GATHERED_BYTES = 64 * 1024
 const grown = (size: number) => Math.ceil(size * 1.5)
 
 /** Passes chunks through a native splitter, keeping what is not a whole record yet. */
@@ -59,6 +60,22 @@ export class RecordSplitter implements Reader {
   }
 
   push(chunk: Buffer): void {
+    this.#append(chunk)
+    this.#split(false)
+    if (this.#length > this.#limit + 2) throw tooLarge(this.line, this.#limit)
+  }
+
+  /** For many small pieces, which are split together later, or at the end. */
+  gather(piece: Buffer): void {
+    this.#append(piece)
+    if (this.#length >= GATHERED_BYTES) this.#split(false)
+  }
+
+  end(): void {
+    this.#split(true)
+  }
+
+  #append(chunk: Buffer): void {
     const length = this.#length + chunk.length
     if (length > this.#window.length) {
       const larger = Buffer.allocUnsafeSlow(grown(length))
@@ -67,12 +84,6 @@ export class RecordSplitter implements Reader {
     }
     this.#window.set(chunk, this.#length)
     this.#length = length
-    this.#split(false)
-    if (this.#length > this.#limit + 2) throw tooLarge(this.line, this.#limit)
-  }
-
-  end(): void {
-    this.#split(true)
   }
 
   #endOfRun(bytes: Buffer, start: number, end: number): number {

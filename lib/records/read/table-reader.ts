@@ -151,9 +151,7 @@ export function tableReader(
     plain.end = span.end
     plain.line = span.line
     const record = span.flags & RowFlag.HasHoles ? filled(span) : plain
-    return hasOwnIds && !('reason' in record)
-      ? documentOfHit(textOf(record), span.line, context)
-      : record
+    return hasOwnIds && !('reason' in record) ? documentOfHit(record, context) : record
   }
 
   const pass = (record: Document | BadRecord) =>

@@ -99,7 +99,10 @@ export function membersOf(
   for (let at = start; at < end && (at === start || bytes[at] === COMMA); ) {
     const member = memberAfter(bytes, at, end)
     if (!member) break
-    members.push({ ...member, key: bytes.toString('utf8', member.keyStart + 1, member.keyEnd - 1) })
+    const { keyStart, keyEnd } = member
+    const key = bytes.toString('utf8', keyStart + 1, keyEnd - 1)
+    // Spreading the member would take longer than finding it.
+    members.push({ key, keyStart, keyEnd, start: member.start, end: member.end })
     at = skipSpace(bytes, member.end, end)
   }
   return members
