@@ -4,7 +4,7 @@ import { topLevelEndpoint } from '../api/methods'
 import { stringify } from '../api/stringify'
 import { messageOf } from '../common/errors'
 import { IndexReader } from '../export/index-reader'
-import { AS_LINES } from '../export/search-page'
+import { ReusedPages } from '../export/reused-pages'
 import { countOf, type ShardPage } from '../export/shard-cursor'
 import { IndexApi } from '../indices/index-api'
 import { RecordFlag } from '../ingest/batch/batch'
@@ -48,6 +48,7 @@ export class Copier {
   readonly #options: CopyOptions
   readonly #stem: string
   readonly #checkpointPath: string
+  readonly #pages = new ReusedPages()
   readonly #reader: IndexReader<Buffer>
   readonly #ingester: BulkIngester<number>
   readonly #cutOff = new AbortController()
@@ -67,7 +68,7 @@ export class Copier {
     this.#reader = new IndexReader(source, {
       index: fromIndex,
       query,
-      format: AS_LINES,
+      format: this.#pages,
       onChange: 'continue',
       outlastsPauses: true,
       retries,
@@ -173,6 +174,7 @@ export class Copier {
     for await (const page of this.#reader.pages()) {
       progress.addPage(page)
       this.#add(page, targetOf.get(page.progress.index) as CopyTarget)
+      this.#pages.release(page.hits)
       await this.#ingester.ready()
     }
   }

@@ -1,8 +1,42 @@
-// Finds the parts of the lines that the addon writes for a page of hits.
-const SOURCE_KEY = Buffer.from(',"_source":')
-const ID_KEY = ',"_id":'
-const ROUTING_KEY = ',"_routing":'
-const LINE_FEED = 10
+// Finds the parts of the lines that the addon writes for a page of hits:
+//   {"_index":"…","_id":"…","_routing":"…","_source":{…}}, where the routing may be missing.
+const BEFORE_INDEX = '{"_index":'.length
+const BEFORE_ID = ',"_id":'.length
+const BEFORE_ROUTING = ',"_routing":'.length
+const BEFORE_SOURCE = ',"_source":'.length
+const [LINE_FEED, QUOTE, BACKSLASH, LETTER_R] = [10, 34, 92, 114]
+
+/** The id and the routing are JSON strings. A hit without a routing has an empty span for it. */
+export interface HitSpans {
+  idStart: number
+  idEnd: number
+  routingStart: number
+  routingEnd: number
+  /** Of the `_source`. */
+  start: number
+  end: number
+}
+
+function endOfString(lines: Buffer, start: number): number {
+  let at = start + 1
+  while (at < lines.length && lines[at] !== QUOTE) at += lines[at] === BACKSLASH ? 2 : 1
+  return at + 1
+}
+
+/** Allocates nothing for a hit, so `visit` gets the same object each time. */
+export function forEachHitSpans(lines: Buffer, visit: (hit: HitSpans) => void): void {
+  const hit = { idStart: 0, idEnd: 0, routingStart: 0, routingEnd: 0, start: 0, end: 0 }
+  for (let at = 0; at < lines.length; at = hit.end + 2) {
+    hit.idStart = endOfString(lines, at + BEFORE_INDEX) + BEFORE_ID
+    hit.idEnd = endOfString(lines, hit.idStart)
+    const hasRouting = lines[hit.idEnd + ',"_'.length] === LETTER_R
+    hit.routingStart = hasRouting ? hit.idEnd + BEFORE_ROUTING : hit.idEnd
+    hit.routingEnd = hasRouting ? endOfString(lines, hit.routingStart) : hit.idEnd
+    hit.start = hit.routingEnd + BEFORE_SOURCE
+    hit.end = lines.indexOf(LINE_FEED, hit.start) - 1
+    visit(hit)
+  }
+}
 
 /** `id` and `routing` are JSON strings. The `_source` lies between `start` and `end`. */
 export type HitVisitor = (
@@ -12,21 +46,9 @@ export type HitVisitor = (
   end: number,
 ) => void
 
-/** Inside a string a quote has a backslash before it, so no id can pass for one of the keys. */
 export function forEachHit(lines: Buffer, visit: HitVisitor): void {
-  for (let at = 0; at < lines.length; ) {
-    const sourceKey = lines.indexOf(SOURCE_KEY, at)
-    const end = lines.indexOf(LINE_FEED, sourceKey)
-    const head = lines.toString('utf8', at, sourceKey)
-    const idAt = head.indexOf(ID_KEY) + ID_KEY.length
-    const routingKey = head.indexOf(ROUTING_KEY, idAt)
-    const routing = routingKey < 0 ? undefined : head.slice(routingKey + ROUTING_KEY.length)
-    visit(
-      head.slice(idAt, routingKey < 0 ? undefined : routingKey),
-      routing,
-      sourceKey + SOURCE_KEY.length,
-      end - 1,
-    )
-    at = end + 1
-  }
+  forEachHitSpans(lines, ({ idStart, idEnd, routingStart, routingEnd, start, end }) => {
+    const routing = lines.toString('utf8', routingStart, routingEnd) || undefined
+    visit(lines.toString('utf8', idStart, idEnd), routing, start, end)
+  })
 }

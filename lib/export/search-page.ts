@@ -16,7 +16,7 @@ export interface SearchPage<Hits> {
 export interface PageFormat<Hits> {
   none: Hits
   /** Throws for a body that is not the whole reply to a search. */
-  parse(body: Buffer): SearchPage<Hits>
+  parse(this: void, body: Buffer): SearchPage<Hits>
 }
 
 /** The lines of a dump. No document becomes an object or a string. */

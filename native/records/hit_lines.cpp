@@ -176,7 +176,9 @@ class LineWriter {
       }
       return !value.empty();
     });
-    if (!whole || index.empty() || id.empty()) return false;
+    const auto isString = [](std::string_view value) { return !value.empty() && value[0] == '"'; };
+    if (!whole || !isString(index) || !isString(id)) return false;
+    if (!routing.empty() && !isString(routing)) return false;
     ++lines_.count;
     if (source.empty() || source[0] != '{') {
       ++lines_.withoutSource;

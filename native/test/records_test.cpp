@@ -43,6 +43,14 @@ TEST(HitLines, AReplyThatIsCutAnywhereIsRefused) {
             "\n");
 }
 
+TEST(HitLines, NamesThatAreNoStringsAreRefused) {
+  for (const char* names : {R"("_index":1,"_id":"1")", R"("_index":"a","_id":null)",
+                            R"("_index":"a","_id":"1","_routing":["r"])"}) {
+    std::string reply = std::string(R"({"hits":{"hits":[{)") + names + R"(,"_source":{}}]}})";
+    EXPECT_FALSE(writeHitLines(reply.data(), reply.size())) << names;
+  }
+}
+
 TEST(NumberList, TheLongestNumbersFit) {
   const std::array numbers{-1.2345678901234567e-6, -1.7976931348623157e308, 5e-324};
   std::string room;

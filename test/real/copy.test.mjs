@@ -97,6 +97,43 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     ])
   })
 
+  test('ids and routings of every spelling stay with their documents, in a copy and through a dump', async () => {
+    const client = server.client()
+    const spellings = ['a', 'é😀', '"', '\\', '\n', '","_source":{', '_routing', 'x'.repeat(200)]
+    const spelled = (n) => spellings[n % spellings.length]
+    const index = newIndex(client, { number_of_shards: 3, max_result_window: 50 })
+    await client.helpers.bulk({
+      datasource: times(1000, (n) => ({ n, text: spelled(n).repeat(n % 97) })),
+      onDocument: ({ n }) => ({
+        index: { _index: index, _id: n + spelled(n), ...(n % 3 === 0 && { routing: spelled(n) }) },
+      }),
+    })
+    const [copied, restored] = [freeName(client), freeName(client)]
+    const { folder } = scratch()
+    const onNode = (...args) => runEsf([...args, '--url', server.url], { cwd: folder })
+    await copy([...within(server, index, copied), '--batch-size', '10kb'])
+    await onNode('dump', 'out.ndjson', '--index', index)
+    await onNode('load', 'out.ndjson', '--index', restored)
+    const contents = (name) => {
+      client.indices.refresh({ index: name })
+      const pages = times(20, (page) =>
+        client.search({
+          index: name,
+          size: 50,
+          query: { range: { n: { gte: page * 50 } } },
+          sort: 'n',
+        }),
+      )
+      return pages.flatMap(({ hits }) =>
+        hits.hits.map(({ _id, _routing, _source }) => ({ _id, _routing, _source })),
+      )
+    }
+    const wanted = contents(index)
+    expect(wanted).toHaveLength(1000)
+    expect(contents(copied)).toEqual(wanted)
+    expect(contents(restored)).toEqual(wanted)
+  })
+
   test.each([
     ['SIGKILL', 'an index', freeName],
     ['SIGINT', 'an index', freeName],

@@ -12,17 +12,12 @@ import {
   textOf,
 } from '../../records/records'
 import { type Operation, operationOf } from '../../records/values/bulk-action'
-import {
-  BACKSLASH,
-  FieldPath,
-  findMember,
-  QUOTE,
-  withoutMember,
-} from '../../records/values/json-members'
+import { FieldPath, findMember, QUOTE, withoutMember } from '../../records/values/json-members'
 import { RecordFlag } from '../batch/batch'
 import { idHashOf, idHashOfBytes } from '../batch/id-hash'
 import { checkId, flagsOf, withId } from './action-line'
 import { ActionWithId, ID_BLOCK, type IdGenerator } from './generated-ids'
+import { PlainIdActions } from './plain-id-actions'
 
 export const LOAD_OPERATIONS = ['index', 'create', 'update', 'upsert', 'delete'] as const
 export type LoadOperation = (typeof LOAD_OPERATIONS)[number]
@@ -62,7 +57,6 @@ export interface OperationChoices {
 }
 
 const SCALAR = /^("[^"\\]+"|-?\d[\d.eE+-]*)$/
-const LONGEST_PLAIN_ID = 128
 const OLD_SPELLING = /([{,]\s*")_(routing|version|version_type|retry_on_conflict)(?="\s*:)/g
 
 const flagsOfNewId = (ids: IdGenerator | undefined) =>
@@ -105,8 +99,8 @@ export class OperationWriter implements RecordSink {
   readonly #flags: RecordFlag
   /** Set where actions can be alike but for a generated id. */
   readonly #generated: ActionWithId | undefined
-  /** The same for ids from a field: for each size of id, an action with room for it. */
-  readonly #blanks: Buffer[] | undefined
+  /** The same for ids from a field. */
+  readonly #plainIds: PlainIdActions | undefined
   #ordinal = -1
 
   constructor(choices: OperationChoices, sink: OperationSink) {
@@ -119,7 +113,7 @@ export class OperationWriter implements RecordSink {
     this.#flags =
       operation === 'index' || operation === 'delete' ? RecordFlag.None : RecordFlag.Conditional
     if (this.#routing || (operation !== 'index' && operation !== 'create')) return
-    if (this.#id) this.#blanks = idField === '_id' ? undefined : []
+    if (this.#id) this.#plainIds = idField === '_id' ? undefined : new PlainIdActions(this.#opening)
     else if (ids) this.#generated = new ActionWithId(`${this.#opening}"_id":"`, ids)
   }
 
@@ -202,33 +196,17 @@ export class OperationWriter implements RecordSink {
     this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, flags, idHash, line)
   }
 
-  /** Most ids are short and have no escapes, and are copied without a string being made of them. */
   #addedByPlainId({ bytes, start, end, line, idStart, idEnd }: Document): boolean {
-    if (!this.#blanks) return false
+    if (!this.#plainIds) return false
     const member = idEnd > 0 ? undefined : this.#id?.find(bytes, start, end)
     const first = bytes[member?.start ?? idStart] as number
     const quotes = first === QUOTE ? 1 : 0
+    if (!quotes && !(first >= 48 && first <= 57)) return false
     const from = (member?.start ?? idStart) + quotes
-    const size = (member?.end ?? idEnd) - quotes - from
-    if (size <= 0 || size > LONGEST_PLAIN_ID || !(quotes || (first >= 48 && first <= 57)))
-      return false
-    this.#blanks[size] ??= Buffer.from(`${this.#opening}"_id":"${' '.repeat(size)}"}}\n`)
-    const action = this.#blanks[size]
-    const idAt = action.length - size - 4
-    for (let at = 0; at < size; at++) {
-      const byte = bytes[from + at] as number
-      if (byte === BACKSLASH) return false
-      action[idAt + at] = byte
-    }
-    this.#sink.add(
-      action,
-      bytes,
-      start,
-      end,
-      this.#flags,
-      idHashOfBytes(bytes, from, from + size),
-      line,
-    )
+    const to = (member?.end ?? idEnd) - quotes
+    const action = this.#plainIds.for(bytes, from, to)
+    if (!action) return false
+    this.#sink.add(action, bytes, start, end, this.#flags, idHashOfBytes(bytes, from, to), line)
     return true
   }
 

@@ -136,8 +136,10 @@ export class BatchSender<Tag> {
     for (let position = 0; position < size; position++) {
       if (states[position] !== RecordState.Open) continue
       const idHash = hashes[position] as number
-      const earlierBatch =
-        idHash === 0 ? undefined : overlapping.findLast(({ idHashes }) => idHashes.has(idHash))
+      // A callback would be a new closure for each record.
+      let at = idHash === 0 ? -1 : overlapping.length - 1
+      while (at >= 0 && !overlapping[at]?.idHashes.has(idHash)) at--
+      const earlierBatch = at < 0 ? undefined : overlapping[at]
       if (earlierBatch) awaited.add(earlier.get(earlierBatch))
       ;(earlierBatch ? held : free).push(position)
     }

@@ -1,0 +1,26 @@
+import { AS_LINES, type PageFormat, type SearchPage } from './search-page'
+
+/**
+ * Dump lines, for a consumer that keeps pages waiting. A reply that waits outlives the garbage
+ * collector's quick passes, and is then freed too late to keep memory level.
+ */
+export class ReusedPages implements PageFormat<Buffer> {
+  readonly none = AS_LINES.none
+  readonly #spare: ArrayBufferLike[] = []
+
+  readonly parse = (body: Buffer): SearchPage<Buffer> => {
+    const page = AS_LINES.parse(body)
+    const size = page.hits.length
+    if (size === 0) return { ...page, hits: this.none }
+    const spare = this.#spare.pop()
+    const room = spare && spare.byteLength >= size ? spare : new ArrayBuffer(Math.ceil(size * 1.25))
+    const hits = Buffer.from(room, 0, size)
+    hits.set(page.hits)
+    return { ...page, hits }
+  }
+
+  /** The bytes of these hits may be another page's from now on. */
+  release(hits: Buffer): void {
+    if (hits.length > 0) this.#spare.push(hits.buffer)
+  }
+}
