@@ -178,6 +178,8 @@ export const copy = () =>
     }
     create()
     const flags = ['--index', index, '--url', url]
+    const dumped = join(folder, 'dump.ndjson')
+    await esf('dump', dumped, '--index', 'source', '--url', url)()
     const elasticdump = await elasticdumpFor(place)
     const contenders = {
       'esf copy': checked(
@@ -190,6 +192,7 @@ export const copy = () =>
         esf('load', file, '--refresh', ...flags),
         count,
       ),
+      'restore of a dump': checked(records, esf('load', dumped, '--refresh', ...flags), count),
       'elasticdump --limit 10000': checked(
         records,
         elasticdump('source', `${url}/${index}`, '--limit', '10000'),
@@ -212,16 +215,21 @@ export const dumpMemory = () =>
       ['500 documents of 1 MB', 500, 2, large],
     ]
     const path = join(place.folder, 'out')
+    const at = ['--url', place.url]
     const results = []
     for (const [name, records, shards, make] of cases) {
       await fill(place, 'source', documents(records, make), shards)
-      const median = await intoFile(
-        path,
+      const dumped = await intoFile(path, records, esf('dump', path, '--index', 'source', ...at))()
+      const copied = await checked(
         records,
-        esf('dump', path, '--index', 'source', '--url', place.url),
+        esf('copy', '--from-index', 'source', '--index', 'target', '--checkpoint', path, ...at),
+        async () => place.client.count({ index: 'target' }).count,
       )()
-      results.push({ name, median, spread: {} })
-      place.client.indices.delete({ index: 'source' })
+      results.push({ name, median: { dump: dumped.peak, copy: copied.peak }, spread: {} })
+      place.client.indices.delete({ index: 'source,target' })
     }
-    printTable('Peak memory of esf dump (one round)', results, [column('peak MB', 'peak')])
+    printTable('Peak memory in MB (one round)', results, [
+      column('esf dump', 'dump'),
+      column('esf copy', 'copy'),
+    ])
   })
