@@ -62,6 +62,14 @@ test('it comes down when threads are lost, and rises when they are back', () => 
   expect(leastBusy({ threads, duration: 90_000 })).toBeGreaterThan((0.8 * (70 * 24 + 20 * 4)) / 90)
 })
 
+test('it comes down and stays down, at whatever moment of its search the threads are lost', () => {
+  for (let fall = 1000; fall < 12_000; fall += 500) {
+    const options = { threads: (time) => (time < fall ? 24 : 4), duration: fall + 30_000 }
+    // Two round trips: with 48 in flight, 4 threads take 6 s to answer one.
+    expect(mostInFlight(options, fall + 12_000), `fall at ${fall}`).toBeLessThanOrEqual(12)
+  }
+})
+
 test('it stays near a limit on bytes, and is seldom refused', () => {
   for (const { busy, refusals } of runs({ threads: () => 32, byteLimit: 25 * MB })) {
     expect(busy).toBeGreaterThan(10)

@@ -18,6 +18,8 @@ const MOST_BYTES = 96 * 1024 * 1024
 const ROUNDS_BETWEEN_BASELINES = { least: 2, most: 32 }
 /** In ms. After a refusal, no more requests are tried for this long. */
 const QUIET_TIME = 1500
+/** What is left of the capacity, at most, after a fall that needs no whole round to show. */
+const SHARP_FALL = 0.35
 
 /** A few requests vary more than many, so they must be slower to prove a queue. */
 const showsQueue = (slowdown: number, inFlight: number) => slowdown > 1.2 + 1.25 / inFlight
@@ -32,6 +34,7 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
   /** How many requests the cluster is known to work on at once. */
   #capacity = 2
   #samples: Sample[] = []
+  #farSlowerInARow = 0
   #steadyRounds = 0
   #baselineAfter = ROUNDS_BETWEEN_BASELINES.least
   #lastSteadyCapacity = 0
@@ -59,10 +62,11 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
     latency: number,
     time: number,
   ): void {
-    if (epoch !== this.epoch) return
+    const sample = { ...size, latency: Math.max(latency, 0.01), inFlight }
+    if (this.#followsSharpFall(sample) || epoch !== this.epoch) return
     const samples = this.#samples
     const { limit } = this
-    samples.push({ ...size, latency: Math.max(latency, 0.01), inFlight })
+    samples.push(sample)
     if (samples.length > 2 * Math.max(limit, 4)) samples.shift()
     // While the source is the slow side, the limit is not reached, and nothing is learnt about it.
     const atLimit = samples.filter((one) => one.inFlight >= Math.floor(0.85 * limit))
@@ -82,7 +86,7 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
       (early !== undefined &&
         (this.#phase === 'ramp'
           ? !showsQueue(early, limit)
-          : limit / early < 0.35 * this.#capacity))
+          : limit / early < SHARP_FALL * this.#capacity))
     if (!isClear && samples.length < Math.max(limit, 4)) return
     const all = this.#slowdownsOf(samples)
     this.#endRound(
@@ -108,6 +112,20 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
     this.#roundsSinceRefusal = 0
     this.#refusalEpoch = this.epoch++
     this.#samples = []
+  }
+
+  /** Behind a long queue a round takes long, so requests from before the last decision count too. */
+  #followsSharpFall(sample: Sample): boolean {
+    const capacity = sample.inFlight / (this.#base.slowdownOf(sample) ?? 1)
+    const isFarSlower =
+      (this.#phase === 'ramp' || this.#phase === 'steady') &&
+      capacity < SHARP_FALL * Math.min(this.#capacity, sample.inFlight)
+    this.#farSlowerInARow = isFarSlower ? this.#farSlowerInARow + 1 : 0
+    if (this.#farSlowerInARow < Math.max(3, this.limit / 8)) return false
+    this.#follow(capacity)
+    this.#samples = []
+    this.epoch++
+    return true
   }
 
   #slowdownsOf(samples: Sample[]): number[] {
@@ -172,13 +190,16 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
   }
 
   #follow(capacity: number): void {
-    const known = Math.min(this.#capacity, this.limit)
-    const hasFallen = capacity < 0.7 * known - 0.5
-    if (hasFallen && this.#phase !== 'doubt') {
+    const { limit } = this
+    const known = Math.min(this.#capacity, limit)
+    if (this.#phase === 'doubt') {
+      // That the cluster keeps up with these few does not show that it has its old capacity back.
+      if (showsQueue(limit / capacity, limit)) this.#measureBaseline(0.75 * capacity)
+      else this.#ramp()
+    } else if (capacity < 0.7 * known - 0.5) {
       this.#phase = 'doubt'
       this.#wanted = Math.max(LEAST_STEADY, Math.ceil(known / 3), Math.ceil(capacity))
-    } else if (hasFallen) this.#measureBaseline(0.75 * capacity)
-    else if (capacity > 1.25 * this.#capacity + 1 || ++this.#steadyRounds >= this.#baselineAfter)
+    } else if (capacity > 1.25 * this.#capacity + 1 || ++this.#steadyRounds >= this.#baselineAfter)
       this.#measureBaseline(0.75 * this.#capacity)
     else {
       // A ramp's estimate is high, as its first requests found the queue empty.
