@@ -64,6 +64,9 @@ export function writeOpenSearchTypes(folder, banner) {
       files.get('requestParams.d.ts') ?? '',
     ),
   )
+  // TypeScript takes these namespaces for values, which no module has when the program runs.
+  const index = join('_types', 'index.d.ts')
+  files.set(index, (files.get(index) ?? '').replace(/^export \{/m, 'export type {'))
   for (const [file, text] of files) {
     mkdirSync(dirname(join(folder, file)), { recursive: true })
     writeFileSync(join(folder, file), banner + text)
