@@ -1,4 +1,5 @@
 // `esf copy`, from its flags to its exit status.
+import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
 import { readDefinitionFile } from '../indices/definition-file'
 import { checkSingleIndex } from '../indices/index-api'
@@ -59,6 +60,8 @@ export function copy(flags: CopyFlags): Promise<number> {
       connect(sourceFlagsOf(flags), timeout, 'from-'),
       connect(flags, timeout),
     ]
+    // A copy moves bytes and makes few objects, so a larger young generation only costs memory.
+    setFlagsFromString('--semi-space-growth-factor=1')
     return withProgress(
       new Copier({
         ...flags,
