@@ -5,7 +5,7 @@ import { gzip } from 'node:zlib'
 import { stringify } from '../api/stringify'
 import { messageOf } from '../common/errors'
 import { IndexReader } from '../export/index-reader'
-import { AS_LINES } from '../export/search-page'
+import { ReusedPages } from '../export/reused-pages'
 import { countOf, type ShardPage, type ShardProgress } from '../export/shard-cursor'
 import { definitionFileOf } from '../indices/definition-file'
 import { IndexApi } from '../indices/index-api'
@@ -46,6 +46,7 @@ export class Dumper {
   readonly #options: DumpOptions
   readonly #flags: Record<string, unknown>
   readonly #target: DumpTarget
+  readonly #pages = new ReusedPages()
   readonly #reader: IndexReader<Buffer>
   readonly #interrupted = new AbortController()
   readonly #counts = { retry: 0, bytes: 0, resumed: 0 }
@@ -63,7 +64,7 @@ export class Dumper {
     this.#reader = new IndexReader(requester, {
       index,
       query,
-      format: AS_LINES,
+      format: this.#pages,
       onChange: this.#target.file ? 'restart' : 'fail',
       outlastsPauses: true,
       parallel,
@@ -141,7 +142,7 @@ export class Dumper {
       (this.#table || source.shards.length === 0) &&
       (output instanceof DumpStream || output.isEmpty)
     )
-      await this.#write(await this.#packed(this.#table?.header ?? AS_LINES.none), {})
+      await this.#write(await this.#packed(this.#table?.header ?? this.#pages.none), {})
     await this.#writePages()
     if (this.#interrupted.signal.aborted) throw this.#interrupted.signal.reason
     if (output instanceof DumpFile) await output.complete(() => this.#beforeNaming(file as string))
@@ -182,7 +183,7 @@ export class Dumper {
   }
 
   async #writePage(
-    { position, progress, outdated }: ShardPage<Buffer>,
+    { hits, position, progress, outdated }: ShardPage<Buffer>,
     bytes: Buffer,
     previous: Promise<void> | undefined,
   ): Promise<void> {
@@ -192,6 +193,8 @@ export class Dumper {
         `Shard ${progress.shard} of ${progress.index} has changed since its search was lost, so it is read again`,
       )
     await this.#write(packed, { shard: position, progress, restarts: outdated > 0 || undefined })
+    // After an interruption, a pipe may not have taken the bytes yet.
+    if (!this.#interrupted.signal.aborted) this.#pages.release(hits)
     this.#shards[position] = progress
     this.#counts.resumed = Math.max(0, this.#counts.resumed - outdated)
   }
