@@ -1,5 +1,5 @@
 // Keeps chosen fields of each document. The server's own filter would rewrite their numbers.
-import { forEachHit } from '../export/dump-lines'
+import { forEachHitSpans } from '../export/dump-lines'
 import {
   elementSpansOf,
   keyOf,
@@ -41,7 +41,7 @@ function selected(
 export function withFieldsOnly(lines: Buffer, wanted: RegExp): Buffer {
   let text = ''
   let lineStart = 0
-  forEachHit(lines, (_id, _routing, start, end) => {
+  forEachHitSpans(lines, ({ start, end }) => {
     text += `${lines.toString('utf8', lineStart, start)}${selected(lines, start, end, '', wanted) ?? '{}'}}\n`
     lineStart = end + 2
   })

@@ -1,10 +1,12 @@
 // Finds the parts of the lines that the addon writes for a page of hits:
 //   {"_index":"…","_id":"…","_routing":"…","_source":{…}}, where the routing may be missing.
+import { skipString } from '../records/values/json-members'
+
 const BEFORE_INDEX = '{"_index":'.length
 const BEFORE_ID = ',"_id":'.length
 const BEFORE_ROUTING = ',"_routing":'.length
 const BEFORE_SOURCE = ',"_source":'.length
-const [LINE_FEED, QUOTE, BACKSLASH, LETTER_R] = [10, 34, 92, 114]
+const [LINE_FEED, LETTER_R] = [10, 114]
 
 /** The id and the routing are JSON strings. A hit without a routing has an empty span for it. */
 export interface HitSpans {
@@ -17,21 +19,15 @@ export interface HitSpans {
   end: number
 }
 
-function endOfString(lines: Buffer, start: number): number {
-  let at = start + 1
-  while (at < lines.length && lines[at] !== QUOTE) at += lines[at] === BACKSLASH ? 2 : 1
-  return at + 1
-}
-
 /** Allocates nothing for a hit, so `visit` gets the same object each time. */
 export function forEachHitSpans(lines: Buffer, visit: (hit: HitSpans) => void): void {
   const hit = { idStart: 0, idEnd: 0, routingStart: 0, routingEnd: 0, start: 0, end: 0 }
   for (let at = 0; at < lines.length; at = hit.end + 2) {
-    hit.idStart = endOfString(lines, at + BEFORE_INDEX) + BEFORE_ID
-    hit.idEnd = endOfString(lines, hit.idStart)
+    hit.idStart = skipString(lines, at + BEFORE_INDEX, lines.length) + BEFORE_ID
+    hit.idEnd = skipString(lines, hit.idStart, lines.length)
     const hasRouting = lines[hit.idEnd + ',"_'.length] === LETTER_R
     hit.routingStart = hasRouting ? hit.idEnd + BEFORE_ROUTING : hit.idEnd
-    hit.routingEnd = hasRouting ? endOfString(lines, hit.routingStart) : hit.idEnd
+    hit.routingEnd = hasRouting ? skipString(lines, hit.routingStart, lines.length) : hit.idEnd
     hit.start = hit.routingEnd + BEFORE_SOURCE
     hit.end = lines.indexOf(LINE_FEED, hit.start) - 1
     visit(hit)

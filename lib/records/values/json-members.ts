@@ -26,7 +26,7 @@ export function skipSpace(bytes: Buffer, from: number, end: number): number {
 }
 
 /** From the opening quote to just past the closing one. */
-function skipString(bytes: Buffer, from: number, end: number): number {
+export function skipString(bytes: Buffer, from: number, end: number): number {
   let at = from + 1
   while (at < end && bytes[at] !== QUOTE) at += bytes[at] === BACKSLASH ? 2 : 1
   return Math.min(at + 1, end)
