@@ -119,7 +119,7 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
       return undefined
     } catch (error) {
       const isForgotten = view.id !== undefined && isSearchForgotten(error)
-      if (isForgotten || (isShardFailure(error) && failures === FAILURES_BEFORE_REOPENING))
+      if (isForgotten || (isShardFailure(error) && failures >= FAILURES_BEFORE_REOPENING))
         await this.#snapshot.discard(view)
       // That is no failure of the cluster, so it neither waits nor counts, unless the new one is lost too.
       if (isForgotten && view !== this.#reopened) {

@@ -75,6 +75,18 @@ onServers(ALL, (server) => {
     expect(idsIn(stdout)).toEqual(times(4000, Number))
   })
 
+  test('a point in time that died with its node is replaced, also amid other faults', async () => {
+    const index = await filledIndex(server.client(), 100, { number_of_shards: 1 })
+    const missing = { status: 503, body: { error: { type: 'search_phase_execution_exception' } } }
+    let [pages, isDead] = [0, true]
+    const proxy = await startProxy(server.url, (request) => {
+      if (request.method === 'DELETE') isDead = false
+      if (isDead && isPage(request)) return ++pages === 5 ? 'lose' : missing
+    })
+    const { status, stdout } = await dump(proxy, index)
+    expect([status, idsIn(stdout)]).toEqual([0, times(100, Number)])
+  })
+
   test('aliases with filters, patterns, lists and queries each give a document once', async () => {
     const client = server.client()
     const [first, second] = [
