@@ -1,0 +1,75 @@
+// `esf bench`, from its flags to its exit status.
+import type { Command } from 'commander'
+import type { Result } from '../bench/race'
+import { configOf } from './connect'
+import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
+import { withExamples } from './examples'
+import { wholeNumber } from './flag-values'
+import { say } from './progress'
+
+export interface BenchFlags extends ConnectionFlags {
+  index: string
+  concurrency: number
+  seconds: number
+  json?: boolean
+}
+
+export function addBenchFlags(command: Command): Command {
+  withExamples(command, ['esf bench searches.ndjson --index books'])
+  command
+    .description("Race this client against your project's official one, on your own searches")
+    .argument('<file>', 'the JSON body of one search on each line')
+    .requiredOption('--index <name>', 'what to search')
+  addConnectionFlags(command.optionsGroup('Where:'))
+  return command
+    .optionsGroup('How to run:')
+    .option('--concurrency <number>', 'searches at a time', wholeNumber(1, 1000), 10)
+    .option('--seconds <number>', 'about how long to race', wholeNumber(1, 3600), 10)
+    .option('--json', 'print the results as JSON')
+}
+
+export async function bench(path: string, flags: BenchFlags): Promise<number> {
+  const { benchSearches } =
+    require('../bench/search-bench') as typeof import('../bench/search-bench')
+  const report = require('../bench/report') as typeof import('../bench/report')
+  const { percentile } = require('../bench/statistics') as typeof import('../bench/statistics')
+  const { verdictOf } = require('../bench/verdict') as typeof import('../bench/verdict')
+  if (flags.index.replaceAll(',', '').trim() === '') throw new Error('--index must not be empty')
+  const { results, control, peer, latencies, unsteadyLines } = await benchSearches({
+    ...flags,
+    path,
+    connection: configOf(flags),
+    say,
+  })
+  const [ours, coalesced, theirs] = results as [Result, Result, Result]
+  const verdict = verdictOf(ours, coalesced, theirs)
+  const latency = ({ name }: Result, share: number) => percentile(latencies.get(name) ?? [], share)
+  if (unsteadyLines.length > 0)
+    say(
+      `The hits of ${unsteadyLines.length} of the searches changed from one call to the next, as on line ${unsteadyLines[0]}. For those it is not known whether the clients get the same.`,
+    )
+  if (flags.json) {
+    const clients = results.map((result) => ({
+      name: result.name,
+      rate: result.figures.rate?.value,
+      medianMs: latency(result, 0.5),
+      p99Ms: latency(result, 0.99),
+      cpuMicros: result.figures.cpu?.value,
+      rateGain: result.ratios.rate,
+      cpuGain: report.cpuGain(result),
+    }))
+    const [cpuRatio, rateRatio] = [report.cpuGain(ours)?.value, ours.ratios.rate?.value]
+    const summary = { cpuRatio, rateRatio, verdict, peer, clients, control, unsteadyLines }
+    console.log(JSON.stringify(summary))
+  } else {
+    const table = report.resultTable(results, [
+      report.column('searches/s', 'rate'),
+      ['median ms', (result) => report.figure(latency(result, 0.5))],
+      ['99th percentile ms', (result) => report.figure(latency(result, 0.99))],
+      report.column('CPU µs a call', 'cpu'),
+      ...report.GAIN_COLUMNS,
+    ])
+    console.log(`${table}\n\n${report.controlLine(control)}\n\n${verdict}`)
+  }
+  return unsteadyLines.length > 0 ? 1 : 0
+}
