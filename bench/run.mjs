@@ -1,14 +1,17 @@
 // npm run bench [-- SUITE... | all] [--chart]
 import { availableParallelism, cpus } from 'node:os'
 import { main, SetupError } from '../scripts/lib/system.mjs'
-import { printGains } from './lib/gains.mjs'
+import { spoiledRaces } from './lib/compare.mjs'
+import { redrawChart } from './lib/gains.mjs'
 import {
   endurance,
   gets,
   handles,
+  keys,
   large,
   limit,
   loop,
+  searches,
   serial,
   signing,
   slow,
@@ -17,10 +20,14 @@ import {
   tls,
 } from './suites/canned.mjs'
 import { cluster, clusterPeers } from './suites/cluster.mjs'
-import { copy, dump, dumpMemory, dumpOpensearch } from './suites/export.mjs'
+import { controllers } from './suites/controllers.mjs'
+import { copy, dump, dumpMemory, dumpOpensearch, scan } from './suites/export.mjs'
 import { detection, ingest, memory, realIngest } from './suites/ingestion.mjs'
-import { objects, realObjects } from './suites/objects.mjs'
+import { moveMemory, restoreAndCompare, sync } from './suites/moves.mjs'
+import { embeddings, objects, realObjects } from './suites/objects.mjs'
+import { paging } from './suites/paging.mjs'
 import { real } from './suites/real.mjs'
+import { frozen, uneven } from './suites/uneven.mjs'
 import { web, webWaits } from './suites/web.mjs'
 
 /** @type {Record<string, () => Promise<void>>} */
@@ -28,22 +35,33 @@ const suites = {
   web,
   real,
   gets,
+  searches,
+  uneven,
+  frozen,
   limit,
   serial,
   objects,
   'real-objects': realObjects,
+  embeddings,
   ingest,
   'real-ingest': realIngest,
   cluster,
   'cluster-peers': clusterPeers,
+  controllers,
   dump,
   'dump-opensearch': dumpOpensearch,
+  paging,
+  scan,
   copy,
+  restore: restoreAndCompare,
+  sync,
+  'move-memory': moveMemory,
   'dump-memory': dumpMemory,
   'web-waits': webWaits,
   signing,
   tls,
   large,
+  keys,
   handles,
   slow,
   loop,
@@ -60,8 +78,9 @@ await main(async () => {
   if (!names.every((name) => name in suites))
     throw new SetupError(`The suites are: ${Object.keys(suites).join(', ')}, all`)
   console.log(
-    `Node ${process.version}, ${availableParallelism()} cores (${cpus()[0].model}). Medians ± half the range; CPU is per request.`,
+    `Node ${process.version}, ${availableParallelism()} cores (${cpus()[0].model}). Figures are medians, with 95% confidence intervals in brackets.`,
   )
   for (const name of names) await suites[name]()
-  printGains(process.argv.includes('--chart'))
+  for (const title of spoiledRaces) console.log(`\nThe control was off in: ${title}`)
+  if (process.argv.includes('--chart')) redrawChart()
 })

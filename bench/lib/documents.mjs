@@ -1,6 +1,5 @@
 // The documents that the benchmarks move, about 200 bytes each.
 import { closeSync, openSync, writeSync } from 'node:fs'
-import { writeWithDuckDb } from '../../test/support/duckdb.mjs'
 
 /** @param {number} n */
 export function documentFor(n) {
@@ -11,6 +10,31 @@ export function documentFor(n) {
     host: `web-${n % 50}`,
     took: (n % 9973) / 8,
     message: `request ${n} for the page of user ${(n * 7919) % 100_000} was served from the cache of the nearest edge node`,
+  }
+}
+
+const WORDS =
+  'steel frame with a soft grip for daily use and travel light crème finish café table über strong water proof cotton blend size guide included'.split(
+    ' ',
+  )
+
+/** A product of about 900 bytes, with some accents. @param {number} n */
+export function productFor(n) {
+  const words = (/** @type {number} */ count, /** @type {number} */ step) =>
+    Array.from({ length: count }, (_, at) => WORDS[(n + at * at * step + at) % WORDS.length])
+  return {
+    n,
+    sku: `SKU-${100_000 + n * 37}`,
+    name: words(5, 1).join(' '),
+    description: words(70, 3).join(' '),
+    brand: { id: n % 40, name: `Maison ${WORDS[n % WORDS.length]}` },
+    price: { amount: ((n * 7919) % 20_000) / 100 + 0.99, currency: 'EUR' },
+    rating: 3 + (n % 21) / 10,
+    inStock: n % 7 !== 0,
+    tags: words(5, 2),
+    variants: ['S', 'M', 'L'].map((size, at) => ({ size, stock: (n * 13 + at) % 90 })),
+    image: `https://shop.example/images/${100_000 + n * 37}/front.jpg`,
+    updated: new Date(1_700_000_000_000 + n * 3_600_000).toISOString(),
   }
 }
 
@@ -56,8 +80,8 @@ export function writeDocuments(
 }
 
 /** The same documents, with types that the peer's JSON.stringify can write. @param {string} path @param {number} records */
-export const writeParquet = (path, records) =>
-  writeWithDuckDb(
+export const writeParquet = async (path, records) =>
+  (await import('../../test/support/duckdb.mjs')).writeWithDuckDb(
     path,
     `SELECT n::INT AS n, make_timestamp_ms(1700000000000 + n * 1000) AS time,
        ['info', 'warn', 'error'][n % 3 + 1] AS level, 'web-' || n % 50 AS host, (n % 9973) / 8 AS took,
@@ -65,3 +89,12 @@ export const writeParquet = (path, records) =>
          ' was served from the cache of the nearest edge node' AS message
      FROM range(${records}) numbers(n)`,
   )
+
+/** Left to itself, a server would map these fields by whichever value came first. */
+export const mappings = /** @type {const} */ ({
+  properties: {
+    took: { type: 'float' },
+    rating: { type: 'float' },
+    'price.amount': { type: 'float' },
+  },
+})

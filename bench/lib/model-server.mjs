@@ -1,11 +1,11 @@
 // A model of a cluster's write path, which waits instead of computing.
-//   node model-server.mjs PORT '{"threads":32,"cost":0.1,"roundTrip":2}'
-// As in Elasticsearch, a fixed pool of threads works off one queue, a request for one shard takes one
-// thread, and a request that would take the bytes in flight past the limit is refused at once.
+//   node model-server.mjs PORT '{"threads":32,"shards":1,"cost":0.1,"roundTrip":2}'
+// As in Elasticsearch, a fixed pool of threads works off one queue, each shard's part of a request
+// takes one thread, and a request that would take the bytes in flight past the limit is refused at once.
 import { createServer } from 'node:http'
 
 /** `cost` is ms for a document. `fall` changes the threads some ms after the first request. */
-/** @type {{ threads: number, cost: number, roundTrip: number, byteLimit?: number, fall?: { after: number, threads: number } }} */
+/** @type {{ threads: number, shards: number, cost: number, roundTrip: number, byteLimit?: number, fall?: { after: number, threads: number } }} */
 const model = JSON.parse(process.argv[3])
 const ITEM = '{"index":{"status":201}}'
 const headers = { 'content-type': 'application/json', 'x-elastic-product': 'Elasticsearch' }
@@ -59,13 +59,16 @@ createServer((request, response) => {
     stats.mostInFlight = Math.max(stats.mostInFlight, ++inFlight)
     if (model.fall && elapsed() > 2 * model.fall.after)
       stats.mostInFlightLate = Math.max(stats.mostInFlightLate, inFlight)
+    let partsLeft = model.shards
     const done = () => {
+      if (--partsLeft > 0) return
       inFlight--
       bytesHeld -= bytes
       stats.counted += documents
       answer(200, `{"errors":false,"items":[${`${ITEM},`.repeat(documents - 1)}${ITEM}]}`)
     }
-    queue.push({ documents, done })
+    for (let shard = 0; shard < model.shards; shard++)
+      queue.push({ documents: documents / model.shards, done })
     work()
   })
 }).listen({ port: Number(process.argv[2]), host: '127.0.0.1' }).keepAliveTimeout = 60_000

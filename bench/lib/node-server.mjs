@@ -1,10 +1,10 @@
 // A server that counts bulk operations and answers reads with a document, after a delay.
-//   node node-server.mjs PORT DELAY
+//   node node-server.mjs PORT '{"delay":20}'
 import { createServer } from 'node:http'
 import { Readable } from 'node:stream'
-import { GET_REPLY } from './canned.mjs'
+import { GET_REPLY, withNewKeys } from './canned.mjs'
 
-const [port, delay] = process.argv.slice(2).map(Number)
+const [port, { delay }] = process.argv.slice(2).map((text) => JSON.parse(text))
 const ITEM = '{"index":{"status":201}}'
 const headers = { 'content-type': 'application/json', 'x-elastic-product': 'Elasticsearch' }
 const MEGABYTE = Buffer.alloc(1e6, 'x')
@@ -18,19 +18,21 @@ function replyTo(url, body) {
     Array(body.split(mark).length - 1).fill(item)
   if (url.endsWith('_mget')) return `{"docs":[${each('"_id"', GET_REPLY)}]}`
   if (url.endsWith('_msearch')) return `{"responses":[${each('"index"', FOUND)}]}`
+  const newKeys = /^\/new-keys-(\d+)/.exec(url)?.[1]
+  if (newKeys) return JSON.stringify(withNewKeys(Number(newKeys)))
   return url.endsWith('_search') ? FOUND : GET_REPLY
 }
 
 createServer((request, response) => {
   const answer = (/** @type {string} */ body) =>
-    response.writeHead(200, { ...headers, 'content-length': body.length }).end(body)
+    response.writeHead(200, { ...headers, 'content-length': Buffer.byteLength(body) }).end(body)
   const megabytes = Number(/^\/megabytes\/(\d+)/.exec(request.url ?? '')?.[1])
   if (megabytes)
     return Readable.from(Array(megabytes).fill(MEGABYTE)).pipe(response.writeHead(200, headers))
   if (request.url === '/counted') return answer(String(counted))
   if (request.url === '/') return answer('{"version":{"number":"8.19.4"}}')
-  // Only into this index does the loader first make its pass over a JSON file.
-  if (request.url === '/mapped/_mapping') return answer('{"mapped":{"mappings":{}}}')
+  // Given a mapping, the loader first makes its pass over a JSON file, as it does on a real node.
+  if (request.url === '/loaded/_mapping') return answer('{"loaded":{"mappings":{}}}')
   if (!request.url?.includes('_bulk')) {
     let body = ''
     request.on('data', (chunk) => {

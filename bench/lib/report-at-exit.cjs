@@ -1,4 +1,5 @@
-// Measures a whole command, from the start of its process.
-const { cpu, report } = require('./usage.cjs')
+// Added to a command with `--require`, to measure it from the start of its process.
+const { writeSync } = require('node:fs')
+const { cpuTime, peakMemory } = require('../../dist/bench/usage.js')
 
-process.on('exit', () => report({ seconds: process.uptime(), totalCpu: cpu().total }))
+process.on('exit', () => writeSync(3, JSON.stringify({ cpu: cpuTime().total, peak: peakMemory() })))

@@ -5,31 +5,29 @@ import { join } from 'node:path'
 import { freePorts, makeCertificates } from '../../scripts/lib/network.mjs'
 import { findProgram, root } from '../../scripts/lib/system.mjs'
 import { startGroup } from '../../scripts/servers/process-group.mjs'
-import { GET_REPLY, searchReply } from './canned.mjs'
+import { GET_REPLY, SEARCH_REPLIES } from './canned.mjs'
 
 export const newFolder = () => mkdtempSync(join(tmpdir(), 'esf-bench-'))
 
 /** @param {string[]} command @param {string} cwd @param {number} port */
 async function start(command, cwd, port) {
   const url = `http://127.0.0.1:${port}`
-  return { url, stop: await startGroup(command, { cwd }, async () => (await fetch(url)).ok) }
+  return { url, ...(await startGroup(command, { cwd }, async () => (await fetch(url)).ok)) }
 }
 
-export async function startNodeServer(delay = 0) {
+/** @param {string} script in this folder @param {object} settings */
+async function startScript(script, settings) {
   const [port] = await freePorts(1)
-  return start(
-    [process.execPath, join(root, 'bench/lib/node-server.mjs'), String(port), String(delay)],
-    newFolder(),
-    port,
-  )
+  const args = [join(root, 'bench/lib', script), String(port), JSON.stringify(settings)]
+  return start([process.execPath, ...args], newFolder(), port)
 }
+
+export const startNodeServer = (delay = 0) => startScript('node-server.mjs', { delay })
 
 /** @param {object} model see model-server.mjs */
-export async function startModelServer(model) {
-  const [port] = await freePorts(1)
-  const script = join(root, 'bench/lib/model-server.mjs')
-  return start([process.execPath, script, String(port), JSON.stringify(model)], newFolder(), port)
-}
+export const startModelServer = (model) => startScript('model-server.mjs', model)
+
+export const startUnevenNode = () => startScript('uneven-node.mjs', {})
 
 export const nginx = findProgram('nginx')
 
@@ -39,7 +37,8 @@ export async function startNginx() {
   const { ca, cert, key } = makeCertificates(folder)
   // Started by root, nginx reads the reply as another user.
   chmodSync(folder, 0o755)
-  writeFileSync(join(folder, 'search.json'), searchReply())
+  for (const [index, reply] of Object.entries(SEARCH_REPLIES))
+    writeFileSync(join(folder, `${index}.json`), JSON.stringify(reply()))
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${folder};`,
   )
@@ -49,12 +48,12 @@ export async function startNginx() {
     events { worker_connections 4096; }
     http {
       ${temporary.join(' ')}
-      access_log off; sendfile on; keepalive_requests 1000000000; default_type application/json;
+      access_log off; sendfile on; open_file_cache max=10; keepalive_requests 1000000000; default_type application/json;
       server {
         listen 127.0.0.1:${port} backlog=4096; listen 127.0.0.1:${tlsPort} ssl backlog=4096;
         ssl_certificate ${cert}; ssl_certificate_key ${key}; ssl_protocols TLSv1.3;
-        add_header X-Elastic-Product Elasticsearch;
-        location = /test/_search { alias ${folder}/search.json; }
+        add_header X-Elastic-Product Elasticsearch always;
+        location ~ ^/(${Object.keys(SEARCH_REPLIES).join('|')})/_search { alias ${folder}/$1.json; error_page 405 =200 $uri; }
         location / { return 200 '${GET_REPLY}'; }
       }
     }`,
