@@ -1,35 +1,12 @@
-// A bulk helper loading objects from memory, or the lines of a file.
+// A program in which a bulk helper loads a file.
 import { createReadStream, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { PassThrough } from 'node:stream'
-import { documentFor } from '../lib/documents.mjs'
-import { measure, report } from '../lib/usage.cjs'
+import { bulkHelper } from '../lib/clients.mjs'
 
-/** @type {{ client: string, url: string, records: number, vectors?: string, file?: string, format?: string, idField?: string, concurrency?: number, untuned?: boolean, peers: string }} */
-const { client, url, records, vectors, file, format, idField, concurrency, untuned, peers } =
-  JSON.parse(process.argv[2])
-
-/** @returns {Promise<(options: any) => Promise<{ successful: number }>>} */
-async function helper() {
-  if (client === 'esf') {
-    const { ClientBuilder } = await import('elasticsearch-futures')
-    return ClientBuilder.create().setHosts(url).build().helpers.bulk
-  }
-  const { Client } = await import('@elastic/elasticsearch')
-  // It asks for version 9 of the API unless told otherwise, which an older node refuses.
-  const headers = { accept: 'application/json', 'content-type': 'application/x-ndjson' }
-  const { helpers } = new Client({ node: url, enableMetaHeader: false })
-  // The same short replies and batch size that ours has.
-  const tuning = { filter_path: 'errors,items.*.status,items.*.error', flushBytes: 2 * 1024 * 1024 }
-  return (options) =>
-    helpers.bulk({ ...options, ...(!untuned && tuning), concurrency }, { headers })
-}
-
-/** @param {string} kind */
-function vectorFor(kind) {
-  const vector = Float32Array.from({ length: 768 }, () => (Math.random() - 0.5) / 8)
-  return kind === 'plain' ? Array.from(vector) : vector
-}
+/** @type {{ client: string, url: string, file: string, format: string, idField?: string, concurrency?: number, untuned?: boolean, peers: string }} */
+const task = JSON.parse(process.argv[2])
+const { client, file, format, idField, peers } = task
 
 /** One row group at a time, as ours reads it. @param {string} path */
 async function* parquetRows(path) {
@@ -71,26 +48,10 @@ async function fromFile(path) {
   })()
 }
 
-/** @returns {((record: any) => unknown) | undefined} */
-function actionChooser() {
-  if (client === 'esf' && file) return undefined
-  if (idField) return (line) => ({ index: { _id: JSON.parse(line)[idField] } })
-  // Elastic's helper would write a typed array as an object.
-  if (client === 'elastic' && vectors === 'typed')
-    return (record) => [{ index: {} }, { ...record, vector: Array.from(record.vector) }]
-  return () => ({ index: {} })
-}
+/** @param {string} line */
+const actionFor = (line) => ({ index: idField ? { _id: JSON.parse(line)[idField] } : {} })
 
-const onDocument = actionChooser()
-const bulk = await helper()
-const datasource = file
-  ? await fromFile(file)
-  : Array.from({ length: records }, (_, n) =>
-      vectors ? { ...documentFor(n), vector: vectorFor(vectors) } : documentFor(n),
-    )
-const sample = await measure(
-  async () => (await bulk({ datasource, index: 'loaded', onDocument })).successful,
-)
-// From a file it is compared with whole commands, which report for themselves.
-if (!file) report(sample)
+const bulk = await bulkHelper(task)
+const onDocument = client === 'esf' ? undefined : actionFor
+await bulk({ datasource: await fromFile(file), index: 'loaded', onDocument })
 process.exit()

@@ -1,5 +1,5 @@
 // The most that libcurl can do: gets on a multi handle, whose replies are dropped unread.
-//   curl-loop URL IN_FLIGHT SECONDS
+//   curl-loop URL IN_FLIGHT REQUESTS
 #include <curl/curl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,28 +24,27 @@ static void start(CURLM* multi, CURL* easy, const char* host, long id) {
   curl_multi_add_handle(multi, easy);
 }
 
-// Returns how many requests ended, or -1 if one failed.
-static long run(CURLM* multi, const char* host, double duration) {
-  long count = 0;
-  for (const double end = seconds(CLOCK_MONOTONIC) + duration; seconds(CLOCK_MONOTONIC) < end;) {
+// Returns whether all the requests succeeded.
+static int run(CURLM* multi, const char* host, long requests) {
+  for (long count = 0; count < requests;) {
     const long before = count;
     int left = 0;
     curl_multi_perform(multi, &left);
     for (CURLMsg* message; (message = curl_multi_info_read(multi, &left)) != NULL; ++count) {
       CURL* easy = message->easy_handle;
-      if (message->data.result != CURLE_OK) return -1;
+      if (message->data.result != CURLE_OK) return 0;
       curl_multi_remove_handle(multi, easy);
       start(multi, easy, host, count);
     }
     if (count == before) curl_multi_poll(multi, NULL, 0, 100, NULL);
   }
-  return count;
+  return 1;
 }
 
 int main(int argc, char** argv) {
   if (argc != 4) return 2;
   const long inFlight = atol(argv[2]);
-  const double duration = atof(argv[3]);
+  const long requests = atol(argv[3]);
   curl_global_init(CURL_GLOBAL_DEFAULT);
   CURLM* multi = curl_multi_init();
   curl_multi_setopt(multi, CURLMOPT_MAXCONNECTS, inFlight);
@@ -56,10 +55,11 @@ int main(int argc, char** argv) {
     curl_easy_setopt(easy, CURLOPT_PROXY, "");
     start(multi, easy, argv[1], id);
   }
-  run(multi, argv[1], duration / 2);
+  if (!run(multi, argv[1], requests)) return 1;
   const double cpu = seconds(CLOCK_PROCESS_CPUTIME_ID);
-  const double count = (double)run(multi, argv[1], duration);
-  printf("{\"rate\":%f,\"cpu\":%f}\n", count / duration,
-         (seconds(CLOCK_PROCESS_CPUTIME_ID) - cpu) * 1e6 / count);
-  return count > 0 ? 0 : 1;
+  const double started = seconds(CLOCK_MONOTONIC);
+  if (!run(multi, argv[1], requests)) return 1;
+  printf("{\"rate\":%f,\"cpu\":%f}\n", (double)requests / (seconds(CLOCK_MONOTONIC) - started),
+         (seconds(CLOCK_PROCESS_CPUTIME_ID) - cpu) * 1e6 / (double)requests);
+  return 0;
 }

@@ -1,122 +1,144 @@
-// One client making requests for a while. Every reply is parsed, and a field of it is checked.
+// One client that makes `calls` calls in each lap, and reads every value of every reply.
 import { readFileSync } from 'node:fs'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
-import { elastic, opensearch, ours } from '../lib/clients.mjs'
+import { serve } from '../../dist/bench/contender-process.js'
+import { readEveryValue } from '../../dist/bench/read-values.js'
+import { callConcurrently, measure } from '../../dist/bench/usage.js'
+import { elastic, mergingSearcher, opensearch, ours } from '../lib/clients.mjs'
 import { documentFor } from '../lib/documents.mjs'
-import { measure, report } from '../lib/usage.cjs'
 
 /**
- * @type {{ client: string, url: string, ca?: string, inFlight?: number, work?: 'get' | 'index' | 'search',
- *   coalesce?: boolean, signed?: boolean, seconds?: number, requests?: number, batch?: number, watchLoop?: boolean }}
+ * `warmUp` is a number of calls to make before the first lap, to an index whose replies are small.
+ * @typedef {{ client: string, url: string, ca?: string, inFlight: number, work: 'get' | 'index' | 'search', index: string,
+ *   calls: number, warmUp?: number, coalesce?: boolean, signed?: boolean, batch?: number, watchLoop?: boolean }} Task
+ * @typedef {(calls: number, index: string) => Promise<unknown> | void} Driver
  */
-const task = JSON.parse(process.argv[2])
-const { url, inFlight = 100, work = 'get', seconds = 2, batch = 1000 } = task
-const ca = task.ca && readFileSync(task.ca, 'utf8')
-const index = 'test'
-const document = documentFor(1)
 
-/** @type {(id: string, client?: object) => any} */
-const paramsFor = {
-  get: (/** @type {string} */ id) => ({ index, id }),
-  index: () => ({ index: 'written', body: document }),
-  search: () => ({ index }),
-}[work]
-const pathFor = (/** @type {string} */ id) =>
-  work === 'get' ? `/${index}/_doc/${id}` : `/${index}/_search`
+const IDS = 1000
+const document = documentFor(1)
+const idAt = (/** @type {number} */ position) => String(position % IDS)
+
+/** @type {Record<Task['work'], (index: string, position: number) => any>} */
+const PARAMS = {
+  get: (index, position) => ({ index, id: idAt(position) }),
+  index: (index) => ({ index, body: document }),
+  search: (index, position) => ({
+    index,
+    body: { size: 20, query: { term: { 'brand.id': position % 40 } } },
+  }),
+}
 
 /** @param {any} reply */
 function read(reply) {
-  const field =
-    work === 'get' ? reply._source.host : work === 'index' ? reply.result : reply.hits.hits[0]._id
-  if (typeof field !== 'string') throw new Error('the reply is wrong')
+  if (reply.error || reply.errors || !(readEveryValue(reply) > 0))
+    throw new Error('the reply is wrong')
 }
 
-/** @typedef {(goOn: (done: number) => boolean) => Promise<number>} Driver */
+/** @param {Task} task @param {(index: string, position: number) => Promise<unknown>} call @returns {Driver} */
+const concurrently =
+  ({ inFlight }, call) =>
+  (calls, index) =>
+    callConcurrently(calls, inFlight, async (position) => read(await call(index, position)))
 
-/** Keeps `inFlight` calls going. @param {(id: string) => Promise<unknown>} call @returns {Driver} */
-const concurrently = (call) => async (goOn) => {
-  let count = 0
-  const loop = async () => {
-    while (goOn(count)) read(await call(String(count++ % 1000)))
-  }
-  await Promise.all(Array.from({ length: inFlight }, loop))
-  return count
-}
+/** @param {Task} task @param {any} client */
+const awaiting = (task, client) =>
+  concurrently(task, (index, position) => client[task.work](PARAMS[task.work](index, position)))
 
-const place = { ...task, ca }
+/** @param {Task} task @param {any} client */
+const unwrapping = (task, client) =>
+  concurrently(
+    task,
+    async (index, position) => (await client[task.work](PARAMS[task.work](index, position))).body,
+  )
 
-/** @param {string} from */
-async function withBodies(from) {
-  const client = await opensearch(place, from)
-  return concurrently(async (id) => (await client[work](paramsFor(id))).body)
-}
+/** @param {Task} task @param {(request: { method: 'GET' | 'POST', path: string, body?: string }) => Promise<unknown>} send */
+const overHttp = (task, send) =>
+  concurrently(task, (index, position) =>
+    send(
+      task.work === 'get'
+        ? { method: 'GET', path: `/${index}/_doc/${idAt(position)}` }
+        : {
+            method: 'POST',
+            path: `/${index}/_search`,
+            body: JSON.stringify(PARAMS.search(index, position).body),
+          },
+    ),
+  )
 
-/** @type {Record<string, () => Promise<Driver>>} */
-const drivers = {
-  async lazy() {
-    const client = await ours(place)
-    return async (goOn) => {
-      let count = 0
-      for (; goOn(count); count += batch) {
+/** @type {Record<string, (task: Task) => Promise<Driver>>} */
+const DRIVERS = {
+  async lazy(task) {
+    const { work, batch = 1000 } = task
+    const [client, { resolve }] = [await ours(task), await import('elasticsearch-futures')]
+    return (calls, index) => {
+      for (let first = 0; first < calls; first += batch) {
         const futures = []
-        for (let id = 0; id < batch; id++) {
-          const params = paramsFor(String(id))
+        for (let position = first; position < Math.min(calls, first + batch); position++) {
+          const params = PARAMS[work](index, position)
           params.client = { future: 'lazy' }
           futures.push(client[work](params))
         }
-        for (const future of futures) read(future)
+        for (const future of futures) read(resolve(future))
       }
-      return count
     }
   },
-  async blocking() {
-    const client = await ours(place)
-    return async (goOn) => {
-      let count = 0
-      while (goOn(count)) read(client[work](paramsFor(String(count++ % 1000))))
-      return count
+  async blocking(task) {
+    const client = await ours(task)
+    return (calls, index) => {
+      for (let position = 0; position < calls; position++)
+        read(client[task.work](PARAMS[task.work](index, position)))
     }
   },
-  async promises() {
-    const client = (await ours(place)).promises
-    return concurrently((id) => client[work](paramsFor(id)))
-  },
-  async elastic() {
-    const client = await elastic(place)
-    return concurrently((id) => client[work](paramsFor(id)))
-  },
-  async asElastic() {
-    const client = await elastic(place, 'elasticsearch-futures/elastic')
-    return concurrently((id) => client[work](paramsFor(id)))
-  },
-  opensearch: () => withBodies('@opensearch-project/opensearch'),
-  asOpensearch: () => withBodies('elasticsearch-futures/opensearch'),
-  async undici() {
-    const { Pool } = await import('undici')
-    const pool = new Pool(url, { connections: inFlight, connect: { ca } })
-    return concurrently(async (id) =>
-      (await pool.request({ method: 'GET', path: pathFor(id) })).body.json(),
+  promises: async (task) => awaiting(task, (await ours(task)).promises),
+  elastic: async (task) => awaiting(task, await elastic(task)),
+  asElastic: async (task) => awaiting(task, await elastic(task, 'elasticsearch-futures/elastic')),
+  msearch: async (task) => awaiting(task, mergingSearcher(await elastic(task))),
+  /** What a program can do by hand when it has all its calls at once. */
+  async batched(task) {
+    const [client, size] = [await elastic(task), 100]
+    const ids = Array.from({ length: size }, (_, position) => idAt(position))
+    const operations = ids.flatMap(() => [{ index: {} }, document])
+    const drive = concurrently({ ...task, inFlight: 10 }, (index) =>
+      task.work === 'get' ? client.mget({ index, ids }) : client.bulk({ index, operations }),
     )
+    return (calls, index) => drive(calls / size, index)
   },
-  fetch: async () => concurrently(async (id) => (await fetch(url + pathFor(id))).json()),
+  opensearch: async (task) =>
+    unwrapping(task, await opensearch(task, '@opensearch-project/opensearch')),
+  asOpensearch: async (task) =>
+    unwrapping(task, await opensearch(task, 'elasticsearch-futures/opensearch')),
+  async undici(task) {
+    const { Pool } = await import('undici')
+    const options = {
+      connections: task.inFlight,
+      keepAliveTimeout: 60_000,
+      connect: { ca: task.ca },
+    }
+    const pool = new Pool(task.url, options)
+    return overHttp(task, async (request) => (await pool.request(request)).body.json())
+  },
+  fetch: async (task) =>
+    overHttp(task, async ({ path, ...init }) => (await fetch(task.url + path, init)).json()),
 }
 
-/** @param {number} length in seconds */
-function during(length) {
-  const end = performance.now() + length * 1000
-  return () => performance.now() < end
-}
-
-const drive = await drivers[task.client]()
-await drive(during(seconds / 2))
-const delays = monitorEventLoopDelay({ resolution: 1 })
-if (task.watchLoop) delays.enable()
-const { requests } = task
-const sample = await measure(() => drive(requests ? (done) => done < requests : during(seconds)))
-report({
-  ...sample,
-  roundMs: (1000 * inFlight) / sample.rate,
-  delay: delays.percentile(50) / 1e6,
-  worstDelay: delays.percentile(99) / 1e6,
+serve(async (/** @type {Task} */ task) => {
+  const { calls, index, warmUp } = task
+  const drive = await DRIVERS[task.client]({
+    ...task,
+    ca: task.ca && readFileSync(task.ca, 'utf8'),
+  })
+  if (warmUp) await drive(warmUp, 'small')
+  return {
+    async lap() {
+      const delays = monitorEventLoopDelay({ resolution: 1 })
+      if (task.watchLoop) delays.enable()
+      const sample = await measure(async () => {
+        await drive(calls, index)
+        return calls
+      })
+      delays.disable()
+      const [delay, worstDelay] = [50, 99].map((share) => delays.percentile(share) / 1e6)
+      return { ...sample, delay, worstDelay }
+    },
+  }
 })
-process.exit()

@@ -1,21 +1,13 @@
-// How long it takes to load a package and build a client, and what new TLS connections cost.
-const { cpu, report } = require('../lib/usage.cjs')
+// A program that loads a package, builds a client, and opens `handshakes` connections.
+/** @type {{ client: string, url: string, handshakes: number }} */
+const { client, url, handshakes } = JSON.parse(process.argv[2])
 
-/** @type {{ client: string, url: string, handshakes?: number }} */
-const { client, url, handshakes = 0 } = JSON.parse(process.argv[2])
+/** @type {{ ping(): Promise<boolean> }} */
+const built =
+  client === 'elastic'
+    ? new (require('@elastic/elasticsearch').Client)({ node: url })
+    : require('elasticsearch-futures').ClientBuilder.create().setHosts(url).build().promises
 
-async function run() {
-  const started = performance.now()
-  /** @type {{ ping(): Promise<boolean> }} */
-  const built =
-    client === 'elastic'
-      ? new (require('@elastic/elasticsearch').Client)({ node: url })
-      : require('elasticsearch-futures').ClientBuilder.create().setHosts(url).build().promises
-  const ms = performance.now() - started
-  const before = cpu().total
-  await Promise.all(Array.from({ length: handshakes }, () => built.ping()))
-  report({ ms, cpuMs: (cpu().total - before) / 1000 })
-  process.exit()
-}
-
-run()
+Promise.all(Array.from({ length: handshakes }, () => built.ping())).then((answers) =>
+  process.exit(answers.every(Boolean) ? 0 : 1),
+)

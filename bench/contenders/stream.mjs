@@ -1,6 +1,7 @@
 // Reads one long reply as a stream.
-/** @type {{ library: string, url: string, megabytes: number }} */
-const { library, url, megabytes } = JSON.parse(process.argv[2])
+/** @type {{ client: string, url: string, megabytes: number }} */
+const { client, url, megabytes } = JSON.parse(process.argv[2])
+const library = client === 'esf' ? 'elasticsearch-futures/elastic' : '@elastic/elasticsearch'
 const { Client } = await import(library)
 const request = { method: 'GET', path: `/megabytes/${megabytes}` }
 let read = 0
