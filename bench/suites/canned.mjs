@@ -1,55 +1,17 @@
 // Requests against canned replies, where the client is the limit.
-
 import { join } from 'node:path'
+import { times } from '../../dist/bench/report.js'
 import { bundled } from '../../scripts/lib/curl.mjs'
-import { findProgram, localNodeDir, root, run, SetupError } from '../../scripts/lib/system.mjs'
-import { command } from '../lib/commands.mjs'
-import {
-  column,
-  compare,
-  contender,
-  printTable,
-  ROUNDS,
-  ratioTo,
-  withSpread,
-} from '../lib/compare.mjs'
+import { localNodeDir, root, run, SetupError } from '../../scripts/lib/system.mjs'
+import { CALL_COLUMNS, callers } from '../lib/callers.mjs'
+import { peakOf, script } from '../lib/commands.mjs'
+import { column, compare, eachLap, figure, LONG_LAPS, table } from '../lib/compare.mjs'
 import { noteGain } from '../lib/gains.mjs'
 import { newFolder, nginx, startNginx, startNodeServer } from '../lib/servers.mjs'
 
-/** @type {Record<string, string>} */
-const NAMES = {
-  lazy: 'esf, lazy',
-  promises: 'esf, promises',
-  blocking: 'esf, blocking',
-  asElastic: 'esf/elastic',
-  asOpensearch: 'esf/opensearch',
-  elastic: 'Elastic',
-  opensearch: 'OpenSearch',
-  undici: 'undici Pool',
-  fetch: 'fetch',
-}
+const columns = CALL_COLUMNS
 
-/** @param {string} clients @param {object} task */
-export function field(clients, task, suffix = '') {
-  return Object.fromEntries(
-    clients
-      .split(' ')
-      .map((client) => [NAMES[client] + suffix, contender('requests.mjs', { ...task, client })]),
-  )
-}
-
-/** @param {string} title @param {import('../lib/compare.mjs').Result[]} results */
-export function printRequests(title, results, peer = 'Elastic') {
-  printTable(title, results, [
-    withSpread('requests/s', 'rate'),
-    ratioTo(results, peer),
-    column('CPU µs', 'cpu'),
-    column('main thread µs', 'mainCpu'),
-    column('peak MB', 'peak'),
-  ])
-}
-
-/** @param {(server: Awaited<ReturnType<typeof startNginx>>) => Promise<void>} suite */
+/** @param {(server: Awaited<ReturnType<typeof startNginx>>) => Promise<unknown>} suite */
 const onNginx = (suite) => async () => {
   if (!nginx) throw new SetupError('This benchmark needs nginx on the PATH.')
   const server = await startNginx()
@@ -60,21 +22,57 @@ export async function gets() {
   if (!nginx)
     console.log('nginx is not on the PATH, so a Node server answers, and may be the limit.')
   const { url, stop } = await (nginx ? startNginx() : startNodeServer())
-  const contenders = field('asElastic asOpensearch promises lazy undici opensearch elastic fetch', {
+  const all = callers('asElastic asOpensearch promises lazy undici opensearch fetch elastic', {
     url,
   })
-  if (findProgram('wrk')) {
-    contenders['wrk (no parsing)'] = async () => ({
-      rate: Number(
-        /Requests\/sec:\s*([\d.]+)/.exec(
-          run('wrk', ['-t1', '-c100', '-d2s', `${url}/test/_doc/1`]),
-        )?.[1],
-      ),
-    })
+  const [ours] = await compare('Gets, 100 in flight', all, { columns }).finally(stop)
+  noteGain('100 gets at once', 'canned', ours)
+}
+
+/** @type {[title: string, index: string, calls: number][]} */
+const SEARCHES = [
+  ['20 products', 'products', 300],
+  ['500 log lines', 'logs', 100],
+  ['10 hits with vectors', 'vectors', 100],
+  ['1,000 buckets', 'buckets', 100],
+]
+
+/** With large replies, how its garbage is collected differs from one process to the next. */
+const MANY_PROCESSES = { runners: 7, warmUps: 6, laps: 9 }
+
+export const searches = onNginx(async ({ url }) => {
+  for (const [title, index, calls] of SEARCHES) {
+    const task = { url, work: 'search', index, calls, inFlight: 32, warmUp: 4000 }
+    const [ours] = await compare(
+      `Searches for ${title}, 32 in flight`,
+      callers('asElastic elastic', task),
+      {
+        method: MANY_PROCESSES,
+        columns: [...columns, ['main thread, of theirs', ({ ratios }) => times(ratios.mainCpu)]],
+      },
+    )
+    noteGain(`Search for ${title}`, 'canned', ours)
   }
-  const results = await compare(contenders).finally(stop)
-  printRequests('Gets, 100 in flight', results)
-  noteGain('100 gets at once', 'canned', results)
+})
+
+export async function keys() {
+  const { url, stop } = await startNodeServer()
+  try {
+    for (const count of [5, 50]) {
+      const task = {
+        url,
+        work: 'search',
+        index: `new-keys-${count}`,
+        inFlight: 32,
+        calls: 50,
+        warmUp: 6000,
+      }
+      const title = `Searches for 20 products, each with ${count} keys that never repeat`
+      await compare(title, callers('promises elastic', task), { columns })
+    }
+  } finally {
+    await stop()
+  }
 }
 
 /** It is linked with the libcurl that the addon has, and with the system's OpenSSL, which it does not use. */
@@ -102,126 +100,126 @@ async function buildCurlLoop() {
 }
 
 export const limit = onNginx(async ({ url }) => {
-  const program = await buildCurlLoop()
+  const [program, calls] = [await buildCurlLoop(), 3000]
   const contenders = {
-    ...field('lazy promises', { url }),
-    'C loop (no parsing)': async () => JSON.parse(run(program, [url, '100', '2'])),
+    ...callers('lazy promises', { url, calls }),
+    'C loop (no parsing)': eachLap(async () => JSON.parse(run(program, [url, '100', `${calls}`]))),
   }
-  printRequests(
-    'Gets against a bare C loop on the same libcurl, 100 in flight',
-    await compare(contenders, 2 * ROUNDS - 1),
-    'C loop',
-  )
+  await compare('Gets against a bare C loop on the same libcurl, 100 in flight', contenders, {
+    columns,
+  })
 })
 
-export const signing = onNginx(async ({ url }) => {
+export const signing = onNginx(({ url }) => {
   const contenders = {
-    ...field('asOpensearch opensearch', { url, signed: true }, ', signed'),
-    ...field('asOpensearch', { url }),
+    ...callers('asOpensearch', { url }),
+    ...callers('asOpensearch opensearch', { url, signed: true }, ', signed'),
   }
-  printRequests('Gets signed for AWS, 100 in flight', await compare(contenders), 'OpenSearch')
+  return compare('Gets signed for AWS, 100 in flight', contenders, { columns })
 })
 
-export const tls = onNginx(async ({ secureUrl: url, ca }) => {
-  printRequests(
-    'Gets over TLS, 100 in flight',
-    await compare(field('lazy promises undici elastic', { url, ca })),
-  )
-})
+export const tls = onNginx(({ secureUrl: url, ca }) =>
+  compare('Gets over TLS, 100 in flight', callers('promises lazy undici elastic', { url, ca }), {
+    columns,
+  }),
+)
 
 export const serial = onNginx(async ({ url }) => {
-  const task = { url, inFlight: 1, seconds: 1 }
-  const results = await compare(field('promises blocking undici elastic', task))
-  printRequests('One request at a time', results)
-  noteGain('One get at a time', 'canned', results)
+  const contenders = callers('promises blocking undici elastic', {
+    url,
+    inFlight: 1,
+    calls: 500,
+  })
+  const [ours] = await compare('One request at a time', contenders, { columns })
+  noteGain('One get at a time', 'canned', ours)
 })
 
-export const large = onNginx(async ({ url }) => {
-  const task = { url, work: 'search', inFlight: 10, batch: 20 }
-  printRequests(
+export const large = onNginx(({ url }) => {
+  const task = {
+    url,
+    work: 'search',
+    index: 'large',
+    inFlight: 10,
+    batch: 20,
+    calls: 20,
+    warmUp: 6000,
+  }
+  return compare(
     'Search replies of 1 MB, 10 in flight',
-    await compare(field('lazy promises undici elastic', task), 3),
+    callers('promises lazy undici elastic', task),
+    { columns },
   )
 })
 
 export const handles = onNginx(async ({ url }) => {
-  const fields = [10, 100, 300, 1000].map((inFlight) =>
-    field('lazy undici elastic', { url, inFlight, seconds: 1.5 }, `, ${inFlight}`),
-  )
-  printTable('By the number in flight', await compare(Object.assign({}, ...fields), 3), [
-    withSpread('requests/s', 'rate'),
-    column('CPU µs', 'cpu'),
-  ])
+  for (const inFlight of [10, 300, 1000])
+    await compare(
+      `Gets, ${inFlight} in flight`,
+      callers('lazy undici elastic', { url, inFlight, calls: 3000 }),
+      { columns },
+    )
 })
 
-export const loop = onNginx(async ({ url }) => {
-  const results = await compare(field('promises undici elastic', { url, watchLoop: true }), 3)
-  printTable('Time between the ticks of a 1 ms timer, at full load', results, [
-    column('requests/s', 'rate'),
-    column('median ms', 'delay'),
-    column('99th percentile ms', 'worstDelay'),
-  ])
-})
+export const loop = onNginx(({ url }) =>
+  compare(
+    'Time between the ticks of a 1 ms timer, at full load',
+    callers('promises undici elastic', { url, watchLoop: true }),
+    { columns: [column('median ms', 'delay'), column('99th percentile ms', 'worstDelay')] },
+  ),
+)
 
 export const endurance = onNginx(async ({ url }) => {
-  const fields = [1, 10].map((millions) =>
-    field('lazy', { url, requests: millions * 1e6 }, `, ${millions} million`),
-  )
-  printTable(
-    'Lazy requests, read and dropped (one round)',
-    await compare(Object.assign({}, ...fields), 1),
-    [column('requests/s', 'rate'), column('peak MB', 'peak')],
-  )
+  const rows = [['Lazy requests, read and dropped', 'peak MB']]
+  for (const calls of [1e6, 1e7])
+    rows.push([figure(calls), figure(await peakOf(callers('lazy', { url, calls })['esf, lazy']))])
+  console.log(`\n${table(rows)}`)
 })
 
 export async function slow() {
   const { url, stop } = await startNodeServer(20)
-  const results = await compare(
-    field('lazy promises undici elastic', { url, batch: 100 }),
-    3,
-  ).finally(stop)
-  printTable('A server that takes 20 ms', results, [
-    withSpread('ms per 100 requests', 'roundMs'),
-    ratioTo(results, 'Elastic'),
-  ])
+  const contenders = callers('lazy promises undici elastic', { url, batch: 100, calls: 500 })
+  await compare('A server that takes 20 ms', contenders, { columns }).finally(stop)
 }
 
-export const startup = onNginx(async ({ url, secureUrl, ca }) => {
-  /** @param {object} task */
-  const both = (task) =>
-    compare(
-      {
-        esf: contender('startup.cjs', { ...task, client: 'esf' }),
-        Elastic: contender('startup.cjs', { ...task, client: 'elastic' }),
-      },
-      11,
-    )
+/** @param {string} title @param {string} program @param {(client: string) => object} taskOf @param {import('../lib/compare.mjs').Method} method */
+function comparePrograms(title, program, taskOf, method) {
+  const running = (/** @type {string} */ client) =>
+    eachLap(async () => {
+      const { seconds, cpu, peak } = await script(program, taskOf(client))()
+      return { rate: 1 / seconds, cpu, ms: 1000 * seconds, peak }
+    })
+  return compare(
+    title,
+    { esf: running('esf'), Elastic: running('elastic') },
+    { method, columns: [column('ms', 'ms'), column('peak MB', 'peak')] },
+  )
+}
+
+export const startup = onNginx(async ({ secureUrl: url, ca }) => {
   const { NODE_EXTRA_CA_CERTS: before = '' } = process.env
-  process.env.NODE_EXTRA_CA_CERTS = ca
-  const [loads, handshakes] = [await both({ url }), await both({ url: secureUrl, handshakes: 100 })]
+  for (const handshakes of [0, 100]) {
+    process.env.NODE_EXTRA_CA_CERTS = handshakes ? ca : ''
+    await comparePrograms(
+      `A program that builds a client and opens ${handshakes} TLS connections`,
+      'startup.cjs',
+      (client) => ({ client, url, handshakes }),
+      { warmUps: 1, laps: 21 },
+    )
+  }
   process.env.NODE_EXTRA_CA_CERTS = before
-  printTable('Loading the package and building a client', loads, [
-    withSpread('ms', 'ms'),
-    ratioTo(loads, 'Elastic', 'ms'),
-  ])
-  printTable("100 new TLS connections, trusting Node's roots", handshakes, [
-    withSpread('CPU ms', 'cpuMs'),
-    ratioTo(handshakes, 'Elastic', 'cpuMs'),
-  ])
 })
 
 export async function streams() {
   const { url, stop } = await startNodeServer()
-  const libraries = { esf: 'elasticsearch-futures/elastic', Elastic: '@elastic/elasticsearch' }
-  const contenders = [10, 100, 1000, 4000].flatMap((megabytes) =>
-    Object.entries(libraries).map(([name, library]) => [
-      `${name}, ${megabytes} MB`,
-      command('bench/contenders/stream.mjs', JSON.stringify({ library, url, megabytes })),
-    ]),
-  )
-  const results = await compare(Object.fromEntries(contenders), 3).finally(stop)
-  printTable('One reply, read with asStream', results, [
-    withSpread('seconds', 'seconds'),
-    column('peak MB', 'peak'),
-  ])
+  try {
+    for (const megabytes of [100, 4000])
+      await comparePrograms(
+        `One reply of ${megabytes} MB, read with asStream`,
+        'stream.mjs',
+        (client) => ({ client, url, megabytes }),
+        LONG_LAPS,
+      )
+  } finally {
+    await stop()
+  }
 }
