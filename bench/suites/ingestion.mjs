@@ -1,15 +1,15 @@
 // Loading files, timed as whole processes.
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { command, installPeers } from '../lib/commands.mjs'
-import { column, compare, printTable, withSpread } from '../lib/compare.mjs'
+import { DOCUMENT_COLUMNS, esf, installPeers, moving, peakOf, script } from '../lib/commands.mjs'
+import { column, compare, eachLap, figure, LONG_LAPS, table } from '../lib/compare.mjs'
 import { writeDocuments, writeParquet } from '../lib/documents.mjs'
 import { newFolder } from '../lib/servers.mjs'
-import { checked, heat, onCounter, onNode } from '../lib/targets.mjs'
+import { onCounter, onNode } from '../lib/targets.mjs'
 
 /** @param {string} file @param {string} url @param {string[]} flags */
 const esfLoad = (file, url, ...flags) =>
-  command('dist/cli/main.js', 'load', file, '--index', 'loaded', '--url', url, ...flags)
+  esf('load', file, '--index', 'loaded', '--url', url, ...flags)
 
 /** @param {(file: string) => Promise<void>} work */
 async function withFile(work) {
@@ -28,72 +28,53 @@ const RACES = [
 /** @param {number} records */
 const races = (records) => (/** @type {import('../lib/targets.mjs').Target} */ target) =>
   withFile(async (file) => {
-    const { url } = target
+    const { name, url, count } = target
     const peers = await installPeers()
     for (const { what, format, parser, idField } of RACES) {
       if (format === 'parquet') await writeParquet(file, records)
       else writeDocuments(file, format, { records })
       const helper = (/** @type {string} */ client) =>
-        command(
-          'bench/contenders/bulk.mjs',
-          JSON.stringify({ client, url, file, format, idField, peers }),
-        )
+        moving(script('bulk.mjs', { client, url, file, format, idField, peers }), records, count)
       const flags = idField ? ['--id-field', idField] : []
-      const ours = esfLoad(file, url, ...flags)
-      await checked(target, records, ours)()
-      await heat(what, target, records, {
-        'esf load': ours,
-        ...(target.kind === 'canned' &&
-          format.endsWith('json') && {
-            'esf load, with its pass over the file': esfLoad(
-              file,
-              url,
-              ...flags,
-              '--index',
-              'mapped',
-            ),
-          }),
-        'esf readRecords': helper('esf'),
+      const contenders = {
+        'esf load': moving(esfLoad(file, url, ...flags), records, count),
+        ...(format === 'csv' && { 'esf readRecords': helper('esf') }),
         [`Elastic's helper, ${parser}`]: helper('elastic'),
+      }
+      await compare(`${what}, into ${name}`, contenders, {
+        method: LONG_LAPS,
+        columns: DOCUMENT_COLUMNS,
       })
     }
   })
 
-export const ingest = onCounter(races(1_000_000))
-export const realIngest = onNode(races(200_000))
+export const ingest = onCounter(races(500_000))
+export const realIngest = onNode(races(100_000))
 
-export const memory = onCounter((target) =>
+export const memory = onCounter(({ url, count }) =>
   withFile(async (file) => {
-    const results = []
+    const rows = [['Peak MB of esf load', '100 MB file', '1 GB file']]
     for (const format of ['ndjson', 'json', 'wrapped', 'bulk', 'csv']) {
       const peakAt = async (/** @type {number} */ bytes) =>
-        (
-          await checked(
-            target,
-            writeDocuments(file, format, { bytes }),
-            esfLoad(file, target.url),
-          )()
-        ).peak
-      results.push({
-        name: format,
-        median: { small: await peakAt(1e8), large: await peakAt(1e9) },
-        spread: {},
-      })
+        figure(
+          await peakOf(moving(esfLoad(file, url), writeDocuments(file, format, { bytes }), count)),
+        )
+      rows.push([format, await peakAt(1e8), await peakAt(1e9)])
     }
-    printTable('Peak memory of esf load, in MB (one round)', results, [
-      column('100 MB file', 'small'),
-      column('1 GB file', 'large'),
-    ])
+    console.log(`\n${table(rows)}`)
   }),
 )
 
 export const detection = () =>
   withFile(async (file) => {
-    writeDocuments(file, 'short', { records: 20_000 })
-    const results = await compare({
-      'esf load --dry-run': command('dist/cli/main.js', 'load', file, '--dry-run'),
+    const records = writeDocuments(file, 'short', { records: 20_000 })
+    const dryRun = eachLap(async () => {
+      const { seconds, cpu } = await esf('load', file, '--dry-run')()
+      return { seconds, rate: records / seconds, cpu: cpu / records }
     })
-    printTable('20,000 short quoted rows, from start to end', results, [
-      withSpread('seconds', 'seconds'),
-    ])
+    await compare(
+      '20,000 short quoted rows, from start to end',
+      { 'esf load --dry-run': dryRun },
+      { method: LONG_LAPS, gains: false, columns: [column('seconds', 'seconds')] },
+    )
   })
