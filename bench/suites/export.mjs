@@ -2,29 +2,23 @@
 import { createReadStream, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { createGunzip } from 'node:zlib'
-import { ClientBuilder, readRecords } from 'elasticsearch-futures'
-import { startNode } from '../../scripts/servers/launch.mjs'
-import { command, installPeers } from '../lib/commands.mjs'
+import { readRecords } from 'elasticsearch-futures'
+import { root } from '../../scripts/lib/system.mjs'
 import {
-  column,
-  compare,
-  contender,
-  printTable,
-  ROUNDS,
-  ratioTo,
-  withSpread,
-} from '../lib/compare.mjs'
-import { documentFor, writeDocuments } from '../lib/documents.mjs'
-import { noteGain } from '../lib/gains.mjs'
-import { newFolder } from '../lib/servers.mjs'
+  command,
+  DOCUMENT_COLUMNS,
+  esf,
+  gzipped,
+  installPeers,
+  moving,
+  peakOf,
+} from '../lib/commands.mjs'
+import { compare, contender, figure, table } from '../lib/compare.mjs'
+import { emptiedOnCount } from '../lib/counted-index.mjs'
+import { mappings, writeDocuments } from '../lib/documents.mjs'
+import { documents, fill, onServer, race } from '../lib/filled-node.mjs'
 
-/**
- * @typedef {import('../lib/compare.mjs').Sample} Sample
- * @typedef {{ url: string, client: import('elasticsearch-futures').Client, folder: string, product: string }} Place
- */
-
-const esf = (/** @type {string[]} */ ...args) => command('dist/cli/main.js', ...args)
-const mappings = { properties: { took: { type: /** @type {const} */ ('float') } } }
+/** @typedef {import('../lib/filled-node.mjs').Place} Place */
 
 /** @param {string} path */
 async function linesIn(path) {
@@ -35,173 +29,98 @@ async function linesIn(path) {
   return lines
 }
 
-/** @param {number} records @param {() => Promise<Sample>} run @param {() => Promise<number>} count */
-const checked = (records, run, count) => async () => {
-  const { seconds, totalCpu, peak } = await run()
-  const arrived = await count()
-  if (arrived !== records) throw new Error(`${arrived} of ${records} documents arrived`)
-  return { rate: records / seconds, cpu: totalCpu / records, peak }
-}
+/** @param {string} path @param {number} records @param {import('../lib/commands.mjs').Command} dump */
+const intoFile = (path, records, dump) =>
+  moving(dump, records, () => linesIn(path).finally(() => rmSync(path)))
 
-/** @param {string} path @param {number} records @param {() => Promise<Sample>} run */
-const intoFile = (path, records, run) =>
-  checked(records, run, () => linesIn(path).finally(() => rmSync(path)))
-
-/** @param {Place} place @param {string} index @param {Iterable<object> | AsyncIterable<object>} datasource */
-async function fill({ client }, index, datasource, shards = 2) {
-  client.indices.create({
-    index,
-    settings: { number_of_shards: shards, number_of_replicas: 0 },
-    mappings,
-  })
-  await client.helpers.bulk({ datasource, index, refreshOnCompletion: index })
-}
-
-/** @param {number} count @param {(n: number) => object} make */
-function* documents(count, make = documentFor) {
-  for (let n = 0; n < count; n++) yield make(n)
-}
-
-/** @param {string} title @param {string} peer @param {Parameters<typeof compare>[0]} contenders */
-async function race(title, peer, contenders) {
-  const results = await compare(contenders, Math.min(ROUNDS, 3))
-  printTable(title, results, [
-    withSpread('documents/s', 'rate'),
-    ratioTo(results, peer),
-    column('CPU µs', 'cpu'),
-    column('peak MB', 'peak'),
-  ])
-  return results
-}
-
-/** @param {string} name @param {(place: Place) => Promise<void>} suite */
-async function onServer(name, suite) {
-  const { url, stop } = await startNode(name, { forSpeed: true })
-  const folder = newFolder()
-  try {
-    await suite({
-      url,
-      client: ClientBuilder.create().setHosts(url).build(),
-      folder,
-      product: name,
-    })
-  } finally {
-    rmSync(folder, { recursive: true })
-    await stop()
-  }
-}
-
-/** elasticdump asks `/` for the version, which Elasticsearch's minimal build does not answer. @param {Place} place */
-async function elasticdumpFor({ url, product }) {
-  const script = join(await installPeers(), 'node_modules/elasticdump/bin/elasticdump')
+/** The arguments for node that run elasticdump. @param {Place} place @param {string} output */
+async function elasticdump({ url, product }, output) {
+  // It asks `/` for the version, which Elasticsearch's minimal build does not answer.
   const preload = product.startsWith('elastic')
-    ? ['--require', './bench/lib/known-version.cjs']
+    ? ['--require', join(root, 'bench/lib/known-version.cjs')]
     : []
-  return (
-    /** @type {string} */ index,
-    /** @type {string} */ output,
-    /** @type {string[]} */ ...flags
-  ) =>
-    command(
-      ...preload,
-      script,
-      '--input',
-      `${url}/${index}`,
-      '--output',
-      output,
-      '--quiet',
-      ...flags,
-    )
+  const script = join(await installPeers(), 'node_modules/elasticdump/bin/elasticdump')
+  return [
+    ...preload,
+    script,
+    `--input=${url}/source`,
+    `--output=${output}`,
+    '--quiet',
+    '--limit=10000',
+  ]
 }
 
 /** @param {Place} place */
 async function dumps(place) {
   const { url, folder, product } = place
-  const records = 1_000_000
+  const records = 500_000
   await fill(place, 'source', documents(records))
-  const elasticdump = await elasticdumpFor(place)
   const [plain, zipped] = [join(folder, 'out.ndjson'), join(folder, 'out.ndjson.gz')]
   const ours = (/** @type {string} */ path) =>
     intoFile(path, records, esf('dump', path, '--index', 'source', '--url', url))
-  const tuned = intoFile(plain, records, elasticdump('source', plain, '--limit', '10000'))
-  // The server's compiler needs this long to settle.
-  for (const warmUp of [ours(plain), tuned, ours(plain)]) await warmUp()
-  const results = await race(
-    `Dump of a million documents, from ${product}`,
-    'elasticdump --limit',
-    {
-      'esf dump': ours(plain),
-      'elasticdump --limit 10000': tuned,
-      'elasticdump as it comes': intoFile(plain, records, elasticdump('source', plain)),
-    },
-  )
-  if (!product.startsWith('elastic')) return
-  noteGain('Dump to a file, against elasticdump', 'node', results, 'elasticdump --limit')
-  await race('The same, gzipped', 'elasticdump', {
-    'esf dump': ours(zipped),
+  await race(`Dump of 500,000 documents, from ${product}`, {
+    'esf dump': ours(plain),
     'elasticdump --limit 10000': intoFile(
-      zipped,
+      plain,
       records,
-      elasticdump('source', zipped, '--limit', '10000', '--fsCompress'),
+      command(...(await elasticdump(place, plain))),
     ),
   })
-  const scans = await race('Every hit of a million read', 'Elastic', {
-    'esf scan, slices: 2': contender('scan.mjs', { client: 'esf', url, records, slices: 2 }),
-    'esf scan': contender('scan.mjs', { client: 'esf', url, records }),
-    "Elastic's scroll helper": contender('scan.mjs', { client: 'elastic', url, records }),
+  if (!product.startsWith('elastic')) return
+  await race('The same, gzipped', {
+    'esf dump': ours(zipped),
+    'elasticdump --limit 10000, piped to gzip': intoFile(
+      zipped,
+      records,
+      gzipped(zipped, await elasticdump(place, '$')),
+    ),
   })
-  noteGain('Scan with slices', 'node', scans)
 }
 
 export const dump = () => onServer('elasticsearch-8', dumps)
 export const dumpOpensearch = () => onServer('opensearch-2', dumps)
 
+export const scan = () =>
+  onServer('elasticsearch-8', async (place) => {
+    const records = 200_000
+    await fill(place, 'source', documents(records))
+    for (const slices of [undefined, 2]) {
+      const reading = (/** @type {string} */ client) =>
+        contender('scan.mjs', { client, url: place.url, records, slices })
+      await compare(
+        `Every hit of 200,000 read${slices ? `, in ${slices} slices` : ''}`,
+        { 'esf scan': reading('esf'), "Elastic's scroll helper": reading('elastic') },
+        { method: { runners: 3, warmUps: 2, laps: 3 }, columns: DOCUMENT_COLUMNS },
+      )
+    }
+  })
+
 export const copy = () =>
   onServer('elasticsearch-8', async (place) => {
-    const { url, client, folder } = place
-    const file = join(folder, 'input')
-    const records = writeDocuments(file, 'ndjson', { records: 300_000 })
+    const { url, folder } = place
+    const [file, dumped, checkpoint] = ['input', 'dump.ndjson', 'checkpoint'].map((name) =>
+      join(folder, name),
+    )
+    const records = writeDocuments(file, 'ndjson', { records: 150_000 })
     await fill(place, 'source', readRecords(file))
-    const index = 'target'
-    const create = () =>
-      client.indices.create({
-        index,
-        settings: { number_of_shards: 2, number_of_replicas: 0 },
-        mappings,
-      })
-    const count = async () => {
-      client.indices.refresh({ index })
-      const stored = client.count({ index }).count
-      client.indices.delete({ index })
-      create()
-      return stored
-    }
-    create()
-    const flags = ['--index', index, '--url', url]
-    const dumped = join(folder, 'dump.ndjson')
     await esf('dump', dumped, '--index', 'source', '--url', url)()
-    const elasticdump = await elasticdumpFor(place)
-    const contenders = {
-      'esf copy': checked(
-        records,
-        esf('copy', '--from-index', 'source', '--checkpoint', join(folder, 'checkpoint'), ...flags),
-        count,
-      ),
-      'esf load --refresh, from a file': checked(
-        records,
-        esf('load', file, '--refresh', ...flags),
-        count,
-      ),
-      'restore of a dump': checked(records, esf('load', dumped, '--refresh', ...flags), count),
-      'elasticdump --limit 10000': checked(
-        records,
-        elasticdump('source', `${url}/${index}`, '--limit', '10000'),
-        count,
+    const settings = { number_of_shards: 2, number_of_replicas: 0 }
+    const count = emptiedOnCount(url, 'target', { settings, mappings })
+    const flags = ['--index', 'target', '--url', url]
+    const commands = {
+      'esf copy': esf('copy', '--from-index', 'source', '--checkpoint', checkpoint, ...flags),
+      'esf load of a dump': esf('load', dumped, '--refresh', ...flags),
+      'elasticdump --limit 10000 --noRefresh': command(
+        ...(await elasticdump(place, `${url}/target`)),
+        '--noRefresh',
       ),
     }
-    // The server's compiler needs this long to settle.
-    await compare(contenders, 1)
-    await race('Copy of 300,000 documents within one node', 'esf load', contenders)
+    await race(
+      'Copy of 150,000 documents within one node',
+      Object.fromEntries(
+        Object.entries(commands).map(([name, move]) => [name, moving(move, records, count)]),
+      ),
+    )
   })
 
 export const dumpMemory = () =>
@@ -216,20 +135,27 @@ export const dumpMemory = () =>
     ]
     const path = join(place.folder, 'out')
     const at = ['--url', place.url]
-    const results = []
+    const rows = [['Peak MB', 'esf dump', 'esf copy']]
     for (const [name, records, shards, make] of cases) {
       await fill(place, 'source', documents(records, make), shards)
-      const dumped = await intoFile(path, records, esf('dump', path, '--index', 'source', ...at))()
-      const copied = await checked(
-        records,
-        esf('copy', '--from-index', 'source', '--index', 'target', '--checkpoint', path, ...at),
-        async () => place.client.count({ index: 'target' }).count,
-      )()
-      results.push({ name, median: { dump: dumped.peak, copy: copied.peak }, spread: {} })
+      const dumped = await peakOf(
+        intoFile(path, records, esf('dump', path, '--index', 'source', ...at)),
+      )
+      const copying = esf(
+        'copy',
+        '--from-index',
+        'source',
+        '--index',
+        'target',
+        '--checkpoint',
+        path,
+        ...at,
+      )
+      const copied = await peakOf(
+        moving(copying, records, async () => place.client.count({ index: 'target' }).count),
+      )
+      rows.push([name, figure(dumped), figure(copied)])
       place.client.indices.delete({ index: 'source,target' })
     }
-    printTable('Peak memory in MB (one round)', results, [
-      column('esf dump', 'dump'),
-      column('esf copy', 'copy'),
-    ])
+    console.log(`\n${table(rows)}`)
   })
