@@ -122,7 +122,7 @@ void Engine::driveLocked(std::unique_lock<std::mutex>& lock, std::chrono::millis
     do {
       loop_.sleep(std::chrono::ceil<std::chrono::milliseconds>(end - Clock::now()));
       loop_.step();
-    } while (!loop_.idle() && Clock::now() < end);
+    } while (!loop_.idle() && Clock::now() < end && !replies_.isUrgent());
   });
   clearTlsErrors();
   lock.lock();

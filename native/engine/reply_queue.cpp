@@ -46,6 +46,11 @@ std::vector<std::string> ReplyQueue::take(std::size_t wanted, std::chrono::milli
   return std::exchange(chunks_, {});
 }
 
+bool ReplyQueue::isUrgent() {
+  const std::lock_guard lock(mutex_);
+  return urgent_;
+}
+
 bool ReplyQueue::hasEnough() const { return urgent_ || ready_ >= std::min(wanted_, expected_); }
 
 }  // namespace esf

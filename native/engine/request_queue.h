@@ -14,7 +14,7 @@ namespace esf {
 class RequestQueue {
  public:
   void push(Request request) {
-    if (request.delay.count() == 0) {
+    if (request.delay.count() == 0 && !request.goesFirst) {
       ready_.push_back(std::move(request));
     } else {
       const Clock::time_point due = request.submitted + request.delay;

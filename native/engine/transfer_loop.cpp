@@ -12,14 +12,17 @@ namespace {
 
 constexpr std::size_t kPublishSize = std::size_t{256} * 1024;
 // Gzipping and signing take time, for which running transfers wait.
-constexpr std::size_t kMostBytesStartedAtOnce = CompressionQueue::kSlice;
+constexpr std::size_t kMaxBytesStartedAtOnce = CompressionQueue::kSlice;
+constexpr std::string_view kMoved = "moved to another host";
 
 }  // namespace
 
 TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch&)> publish)
-    : maxHandles_(maxHandles), publish_(std::move(publish)), multi_(newMultiHandle()) {
+    : publish_(std::move(publish)),
+      multi_(newMultiHandle()),
+      windows_{Window(maxHandles), Window(0), Window(1)} {
   // By default a pool shrinks with the running transfers, closing connections after each batch.
-  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, ConnectionPool::kMostConnections);
+  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, ConnectionPool::kMaxConnections);
   curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING, static_cast<long>(CURLPIPE_NOTHING));
 }
 
@@ -37,6 +40,18 @@ Channel* TransferLoop::findChannel(std::uint32_t id) {
   return found == channels_.end() ? nullptr : &found->second.channel;
 }
 
+void TransferLoop::enqueue(Request request) {
+  Window& window = windowOf(request);
+  if (request.wideWindow != 0) window.size = request.wideWindow;
+  window.queue.push(std::move(request));
+}
+
+bool TransferLoop::idle() const {
+  const auto isIdle = [](const Window& each) { return each.inUse() == 0 && each.queue.empty(); };
+  return std::all_of(windows_.begin(), windows_.end(), isIdle) && compressing_.size() == 0 &&
+         streams_.empty();
+}
+
 bool TransferLoop::hasConnections() const {
   return std::any_of(channels_.begin(), channels_.end(),
                      [](const auto& entry) { return entry.second.channel.hasConnections(); });
@@ -46,10 +61,10 @@ void TransferLoop::endIf(const std::function<bool(const Request&, bool sent)>& m
                          Failure failure, std::string_view cause) {
   const auto endsUnsent = [&](const Request& request) {
     if (!matches(request, false)) return false;
-    failUnsent(request.id, failure, cause);
+    failUnsent(request.id, failure, cause, millisecondsBetween(request.submitted, Clock::now()));
     return true;
   };
-  queue_.removeIf(endsUnsent);
+  for (Window& window : windows_) window.queue.removeIf(endsUnsent);
   compressing_.removeIf(endsUnsent);
   for (auto& [id, owner] : channels_) {
     const std::unordered_set<Transfer*> idle(owner.idle.begin(), owner.idle.end());
@@ -76,23 +91,27 @@ void TransferLoop::recall(std::uint32_t id, std::uint32_t receipt) {
 }
 
 void TransferLoop::withdraw(std::uint32_t channel, std::string_view urlPrefix) {
-  queue_.removeIf([&](const Request& request) {
+  const auto movesAway = [&](const Request& request) {
     // One that is backing off would lose its pause.
     const bool matches = request.channel == channel && request.delay.count() == 0 &&
                          request.url.compare(0, urlPrefix.size(), urlPrefix) == 0;
-    if (matches) failUnsent(request.id, Failure::Withdrawn, "moved to another host");
+    if (matches) failUnsent(request.id, Failure::Withdrawn, kMoved);
     return matches;
-  });
+  };
+  for (Window& window : windows_) window.queue.removeIf(movesAway);
   publish();
 }
 
 void TransferLoop::step() {
-  fillWindow();
+  if (std::optional<Request> compressed = compressing_.advance())
+    tryToStart(std::move(*compressed), true);
+  for (Window& window : windows_) fill(window);
   int active = 0;
   const CURLMcode code = curl_multi_perform(multi_.get(), &active);
   if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
   collectFinished();
   if (!streams_.empty()) serveStreams();
+  if (nextOverdue_ != Clock::time_point::max()) reportOverdue();
   publish();
   sweepIfDue();
 }
@@ -107,7 +126,21 @@ void TransferLoop::serveStreams() {
     }
     const bool wasStreaming = transfer->isStreaming();
     transfer->passOnParts(finished_);
-    if (!wasStreaming && transfer->isStreaming()) ++streaming_;
+    // A reply that streams gives up its slot, as its reader may take any time.
+    if (!wasStreaming && transfer->isStreaming())
+      windowOf(transfer->request()).giveBack(transfer->request());
+  }
+}
+
+void TransferLoop::reportOverdue() {
+  const Clock::time_point now = Clock::now();
+  if (now < nextOverdue_) return;
+  nextOverdue_ = Clock::time_point::max();
+  for (auto& [id, owner] : channels_) {
+    for (const auto& transfer : owner.transfers) {
+      if (transfer->overdueAt() <= now) transfer->reportOverdue(now, finished_);
+      nextOverdue_ = std::min(nextOverdue_, transfer->overdueAt());
+    }
   }
 }
 
@@ -126,27 +159,29 @@ void TransferLoop::sweepIfDue() {
 
 void TransferLoop::sleep(std::chrono::milliseconds limit) {
   if (limit.count() <= 0 || compressing_.size() > 0) return;
-  for (const Transfer* transfer : streams_) {
-    limit = std::min(limit, std::chrono::ceil<std::chrono::milliseconds>(transfer->headDeadline() -
-                                                                         Clock::now()));
+  Clock::time_point due = nextOverdue_;
+  for (const Transfer* transfer : streams_) due = std::min(due, transfer->headDeadline());
+  if (due != Clock::time_point::max())
+    limit = std::min(limit, std::chrono::ceil<std::chrono::milliseconds>(due - Clock::now()));
+  for (const Window& window : windows_) {
+    if (limit.count() > 0 && hasRoom(window)) limit = window.queue.timeToNext(limit);
   }
-  const auto time = slotsInUse() < maxHandles_ ? queue_.timeToNext(limit) : limit;
-  if (time.count() > 0) waitForSockets(multi_.get(), static_cast<int>(time.count()));
+  if (limit.count() > 0) waitForSockets(multi_.get(), static_cast<int>(limit.count()));
 }
 
 // Starting the window in parts staggers the replies, so the caller works on some while we move
 // others. Started whole, the two threads would take turns.
-void TransferLoop::fillWindow() {
-  const std::size_t part = std::max<std::size_t>(maxHandles_ / 2, 8);
-  if (std::optional<Request> compressed = compressing_.advance())
-    tryToStart(std::move(*compressed), true);
+void TransferLoop::fill(Window& window) {
+  const std::size_t part = std::max<std::size_t>(windows_[0].size / 2, 8);
   std::size_t bytes = 0;
   for (std::size_t started = 0;
-       started < part && bytes < kMostBytesStartedAtOnce && slotsInUse() < maxHandles_; ++started) {
-    std::optional<Request> request = queue_.pop();
+       started < part && bytes < kMaxBytesStartedAtOnce && hasRoom(window); ++started) {
+    std::optional<Request> request = window.queue.pop();
     if (!request) return;
     bytes += request->body.size();
-    if (request->compress && request->body.size() > CompressionQueue::kSlice) {
+    if (window.exceedsHostShare(*request)) {
+      failUnsent(request->id, Failure::Withdrawn, kMoved);
+    } else if (request->compress && request->body.size() > CompressionQueue::kSlice) {
       compressing_.push(std::move(*request));
     } else {
       tryToStart(std::move(*request), false);
@@ -173,7 +208,7 @@ void TransferLoop::start(Request request) {
   ChannelTransfers& owner = found->second;
   if (owner.idle.empty()) {
     owner.idle.push_back(
-        owner.transfers.emplace_back(std::make_unique<Transfer>(owner.channel)).get());
+        owner.transfers.emplace_back(std::make_unique<Transfer>(owner.channel, tapeWriter_)).get());
   }
   Transfer& transfer = *owner.idle.back();
   transfer.prepare(std::move(request));
@@ -183,8 +218,15 @@ void TransferLoop::start(Request request) {
     return;
   }
   owner.idle.pop_back();
-  ++running_;
+  windowOf(transfer.request()).take(transfer.request());
+  nextOverdue_ = std::min(nextOverdue_, transfer.overdueAt());
   if (transfer.request().stream) streams_.push_back(&transfer);
+  if (!transfer.request().announcesStart) return;
+  Reply notice;
+  notice.id = transfer.request().id;
+  notice.failure = Failure::Started;
+  notice.partial = true;
+  finished_.add(notice);
 }
 
 void TransferLoop::collectFinished() {
@@ -207,14 +249,15 @@ void TransferLoop::collectFinished() {
 void TransferLoop::release(Transfer& transfer) {
   curl_multi_remove_handle(multi_.get(), transfer.handle());
   channels_.at(transfer.request().channel).idle.push_back(&transfer);
-  --running_;
+  if (!transfer.isStreaming()) windowOf(transfer.request()).giveBack(transfer.request());
   if (!transfer.request().stream) return;
-  if (transfer.isStreaming()) --streaming_;
   streams_.erase(std::find(streams_.begin(), streams_.end(), &transfer));
 }
 
-void TransferLoop::failUnsent(std::uint32_t id, Failure failure, std::string_view cause) {
+void TransferLoop::failUnsent(std::uint32_t id, Failure failure, std::string_view cause,
+                              float queuedMs) {
   Reply reply;
+  reply.queuedMs = queuedMs;
   reply.id = id;
   reply.failure = failure;
   reply.head = cause;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -7,12 +8,12 @@
 #include <vector>
 
 #include "engine/compression_queue.h"
-#include "engine/request_queue.h"
+#include "engine/window.h"
 #include "transfer/transfer.h"
 
 namespace esf {
 
-// Drives the multi handle with a sliding window of transfers. One thread at a time may use it;
+// Drives the multi handle with two sliding windows of transfers. One thread at a time may use it;
 // only wake() may be called from another. Cancel what still runs before destroying it.
 class TransferLoop {
  public:
@@ -27,7 +28,7 @@ class TransferLoop {
   void openChannel(std::uint32_t id, ChannelSettings&& settings);
   Channel* findChannel(std::uint32_t id);
   void closeChannel(std::uint32_t id);
-  void enqueue(Request request) { queue_.push(std::move(request)); }
+  void enqueue(Request request);
   void cancelIf(const std::function<bool(const Request&)>& matches);
   void withdraw(std::uint32_t channel, std::string_view urlPrefix);
   void recall(std::uint32_t id, std::uint32_t receipt);
@@ -38,7 +39,7 @@ class TransferLoop {
   void step();
   // Sleeps until there is more to do, for at most `limit`.
   void sleep(std::chrono::milliseconds limit);
-  bool idle() const { return slotsInUse() == 0 && queue_.empty() && streams_.empty(); }
+  bool idle() const;
   bool hasConnections() const;
   void wake() { curl_multi_wakeup(multi_.get()); }
 
@@ -50,29 +51,34 @@ class TransferLoop {
     std::vector<Transfer*> idle;
   };
 
-  // A reply that streams gives up its slot, as its reader may take any time.
-  std::size_t slotsInUse() const { return running_ - streaming_ + compressing_.size(); }
+  Window& windowOf(const Request& request) {
+    if (request.usesReserve) return windows_[2];
+    return windows_[request.wideWindow == 0 ? 0 : 1];
+  }
+  bool hasRoom(const Window& window) const {
+    return window.inUse() + compressing_.size() < window.size;
+  }
   void endIf(const std::function<bool(const Request&, bool sent)>& matches, Failure failure,
              std::string_view cause);
-  void fillWindow();
+  void fill(Window& window);
   void tryToStart(Request request, bool compressed);
   void start(Request request);
   void sweepIfDue();
   void collectFinished();
   void serveStreams();
+  void reportOverdue();
   void release(Transfer& transfer);
-  void failUnsent(std::uint32_t id, Failure failure, std::string_view cause);
+  void failUnsent(std::uint32_t id, Failure failure, std::string_view cause, float queuedMs = 0);
   void publish();
 
-  const std::size_t maxHandles_;
   const std::function<void(ReplyBatch&)> publish_;
   MultiHandle multi_;
+  TapeWriter tapeWriter_;
   std::unordered_map<std::uint32_t, ChannelTransfers> channels_;
-  RequestQueue queue_;
+  std::array<Window, 3> windows_;  // The engine's own, the wide one, and the reserve.
   CompressionQueue compressing_;
-  std::size_t running_ = 0;
   std::vector<Transfer*> streams_;  // The running transfers that ask for a stream.
-  std::size_t streaming_ = 0;       // Those of them that are past their headers.
+  Clock::time_point nextOverdue_ = Clock::time_point::max();  // No transfer is overdue sooner.
   Clock::time_point nextSweep_;
   ReplyBatch finished_;
 };

@@ -11,7 +11,7 @@ namespace {
 
 std::string pack(std::uint32_t method, const std::string& url, const std::string& body) {
   const auto size = [](const std::string& text) { return static_cast<std::uint32_t>(text.size()); };
-  const std::array<std::uint32_t, 11> header{7, 1,          method, 30, 5, size(url),
+  const std::array<std::uint32_t, 14> header{7, 1,          method, 30, 5, size(url),
                                              0, size(body), 0,      0,  0};
   return std::string(reinterpret_cast<const char*>(header.data()), sizeof header) + url + body;
 }

@@ -30,7 +30,7 @@ curl_socket_t socketOf(CURL* easy) {
 
 }  // namespace
 
-ConnectionPool::ConnectionPool() : share_(newShare()) { handles_.reserve(kMostHandles); }
+ConnectionPool::ConnectionPool() : share_(newShare()) { handles_.reserve(kMaxHandles); }
 
 void ConnectionPool::attach(CURL* easy) {
   setOption(easy, CURLOPT_SHARE, share_.get());

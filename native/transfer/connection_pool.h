@@ -16,13 +16,13 @@ namespace esf {
 class ConnectionPool {
  public:
   // libcurl walks a pool's busy connections for every request, so pools are kept small.
-  static constexpr std::size_t kMostHandles = 10;
+  static constexpr std::size_t kMaxHandles = 10;
   // Enough for those handles to keep a connection to each node of a large cluster.
-  static constexpr long kMostConnections = 128;
+  static constexpr long kMaxConnections = 128;
 
   ConnectionPool();
 
-  bool isFull() const { return handles_.size() == kMostHandles; }
+  bool isFull() const { return handles_.size() == kMaxHandles; }
   bool hasConnections() const { return !connections_.empty(); }
 
   // A handle must be detached before it is freed, and freed before the pool.

@@ -10,8 +10,8 @@ namespace {
 constexpr int kGzipWindow = 15 + 16;
 constexpr int kGzipOrZlibWindow = 15 + 32;
 constexpr int kMemoryLevel = 8;
-constexpr std::size_t kLeastRoom = 4096;
-constexpr std::size_t kMostRoom = std::size_t{256} * 1024;
+constexpr std::size_t kMinRoom = 4096;
+constexpr std::size_t kMaxRoom = std::size_t{256} * 1024;
 
 // Lets zlib write up to `room` bytes at the end of `out`, and returns its code.
 template <typename Work>
@@ -44,7 +44,7 @@ bool Compressor::advance(std::string& body, std::size_t slice) {
   const std::string_view rest = std::string_view(body).substr(stream_.total_in);
   const bool last = rest.size() <= slice;
   setInput(stream_, rest.substr(0, slice));
-  const std::size_t room = std::clamp(rest.size() / 2, kLeastRoom, kMostRoom);
+  const std::size_t room = std::clamp(rest.size() / 2, kMinRoom, kMaxRoom);
   int code = Z_OK;
   do {
     code = appendFrom(stream_, packed_, room,
@@ -63,7 +63,7 @@ Decompressor::Decompressor() {
 
 bool Decompressor::write(std::string_view packed, std::string& plain, std::size_t limit) {
   setInput(stream_, packed);
-  const std::size_t room = std::clamp(packed.size() * 8, kLeastRoom, kMostRoom);
+  const std::size_t room = std::clamp(packed.size() * 8, kMinRoom, kMaxRoom);
   for (bool more = !packed.empty(); more && plain.size() <= limit;) {
     // One gzip stream may follow another.
     if (ended_ && inflateReset(&stream_) != Z_OK) return false;

@@ -1,5 +1,9 @@
 #include "transfer/response_body.h"
 
+#include <algorithm>
+
+#include "tape/tape_writer.h"
+
 namespace esf {
 namespace {
 
@@ -38,8 +42,10 @@ bool ResponseBody::append(std::string_view data, const ResponseHead& head, const
   const std::size_t limit = request.maxReplySize;
   if (head.encoding == ContentEncoding::Identity) {
     tooLarge_ = data.size() > limit - bytes_.size();
-    if (!tooLarge_) bytes_.append(data);
-    return !tooLarge_;
+    if (tooLarge_) return false;
+    if (bytes_.empty()) bytes_.reserve(std::min(head.length, limit) + TapeWriter::kPadding);
+    bytes_.append(data);
+    return true;
   }
   compressedSize_ += data.size();
   tooLarge_ = request.maxCompressedSize != 0 && compressedSize_ > request.maxCompressedSize;

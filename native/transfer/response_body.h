@@ -23,7 +23,7 @@ class ResponseBody {
   // libcurl takes any close for the end of a body that has no length. Gzip and JSON know better.
   bool isCutShort(const ResponseHead& head) const;
 
-  std::string_view bytes() const { return bytes_; }
+  std::string& bytes() { return bytes_; }
   bool tooLarge() const { return tooLarge_; }
   bool damaged() const { return damaged_; }
 

@@ -55,6 +55,7 @@ void ResponseHead::addLine(std::string_view line) {
         json = namesJson(line);
       } else if (startsWith(line, "content-length:")) {
         framed = true;
+        length = static_cast<std::size_t>(std::max(numberAfter(line, ": ").value_or(0), 0));
       } else if (startsWith(line, "content-encoding:")) {
         encoding = encodingIn(line);
       }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -22,6 +23,7 @@ struct ResponseHead {
   bool framed = false;    // The body has a length or chunks, and does not end by the close.
   bool json = false;
   bool warning = false;
+  std::size_t length = 0;  // Zero unless the server has given it.
   ContentEncoding encoding = ContentEncoding::Identity;
   // How long the server says that it keeps an idle connection.
   std::optional<std::chrono::seconds> keepAlive;

@@ -13,10 +13,6 @@ constexpr std::size_t kFailedBodyPreview = 512;
 constexpr std::chrono::milliseconds kCloselyFollowing{5};
 constexpr std::array kMethodNames{"GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"};
 
-float millisecondsBetween(Clock::time_point from, Clock::time_point to) {
-  return std::chrono::duration<float, std::milli>(to - from).count();
-}
-
 // Under TLS 1.3 a server refuses our certificate only after the handshake, with an alert. The
 // message names the host too, but no host's name has a space.
 bool isCertificateAlert(std::string_view message) {
@@ -29,8 +25,11 @@ bool isCertificateAlert(std::string_view message) {
 
 }  // namespace
 
-Transfer::Transfer(Channel& channel)
-    : channel_(channel), pool_(channel.poolWithRoom()), easy_(channel.newHandle()) {
+Transfer::Transfer(Channel& channel, TapeWriter& tapeWriter)
+    : channel_(channel),
+      pool_(channel.poolWithRoom()),
+      tapeWriter_(tapeWriter),
+      easy_(channel.newHandle()) {
   setOption(handle(), CURLOPT_PRIVATE, this);
   setOption(handle(), CURLOPT_ERRORBUFFER, error_.data());
   setOption(handle(), CURLOPT_HEADERFUNCTION, &Transfer::onHeader);
@@ -75,6 +74,7 @@ void Transfer::prepare(Request request) {
   applyMethod();
   applyHeaders();
   pool_.noteStart();
+  if (request_.overdue.count() > 0) overdueAt_ = started_ + request_.overdue;
 }
 
 // libcurl takes the name for TLS from the URL, so that gets the name, and the address goes beside
@@ -186,6 +186,16 @@ void Transfer::passOnParts(ReplyBatch& replies) {
   replies.add(part);
   stream_.pending.clear();
   stream_.opened = true;
+}
+
+void Transfer::reportOverdue(Clock::time_point now, ReplyBatch& replies) {
+  overdueAt_ = now + (now - started_);
+  Reply notice;
+  notice.id = request_.id;
+  notice.failure = Failure::Overdue;
+  notice.partial = true;
+  notice.transferMs = millisecondsBetween(started_, now);
+  replies.add(notice);
 }
 
 void Transfer::acknowledge(std::size_t bytes) {
@@ -313,8 +323,22 @@ Reply Transfer::replyWith(std::string_view head) const {
   return reply;
 }
 
+// Empty if the caller is to get the JSON itself.
+std::string_view Transfer::makeTape() {
+  const bool isWanted =
+      request_.wantsTape && head_.json && head_.status >= 200 && head_.status < 300;
+  try {
+    if (isWanted && body_.bytes().size() >= TapeWriter::kMinSize)
+      return tapeWriter_.write(body_.bytes());
+  } catch (const std::bad_alloc&) {
+    // JSON.parse needs no room for the worst case.
+  }
+  return {};
+}
+
 void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replies) {
   finished_ = Clock::now();
+  overdueAt_ = Clock::time_point::max();
   pool_.noteEnd();
   if (failure != Failure::Cancelled) passOnParts(replies);
   Reply reply = replyWith(head);
@@ -322,13 +346,16 @@ void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replie
   // A server that refuses our certificate reads nothing from that connection.
   reply.sent = reply.sent && failure != Failure::Certificate;
   reply.warning = reply.warning && failure == Failure::None;
-  reply.body = body_.bytes();
+  const std::string_view tape = failure == Failure::None ? makeTape() : std::string_view();
+  reply.tape = !tape.empty();
+  reply.body = reply.tape ? tape : body_.bytes();
   if (failure != Failure::None) reply.body = reply.body.substr(0, kFailedBodyPreview);
   replies.add(reply);
 
   // An idle handle must not hold on to large buffers.
   std::string().swap(request_.body);
   body_.clear();
+  tapeWriter_.shrink();
   if (request_.stream) std::exchange(stream_, {});
 }
 

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "tape/tape_writer.h"
 #include "transfer/body_stream.h"
 #include "transfer/channel.h"
 #include "transfer/curl_handles.h"
@@ -16,7 +17,7 @@ namespace esf {
 // One easy handle, reused for request after request. libcurl holds its address.
 class Transfer {
  public:
-  explicit Transfer(Channel& channel);
+  Transfer(Channel& channel, TapeWriter& tapeWriter);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
   ~Transfer() { pool_.detach(handle()); }
@@ -41,6 +42,10 @@ class Transfer {
   void passOnParts(ReplyBatch& replies);
   void acknowledge(std::size_t bytes);
 
+  // When the caller is next told that the request is overdue. The latest time means never.
+  Clock::time_point overdueAt() const { return overdueAt_; }
+  void reportOverdue(Clock::time_point now, ReplyBatch& replies);
+
   // Each adds the request's one reply, after the handle has left the multi handle.
   void finish(CURLcode result, ReplyBatch& replies);
   void abandon(Failure failure, std::string_view cause, ReplyBatch& replies);
@@ -62,13 +67,16 @@ class Transfer {
   void applyHeaders();
   Failure classify(CURLcode result) const;
   std::string causeOf(CURLcode result) const;
+  std::string_view makeTape();
   void report(Failure failure, std::string_view head, ReplyBatch& replies);
 
   Channel& channel_;
   ConnectionPool& pool_;
+  TapeWriter& tapeWriter_;
   Request request_;
   Clock::time_point started_;
   Clock::time_point finished_;
+  Clock::time_point overdueAt_ = Clock::time_point::max();
   bool checksConnection_ = true;
   bool metStaleConnection_ = false;
   bool connectsAfresh_ = false;

@@ -21,11 +21,19 @@ struct RequestHeader {
   std::uint32_t signer;
   std::uint32_t maxReplySize;
   std::uint32_t maxCompressedSize;
+  std::uint32_t overdueMs;
+  std::uint32_t host;
+  std::uint16_t wideWindow;
+  std::uint16_t hostShare;
 };
-static_assert(sizeof(RequestHeader) == 44);
+static_assert(sizeof(RequestHeader) == 56);
 
 constexpr unsigned kCompress = 1;
 constexpr unsigned kStream = 2;
+constexpr unsigned kGoesFirst = 4;
+constexpr unsigned kWantsTape = 8;
+constexpr unsigned kUsesReserve = 16;
+constexpr unsigned kAnnouncesStart = 32;
 
 struct ReplyHeader {
   std::uint32_t id;
@@ -43,6 +51,7 @@ constexpr unsigned kSent = 1;
 constexpr unsigned kJson = 2;
 constexpr unsigned kWarning = 4;
 constexpr unsigned kPartial = 8;
+constexpr unsigned kTape = 16;
 
 std::string_view take(std::string_view& rest, std::size_t size) {
   if (size > rest.size()) throw std::invalid_argument("the batch ends inside a request");
@@ -80,6 +89,14 @@ std::vector<Request> unpackRequests(std::string_view batch) {
     request.maxCompressedSize = header.maxCompressedSize;
     request.compress = (header.flags & kCompress) != 0;
     request.stream = (header.flags & kStream) != 0;
+    request.usesReserve = (header.flags & kUsesReserve) != 0;
+    request.announcesStart = (header.flags & kAnnouncesStart) != 0;
+    request.goesFirst = (header.flags & kGoesFirst) != 0;
+    request.wantsTape = (header.flags & kWantsTape) != 0;
+    request.host = header.host;
+    request.wideWindow = header.wideWindow;
+    request.hostShare = header.hostShare;
+    request.overdue = std::chrono::milliseconds(header.overdueMs);
     request.timeout = std::chrono::milliseconds(header.timeoutMs);
     request.delay = std::chrono::milliseconds(header.delayMs);
     request.url = takeText(batch, header.urlSize);
@@ -96,7 +113,8 @@ void ReplyBatch::add(const Reply& reply) {
       reply.status,
       static_cast<std::uint8_t>(reply.failure),
       static_cast<std::uint8_t>((reply.sent ? kSent : 0) | (reply.json ? kJson : 0) |
-                                (reply.warning ? kWarning : 0) | (reply.partial ? kPartial : 0)),
+                                (reply.warning ? kWarning : 0) | (reply.partial ? kPartial : 0) |
+                                (reply.tape ? kTape : 0)),
       reply.queuedMs,
       reply.transferMs,
       static_cast<std::uint32_t>(reply.head.size()),
