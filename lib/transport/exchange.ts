@@ -1,14 +1,16 @@
 import { AbortError, InvalidResponseError, messageOf, TimeoutError } from '../common/errors'
+import { now } from '../common/timers'
 import { Failure, type Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
+import { Attempt, type AttemptOwner } from './attempt'
 import { type Auth, authFor, renewableIn } from './auth'
 import type { Host } from './host-pool'
 import type { RenewableAuth } from './renewable-auth'
 import { isWrite, label, type Request, type Settings } from './request'
 import { decodeBody, errorFor, isAccepted, type ReplyContext, rawResponse } from './response'
 import { allowsRetry, leavesOutcomeUnknown, pauseBeforeRetry, withUsualStatus } from './retry'
-import type { AttemptEvent, InContext } from './telemetry'
-import type { Outgoing, Transport } from './transport'
+import type { InContext } from './telemetry'
+import type { Transport } from './transport'
 
 type State = 'open' | 'answered' | 'fulfilled' | 'rejected'
 
@@ -21,7 +23,7 @@ function throwLater(error: unknown): void {
 }
 
 /** One request through all its attempts. It settles once, and decodes its reply when first asked. */
-export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
+export abstract class Exchange implements AttemptOwner, Abortable, ReplyContext {
   readonly transport: Transport
   readonly request: Request
   readonly settings: Settings
@@ -31,6 +33,7 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
   retries = 0
   inDoubt = false
   wasBlocked = false
+  usesReserve = false
   /** Hears of an attempt's end: with its reply, or with none if it ended before it could start. */
   onAttemptEnd: ((reply: Reply | undefined) => void) | undefined
   /** Header lines that carry a trace on. */
@@ -41,9 +44,11 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
   #generation = 0
   #abortCause: 'by its deadline' | 'by its caller' | undefined
   #state: State = 'open'
-  #attempt = 0
-  #epoch = 0
-  #event: AttemptEvent | undefined
+  #attempt: Attempt | undefined
+  /** A second attempt, which runs beside an overdue one. */
+  #hedge: Attempt | undefined
+  /** The last attempt, if it was handed back unsent. The next takes its place. */
+  #withdrawn: Attempt | undefined
   #reply: Reply | undefined
   /** The value or error; before that, the body if it came already parsed. */
   #result: unknown
@@ -92,8 +97,17 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
     this.abort()
   }
 
-  protected get mayBlock(): boolean {
+  get mayBlock(): boolean {
     return true
+  }
+
+  get calls(): number {
+    return 1
+  }
+
+  /** Its attempts that have no reply yet. */
+  get openAttempts(): Attempt[] {
+    return [this.#attempt, this.#hedge].filter((attempt) => attempt !== undefined)
   }
 
   get isAborted(): boolean {
@@ -107,14 +121,15 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
 
   /** Ends it, now that it is aborted. */
   protected stop(): void {
-    if (this.#attempt !== 0) this.transport.engine.cancel(this.#attempt)
+    if (this.#hedge) this.transport.dispatch.cancel(this.#hedge.id)
+    if (this.#attempt) this.transport.dispatch.cancel(this.#attempt.id)
     else this.failAborted()
   }
 
   /** Takes the attempt back unless it has been sent. Returns false if there is none. */
   protected recall(then: () => void): boolean {
-    if (this.#attempt !== 0) this.transport.engine.recall(this.#attempt, then)
-    return this.#attempt !== 0
+    if (this.#attempt) this.transport.dispatch.recall(this.#attempt.id, then)
+    return this.#attempt !== undefined
   }
 
   send(delay = 0): void {
@@ -123,8 +138,7 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
   }
 
   protected sendNow(delay: number): void {
-    const { transport, request } = this
-    const { telemetry } = transport
+    const { transport } = this
     if (this.isAborted) this.failAborted()
     if (this.settled) return
     try {
@@ -133,25 +147,32 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
       if (typeof auth !== 'string' && this.#waitsFor(auth, delay)) return
       this.host = host
       this.auth = auth
-      this.#epoch = host.epoch
-      this.#attempt = transport.send(this, host, delay)
-      if (telemetry.hasListeners)
-        this.#event = this.#inContext(() => telemetry.started(request, host.url, this.retries + 1))
+      this.#start(new Attempt(this, host, auth), delay)
     } catch (error) {
       this.fail(error)
     }
   }
 
-  receive(given: Reply): void {
+  receive(attempt: Attempt, given: Reply): void {
+    if (given.failure === Failure.Started) {
+      this.#publishStart(attempt)
+      return
+    }
+    if (given.failure === Failure.Overdue) {
+      this.#hedgeIfDue(attempt, given.timings.transfer)
+      return
+    }
     const reply = withUsualStatus(given)
-    const host = this.host as Host
-    this.#attempt = 0
+    const { host } = attempt
+    const decides = this.#decides(attempt, reply)
+    const moves = decides && reply.failure === Failure.Withdrawn && !this.isAborted
+    if (moves) this.#withdrawn = attempt
     try {
-      this.onAttemptEnd?.(reply)
-      if (this.transport.telemetry.hasListeners) this.#inContext(() => this.#report(host, reply))
-      else this.#report(host, reply)
-      if (!this.isAborted && (reply.failure === Failure.Withdrawn || this.#renewsAfter(reply)))
-        this.send()
+      if (decides && !moves) this.onAttemptEnd?.(reply)
+      if (this.transport.telemetry.hasListeners) this.inContext(() => this.#report(attempt, reply))
+      else this.#report(attempt, reply)
+      if (!decides) return
+      if (moves || (!this.isAborted && this.#renewsAfter(reply))) this.send()
       else this.onReply(reply)
     } catch (cause) {
       // No other reply is coming, and the rest of the batch must still be delivered.
@@ -188,7 +209,7 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
           transport.pool.hasLiveHostBesides(this.host),
           settings.backOff,
         )
-        this.#inContext(() =>
+        this.inContext(() =>
           transport.telemetry.log('info', `Retrying ${label(request)} in ${pause} ms`),
         )
         return pause
@@ -197,6 +218,14 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
     this.#reply = reply
     this.#settle('answered', reply.isPartial ? this.#streamFrom(reply) : item)
     return undefined
+  }
+
+  /** Settles with the reply after all, for which `settleOrRetry` had counted a retry. */
+  giveUpRetry(reply: Reply): void {
+    if (this.settled) return
+    this.retries = Math.max(0, this.retries - 1)
+    this.#reply = reply
+    this.#settle('answered', undefined)
   }
 
   fail(error: unknown): void {
@@ -254,13 +283,68 @@ export abstract class Exchange implements Outgoing, Abortable, ReplyContext {
     return waits
   }
 
-  #inContext<Result>(work: () => Result): Result {
+  protected inContext<Result>(work: () => Result): Result {
     return (this.context ?? this.transport.telemetry.ownContext)(work)
   }
 
-  #report(host: Host, reply: Reply): void {
-    this.transport.noteReply(host, this.#epoch, reply, this.auth)
-    this.transport.telemetry.ended(this.request, host.url, reply, this.#event)
+  #start(attempt: Attempt, delay: number): void {
+    const { isHedge } = attempt
+    const moved = this.#withdrawn
+    this.#withdrawn = undefined
+    attempt.isPublished = this.transport.telemetry.publishesAttempts
+    attempt.event = moved?.event && Object.assign(moved.event, { host: attempt.host.url })
+    const mayWait = this.transport.send(attempt, delay, isHedge || moved !== undefined)
+    if (isHedge) this.#hedge = attempt
+    else this.#attempt = attempt
+    if (!mayWait) this.#publishStart(attempt)
+  }
+
+  #publishStart(attempt: Attempt): void {
+    if (attempt.isPublished)
+      attempt.event ??= this.inContext(() => this.transport.telemetry.started(attempt))
+  }
+
+  #hedgeIfDue(attempt: Attempt, runningFor: number): void {
+    const { pool, hedgeBudget, auth: ofClient } = this.transport
+    const overdue = attempt.times?.overdue ?? Number.POSITIVE_INFINITY
+    if (runningFor < overdue) return
+    if (attempt.isHedge) hedgeBudget?.noteOverdueHedge()
+    if (attempt.isHedge || attempt.wasHedged || attempt !== this.#attempt || this.isAborted) return
+    try {
+      const host = pool.pick(attempt.host, this.settings.selector)
+      if (host.isDead || !hedgeBudget?.allows(attempt.host.load, host.load, overdue, now())) return
+      const hedge = new Attempt(this, host, authFor(this.settings, host, ofClient))
+      hedge.isHedge = true
+      attempt.wasHedged = true
+      this.#start(hedge, 0)
+    } catch {
+      // The first attempt is still running, and gives the outcome.
+    }
+  }
+
+  /** Whether the reply decides what comes next. Of two attempts, the first good or the last one does. */
+  #decides(attempt: Attempt, reply: Reply): boolean {
+    const [first, hedge] = [this.#attempt, this.#hedge]
+    if (attempt !== first && attempt !== hedge) return false
+    const other = attempt === first ? hedge : first
+    const isGood = !other || isAccepted(reply, this) || (reply.status === 404 && !reply.failure)
+    this.#hedge = undefined
+    this.#attempt = isGood ? undefined : other
+    if (!isGood) return false
+    if (other) {
+      other.wasOvertaken = attempt === hedge
+      this.transport.dispatch.cancel(other.id)
+    }
+    this.host = attempt.host
+    this.auth = attempt.auth
+    return true
+  }
+
+  #report(attempt: Attempt, reply: Reply): void {
+    this.transport.noteReply(attempt, reply)
+    const isLate = reply.failure === Failure.Cancelled && this.#abortCause === 'by its deadline'
+    if (attempt !== this.#withdrawn)
+      this.transport.telemetry.ended(attempt, reply, isLate ? 'the deadline has passed' : undefined)
   }
 
   /** A refused secret is renewed once for each request, and that counts as no retry. */

@@ -1,13 +1,19 @@
 import { ConfigurationError } from '../common/errors'
 import { describe } from '../common/text'
 import { now } from '../common/timers'
+import { AdaptiveSelector } from './adaptive-selector'
+import { HostLoad } from './host-load'
 import { Address } from './hosts'
 
 const FIRST_REST = 1000
-const LONGEST_REST = 30_000
+const MAX_REST = 30_000
+
+let lastHostId = 0
 
 /** A host and its health. */
 export class Host extends Address {
+  readonly id = ++lastHostId
+  readonly load = new HostLoad()
   /** Grows with each counted failure. Outcomes of requests sent before that one are old news. */
   epoch = 0
   hasAnswered = false
@@ -31,7 +37,7 @@ export class Host extends Address {
   failed(epoch: number): number {
     if (epoch !== this.epoch || this.isDead) return 0
     this.epoch++
-    const rest = Math.min(FIRST_REST * 2 ** this.#failures++, LONGEST_REST)
+    const rest = Math.min(FIRST_REST * 2 ** this.#failures++, MAX_REST)
     this.#deadUntil = now() + rest
     return rest
   }
@@ -46,21 +52,24 @@ export class Host extends Address {
 export type SelectorFunction = <T extends { readonly url: string }>(
   hosts: readonly T[],
 ) => T | number | undefined
-export type Selector = 'roundRobin' | 'random' | 'sticky' | SelectorFunction
+export type Selector = 'adaptive' | 'roundRobin' | 'random' | 'sticky' | SelectorFunction
 
 export class HostPool {
   readonly #given: readonly Host[]
-  readonly #selector: Selector
+  readonly selector: Selector
+  readonly #adaptive = new AdaptiveSelector()
+  readonly #clock: { readonly time: number }
   #hosts: readonly Host[]
   /** A host that has failed is tried again after its rest, and not only when all have failed. */
   resurrects = true
   #turn = 0
   #last: Host | undefined
 
-  constructor(addresses: readonly Address[], selector: Selector) {
+  constructor(addresses: readonly Address[], selector: Selector, clock: { readonly time: number }) {
+    this.#clock = clock
     this.#given = addresses.map(({ url, authorization }) => new Host(url, authorization))
     this.#hosts = this.#given
-    this.#selector = selector
+    this.selector = selector
   }
 
   get urls(): string[] {
@@ -87,15 +96,15 @@ export class HostPool {
   }
 
   hasLiveHostBesides(host: Host | undefined): boolean {
-    return this.#live(host).length > 0
+    return this.live(host).length > 0
   }
 
   /** A live host, other than `avoid` if possible. When all rest, the one that is due back first. */
-  pick(avoid?: Host, selector = this.#selector): Host {
+  pick(avoid?: Host, selector = this.selector): Host {
     const hosts = this.#hosts
     if (hosts === this.#given && hosts.length === 1 && typeof selector === 'string')
       return hosts[0] as Host
-    const live = this.#live(avoid)
+    const live = this.live(avoid)
     if (live.length > 0) return this.#select(live, selector, avoid !== undefined)
     if (avoid && !avoid.isDead) return avoid
     const all = [...hosts, ...this.#given]
@@ -103,7 +112,7 @@ export class HostPool {
     return (others.length > 0 ? others : all).reduce((a, b) => (b.deadUntil < a.deadUntil ? b : a))
   }
 
-  #live(avoid: Host | undefined): readonly Host[] {
+  live(avoid?: Host): readonly Host[] {
     const usable = (host: Host) =>
       host !== avoid && !(this.resurrects ? host.isDead : host.hasRested)
     if (this.#hosts.every(usable)) return this.#hosts
@@ -112,6 +121,7 @@ export class HostPool {
   }
 
   #select(live: readonly Host[], selector: Selector, retrying: boolean): Host {
+    if (selector === 'adaptive') return this.#adaptive.choose(live, this.#clock.time, !retrying)
     if (selector === 'roundRobin') return live[this.#turn++ % live.length] as Host
     if (selector === 'random') return live[Math.floor(Math.random() * live.length)] as Host
     if (selector === 'sticky') {

@@ -10,7 +10,7 @@ import type { Selector } from './host-pool'
 export type Effect = 'read' | 'idempotent' | 'cursor' | 'write' | 'stepwise'
 
 /** Below the longest string that V8 can make, which a JSON reply has to become. */
-export const LARGEST_RESPONSE = 500 * 1024 * 1024
+export const MAX_RESPONSE_BYTES = 500 * 1024 * 1024
 
 /** A request, fully serialised and not yet bound to a host. */
 export interface Request {
@@ -34,6 +34,8 @@ export interface Request {
   serverWait?: number
   /** In place of the client's JSON parser. */
   parse?: (body: Buffer) => unknown
+  /** Turns the parsed body, whose JSON had `size` bytes, into the response. */
+  convert?: (value: unknown, size: number) => unknown
 }
 
 /** The options that leave a call's return type alone. They may also be its second argument. */
@@ -52,6 +54,8 @@ export interface Options {
   /** Sent as the X-Opaque-Id header. */
   opaqueId?: string
   signal?: AbortSignal
+  /** `{ enabled: false }` gives the call no span. */
+  openTelemetry?: { enabled?: boolean }
 }
 
 /** The options of one call, checked and with the client's defaults filled in. */
@@ -74,6 +78,10 @@ export interface Settings {
   readonly compress: boolean
   /** The limit for a compressed reply as it arrives. 0 means none. */
   readonly maxCompressedSize: number
+  /** Set where the call is to get no span. */
+  readonly isUntraced?: boolean
+  /** A child client's own name, for events. */
+  readonly clientName?: string
   /** In place of the client's. */
   readonly selector?: Selector
   /** In place of our own pause before the retry with this number, from 1. */
@@ -87,7 +95,8 @@ export interface Requester {
   readonly isMocked: boolean
   /** It is OpenSearch Serverless, which lacks some endpoints. */
   isServerless: boolean
-  parseJson(text: string): unknown
+  /** Of a load: aborted when its client is closed and waits no longer. */
+  cutOff?: AbortSignal
   send(request: Request, settings: Settings): Promise<unknown>
 }
 

@@ -4,8 +4,8 @@ import { parseHeaders } from './headers'
 import type { Effect, Request } from './request'
 
 const FIRST_PAUSE = 100
-const LONGEST_PAUSE = 30_000
-const LONGEST_RETRY_AFTER = 60_000
+const MAX_PAUSE = 30_000
+const MAX_RETRY_AFTER = 60_000
 const HOST_FAULTS = [Failure.Connection, Failure.Timeout, Failure.Certificate, Failure.Truncated]
 
 export function isUnavailable(status: number): boolean {
@@ -68,7 +68,7 @@ export function allowsRetry(reply: Reply, effect: Effect): boolean {
 /** Doubles with each retry. The jitter keeps a batch that failed together from returning together. */
 export function backOff(retries: number, first = FIRST_PAUSE): number {
   return Math.ceil(
-    Math.min(first * 2 ** retries * (1 + Math.random() / 2), Math.max(first, LONGEST_PAUSE)),
+    Math.min(first * 2 ** retries * (1 + Math.random() / 2), Math.max(first, MAX_PAUSE)),
   )
 }
 
@@ -76,7 +76,7 @@ export function backOff(retries: number, first = FIRST_PAUSE): number {
 export function retryAfter(headers: Record<string, string>): number {
   const value = headers['retry-after'] ?? ''
   const pause = /^\d+(\.\d+)?$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now()
-  return pause > 0 ? Math.ceil(Math.min(pause, LONGEST_RETRY_AFTER)) : 0
+  return pause > 0 ? Math.ceil(Math.min(pause, MAX_RETRY_AFTER)) : 0
 }
 
 export function pauseBeforeRetry(

@@ -1,24 +1,48 @@
 import { parseWithBigInt } from '../common/json'
+import { now } from '../common/timers'
 import type { AwsIdentity, ChannelSettings } from '../engine/addon'
-import type { Engine, Receiver } from '../engine/engine'
-import { Failure, type Reply } from '../engine/wire'
+import { type Engine, MAX_HANDLES, type Receiver } from '../engine/engine'
+import { Failure, type Attempt as Outgoing, type Reply } from '../engine/wire'
+import { shareOf } from './adaptive-selector'
+import type { Attempt } from './attempt'
 import { type Auth, lineOf, renewableIn } from './auth'
+import { CallKinds, type CallTimes } from './call-times'
+import { HedgeBudget, mayBeHedged } from './hedging'
 import { type Host, HostPool, type Selector } from './host-pool'
 import type { Address } from './hosts'
 import { closeIdleClients, type IdleClient, registerNewClient } from './idle-clients'
 import type { AuthSource, RenewableAuth } from './renewable-auth'
-import type { Request, Settings } from './request'
+import { isWrite } from './request'
 import { blamesHost, isOutOfDescriptors } from './retry'
 import { type Logger, Telemetry } from './telemetry'
 
 export interface TransportOptions {
   addresses: readonly Address[]
   selector: Selector
+  hedge: boolean
+  /** For promises. 0 if they share the engine's window. */
+  slotsPerHost: number
   channel: ChannelSettings
   bigInt: boolean
   logger: Logger | undefined
+  name: string | undefined
+  intercept?(next: Dispatch, engine: Engine): Interceptor
   /** A fixed authorization line, or '', or a token or AWS setting. */
   auth: string | AuthSource
+}
+
+/** Takes attempts, and gives each its one reply. */
+export interface Dispatch {
+  /** Returns the attempt's id. */
+  send(receiver: Receiver, outgoing: Outgoing, auth: Auth): number
+  cancel(id: number): void
+  recall(id: number, then: () => void): void
+}
+
+/** Stands in front of the next dispatch, and may answer an attempt itself. */
+export interface Interceptor extends Dispatch {
+  /** It has passed an attempt on. */
+  readonly usesNetwork: boolean
 }
 
 /** Keeps the list of hosts up to date. */
@@ -29,14 +53,6 @@ export interface Discovery {
   stop(): void
 }
 
-/** What a transport needs to know of the attempt that it starts. */
-export interface Outgoing extends Receiver {
-  readonly request: Request
-  readonly settings: Settings
-  readonly auth: Auth
-  readonly traceLines: string
-}
-
 /** A child client's signer lasts as long as that child. */
 const droppedSigners = new FinalizationRegistry<{
   engine: WeakRef<Engine>
@@ -44,17 +60,26 @@ const droppedSigners = new FinalizationRegistry<{
   id: number
 }>(({ engine, channel, id }) => engine.deref()?.dropSigner(channel, id))
 
+/** In ms. A read of a kind whose times are not known yet is first looked at after this. */
+const FIRST_OVERDUE_CHECK = 25
+
 /** What one client's requests share: hosts, connections and how replies are read. */
 export class Transport implements IdleClient {
   readonly engine: Engine
+  readonly dispatch: Dispatch
   readonly pool: HostPool
   readonly telemetry: Telemetry
+  readonly bigInt: boolean
   readonly parseJson: (text: string) => unknown
   readonly auth: Auth
+  /** Undefined unless reads are hedged. */
+  readonly hedgeBudget: HedgeBudget | undefined
   discovery: Discovery | undefined
   /** Hears how a host did when it was tried again after a rest. */
   onResurrect: ((url: string, isAlive: boolean) => void) | undefined
   readonly #options: TransportOptions
+  readonly #interceptor: Interceptor | undefined
+  readonly #kinds = new CallKinds()
   #channel = 0
   /** What the open channel has been told to sign with. */
   #signers = new WeakMap<RenewableAuth, AwsIdentity>()
@@ -65,9 +90,22 @@ export class Transport implements IdleClient {
 
   constructor(engine: Engine, options: TransportOptions) {
     this.engine = engine
-    this.pool = new HostPool(options.addresses, options.selector)
-    this.telemetry = new Telemetry(options.logger)
+    const direct: Dispatch = {
+      send: (receiver, outgoing, auth) => {
+        if (this.#channel === 0) this.#channel = this.#openChannel()
+        if (typeof auth !== 'string') outgoing.signer = this.#signerFor(auth)
+        return engine.send(receiver, this.#channel, outgoing)
+      },
+      cancel: (id) => engine.cancel(id),
+      recall: (id, then) => engine.recall(id, then),
+    }
+    this.#interceptor = options.intercept?.(direct, engine)
+    this.dispatch = this.#interceptor ?? direct
+    this.pool = new HostPool(options.addresses, options.selector, engine)
+    this.telemetry = new Telemetry(options.logger, options.name)
+    this.bigInt = options.bigInt
     this.parseJson = options.bigInt ? parseWithBigInt : JSON.parse
+    this.hedgeBudget = options.hedge ? new HedgeBudget() : undefined
     this.#options = options
     this.auth = this.authFrom(options.auth)
   }
@@ -81,30 +119,65 @@ export class Transport implements IdleClient {
     return auth
   }
 
-  /** Starts one attempt and returns its id. */
-  send(outgoing: Outgoing, host: Host, delay: number): number {
-    const { request, settings, auth, traceLines } = outgoing
+  /** The slots that promises get. 0 if they share the engine's window. */
+  get wideWindow(): number {
+    return Math.min(this.#options.slotsPerHost * this.pool.size, MAX_HANDLES)
+  }
+
+  /** A test's function answers, in place of a server. */
+  get isMocked(): boolean {
+    return this.engine.isMocked || this.#interceptor?.usesNetwork === false
+  }
+
+  /** Returns true if the attempt may have to wait for a slot. */
+  send(attempt: Attempt, delay: number, goesFirst: boolean): boolean {
+    const { engine, pool } = this
+    const { owner, host, auth } = attempt
+    const { request, settings, traceLines } = owner
     const { path, query } = request
-    if (this.#channel === 0) this.#channel = this.#openChannel()
-    const id = this.engine.send(outgoing, this.#channel, {
+    const wideWindow = owner.mayBlock ? 0 : this.wideWindow
+    const window = wideWindow || engine.maxHandles
+    const chooses = this.#choosesAdaptively(attempt)
+    const times = chooses || this.hedgeBudget ? this.#kinds.timesOf(request) : undefined
+    const time = times ? engine.time : 0
+    attempt.times = times
+    const mayWait = delay > 0 || engine.openAttempts >= window
+    if (delay > 0) attempt.due = now() + delay
+    const outgoing = {
       method: request.method,
       url: query === '' ? host.url + path : `${host.url}${path}?${query}`,
       headers: settings.headers.render(request, lineOf(auth)) + traceLines,
       body: request.body,
       stream: settings.asStream,
+      // Replies to writes often stay unread, or are only searched for errors.
+      tape: !request.parse && !settings.asStream && !isWrite(request),
       maxCompressedSize: settings.maxCompressedSize,
       compress: settings.compress && !settings.headers.setsContentEncoding,
       timeout: settings.requestTimeout,
       delay,
       maxResponseSize: settings.maxResponseSize,
-      signer: typeof auth === 'string' ? 0 : this.#signerFor(auth),
-    })
+      signer: 0,
+      wideWindow,
+      host: chooses ? host.id : 0,
+      hostShare:
+        chooses && engine.openAttempts >= window ? shareOf(host, pool.live(), window, time) : 0,
+      goesFirst,
+      usesReserve: owner.usesReserve,
+      announcesStart: mayWait && attempt.isPublished,
+      overdue: times ? this.#overdueFor(attempt, times) : 0,
+    }
+    attempt.id = this.dispatch.send(attempt, outgoing, auth)
+    if (times) host.load.started(time, times.slowAfter)
+    else host.load.open++
     this.#attempts++
-    return id
+    return mayWait
   }
 
   /** Takes note of an attempt's end, and of what it shows of its host. */
-  noteReply(host: Host, epoch: number, reply: Reply, auth: Auth): void {
+  noteReply(attempt: Attempt, reply: Reply): void {
+    const { host, epoch, auth, times } = attempt
+    if (times) this.#noteLoad(attempt, times, reply)
+    else host.load.open--
     if (--this.#attempts > 0) renewableIn(auth)?.refresh()
     if (isOutOfDescriptors(reply)) closeIdleClients()
     const { hasRested } = host
@@ -134,10 +207,11 @@ export class Transport implements IdleClient {
     }
   }
 
-  close(): void {
+  /** Streams that are still being read keep the connections, unless `endsStreams` is true. */
+  close(endsStreams = false): void {
     this.#isClosed = true
     this.discovery?.stop()
-    if (this.#streams === 0) this.#closeChannel()
+    if (this.#streams === 0 || endsStreams) this.#closeChannel()
   }
 
   closeIfIdle(): boolean {
@@ -148,6 +222,32 @@ export class Transport implements IdleClient {
 
   get isPinned(): boolean {
     return this.#options.channel.fingerprint !== ''
+  }
+
+  #choosesAdaptively({ owner }: Attempt): boolean {
+    return this.pool.size > 1 && (owner.settings.selector ?? this.pool.selector) === 'adaptive'
+  }
+
+  /** After how many ms the engine is to say that the attempt is still running. 0 for never. */
+  #overdueFor({ owner, isHedge }: Attempt, { overdue }: CallTimes): number {
+    if (!this.hedgeBudget || !mayBeHedged(owner.request, owner.settings)) return 0
+    if (!isHedge) this.hedgeBudget.noteCall()
+    return Number.isFinite(overdue) ? overdue : FIRST_OVERDUE_CHECK
+  }
+
+  #noteLoad(attempt: Attempt, times: CallTimes, reply: Reply): void {
+    const { host, isTrial } = attempt
+    const [time, took, wasSlow] = [now(), reply.timings.transfer, host.load.isSlow]
+    const verdict = attempt.verdict(reply, times.slowAfter)
+    if (reply.failure === Failure.Withdrawn) host.load.isFull = true
+    if (reply.failure === Failure.None) {
+      host.load.heard(time, times.slowAfter)
+      if (verdict !== 'refused') times.note(took)
+    }
+    host.load.ended(time, verdict, took, isTrial)
+    if (wasSlow || !host.load.isSlow || !this.#choosesAdaptively(attempt)) return
+    if (this.pool.live().some(({ load }) => !load.isSlow))
+      this.engine.withdraw(this.#channel, host.url)
   }
 
   #noteResurrection({ url }: Host, isAlive: boolean): void {
