@@ -32,7 +32,8 @@ foreach(field include libraries defines)
 endforeach()
 
 find_package(Threads REQUIRED)
-file(GLOB engine_sources CONFIGURE_DEPENDS native/engine/*.cpp native/records/*.cpp native/transfer/*.cpp native/wire/*.cpp)
+file(GLOB engine_sources CONFIGURE_DEPENDS native/engine/*.cpp native/records/*.cpp native/tape/*.cpp
+     native/transfer/*.cpp native/wire/*.cpp)
 add_library(engine STATIC ${engine_sources})
 target_include_directories(engine PUBLIC native)
 target_include_directories(engine SYSTEM PUBLIC ${curl_include} ${ESF_NODE_DIR}/include/node)
@@ -62,5 +63,5 @@ find_package(GTest REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(ZLIB REQUIRED)
 add_executable(engine_tests native/test/batch_test.cpp native/test/engine_test.cpp
-               native/test/records_test.cpp)
+               native/test/records_test.cpp native/test/tape_test.cpp)
 target_link_libraries(engine_tests PRIVATE engine GTest::gtest_main OpenSSL::SSL ZLIB::ZLIB)

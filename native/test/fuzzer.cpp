@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "records/hit_lines.h"
+#include "tape/tape_writer.h"
 #include "test/split_in_pieces.h"
 #include "transfer/response_head.h"
 #include "wire/batch.h"
@@ -20,12 +21,15 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   std::vector<char> exact(reply.begin(), reply.end());
   const auto lines = esf::writeHitLines(exact.data(), exact.size());
   if (lines && lines->size > exact.size()) std::abort();
+  std::string json(input);
+  esf::TapeWriter().write(json);
+  if (json != input) std::abort();
   esf::ResponseHead head;
   head.addLine(input);
   try {
     std::size_t accounted = 0;
     for (const esf::Request& request : esf::unpackRequests(input)) {
-      accounted += 40 + request.url.size() + request.headers.size() + request.body.size();
+      accounted += 56 + request.url.size() + request.headers.size() + request.body.size();
     }
     if (accounted != size) std::abort();
   } catch (const std::invalid_argument&) {
