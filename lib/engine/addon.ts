@@ -1,5 +1,6 @@
-import { join } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
 import { ConfigurationError, messageOf } from '../common/errors'
+import { nodeRequire } from '../common/node-require'
 import type { JsonSplitOptions, NativeSplitter, TableSplitOptions } from './splitter'
 
 /** The connection settings of one client. Certificates and keys are PEM text; '' means none. */
@@ -44,8 +45,6 @@ export interface NativeEngine {
   recall(id: number, receipt: number): void
   /** The reader of a streamed reply has taken this many more bytes. */
   acknowledge(id: number, bytes: number): void
-  /** What a responder threw for this attempt. It is told once. */
-  causeOf?(id: number): unknown
   /** Packed replies, after blocking up to `patience` ms for `wanted` of them. */
   take(wanted: number, patience: number): Buffer[]
   keepAlive(wanted: boolean): void
@@ -58,13 +57,16 @@ interface Addon {
   /** Overwrites a search's reply with dump lines; see native/records/hit_lines.h. */
   hitLines(
     reply: Buffer,
-  ): { envelope: string; size: number; count: number; withoutSource: number } | undefined
+  ):
+    | { envelope: string; lastSort: string; size: number; count: number; withoutSource: number }
+    | undefined
   /** Returns the size of what it wrote; see native/records/bulk_lines.h. */
   bulkLines(action: Buffer, number: number, input: Buffer, spans: Float64Array, out: Buffer): number
   /** As a JSON array. Undefined if a number is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }
 
+const NAME = 'elasticsearch-futures'
 const FROM_SOURCE =
   'To build one, install a C++17 compiler, make, Python 3, CMake and cargo (or, in place of ' +
   "the last two, libcurl's development files) and run `npm rebuild elasticsearch-futures` " +
@@ -93,18 +95,49 @@ function refuseOtherRuntimes(): void {
     )
 }
 
+/** Our own folder or, where a bundler has moved this code, one that has the package or its prebuilds. */
+function placesToLook(): string[] {
+  const own = typeof __dirname === 'string' ? __dirname : process.cwd()
+  const starts = [own, dirname(process.argv[1] ?? '.'), process.cwd()].map((one) => resolve(one))
+  const installed = starts.flatMap((start) => nodeRequire(start).resolve.paths(NAME) ?? [])
+  return [join(own, '../..'), ...starts, ...installed.map((modules) => join(modules, NAME))]
+}
+
+function loadBinary(): Addon {
+  const { path: binaryIn } = require('node-gyp-build') as { path(folder: string): string }
+  let firstFailure: unknown
+  for (const folder of placesToLook()) {
+    let path: string
+    try {
+      path = binaryIn(folder)
+    } catch (error) {
+      firstFailure ??= error
+      continue
+    }
+    // A folder that is not ours may hold another addon.
+    if (/^elasticsearch[-_]futures\b/.test(basename(path))) return nodeRequire(folder)(path)
+  }
+  throw firstFailure
+}
+
+function adviceFor(cause: unknown): string {
+  const { permission } = process as { permission?: unknown }
+  if (permission || (cause as NodeJS.ErrnoException)?.code === 'ERR_DLOPEN_DISABLED')
+    return `${NAME} may not load its addon. With --permission, give node --allow-addons, --allow-fs-read for the package's folder and, from Node 25 on, --allow-net. Leave --no-addons out. `
+  return (
+    `${NAME} has no binary that loads on ${platform()} with Node ${process.version}. ` +
+    (process.platform === 'win32' ? ON_WINDOWS : FROM_SOURCE) +
+    "If you use a bundler, mark the package as external, or copy the package's prebuilds folder beside the bundle. "
+  )
+}
+
 export function loadAddon(): Addon {
   if (!addon) refuseOtherRuntimes()
   try {
-    addon ??= require('node-gyp-build')(join(__dirname, '../..')) as Addon
+    addon ??= loadBinary()
     return addon
   } catch (cause) {
-    throw new ConfigurationError(
-      `elasticsearch-futures has no binary that loads on ${platform()} with Node ${process.version}. ` +
-        (process.platform === 'win32' ? ON_WINDOWS : FROM_SOURCE) +
-        'If you use a bundler, mark the package as external. ' +
-        `The loader said: ${messageOf(cause).split('\n')[0]}`,
-      { cause },
-    )
+    const said = messageOf(cause).trim().split('\n')[0]
+    throw new ConfigurationError(`${adviceFor(cause)}The loader said: ${said}`, { cause })
   }
 }

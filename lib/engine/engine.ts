@@ -6,15 +6,17 @@ import { ReceiverTable } from './receiver-table'
 import { type Attempt, Reply, RequestBatch } from './wire'
 
 export interface Receiver {
-  /** Called once for each attempt, after any parts of a streamed reply. It must not throw. */
+  /** Called once for each attempt, after any notices or parts of a streamed reply. It must not throw. */
   receive(reply: Reply): void
 }
 
+/** The most slots that a window can have. */
+export const MAX_HANDLES = 10_000
 /** A blocked thread returns to JavaScript this often, which lets worker.terminate() end it. */
 const BLOCK_SLICE = 100
 const COMMIT_SIZE = 1024 * 1024
 /** A request that is alone and no larger than this is driven by the thread that waits for it. */
-const LARGEST_DRIVEN = 32 * 1024
+const MAX_DRIVEN_BYTES = 32 * 1024
 /** In ms. A reply that comes this soon is looked for in each turn, as waking takes about as long. */
 const QUICK_REPLY = 0.4
 
@@ -73,12 +75,12 @@ export class Engine {
   #repliesAreQuick = false
   #looking = false
   #lookUntil = 0
+  #time: number | undefined
 
   /** With a `responder` it needs no addon. */
   constructor(maxHandles: number, responder?: Responder) {
     this.maxHandles = maxHandles
     this.#responder = responder
-    if (!responder) loadAddon()
   }
 
   /** Ends every transfer, so that no later exit listener can block on one. */
@@ -92,13 +94,27 @@ export class Engine {
     }
   }
 
+  /** How many attempts have no reply yet. */
+  get openAttempts(): number {
+    return this.#receivers.size
+  }
+
+  /**
+   * The time in ms, which stands still while replies cannot be collected. During a long loop of
+   * calls, hosts would otherwise seem to have stopped answering.
+   */
+  get time(): number {
+    this.#time ??= now()
+    return this.#time
+  }
+
   get blocked(): boolean {
     return this.#blocked > 0
   }
 
   /** A function answers in place of a server. */
   get isMocked(): boolean {
-    return this.#responder !== undefined && !this.#responder.usesNetwork
+    return this.#responder !== undefined
   }
 
   /** The channel closes by itself once `owner` has been collected. */
@@ -141,7 +157,7 @@ export class Engine {
     if (goesBeside) this.commit(body)
     else if (this.#batch.count >= this.maxHandles || this.#batch.length >= COMMIT_SIZE)
       this.commit()
-    else this.#commitSoon()
+    this.#commitSoon()
     return id
   }
 
@@ -188,7 +204,8 @@ export class Engine {
     const native = this.#native
     if (!native) return
     if (this.#batch.count > 0) {
-      const alone = this.#receivers.size === 1 && !lastBody && this.#batch.length <= LARGEST_DRIVEN
+      const alone =
+        this.#receivers.size === 1 && !lastBody && this.#batch.length <= MAX_DRIVEN_BYTES
       const driven = alone && (this.#blocked > 0 || this.#repliesAreQuick)
       native.submit(this.#batch.bytes, this.#batch.length, driven, lastBody)
       if (driven) this.#keepLooking()
@@ -227,6 +244,7 @@ export class Engine {
     this.commit()
     const unread = this.#unread
     if (unread.length === 0 && this.#native) unread.push(...this.#native.take(wanted, patience))
+    this.#time = undefined
     // The position lives in fields because a receiver can run user code that blocks in turn.
     for (let bytes = unread[0]; bytes; bytes = unread[0]) {
       const reply = new Reply(bytes, this.#unreadOffset)
@@ -241,10 +259,10 @@ export class Engine {
       }
       const receiver = this.#receivers.take(reply.id)
       if (this.#streams.size > 0) this.#forgetStream(reply.id)
-      if (reply.failure) reply.cause = this.#native?.causeOf?.(reply.id)
       this.#repliesAreQuick = this.#receivers.size === 0 && reply.timings.transfer < QUICK_REPLY
       receiver?.receive(reply)
     }
+    this.#time = undefined
     this.commit()
     this.#stopIfIdle()
   }
@@ -290,6 +308,7 @@ export class Engine {
     this.#commitScheduled = true
     nextTick(() => {
       this.#commitScheduled = false
+      this.#time = undefined
       this.commit()
     })
   }

@@ -2,23 +2,11 @@
 import { isPromise } from 'node:util/types'
 import { messageOf } from '../common/errors'
 import { clearTimeout, nextTick, setTimeout } from '../common/timers'
-import type { AwsIdentity, NativeEngine } from './addon'
+import type { NativeEngine } from './addon'
 import { Failure, type MockReply, packReply, unpackRequests } from './wire'
 
-type Unpacked = ReturnType<typeof unpackRequests>[number]
-
-export interface MockAttempt extends Unpacked {
-  /** What the addon would sign it with. */
-  identity: AwsIdentity | undefined
-  /** For the responder to set. It runs if the answer is no longer wanted. */
-  onCancel?(): void
-}
-
-export interface Responder {
-  (attempt: MockAttempt): MockReply | Promise<MockReply>
-  /** It passes attempts on to a server, so pauses are real, and it keeps the timeouts itself. */
-  usesNetwork?: boolean
-}
+export type MockAttempt = ReturnType<typeof unpackRequests>[number]
+export type Responder = (attempt: MockAttempt) => MockReply | Promise<MockReply>
 
 const failure = (kind: Failure, head: string): MockReply => ({
   failure: kind,
@@ -27,16 +15,14 @@ const failure = (kind: Failure, head: string): MockReply => ({
   body: Buffer.alloc(0),
 })
 
-/** For a mock it skips the pauses before retries, as nobody wants a test to wait. */
+/** It skips the pauses before retries, as nobody wants a test to wait. */
 export class MockEngine implements NativeEngine {
   readonly #respond: Responder
   readonly #onReplies: () => void
   /** The attempts whose answer is a promise, with their timeouts. */
   readonly #awaited = new Map<number, { attempt: MockAttempt; timer?: NodeJS.Timeout }>()
-  readonly #signers = new Map<number, AwsIdentity>()
-  readonly #causes = new Map<number, unknown>()
   /** The function runs when replies are asked for, where the engine is ready for any user code. */
-  readonly #unanswered: Unpacked[] = []
+  readonly #unanswered: MockAttempt[] = []
   readonly #replies: Buffer[] = []
 
   constructor(respond: Responder, onReplies: () => void) {
@@ -52,7 +38,7 @@ export class MockEngine implements NativeEngine {
 
   cancel(ids: Uint32Array): void {
     this.#answerAll()
-    for (const id of ids) this.#giveUp(id, failure(Failure.Cancelled, 'cancelled'))
+    for (const id of ids) this.#settle(id, failure(Failure.Cancelled, 'cancelled'))
   }
 
   recall(id: number, receipt: number): void {
@@ -78,20 +64,8 @@ export class MockEngine implements NativeEngine {
     return this.#replies.splice(0)
   }
 
-  causeOf(id: number): unknown {
-    const cause = this.#causes.get(id)
-    this.#causes.delete(id)
-    return cause
-  }
-
-  setSigner(_channel: number, id: number, identity: AwsIdentity): void {
-    this.#signers.set(id, identity)
-  }
-
-  dropSigner(_channel: number, id: number): void {
-    this.#signers.delete(id)
-  }
-
+  setSigner(): void {}
+  dropSigner(): void {}
   openChannel(): void {}
   acknowledge(): void {}
   closeChannel(): void {}
@@ -101,12 +75,9 @@ export class MockEngine implements NativeEngine {
   stop(): void {}
 
   #answerAll(): void {
-    for (const unpacked of this.#unanswered.splice(0)) {
-      const attempt = { ...unpacked, identity: this.#signers.get(unpacked.signer) }
-      const pauses = this.#respond.usesNetwork && attempt.delay > 0
-      const timer = pauses ? setTimeout(() => this.#answer(attempt), attempt.delay) : undefined
-      this.#awaited.set(attempt.id, { attempt, timer })
-      if (!pauses) this.#answer(attempt)
+    for (const attempt of this.#unanswered.splice(0)) {
+      this.#awaited.set(attempt.id, { attempt })
+      this.#answer(attempt)
     }
   }
 
@@ -120,9 +91,7 @@ export class MockEngine implements NativeEngine {
         this.#settle(id, reply as MockReply)
         return
       }
-      const timeOut = () =>
-        this.#respond.usesNetwork ||
-        this.#giveUp(id, failure(Failure.Timeout, 'the mock did not answer'))
+      const timeOut = () => this.#settle(id, failure(Failure.Timeout, 'the mock did not answer'))
       if (timeout > 0) this.#awaited.set(id, { attempt, timer: setTimeout(timeOut, timeout) })
       void (reply as Promise<MockReply>).catch(broke).then((late) => this.#settle(id, late))
     } catch (error) {
@@ -130,18 +99,11 @@ export class MockEngine implements NativeEngine {
     }
   }
 
-  #giveUp(id: number, reply: MockReply): void {
-    const { attempt } = this.#awaited.get(id) ?? {}
-    this.#settle(id, reply)
-    attempt?.onCancel?.()
-  }
-
   #settle(id: number, reply: MockReply): void {
     const { attempt, timer } = this.#awaited.get(id) ?? {}
     if (!attempt) return
     clearTimeout(timer)
     this.#awaited.delete(id)
-    if (reply.cause !== undefined) this.#causes.set(id, reply.cause)
     const fits = reply.body.length <= attempt.maxResponseSize
     this.#publish(id, fits ? reply : failure(Failure.TooLarge, ''))
   }

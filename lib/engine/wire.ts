@@ -1,5 +1,8 @@
 // The packed batch format. native/wire/batch.cpp is its other half.
 
+import { parseWithBigInt } from '../common/json'
+import { jsonSizeOf, readTape } from './tape'
+
 export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'PATCH', 'OPTIONS'] as const
 export type Method = (typeof METHODS)[number]
 
@@ -13,6 +16,10 @@ export enum Failure {
   Cancelled,
   Internal,
   Withdrawn,
+  /** Only in a partial reply: the attempt is still running. */
+  Overdue,
+  /** Only in a partial reply: the attempt has got its slot. */
+  Started,
 }
 
 export interface Attempt {
@@ -24,6 +31,8 @@ export interface Attempt {
   compress: boolean
   /** A successful reply comes in parts. */
   stream: boolean
+  /** A successful reply may come as a tape, in place of its JSON. */
+  tape: boolean
   timeout: number
   delay: number
   /** The id of its AWS signer, or 0. */
@@ -31,9 +40,39 @@ export interface Attempt {
   maxResponseSize: number
   /** 0 for no limit of its own. */
   maxCompressedSize: number
+  /** 0 to wait for one of `max_handles` slots. Otherwise the size of the second window, for promises. */
+  wideWindow: number
+  /** The id of its host, or 0 if that host's slots need not be counted. */
+  host: number
+  /** It comes back withdrawn if its host has this many slots when its turn comes. 0 for no limit. */
+  hostShare: number
+  /** It passes the attempts that wait for a slot. */
+  goesFirst: boolean
+  /** It waits for the one slot that is kept for health checks. */
+  usesReserve: boolean
+  /** A notice comes when it gets its slot. */
+  announcesStart: boolean
+  /** A notice comes when it has run for this many ms, and each time that doubles. 0 for none. */
+  overdue: number
 }
 
-const REQUEST_HEADER = 44
+/** The values with which an attempt asks for nothing special. */
+export const PLAIN_ATTEMPT = {
+  compress: false,
+  stream: false,
+  tape: false,
+  delay: 0,
+  signer: 0,
+  maxCompressedSize: 0,
+  host: 0,
+  hostShare: 0,
+  goesFirst: false,
+  usesReserve: false,
+  announcesStart: false,
+  overdue: 0,
+}
+
+const REQUEST_HEADER = 56
 const REPLY_HEADER = 24
 const INITIAL_CAPACITY = 64 * 1024
 const KEPT_CAPACITY = 16 * 1024 * 1024
@@ -58,7 +97,14 @@ export class RequestBatch {
     view.setUint32(start, id, true)
     view.setUint32(start + 4, channel, true)
     view.setUint16(start + 8, METHODS.indexOf(attempt.method), true)
-    view.setUint16(start + 10, (attempt.compress ? 1 : 0) | (attempt.stream ? 2 : 0), true)
+    const flags =
+      (attempt.compress ? 1 : 0) |
+      (attempt.stream ? 2 : 0) |
+      (attempt.goesFirst ? 4 : 0) |
+      (attempt.tape ? 8 : 0) |
+      (attempt.usesReserve ? 16 : 0) |
+      (attempt.announcesStart ? 32 : 0)
+    view.setUint16(start + 10, flags, true)
     view.setUint32(start + 12, attempt.timeout, true)
     view.setUint32(start + 16, attempt.delay, true)
     view.setUint32(start + 20, url.length, true)
@@ -67,6 +113,10 @@ export class RequestBatch {
     view.setUint32(start + 32, attempt.signer, true)
     view.setUint32(start + 36, attempt.maxResponseSize, true)
     view.setUint32(start + 40, attempt.maxCompressedSize, true)
+    view.setUint32(start + 44, attempt.overdue, true)
+    view.setUint32(start + 48, attempt.host, true)
+    view.setUint16(start + 52, attempt.wideWindow, true)
+    view.setUint16(start + 54, attempt.hostShare, true)
     this.length = bodyStart + bodySize
     this.count++
   }
@@ -98,7 +148,7 @@ function byteLimit(text: string): number {
 export class Reply {
   readonly status: number
   readonly failure: Failure
-  /** What a responder threw. */
+  /** What an interceptor threw. */
   declare cause?: unknown
   readonly #bytes: Buffer
   readonly #start: number
@@ -128,9 +178,14 @@ export class Reply {
     return this.#flag(4)
   }
 
-  /** It is a part of a streamed reply, and more follows. The first part has the headers. */
+  /** More follows. It is a notice, or a part of a streamed reply, of which the first has the headers. */
   get isPartial(): boolean {
     return this.#flag(8)
+  }
+
+  /** The addon has parsed the body, and found no key in it that could poison a prototype. */
+  get isTape(): boolean {
+    return this.#flag(16)
   }
 
   get timings(): { queued: number; transfer: number } {
@@ -150,8 +205,21 @@ export class Reply {
   }
 
   get text(): string {
-    this.#text ??= this.#bytes.toString('utf8', this.#bodyStart, this.end)
+    this.#text ??= this.isTape
+      ? JSON.stringify(this.json(false))
+      : this.#bytes.toString('utf8', this.#bodyStart, this.end)
     return this.#text
+  }
+
+  /** The size of the body as the server sent it, once it is unpacked. */
+  get size(): number {
+    return this.isTape ? jsonSizeOf(this.body) : this.end - this.#bodyStart
+  }
+
+  /** With `keepsLongs`, an integer that a number cannot hold exactly becomes a BigInt. */
+  json(keepsLongs: boolean): unknown {
+    if (this.isTape) return readTape(this.body, keepsLongs)
+    return keepsLongs ? parseWithBigInt(this.text) : JSON.parse(this.text)
   }
 
   /** Where the next reply of the batch starts. */
@@ -174,7 +242,7 @@ export class Reply {
   }
 }
 
-/** What the mock engine answers. `head` is header lines, or the cause of a failure. */
+/** A reply that the addon did not make. `head` is header lines, or the cause of a failure. */
 export interface MockReply {
   failure: Failure
   status: number
@@ -182,7 +250,6 @@ export interface MockReply {
   body: Buffer
   /** Default: true. */
   sent?: boolean
-  cause?: unknown
 }
 
 export function unpackRequests(batch: Buffer) {
@@ -196,12 +263,8 @@ export function unpackRequests(batch: Buffer) {
     attempts.push({
       id: word(0),
       method: METHODS[batch.readUInt16LE(start + 8)] as Method,
-      compress: (batch.readUInt16LE(start + 10) & 1) !== 0,
       timeout: word(12),
-      delay: word(16),
-      signer: word(32),
       maxResponseSize: word(36),
-      maxCompressedSize: word(40),
       url: batch.toString('latin1', start + REQUEST_HEADER, headersAt),
       headers: batch.toString('latin1', headersAt, bodyAt),
       body: at > bodyAt ? Buffer.from(batch.subarray(bodyAt, at)) : undefined,
