@@ -18,8 +18,6 @@
         'NODE_ADDON_API_CPP_EXCEPTIONS_ALL',
         # A terminated worker thread can no longer be thrown into.
         'NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS',
-        # The signer asks for this, and in one unit another file includes OpenSSL first.
-        'OPENSSL_SUPPRESS_DEPRECATED=',
         '<!@(<(libcurl) defines)',
       ],
       'cflags!': ['-fno-exceptions'],

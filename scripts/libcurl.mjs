@@ -40,7 +40,7 @@ function provide(nodeDir) {
   throw new SetupError(
     'Building elasticsearch-futures needs libcurl. Do one of these:\n' +
       `  - install CMake and cargo, which fetches the source of curl ${CURL_VERSION} (recommended)\n` +
-      '  - install CMake and set ESF_CURL_SOURCE to an unpacked curl release\n' +
+      `  - install CMake and set ESF_CURL_SOURCE to the unpacked release of curl ${CURL_VERSION}\n` +
       "  - install libcurl's development files (libcurl4-openssl-dev, libcurl-devel or curl-dev)",
   )
 }

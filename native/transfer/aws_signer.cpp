@@ -1,7 +1,6 @@
 #include "transfer/aws_signer.h"
 
-// The functions that replace these look their algorithm up, under a lock, for each digest.
-#define OPENSSL_SUPPRESS_DEPRECATED
+#include <openssl/evp.h>
 #include <openssl/sha.h>
 
 #include <algorithm>
@@ -9,6 +8,8 @@
 #include <charconv>
 #include <initializer_list>
 #include <map>
+#include <memory>
+#include <stdexcept>
 #include <vector>
 
 #include "transfer/system.h"
@@ -28,13 +29,24 @@ std::string_view bytesOf(const Digest& digest) {
   return {reinterpret_cast<const char*>(digest.data()), digest.size()};
 }
 
+/** Fetched once, as EVP_sha256() makes OpenSSL 3 look the algorithm up under a lock for each digest. */
+const EVP_MD* sha256Algorithm() {
+  // It is never freed, as Node may shut OpenSSL down before static objects are destroyed.
+  static const EVP_MD* const algorithm = EVP_MD_fetch(nullptr, "SHA256", nullptr);
+  return algorithm;
+}
+
 Digest sha256(std::initializer_list<std::string_view> parts, std::string_view prefix = "") {
-  SHA256_CTX context;
-  SHA256_Init(&context);
-  SHA256_Update(&context, prefix.data(), prefix.size());
-  for (const std::string_view part : parts) SHA256_Update(&context, part.data(), part.size());
+  const std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context(EVP_MD_CTX_new(), EVP_MD_CTX_free);
+  const auto add = [&context](std::string_view part) {
+    return EVP_DigestUpdate(context.get(), part.data(), part.size()) == 1;
+  };
   Digest digest{};
-  SHA256_Final(digest.data(), &context);
+  if (!context || EVP_DigestInit_ex(context.get(), sha256Algorithm(), nullptr) != 1 || !add(prefix) ||
+      !std::all_of(parts.begin(), parts.end(), add) ||
+      EVP_DigestFinal_ex(context.get(), digest.data(), nullptr) != 1) {
+    throw std::runtime_error("OpenSSL could not compute a SHA-256 digest");
+  }
   return digest;
 }
 

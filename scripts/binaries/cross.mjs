@@ -14,7 +14,7 @@ import { importsSource } from './windows-imports.mjs'
 const COMPILE =
   `-std=c++17 -O2 -g0 -fPIC -fvisibility=hidden -ffunction-sections -fdata-sections -Wall -Wextra -Werror
   -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS -DNODE_ADDON_API_CPP_EXCEPTIONS_ALL -DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
-  -DESF_BUNDLED_CURL -DCURL_STATICLIB -DOPENSSL_SUPPRESS_DEPRECATED=`.split(/\s+/)
+  -DESF_BUNDLED_CURL -DCURL_STATICLIB`.split(/\s+/)
 
 const SYSTEMS = {
   linux: {

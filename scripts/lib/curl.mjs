@@ -19,14 +19,8 @@ const OFF = `BUILD_SHARED_LIBS BUILD_CURL_EXE BUILD_EXAMPLES BUILD_TESTING BUILD
   CURL_USE_LIBSSH2 CURL_USE_PKGCONFIG CURL_USE_CMAKECONFIG USE_LIBIDN2 USE_NGHTTP2 PICKY_COMPILER
   HAVE_DES_ECB_ENCRYPT HAVE_AWSLC HAVE_BORINGSSL HAVE_LIBRESSL`
 
+// Both are for curl 8.22, which otherwise reports a send error in place of an early 413.
 const PATCHES = [
-  // curl copies each header through printf, a call for each byte, which slows signed requests most.
-  {
-    file: 'lib/http.c',
-    before: 'curlx_dyn_addf(req, "%s\\r\\n", origp);',
-    after:
-      '(result = curlx_dyn_addn(req, origp, hlen)) ? result : curlx_dyn_addn(req, "\\r\\n", 2);',
-  },
   // A server that refuses an upload and closes makes the next send fail, with its answer unread.
   {
     file: 'lib/transfer.c',
@@ -49,15 +43,28 @@ function patch(folder) {
   for (const { file, before, after } of PATCHES) {
     const text = readFileSync(join(folder, file), 'utf8')
     if (!text.includes(before))
-      throw new SetupError(`curl's ${file} lacks the line that we replace.`)
+      throw new SetupError(
+        `curl's ${file} lacks a line that we patch. Use the source of curl ${CURL_VERSION}.`,
+      )
     writeFileSync(join(folder, file), text.replace(before, after))
   }
 }
 
+const hashOf = (/** @type {unknown} */ value) =>
+  createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 8)
+
+/** The user's own folder stays as it is. @param {string} source */
+function patchedCopyOf(source) {
+  const version = readFileSync(join(source, 'include/curl/curlver.h'), 'utf8')
+  return cached(`curl-given-source-${hashOf([source, version, PATCHES])}`, (folder) => {
+    cpSync(source, folder, { recursive: true })
+    patch(folder)
+  })
+}
+
 /** curl's source ships inside a crate, which cargo fetches and verifies. */
 function fetchSource() {
-  const patches = createHash('sha256').update(JSON.stringify(PATCHES)).digest('hex').slice(0, 8)
-  return cached(`curl-${CURL_VERSION}-source-${patches}`, (folder) => {
+  return cached(`curl-${CURL_VERSION}-source-${hashOf(PATCHES)}`, (folder) => {
     const crate = join(folder, 'crate')
     mkdirSync(crate)
     writeFileSync(join(crate, 'lib.rs'), '')
@@ -89,7 +96,7 @@ function fetchSource() {
  */
 export async function bundled(nodeDir, cross = {}) {
   const { ESF_CURL_SOURCE, CC } = process.env
-  const source = ESF_CURL_SOURCE ? resolve(ESF_CURL_SOURCE) : await fetchSource()
+  const source = await (ESF_CURL_SOURCE ? patchedCopyOf(resolve(ESF_CURL_SOURCE)) : fetchSource())
   const headers = join(nodeDir, 'include/node')
   const settings = [
     ...ON.split(/\s+/).map((name) => `${name}=ON`),
