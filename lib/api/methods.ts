@@ -19,7 +19,7 @@ export function topLevelEndpoint(name: 'bulk' | 'search' | 'scroll' | 'clearScro
 }
 
 /** Plain properties, so that spies, mocks, proxies and heirs of the object all work. */
-export function defineMembers(target: object, members: Iterable<[string, unknown]>): void {
+export function defineMembers(target: object, members: Iterable<[string | symbol, unknown]>): void {
   for (const [key, value] of members)
     Object.defineProperty(target, key, { value, writable: true, configurable: true })
 }

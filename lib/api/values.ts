@@ -7,7 +7,7 @@ import { stringify } from './stringify'
 
 export const checks: Checks = new Checks(ParameterError)
 
-const LARGEST_BODY = 2 ** 30
+const MAX_BODY_BYTES = 2 ** 30
 
 /** Such as a database's own id. A future or a list would only pass for one. */
 function hasOwnText(value: unknown): boolean {
@@ -91,8 +91,8 @@ export function plainBody(body: unknown): unknown {
 /** Bytes are copied, so that changing them after the call changes nothing. */
 export function serialiseBody(where: string, body: unknown, ndjson: boolean): string | Uint8Array {
   if (isSerialised(body)) {
-    if (body.length > LARGEST_BODY)
-      checks.fail(`${where}: the body is larger than ${LARGEST_BODY} bytes`)
+    if (body.length > MAX_BODY_BYTES)
+      checks.fail(`${where}: the body is larger than ${MAX_BODY_BYTES} bytes`)
     if (body.length === 0) checks.fail(`${where}: "body" must not be empty`)
     // The server refuses NDJSON that lacks its last line feed.
     if (typeof body === 'string') return ndjson && !body.endsWith('\n') ? `${body}\n` : body

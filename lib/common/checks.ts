@@ -1,6 +1,6 @@
 import { describe, unknownName } from './text'
 
-export const LONGEST_TIME = 2 ** 31 - 1
+export const MAX_TIME = 2 ** 31 - 1
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
@@ -24,7 +24,7 @@ export class Checks {
     this.fail(`${name} must be ${expectation}, but is ${describe(value)}`)
   }
 
-  integer(name: string, value: unknown, least: number, most = LONGEST_TIME): number {
+  integer(name: string, value: unknown, least: number, most = MAX_TIME): number {
     const fits =
       typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most
     return fits ? value : this.expected(name, `a whole number from ${least} to ${most}`, value)

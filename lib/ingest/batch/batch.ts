@@ -1,8 +1,8 @@
+import { IdHashSet } from '../../common/id-hash'
 import { parseWithBigInt } from '../../common/json'
 import { loadAddon } from '../../engine/addon'
 import { SPAN_SIZE } from '../../engine/splitter'
 import type { DocumentRun } from '../../records/records'
-import { IdHashSet } from './id-hash'
 import { writePlainDocument } from './plain-json'
 import { RecordTable } from './record-table'
 

@@ -2,8 +2,8 @@
 // That spares making, joining and copying a string, which is most of what a small document costs.
 
 /** The built-in functions are faster on what is long, and know what to do with the rest. */
-const LONGEST_COPIED = 40
-const LONGEST_ARRAY = 32
+const MAX_COPIED_LENGTH = 40
+const MAX_ARRAY_LENGTH = 32
 const DEEPEST = 8
 /** For a number, a separator and the like. */
 const SPARE = 40
@@ -22,7 +22,7 @@ function writeString(text: string, bytes: Buffer, start: number): number {
   const { length } = text
   if (start + 6 * length + SPARE > bytes.length) return NOT_PLAIN
   let at = 0
-  if (length > LONGEST_COPIED) {
+  if (length > MAX_COPIED_LENGTH) {
     if (!NOT_AS_IT_STANDS.test(text)) at = bytes.write(text, start + 1, length, 'latin1')
   } else {
     for (; at < length; at++) {
@@ -47,7 +47,7 @@ function writeCount(count: number, bytes: Buffer, start: number): number {
 }
 
 function writeArray(array: unknown[], bytes: Buffer, start: number, depth: number): number {
-  if (array.length > LONGEST_ARRAY) return NOT_PLAIN
+  if (array.length > MAX_ARRAY_LENGTH) return NOT_PLAIN
   let at = start
   for (const element of array) {
     bytes[at] = 44

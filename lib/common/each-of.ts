@@ -1,3 +1,8 @@
+/** A generator that is dropped half way never runs its clean-up, unless it is told to return. */
+const dropped = new FinalizationRegistry<AsyncGenerator<unknown, void, undefined>>((lists) => {
+  lists.return().catch(() => {})
+})
+
 /**
  * The items of a generator of lists. `yield*` would do the same, but it awaits each item three
  * times, which takes longer than parsing a small hit.
@@ -38,5 +43,6 @@ export function eachOf<Item>(
       throw: (error: unknown) => end(lists.throw(error)),
     },
   )
+  dropped.register(items, lists)
   return items
 }

@@ -1,5 +1,4 @@
-// Operations are kept in order by 52 bits of their id's hash, or 0 if the id is new. Two ids with
-// one hash cost a request more, and nothing else.
+// A document's id as a number of 52 bits, which is never 0.
 
 export function idHashOfBytes(bytes: Uint8Array, start: number, end: number): number {
   let low = 0x811c9dc5 | 0

@@ -1,0 +1,28 @@
+import { now } from './timers'
+
+/** Work that is held to a rate goes in this many portions a second, so that it has no bursts. */
+const PORTIONS_PER_SECOND = 5
+
+/** Holds work to so many documents a second. Time that went unused is not made up for. */
+export class RateLimit {
+  readonly #rate: number
+  #nextStart = 0
+
+  constructor(rate: number) {
+    this.#rate = rate
+  }
+
+  /** The most documents that one request should carry. */
+  get portion(): number {
+    return Math.ceil(this.#rate / PORTIONS_PER_SECOND)
+  }
+
+  /** How many ms must pass before the next portion may start. */
+  get wait(): number {
+    return Math.max(0, this.#nextStart - now())
+  }
+
+  spend(documents: number): void {
+    this.#nextStart = Math.max(this.#nextStart, now()) + (1000 * documents) / this.#rate
+  }
+}
