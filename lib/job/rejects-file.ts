@@ -6,6 +6,7 @@ import {
   existsSync,
   fsyncSync,
   openSync,
+  type Stats,
   statSync,
   truncateSync,
 } from 'node:fs'
@@ -22,12 +23,18 @@ export class RejectsFile {
   /** Cuts off whatever follows the first `keptBytes`: those records are going to be read again. */
   constructor(path: string, keptBytes: number) {
     this.path = path
-    const present = statSync(path, { throwIfNoEntry: false })
+    const present = RejectsFile.checkWritable(path)
     this.bytes = Math.min(keptBytes, present?.size ?? 0)
+    if (present?.isFile()) truncateSync(path, this.bytes)
+  }
+
+  /** Returns what is there now. */
+  static checkWritable(path: string): Stats | undefined {
     try {
+      const present = statSync(path, { throwIfNoEntry: false })
       if (present?.isDirectory()) throw new Error(`${path} is a folder`)
       accessSync(present ? path : dirname(path), constants.W_OK)
-      if (present?.isFile()) truncateSync(path, this.bytes)
+      return present
     } catch (error) {
       throw new Error(
         `cannot write the rejects file (--rejects names another place): ${messageOf(error)}`,

@@ -1,6 +1,6 @@
-// Where a load keeps its files when it cannot keep them beside its input.
+// Where a job keeps its files, and what they are called.
 import { createHash, randomUUID } from 'node:crypto'
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { basename, isAbsolute, join, resolve } from 'node:path'
 
@@ -22,10 +22,17 @@ function stateFolder(): string {
   return join(given && isAbsolute(given) ? given : usual, 'elasticsearch-futures')
 }
 
+const markOf = (text: string) => createHash('sha256').update(text).digest('hex').slice(0, 12)
+
+/** A part of a file's name that stands for `name`, and for no other. */
+export function fileNamePart(name: string): string {
+  const plain = name.replace(/[^\w.-]+/g, '_').slice(0, 60)
+  return plain === name ? name : `${plain}-${markOf(name)}`
+}
+
 /** Files of one name in different folders are kept apart. */
 export function stemInStateFolder(path: string): string {
-  const mark = createHash('sha256').update(resolve(path)).digest('hex').slice(0, 12)
-  return join(stateFolder(), `${basename(path).slice(0, 60)}.${mark}`)
+  return join(stateFolder(), `${basename(path).slice(0, 60)}.${markOf(resolve(path))}`)
 }
 
 export function makeStateFolder(): string {
@@ -36,4 +43,12 @@ export function makeStateFolder(): string {
     // Writing there fails next, with the flag that names another place.
   }
   return folder
+}
+
+/** In the current folder, unless that is read-only or the state folder has the job's file with this `ending`. */
+export function stemInWorkingFolder(name: string, ending: string): string {
+  const aside = stemInStateFolder(name)
+  if (isWritable('.') && !existsSync(aside + ending)) return resolve(name)
+  makeStateFolder()
+  return aside
 }

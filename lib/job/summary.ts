@@ -3,7 +3,7 @@ import type { Rejection } from '../ingest/batch/batch'
 import { describeServerError } from '../transport/response'
 import type { Origin } from './rejects-line'
 
-interface FailureGroup {
+export interface FailureGroup {
   type: string
   count: number
   example: { file: string; line: number; reason: string }
@@ -38,16 +38,6 @@ export class Failures {
   }
 }
 
-/** How far a run has got. */
-export interface Position {
-  /** Dealt with in this run. Undefined while the input is only looked through. */
-  records?: number
-  /** Of the input; undefined where its size is not known. */
-  share: number | undefined
-  /** Bulk requests. */
-  inFlight?: number
-}
-
 /** What `--json` prints. The counts include the runs that were resumed. */
 export interface Summary {
   total: number
@@ -62,8 +52,33 @@ export interface Summary {
   /** Why it is not complete. */
   error?: string
   failures: FailureGroup[]
-  /** Of a copy: documents that were stored and that the target does not have. */
+  /** Documents that the result lacks: their ids collided, or their index was deleted meanwhile. */
   missing?: number
+  /** Documents that the target has too many: it rolled over during a copy, or others wrote to it during a sync. */
+  surplus?: number
+  /** The source indices that changed while they were read, so that the result is not as they began. */
+  changed?: string[]
+  /** Of a comparison: documents that only the target has, and documents that differ. */
+  extra?: number
+  different?: number
+  /** Of a sync: how many of the changes were deletes, and the path of its state. */
+  deleted?: number
+  state?: string
+  /** Of a sync: the alias that it moved, and for how many ms writes were blocked. */
+  switched?: string
+  blocked?: number
   rejects?: string
   checkpoint?: string
+}
+
+export const EMPTY_SUMMARY: Summary = {
+  total: 0,
+  successful: 0,
+  failed: 0,
+  retry: 0,
+  bytes: 0,
+  time: 0,
+  resumed: 0,
+  complete: false,
+  failures: [],
 }
