@@ -1,12 +1,21 @@
 // Opens a file or stream and picks the reader for it.
-import { closeSync, createReadStream, openSync, readSync, type Stats, statSync } from 'node:fs'
+import { createReadStream, type Stats, statSync } from 'node:fs'
 import { join } from 'node:path'
+import type { Base64Vectors } from '../common/base64-vector'
 import { InputError, messageOf } from '../common/errors'
 import { SPAN_SIZE } from '../engine/splitter'
-import { isParquet } from './detect/binary-format'
-import { chooseReader, type FormatChoices, type ReadPlan } from './detect/choose-reader'
-import type { Format } from './detect/format'
-import type { FieldAccount, ReadContext, RecordSink, Selection } from './records'
+import { choosePlan, type Detection, type Detector, type FormatChoices } from './detect/choose-plan'
+import { startsAsParquet } from './parquet/data-set'
+import type { Format, ReadPlan } from './plan'
+import { readerFor } from './read/reader-for'
+import {
+  DEFAULT_RECORD_SIZE,
+  type FieldAccount,
+  MAX_RECORD_SIZE,
+  type ReadContext,
+  type RecordSink,
+  type Selection,
+} from './records'
 import { Decoder } from './text/decode'
 import { FileChunks } from './text/file-chunks'
 import { openText, type TextStream } from './text/text-stream'
@@ -18,12 +27,13 @@ export interface ReadChoices extends FormatChoices {
 }
 
 export interface Inspection extends Pick<FormatChoices, 'expected'> {
-  /** See ReadContext. */
-  firstRules?: boolean
-  isResumed?: boolean
+  /** For an input that an earlier run has begun: what is known of its plan, and what finds the rest. */
+  earlier?: Pick<ReadPlan, 'encoding' | 'verbatim'> & { detect: Detector }
   /** Gets each decision once, in words. */
   say(line: string): void
 }
+
+const DUMP_START = /^(\{"_index":|_id[,\t])/
 
 const DISCARD: RecordSink = {
   document() {},
@@ -33,20 +43,10 @@ const DISCARD: RecordSink = {
 }
 
 function whyNoFile(path: string, stats: Stats | undefined): string {
-  if (stats) return `this is a folder. Name its files, as in ${join(path, '*')}`
+  if (stats)
+    return `this is a folder without Parquet files. Name its files, as in ${join(path, '*')}`
   const isPattern = /[*?]|\[.+\]/.test(path)
   return `there is no such file${isPattern ? '. A pattern is expanded by the shell, so leave its quotes out, or name each file' : ''}`
-}
-
-function startsAsParquet(path: string): boolean {
-  const descriptor = openSync(path, 'r')
-  try {
-    const start = Buffer.alloc(8)
-    readSync(descriptor, start, 0, start.length, 0)
-    return isParquet(start)
-  } finally {
-    closeSync(descriptor)
-  }
 }
 
 export class Input {
@@ -59,10 +59,19 @@ export class Input {
   bytesScanned = 0
   /** Its start shows records that bring ids of their own. */
   mayHaveIds = false
+  /** Its start shows records that say which index they are from. */
+  mayHaveHits = false
+  /** The first two of those indices, once it has been read. */
+  readonly hitIndices = new Set<string>()
   /** Its start shows features that are no points. */
   hasShapes = false
   /** Its start shows actions with a mapping type. */
   mayHaveTypes = false
+  /** The fields that hold GeoJSON. */
+  readonly geometries = new Set<string>()
+  /** The fields whose vectors a Parquet file is to give as base64. */
+  base64Vectors: Base64Vectors | undefined
+  readonly #holdsText = new Map<string, boolean>()
   readonly #choices: ReadChoices
   readonly #isParquet: boolean = false
   readonly #renamed = new Map<string, string>()
@@ -72,7 +81,8 @@ export class Input {
   readonly #said = new Set<string>()
   #sample: Buffer = Buffer.alloc(0)
   #reportedEncoding = 'UTF-8'
-  #plan: ReadPlan | undefined
+  #detection: Detection | undefined
+  #earlier: Inspection['earlier']
   #context: ReadContext | undefined
   /** Complete for a table once it is inspected, and for JSON once it is scanned or read. */
   readonly fields: FieldAccount = new Map()
@@ -90,21 +100,26 @@ export class Input {
     this.#isParquet = (choices.format ?? (startsAsParquet(path) && 'parquet')) === 'parquet'
   }
 
-  get format(): Format | undefined {
-    return this.#plan?.format
+  get plan(): ReadPlan | undefined {
+    return this.#detection?.plan
   }
 
-  get hasGeometry(): boolean {
-    return this.#plan?.hasGeometry ?? false
+  get format(): Format | undefined {
+    return this.plan?.format
   }
 
   get selection(): Selection | undefined {
-    return this.#plan?.selection
+    return this.#detection?.selection
   }
 
   /** The columns that are written as something other than text, by their looks alone. */
   get inferredColumns(): string[] {
-    return this.#plan?.inferred ?? []
+    return this.#detection?.inferred ?? []
+  }
+
+  /** It is a Parquet file with lists of floats. */
+  get mayHaveVectors(): boolean {
+    return this.#isParquet && /\[(-?[\d.e-]+,){2}/.test(this.#sample.toString('latin1'))
   }
 
   /** Tells the user of a decision about this input, once. */
@@ -114,38 +129,48 @@ export class Input {
 
   /** The name in the documents of what the input calls `name`. */
   fieldFor(name: string | undefined): string | undefined {
-    return name && (this.#plan?.renamed?.get(name) ?? this.#renamed.get(name) ?? name)
+    return name && (new Map(this.plan?.table?.renamed).get(name) ?? this.#renamed.get(name) ?? name)
   }
 
   /** Decides how to read it. A table in a file, or a long list inside an object, is read through once. It may be called again. */
-  inspect({ firstRules = false, isResumed, expected, say }: Inspection): Promise<void> {
+  inspect({ earlier, expected, say }: Inspection): Promise<void> {
     const said = this.#said
     this.fields.clear()
     const note = (decision: string) => {
       if (said.size < said.add(decision).size) say(`${this.name}: ${decision}`)
     }
     const { maxRecordSize: limit, idField } = this.#choices
-    const context = { limit, firstRules, idField, note, isResumed, fields: this.fields }
+    const { fields, hitIndices } = this
+    const context = { limit, idField, note, isResumed: earlier !== undefined, fields, hitIndices }
+    this.#earlier = earlier
     this.#context = context
-    return this.#naming(async () => {
+    return this.#withNamedErrors(async () => {
       if (this.#choices.format === 'parquet' && !this.file)
         throw new InputError('Parquet is read from its end, so it must be a file')
       const text = this.#inspected ?? (await this.#open(!this.file))
       const source = { name: this.path, text, rereadable: this.file !== undefined }
-      this.#plan = await chooseReader(
+      // A server has held each document of a dump, so no size is a sign of a broken file.
+      if (limit === DEFAULT_RECORD_SIZE && DUMP_START.test(text.sample.toString('latin1', 0, 20)))
+        context.limit = MAX_RECORD_SIZE
+      const { plan, ...found } = await (earlier?.detect ?? choosePlan)(
         source,
         { ...this.#choices, expected, ...(this.#isParquet && { format: 'parquet' }) },
         context,
       )
+      this.#detection = { ...found, plan: { ...plan, encoding: text.decoder.encoding } }
       this.#sample = this.#isParquet || !this.file ? text.sample : this.#sample
-      this.mayHaveIds = this.hasGeometry || text.sample.includes('_id')
+      this.mayHaveHits = text.sample.includes('_index')
+      const hasFeatures = plan.json?.shape === 'features'
+      if (hasFeatures) this.geometries.add('geometry')
+      this.mayHaveIds = hasFeatures || text.sample.includes('_id')
       this.hasShapes =
-        this.hasGeometry && /"(Multi\w+|Polygon|LineString)"/.test(text.sample.toString('latin1'))
+        this.geometries.size > 0 &&
+        /"(Multi\w+|Polygon|LineString)"/.test(text.sample.toString('latin1'))
       this.mayHaveTypes = text.sample.includes('"_type"')
       if (this.file) this.close()
       else this.#inspected = text
       this.#reportedEncoding = text.decoder.encoding ?? 'UTF-8'
-      const [first, ...details] = this.#plan.details
+      const [first, ...details] = found.details
       const guessed = !this.#choices.encoding && !this.#reportedEncoding.startsWith('UTF')
       const encoding = `${this.#reportedEncoding}${guessed ? ' (--encoding names another)' : ''}`
       for (const line of [
@@ -159,19 +184,19 @@ export class Input {
   /** Fills `fields` from all of a JSON file, or from the start of a stream. Parquet's start adds to its schema. */
   async scanFields(): Promise<void> {
     if (this.format !== 'json' && this.format !== 'ndjson' && this.format !== 'parquet') return
-    const reader = (this.#plan as ReadPlan).reader(DISCARD, {
-      ...(this.#context as ReadContext),
-      note() {},
-    })
+    const context = { ...(this.#context as ReadContext), note() {} }
     try {
-      for await (const chunk of this.#inspected || this.#isParquet
-        ? [this.#sample]
-        : (await this.#open(false)).chunks)
-        reader.push(chunk)
+      const text =
+        this.#inspected || this.#isParquet
+          ? { sample: this.#sample, sampleIsWhole: false, chunks: [this.#sample] }
+          : await this.#open(false)
+      const reader = readerFor(this.plan as ReadPlan, text, DISCARD, context)
+      for await (const chunk of text.chunks) reader.push(chunk)
       reader.end()
+      if (this.#isParquet) await this.#openParquet(() => {}).measureLists()
     } catch (error) {
       // Reading meets the same fault, after the records that come before it.
-      if (!(error instanceof InputError)) throw error
+      if (!(error instanceof InputError || this.#isParquet)) throw error
     } finally {
       if (this.file) this.close()
     }
@@ -180,9 +205,10 @@ export class Input {
   /** Feeds the sink, calling `proceed` after each chunk. Stops early if that resolves to false. */
   read(sink: RecordSink, proceed: () => Promise<boolean>): Promise<void> {
     const context = this.#context as ReadContext
-    return this.#naming(async () => {
-      const { chunks, decoder } = this.#inspected ?? (await this.#open(true))
-      const reader = (this.#plan as ReadPlan).reader(sink, context)
+    return this.#withNamedErrors(async () => {
+      const text = this.#inspected ?? (await this.#open(true))
+      const { chunks, decoder } = text
+      const reader = readerFor(this.plan as ReadPlan, text, sink, context)
       for await (const chunk of chunks) {
         // Closing ends the chunks early, and what it cuts off must not be taken for a record.
         if (!this.#release) return
@@ -219,13 +245,21 @@ export class Input {
     if (!this.#isParquet)
       return openText(
         this.#source(),
-        new Decoder(this.#choices.encoding, this.#context?.firstRules),
+        new Decoder(this.#choices.encoding ?? this.#earlier?.encoding, this.#earlier?.verbatim),
         onBytes,
       )
+    return openText(this.#openParquet(onBytes), new Decoder('UTF-8'), () => {})
+  }
+
+  #openParquet(onBytes: (count: number) => void) {
     const { ParquetFile } =
       require('./parquet/parquet-file') as typeof import('./parquet/parquet-file')
     const rows = new ParquetFile(this.path, this.file?.size ?? 0, {
       account: this.fields,
+      holdsText: this.#holdsText,
+      base64Vectors: this.base64Vectors,
+      note: (line) => this.note(line),
+      onGeometry: (path) => this.geometries.add(path),
       onBytes,
       onRename: (column, field) => {
         this.#renamed.set(column, field)
@@ -233,10 +267,10 @@ export class Input {
       },
     })
     this.#release = () => rows.close()
-    return openText(rows, new Decoder('UTF-8'), () => {})
+    return rows
   }
 
-  async #naming(work: () => Promise<void>): Promise<void> {
+  async #withNamedErrors(work: () => Promise<void>): Promise<void> {
     try {
       await work()
     } catch (cause) {

@@ -3,11 +3,12 @@ import { fileURLToPath } from 'node:url'
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
 import { parseWithBigInt } from '../common/json'
-import { FORMATS, type Format } from './detect/format'
 import { Input, type ReadChoices } from './input'
+import { filesOfDataSet } from './parquet/data-set'
+import { FORMATS, type Format } from './plan'
 import {
   DEFAULT_RECORD_SIZE,
-  LARGEST_RECORD_SIZE,
+  MAX_RECORD_SIZE,
   RECORD_FILE,
   type RecordSink,
   textOf,
@@ -31,6 +32,7 @@ export interface ReadOptions {
   dateOrder?: DateOrder
   empty?: string[]
   shortRows?: boolean
+  allRows?: boolean
   maxRecordSize?: number
   idField?: string
   routingField?: string
@@ -40,7 +42,7 @@ export interface ReadOptions {
 
 const checks: Checks = new Checks(ConfigurationError)
 const KEYS =
-  'format encoding records delimiter headerLine columns type decimal dateOrder empty shortRows maxRecordSize idField routingField onDecision'.split(
+  'format encoding records delimiter headerLine columns type decimal dateOrder empty shortRows allRows maxRecordSize idField routingField onDecision'.split(
     ' ',
   )
 
@@ -87,7 +89,7 @@ export function readChoicesOf(options: ReadOptions): ReadChoices {
     encoding: encoding && checkEncoding(encoding),
     decimal: decimal && (decimal === 'point' ? '.' : ','),
     headerLine: headerLine === undefined ? undefined : checks.integer('headerLine', headerLine, 0),
-    maxRecordSize: checks.integer('maxRecordSize', maxRecordSize, 1, LARGEST_RECORD_SIZE),
+    maxRecordSize: checks.integer('maxRecordSize', maxRecordSize, 1, MAX_RECORD_SIZE),
   }
 }
 
@@ -105,21 +107,28 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
     this.#options = options
   }
 
-  /** @internal */
-  async open(expected?: ReadChoices['expected']): Promise<{ input: Input; options: ReadOptions }> {
-    const input = new Input(this.#path, this.#choices)
-    try {
-      await input.inspect({ expected, say: (line) => this.#options.onDecision?.(line) })
-    } catch (error) {
-      input.close()
-      throw error
+  /** @internal A folder has several. Each is inspected, and is closed when the next is asked for. */
+  async *inputs(
+    expected?: ReadChoices['expected'],
+  ): AsyncGenerator<{ input: Input; options: ReadOptions }> {
+    const say = (line: string) => this.#options.onDecision?.(line)
+    for (const path of filesOfDataSet(this.#path, say)) {
+      const input = new Input(path, this.#choices)
+      try {
+        await input.inspect({ expected, say })
+        yield { input, options: this.#options }
+      } finally {
+        input.close()
+      }
     }
-    return { input, options: this.#options }
   }
 
   /** An id and a routing that stand outside a record's fields come as `_id` and `_routing`. */
   async *[Symbol.asyncIterator](): AsyncGenerator<Document, void, undefined> {
-    const { input } = await this.open()
+    for await (const { input } of this.inputs()) yield* this.#documentsOf(input)
+  }
+
+  async *#documentsOf(input: Input): AsyncGenerator<Document, void, undefined> {
     const records: unknown[] = []
     const refuse = (line: number, reason: string) => {
       throw new Error(`line ${line}: ${reason}`)
@@ -172,7 +181,6 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
       await reading
     } finally {
       resume(false)
-      input.close()
     }
   }
 }

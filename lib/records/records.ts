@@ -3,7 +3,8 @@ import { InputError } from '../common/errors'
 import type { FieldFinding, JsonFindings } from '../engine/splitter'
 
 export const DEFAULT_RECORD_SIZE = 16 * 1024 * 1024
-export const LARGEST_RECORD_SIZE = 64 * 1024 * 1024
+/** The servers take no larger request, unless they are told to. */
+export const MAX_RECORD_SIZE = 100 * 1024 * 1024
 /** The servers' own JSON parser stops at the same depth. */
 export const DEEPEST_NESTING = 1000
 
@@ -43,6 +44,8 @@ export interface Document {
   /** What the record says of itself outside its fields, as JSON strings. */
   id: string | undefined
   routing: string | undefined
+  /** The name of the index that a hit came from. */
+  index?: string
 }
 
 export function documentOf(
@@ -52,7 +55,17 @@ export function documentOf(
   routing?: string,
 ): Document {
   const bytes = typeof text === 'string' ? Buffer.from(text) : text
-  return { bytes, start: 0, end: bytes.length, line, idStart: 0, idEnd: 0, id, routing }
+  return {
+    bytes,
+    start: 0,
+    end: bytes.length,
+    line,
+    idStart: 0,
+    idEnd: 0,
+    id,
+    routing,
+    index: undefined,
+  }
 }
 
 export const textOf = ({ bytes, start, end }: Document) => bytes.toString('utf8', start, end)
@@ -116,8 +129,10 @@ export interface Selection {
 export interface ReadContext {
   /** The size of the largest record. */
   limit: number
-  /** Read as loads with a checkpoint of version 1 did, so that the records keep their numbers. */
-  firstRules: boolean
+  /** See ReadPlan. */
+  verbatim?: boolean
+  /** Gets the first two values of `_index` that hits have. */
+  hitIndices?: Set<string>
   /** An earlier run has begun to store it, so doubts come too late to stop for. */
   isResumed?: boolean
   idField?: string

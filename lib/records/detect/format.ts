@@ -2,28 +2,17 @@
 import { InputError } from '../../common/errors'
 import { objectIn } from '../../common/json'
 import { JsonFlag } from '../../engine/splitter'
+import type { Format } from '../plan'
 import { CONSOLE_LINE } from '../read/bulk-reader'
 import { RecordSplitter } from '../read/record-splitter'
 import { REJECTS_KEY } from '../read/rejects-reader'
 import { operationOf } from '../values/bulk-action'
 import { withoutNonFinite } from '../values/extended-json'
 
-export const FORMATS = [
-  'ndjson',
-  'json',
-  'bulk',
-  'csv',
-  'tsv',
-  'lines',
-  'rejects',
-  'parquet',
-] as const
-export type Format = (typeof FORMATS)[number]
-
 const ACTION_KEY =
   /^(_index|_id|_type|_?routing|_?version|_?version_type|if_seq_no|if_primary_term|pipeline|require_alias|require_data_stream|_?retry_on_conflict|dynamic_templates|list_executed_pipelines|_source)$/
 
-function isAction(value: Record<string, unknown> | undefined): boolean {
+export function isAction(value: Record<string, unknown> | undefined): boolean {
   const operation = operationOf(value)
   return (
     operation !== undefined &&
@@ -32,7 +21,7 @@ function isAction(value: Record<string, unknown> | undefined): boolean {
 }
 
 /** The texts of the sample's values, with undefined for each broken one. */
-function valuesIn(sample: Buffer, whole: boolean, faults: number): (string | undefined)[] {
+export function valuesIn(sample: Buffer, whole: boolean, faults: number): (string | undefined)[] {
   const values: (string | undefined)[] = []
   const splitter = new RecordSplitter(
     { lines: false, path: [], markedKey: '' },
@@ -49,7 +38,7 @@ function valuesIn(sample: Buffer, whole: boolean, faults: number): (string | und
   return whole && splitter.findings.unfinished ? [...values, undefined] : values
 }
 
-function linesIn(sample: Buffer, whole: boolean): string[] {
+export function linesIn(sample: Buffer, whole: boolean): string[] {
   const pieces = sample.toString().split(/[\r\n]+/)
   if (!whole && pieces.length > 1) pieces.pop()
   return pieces.map((line) => line.trim()).filter(Boolean)
@@ -71,41 +60,30 @@ export function bulkLayoutOf(sample: Buffer, whole: boolean): { lines: boolean }
     : undefined
 }
 
-export function detectFormat(
-  name: string,
-  sample: Buffer,
-  whole: boolean,
-  firstRules: boolean,
-): Format {
+export function detectFormat(name: string, sample: Buffer, whole: boolean): Format {
   const lines = linesIn(sample, whole)
   const objects = lines.map(
-    (line) =>
-      objectIn(line) ??
-      (firstRules || line[0] !== '{' ? undefined : objectIn(withoutNonFinite(line))),
+    (line) => objectIn(line) ?? (line[0] !== '{' ? undefined : objectIn(withoutNonFinite(line))),
   )
   const share = objects.filter(Boolean).length / lines.length
   const extension = /\.(\w+)(\.(gz|zstd?))?$/.exec(name.toLowerCase())?.[1] ?? ''
 
   if (objects.some((object) => typeof object?.[REJECTS_KEY] === 'number')) return 'rejects'
-  if (isAction(objects[0]) || (!firstRules && bulkLayoutOf(sample, whole))) return 'bulk'
+  if (isAction(objects[0]) || bulkLayoutOf(sample, whole)) return 'bulk'
   if (lines.length === 0 || share === 1) return 'ndjson'
-  const values = valuesIn(sample, whole, JsonFlag.Invalid | (firstRules ? JsonFlag.NonFinite : 0))
+  const values = valuesIn(sample, whole, JsonFlag.Invalid)
   if (
     values.length > 0 &&
     !values.includes(undefined) &&
     !/^[ct]sv$/.test(extension) &&
-    (firstRules || values.some((value) => value?.[0] === '{'))
+    values.some((value) => value?.[0] === '{')
   )
     return 'json'
   if (share >= 0.5 && lines[0] !== '[') return 'ndjson'
   if (extension === 'ndjson' || extension === 'jsonl') return 'ndjson'
   if (extension === 'json' || /^(\{\s*["}]|\[\s*[[{\]])/.test(lines.slice(0, 3).join('')))
     return 'json'
-  if (
-    !firstRules &&
-    /^<(\?xml|!doctype|\w+[ >])/i.test(lines[0] ?? '') &&
-    lines.at(-1)?.endsWith('>')
-  )
+  if (/^<(\?xml|!doctype|\w+[ >])/i.test(lines[0] ?? '') && lines.at(-1)?.endsWith('>'))
     throw new InputError('this is XML or HTML. Convert it to JSON or CSV, or give --format lines')
   return 'csv'
 }

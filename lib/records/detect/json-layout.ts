@@ -1,6 +1,8 @@
 // Decides where in a JSON file its records are.
+import { InputError } from '../../common/errors'
 import { objectIn } from '../../common/json'
 import { describe } from '../../common/text'
+import type { JsonPlan } from '../plan'
 import { documentOfFeature } from '../read/hits-and-features'
 import type { JsonLayout } from '../read/json-reader'
 import { RecordSplitter } from '../read/record-splitter'
@@ -17,10 +19,9 @@ import { arrayRowsAt } from './array-rows'
 import { type Members, pandasLayoutIn } from './pandas-layout'
 
 export interface JsonDecision {
-  layout: JsonLayout
+  plan: JsonPlan
   /** In words, with the flag that decides otherwise. */
   details: string[]
-  hasGeometry?: boolean
   isOneDocument?: boolean
   selection?: Selection
 }
@@ -107,13 +108,12 @@ function pathIn(bytes: Buffer, members: Members, depth = 0): string[] | undefine
   return undefined
 }
 
-function features(context: ReadContext, layout: JsonLayout): JsonDecision {
+function features(plan: JsonPlan): JsonDecision {
   return {
-    layout: { ...layout, reshape: (text, line) => [documentOfFeature(text, line, context)] },
+    plan: { ...plan, shape: 'features' },
     details: [
       `GeoJSON: each feature is a document of its properties and geometry, under its id ${ITSELF}`,
     ],
-    hasGeometry: true,
   }
 }
 
@@ -142,7 +142,42 @@ function oneDocument(bytes: Buffer, members: Members, lines: boolean): JsonDecis
     .sort((a, b) => rank(b) - rank(a))
     .slice(0, 3)
     .map(({ path }) => `it is one document; --records ${path.join('.')} would load that list`)
-  return { layout: { lines }, details, isOneDocument: true }
+  return { plan: { lines }, details, isOneDocument: true }
+}
+
+function documentsOfPage(text: string, line: number, ordinal: number) {
+  if (text[0] === '{') return ordinal === 0 ? [] : [documentOf(text, line)]
+  const elements = elementsOf(Buffer.from(text), 0, Buffer.byteLength(text))
+  if (!elements.every((element) => element[0] === '{'))
+    throw new Error('it is not a list of objects')
+  return elements.map((element) => documentOf(element, line))
+}
+
+function arrayRowsUnder(bytes: Buffer, members: Members, path: string[] | undefined) {
+  const rows = listsIn(bytes, members).find((one) => one.path.join() === path?.join())
+  return rows && arrayRowsAt(bytes, members, rows)
+}
+
+/** `sample` is the start of the file, in which some shapes have the names of their columns. */
+export function jsonLayoutFor(plan: JsonPlan, sample: Buffer, context: ReadContext): JsonLayout {
+  const { lines, path, shape } = plan
+  const onOtherKeys = (keys: string[]) => {
+    const lost = keys.find((key) => !isPaging(key))
+    if (lost !== undefined)
+      context.note(`${describe(lost)}, beside the list, is not stored ${ITSELF}`)
+  }
+  if (shape === undefined)
+    return { lines, path, onOtherKeys: plan.isGuessed ? onOtherKeys : undefined }
+  if (shape === 'paged') return { lines, reshape: documentsOfPage }
+  if (shape === 'features')
+    return { lines, path, reshape: (text, line) => [documentOfFeature(text, line, context)] }
+  const members = membersOf(sample, skipSpace(sample, 0, sample.length))
+  const { reshape } =
+    (shape === 'rows'
+      ? arrayRowsUnder(sample, members, path)
+      : pandasLayoutIn(sample, members)?.layout) ?? {}
+  if (!reshape) throw new InputError(`its start does not have the shape ${describe(shape)}`)
+  return { lines, path, reshape }
 }
 
 /** An API's answer in the form [paging, [records]]. */
@@ -158,17 +193,10 @@ function pagedList(bytes: Buffer, start: number): JsonDecision | undefined {
   )
     return undefined
   if (bytes[skipSpace(bytes, list.start + 1, list.end)] !== OPEN_BRACE) return undefined
-  const reshape = (text: string, line: number, ordinal: number) => {
-    if (text[0] === '{') return ordinal === 0 ? [] : [documentOf(text, line)]
-    const elements = elementsOf(Buffer.from(text), 0, Buffer.byteLength(text))
-    if (!elements.every((element) => element[0] === '{'))
-      throw new Error('it is not a list of objects')
-    return elements.map((element) => documentOf(element, line))
-  }
   const details = [
     'the records are the inner list, and the object before it is skipped (--records . loads that object alone)',
   ]
-  return { layout: { lines: false, reshape }, details }
+  return { plan: { lines: false, shape: 'paged' }, details }
 }
 
 /** What follows a long list shows only at the end of the file. */
@@ -209,8 +237,8 @@ function selectionOf(
   chosen: JsonDecision,
   usual: JsonDecision,
 ): Selection | undefined {
-  const nameOf = ({ layout, hasGeometry }: JsonDecision) =>
-    JSON.stringify(layout.path ?? (layout.reshape && !hasGeometry ? 'rows' : '.'))
+  const nameOf = ({ plan: { path, shape } }: JsonDecision) =>
+    JSON.stringify(path ?? (shape && shape !== 'features' ? 'rows' : '.'))
   const name = nameOf(chosen)
   if (name === nameOf(usual)) return undefined
   const first = firstListIn(bytes, membersOf(bytes, skipSpace(bytes, 0, bytes.length)))
@@ -236,8 +264,8 @@ async function findRecords(
   records: string | undefined,
   context: ReadContext,
 ): Promise<JsonDecision> {
-  const plain = { layout: { lines }, details: [] }
-  if (records === '.' || context.firstRules) return plain
+  const plain = { plan: { lines }, details: [] }
+  if (records === '.') return plain
   const start = skipSpace(bytes, 0, bytes.length)
   const members = membersOf(bytes, start)
   const member = (name: string, among = members) => among.find(({ key }) => key === name)
@@ -254,20 +282,19 @@ async function findRecords(
     list &&
     (typeIs('FeatureCollection') || isFeature(firstIn(list.start)))
   )
-    return features(context, { lines: false, path: ['features'] })
+    return features({ lines: false, path: ['features'] })
   if (records !== undefined) {
     const path = givenPath(records, members)
-    const rows = listsIn(bytes, members).find((one) => one.path.join() === path.join())
-    const table = rows && arrayRowsAt(bytes, members, rows)
+    const table = arrayRowsUnder(bytes, members, path)
     return {
-      layout: { lines: false, path, reshape: table?.reshape },
+      plan: { lines: false, path, shape: table && 'rows' },
       details: table ? [table.description] : [],
     }
   }
   const paged = pagedList(bytes, start)
   if (paged) return paged
   if (isFeature(members) || (bytes[start] !== OPEN_BRACE && isFeature(firstIn())))
-    return features(context, { lines })
+    return features({ lines })
 
   const hits = member('hits')
   if (
@@ -276,7 +303,7 @@ async function findRecords(
     (member('took') || member('_shards') || members.length === 1)
   )
     return {
-      layout: { lines: false, path: ['hits', 'hits'] },
+      plan: { lines: false, path: ['hits', 'hits'] },
       details: [`the answer to a search: the records are hits.hits ${ITSELF}`],
     }
 
@@ -286,17 +313,15 @@ async function findRecords(
     isCutOff || (isWhole && skipSpace(bytes, closing + 1, bytes.length) === bytes.length)
   if (members.length === 0 || !isAlone) return plain
   const pandas = pandasLayoutIn(bytes, members)
-  if (pandas) return { layout: pandas.layout, details: [`${pandas.description} ${ITSELF}`] }
+  if (pandas) {
+    const plan = { lines: pandas.layout.lines, path: pandas.layout.path, shape: 'pandas' as const }
+    return { plan, details: [`${pandas.description} ${ITSELF}`] }
+  }
   const path = pathIn(bytes, members)
   if (!path || (isCutOff && all && !(await wrapsToTheEnd(path, all, context.limit))))
     return oneDocument(bytes, members, lines)
-  const onOtherKeys = (keys: string[]) => {
-    const lost = keys.find((key) => !isPaging(key))
-    if (lost !== undefined)
-      context.note(`${describe(lost)}, beside the list, is not stored ${ITSELF}`)
-  }
   return {
-    layout: { lines: false, path, onOtherKeys },
+    plan: { lines: false, path, isGuessed: true },
     details: [`the records are the list ${path.join('.')} ${ITSELF}`],
   }
 }

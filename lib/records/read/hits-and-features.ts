@@ -25,7 +25,7 @@ function asName(json: string | undefined): string | undefined {
 }
 
 /** For a document with an `_id` or a `_source`. A `_source` is not copied. */
-export function documentOfHit(hit: Document, { idField, note }: ReadContext): Document {
+export function documentOfHit(hit: Document, { idField, note, hitIndices }: ReadContext): Document {
   const { bytes, line } = hit
   const members = new Map<string, Member>()
   for (const member of membersOf(bytes, hit.start, hit.end)) members.set(member.key, member)
@@ -35,6 +35,8 @@ export function documentOfHit(hit: Document, { idField, note }: ReadContext): Do
     return member && jsonOf(member)
   }
   const id = asName(jsonAt('_id'))
+  const index = jsonAt('_index')
+  if (index && id !== undefined && hitIndices && hitIndices.size < 2) hitIndices.add(index)
   const fields = jsonAt('fields')
   const routing = asName(jsonAt('_routing') ?? (fields && membersIn(fields).get('_routing')))
   const source = members.get('_source')
@@ -42,7 +44,10 @@ export function documentOfHit(hit: Document, { idField, note }: ReadContext): Do
     note(
       'the documents are the _source of each hit, under its _id and routing (--id-field chooses other ids)',
     )
-    return documentOf(bytes.subarray(source.start, source.end), line, id, routing)
+    const document = documentOf(bytes.subarray(source.start, source.end), line, id, routing)
+    if (index?.[0] === '"')
+      document.index = index.includes('\\') ? JSON.parse(index) : index.slice(1, -1)
+    return document
   }
   if (!members.has('_id')) return documentOf(bytes.subarray(hit.start, hit.end), line)
   const rest: [string, string][] = []

@@ -124,7 +124,7 @@ export class JsonReader implements Reader {
       this.#sink.document(document)
       return
     }
-    if (isObject && flags === JsonFlag.ReservedKey && !this.#context.firstRules) {
+    if (isObject && flags === JsonFlag.ReservedKey && !this.#context.verbatim) {
       this.#passMade(documentOfHit(document, this.#context))
       return
     }
@@ -153,7 +153,7 @@ export class JsonReader implements Reader {
     flags: number,
     damaged: boolean,
   ): Iterable<Document> | BadRecord {
-    const { firstRules, note } = this.#context
+    const { verbatim, note } = this.#context
     const { reshape } = this.#layout
     const bad = (reason: string) => ({ line, text: given, reason })
     if (damaged) return bad(NOT_UTF8)
@@ -167,7 +167,7 @@ export class JsonReader implements Reader {
     // What an index has held is no export of MongoDB's, and goes back as it came.
     if (
       flags & JsonFlag.DollarKey &&
-      !firstRules &&
+      !verbatim &&
       !(flags & JsonFlag.ReservedKey && isDumpLine(text))
     ) {
       const plain = withoutMongoTypes(text)
@@ -180,8 +180,7 @@ export class JsonReader implements Reader {
     } catch (error) {
       return bad(messageOf(error))
     }
-    // Those loads had ids for these records already, under which a part of them may be stored.
-    const isHit = flags & JsonFlag.ReservedKey && !firstRules
+    const isHit = flags & JsonFlag.ReservedKey && !verbatim
     const document = documentOf(text, line)
     return [isHit ? documentOfHit(document, this.#context) : document]
   }

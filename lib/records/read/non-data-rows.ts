@@ -12,7 +12,7 @@ export interface UnusualRow {
 }
 
 /** Totals and notes seldom take more rows than this. */
-const MOST_HELD = 8
+const MAX_HELD_ROWS = 8
 /** It is one sign among the others, and never enough. */
 const TOTAL = /^((grand )?totals?|sum|summe|gesamt):?$/i
 
@@ -43,7 +43,8 @@ export class NonDataRows {
 
   /** What a row is shows only in what follows it, so it is held. */
   add(row: UnusualRow): void {
-    if (this.#held.push(row) > 2 * MOST_HELD) this.#settle(MOST_HELD, false)
+    if (this.#evidence?.isDoubleSpaced) row.flags &= ~RowFlag.AfterGap
+    if (this.#held.push(row) > 2 * MAX_HELD_ROWS) this.#settle(MAX_HELD_ROWS, false)
   }
 
   /** An ordinary row follows. */
@@ -82,7 +83,12 @@ export class NonDataRows {
           (isLast && fit.breaks > 0 && fit.lacks > 0))
       )
         reasons[at] = 'it looks like a title or a note'
-      else if (isLast && hasWordsOnly(fit) && fit.breaks > 1)
+      else if (
+        isLast &&
+        hasWordsOnly(fit) &&
+        fit.breaks > 1 &&
+        (signs[0] || afterGap || !evidence.hasOwnLabel(cells))
+      )
         reasons[at] = 'its words fit none of the columns'
       else if (
         (isLast || beforeGap || beforeHeader) &&
@@ -95,7 +101,7 @@ export class NonDataRows {
     this.#held = rows.slice(count)
     rows.slice(0, count).forEach((row, at) => {
       if (headers.has(at)) this.secondHeader ??= row.line
-      const reason = this.reasonForRest ?? reasons[at]
+      const reason = this.reasonForRest ?? (reasons[at] && `${reasons[at]} (--all-rows keeps it)`)
       if (reason) row.reject(reason)
       else row.keep()
     })

@@ -24,7 +24,7 @@ export interface RecordSpan {
   damaged: boolean
 }
 
-const SHORTEST_RUN = 4 * SPAN_SIZE
+const MIN_RUN_LENGTH = 4 * SPAN_SIZE
 const GATHERED_BYTES = 64 * 1024
 const grown = (size: number) => Math.ceil(size * 1.5)
 
@@ -121,7 +121,7 @@ export class RecordSplitter implements Reader {
       if (offersRuns && this.onRun) {
         if (runEnd <= at) runEnd = this.#endOfRun(bytes, at, sizes.spans)
         const taken =
-          runEnd - at >= SHORTEST_RUN
+          runEnd - at >= MIN_RUN_LENGTH
             ? this.onRun({ bytes, spans: spans.subarray(at, runEnd) })
             : -1
         offersRuns = taken !== 0

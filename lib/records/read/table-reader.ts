@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer'
 import { describe } from '../../common/text'
 import { RowFlag, TableTask } from '../../engine/splitter'
+import type { Layout, TablePlan } from '../plan'
 import {
   type BadRecord,
   type Document,
@@ -13,22 +14,17 @@ import {
   textOf,
 } from '../records'
 import { COLUMN_TYPES, type Column, cellTypeOf, MISSING, writerFor } from '../values/cells'
+import { isJsonCell, withDumpCellsRead } from '../values/dump-cells'
 import { documentOfHit } from './hits-and-features'
 import { NonDataRows } from './non-data-rows'
 import { type RecordSpan, RecordSplitter } from './record-splitter'
-import { type Dialect, type Header, rowsIn, splitOptionsFor } from './table-rows'
+import { type Header, rowsIn, splitOptionsFor } from './table-rows'
 
-/** All that is needed to read a row. It is stored in rejects files. */
-export interface Layout extends Dialect {
-  columns: Column[]
-  /** A row needs this many cells. */
-  least: number
-  /** Texts that stand for an empty cell. */
-  empty?: string[]
-}
+/** What the reader needs to know of a header. */
+export type TableStart = TablePlan['header'] & Pick<Header, 'evidence'>
 
 export function parseLayout(stored: Partial<Layout>): Layout {
-  const { delimiter, columns, least, empty, backslashes, lineWidth } = stored
+  const { delimiter, columns, least, empty, backslashes, lineWidth, isDump } = stored
   const valid =
     Array.isArray(columns) &&
     columns.every(
@@ -42,6 +38,7 @@ export function parseLayout(stored: Partial<Layout>): Layout {
     least,
     backslashes,
     lineWidth,
+    isDump,
     empty: Array.isArray(empty) ? empty : undefined,
   }
 }
@@ -65,7 +62,7 @@ export const cellIn = (json: string) =>
 export function dataRows(
   task: TableTask,
   { least, empty = [], names, ...dialect }: Omit<Layout, 'columns'> & { names: string[] },
-  header: Header | undefined,
+  header: TableStart | undefined,
   limit: number,
   types: Uint8Array,
   listener: (span: RecordSpan) => void,
@@ -104,13 +101,13 @@ export function tableReader(
   layout: Layout,
   context: ReadContext,
   sink: RecordSink,
-  header?: Header,
+  header?: TableStart,
 ): Reader {
   const { columns } = layout
   const names = columns.map(({ name }) => name)
   const keys = names.map((name) => `,${JSON.stringify(name)}:`)
   const writers = columns.map(writerFor)
-  const hasOwnIds = names.includes('_id') && !context.firstRules
+  const hasOwnIds = names.includes('_id') && !context.verbatim
   const plain = documentOf('', 0)
   const bad = (span: RecordSpan, reason: string): BadRecord => ({
     line: span.line,
@@ -131,7 +128,8 @@ export function tableReader(
       const isMissing = column.missing && (cell === '' || MISSING.test(cell))
       const value = isMissing
         ? ''
-        : (writers[position]?.(cell) ?? (column.mapped ? JSON.stringify(cell) : undefined))
+        : (writers[position]?.(cell) ??
+          (column.mapped || (layout.isDump && isJsonCell(cell)) ? JSON.stringify(cell) : undefined))
       if (value === undefined)
         return bad(
           span,
@@ -151,13 +149,21 @@ export function tableReader(
     plain.end = span.end
     plain.line = span.line
     const record = span.flags & RowFlag.HasHoles ? filled(span) : plain
-    return hasOwnIds && !('reason' in record) ? documentOfHit(record, context) : record
+    if (!hasOwnIds || 'reason' in record) return record
+    return documentOfHit(layout.isDump ? withDumpCellsRead(record) : record, context)
   }
 
   const pass = (record: Document | BadRecord) =>
     'reason' in record ? sink.bad(record) : sink.document(record)
   const nonData = new NonDataRows(header?.evidence)
-  for (let row = 0; row < (header?.skippedNumbers ?? 0); row++) sink.skip?.()
+  const { skippedNumbers = 0, doubtful = [] } = header ?? {}
+  for (let row = doubtful.length; row < skippedNumbers; row++) sink.skip?.()
+  for (const row of doubtful)
+    sink.bad({
+      ...row,
+      table: layout,
+      reason: 'it looks like units or labels, and not like data (--all-rows keeps it)',
+    })
   const rows = dataRows(
     TableTask.Documents,
     { ...layout, names },

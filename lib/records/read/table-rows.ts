@@ -23,8 +23,11 @@ export interface Header {
   preamble: number
   /** It was named, and another table stands above it. */
   followsTable?: boolean
-  /** The lines below it that are no data. */
-  skippedBelow?: number[]
+  /** The line below it that only underlines it, or has nothing but well-known units. */
+  skippedBelow?: number
+  /** The rows below it that look like units or labels. They might be data, so they are rejected and not skipped. */
+  doubtful?: { line: number; text: string }[]
+  keepsAllRows?: boolean
   /** How many rows before the data have numbers, although they are skipped. */
   skippedNumbers?: number
   /** What the first rows show about the columns. */

@@ -1,16 +1,13 @@
 // Decides how an input is read.
 import { InputError } from '../../common/errors'
 import { Backslashes } from '../../engine/splitter'
-import { bulkReader } from '../read/bulk-reader'
-import { JsonReader } from '../read/json-reader'
-import { linesReader } from '../read/lines-reader'
-import { rejectsReader } from '../read/rejects-reader'
-import { tableReader } from '../read/table-reader'
-import type { ReadContext, Reader, RecordSink, Selection } from '../records'
+import type { Format, Layout, ReadPlan, TablePlan } from '../plan'
+import type { Header } from '../read/table-rows'
+import type { ReadContext, Selection } from '../records'
 import type { TextStream } from '../text/text-stream'
 import type { Column } from '../values/cells'
 import type { ColumnStats } from './column-stats'
-import { bulkLayoutOf, detectFormat, type Format } from './format'
+import { bulkLayoutOf, detectFormat } from './format'
 import { findHeader } from './header'
 import { decideJson } from './json-layout'
 import { detectTableLayout, type TableChoices } from './table-layout'
@@ -23,18 +20,20 @@ export interface FormatChoices extends Omit<TableChoices, 'expected'> {
   expected?(): Promise<TableChoices['expected']>
 }
 
-export interface ReadPlan {
-  format: Format
+export interface Detection {
+  plan: ReadPlan
   /** The format in words, and then what else was decided. */
   details: string[]
-  reader(sink: RecordSink, context: ReadContext): Reader
-  hasGeometry?: boolean
   selection?: Selection
   /** The columns of a table that are written as something other than text, by their looks alone. */
   inferred?: string[]
-  /** The columns whose fields have other names. */
-  renamed?: Map<string, string>
 }
+
+export type Detector = (
+  source: Source,
+  choices: FormatChoices,
+  context: ReadContext,
+) => Promise<Detection>
 
 /** An input's start, and whether its chunks may be used up. */
 export interface Source {
@@ -63,25 +62,32 @@ function describeColumn(column: Column, { dates }: ColumnStats): string {
   return `${name} (${notes.filter(Boolean).join(', ')})`
 }
 
+export function tablePlanOf(
+  layout: Layout,
+  header: Header,
+  renamed: TablePlan['renamed'],
+): TablePlan {
+  const { cells, dataOffset, dataLine, skippedNumbers, doubtful, keepsAllRows } = header
+  return {
+    layout,
+    header: { cells, dataOffset, dataLine, skippedNumbers, doubtful, keepsAllRows },
+    renamed,
+  }
+}
+
 async function planTable(
   { text, rereadable }: Source,
   format: Format,
   given: FormatChoices,
   context: ReadContext,
-): Promise<ReadPlan> {
+): Promise<Detection> {
   const { sample, sampleIsWhole, chunks } = text
   const { isResumed } = context
   const delimiter = given.delimiter ?? (format === 'tsv' ? '\t' : undefined)
-  const header = findHeader(
-    sample,
-    sampleIsWhole,
-    { ...given, delimiter, isResumed },
-    context.firstRules,
-  )
-  if (!header)
-    return { format, details: ['an empty table'], reader: () => ({ push() {}, end() {} }) }
+  const header = findHeader(sample, sampleIsWhole, { ...given, delimiter, isResumed })
+  if (!header) return { plan: { format }, details: ['an empty table'] }
   const rows = rereadable ? { chunks, whole: true } : { chunks: [sample], whole: sampleIsWhole }
-  const expected = context.firstRules ? undefined : await given.expected?.()
+  const expected = await given.expected?.()
   const {
     layout,
     stats,
@@ -95,37 +101,34 @@ async function planTable(
     `a table with ${DELIMITER_NAMES[layout.delimiter] ?? JSON.stringify(layout.delimiter)}`,
     header.preamble > 0 &&
       `the header is line ${header.line}; what is above it is skipped (--header-line changes that)`,
-    ...(header.skippedBelow ?? []).map(
-      (line) =>
-        `line ${line} holds units or labels and no data, and is skipped (--header-line ${header.line} keeps it)`,
-    ),
+    header.skippedBelow !== undefined &&
+      `line ${header.skippedBelow} holds units or a rule and no data, and is skipped (--all-rows keeps it)`,
     layout.backslashes === Backslashes.Always && 'a backslash escapes the quote that follows it',
+    layout.isDump === true &&
+      'it starts with _id as a dump does, so JSON in a cell is a list or an object, and the apostrophe before a formula is dropped',
     `columns: ${columns.join(', ')}`,
     ...decided,
   ].filter((line) => line !== false)
   return {
-    format,
+    plan: { format, table: tablePlanOf(layout, header, [...renamed]) },
     details,
-    renamed,
     selection: header.followsTable ? { name: `line ${header.line}` } : undefined,
     inferred: layout.columns.flatMap(({ name, type, mapped }) =>
       type === 'text' || mapped || given.types.has(name) ? [] : name,
     ),
-    reader: (sink, shared) => tableReader(layout, shared, sink, header),
   }
 }
 
-export async function chooseReader(
+export async function choosePlan(
   source: Source,
   choices: FormatChoices,
   context: ReadContext,
-): Promise<ReadPlan> {
+): Promise<Detection> {
   const { sample, sampleIsWhole, chunks } = source.text
   const { delimiter, columns, headerLine, records } = choices
   const saysTable = [delimiter, columns, headerLine].some((choice) => choice !== undefined)
   let format =
-    choices.format ??
-    (saysTable ? 'csv' : detectFormat(source.name, sample, sampleIsWhole, context.firstRules))
+    choices.format ?? (saysTable ? 'csv' : detectFormat(source.name, sample, sampleIsWhole))
   if (records !== undefined && format === 'bulk' && !choices.format) format = 'json'
   if (records !== undefined && format !== 'json' && format !== 'ndjson')
     throw new InputError('--records is for JSON, and this is not')
@@ -138,39 +141,28 @@ export async function chooseReader(
         all: source.rereadable ? chunks : undefined,
       }
       // A file that is said to be NDJSON has one record on each line, even if it has but one line.
-      const { layout, details, hasGeometry, selection } = await decideJson(
+      const { plan, details, selection } = await decideJson(
         json,
         format === 'ndjson',
         records ?? (choices.format === 'ndjson' ? '.' : undefined),
         context,
       )
       return {
-        format,
-        details: [layout.lines ? 'NDJSON' : 'JSON', ...details],
-        hasGeometry,
+        plan: { format, json: plan },
+        details: [plan.lines ? 'NDJSON' : 'JSON', ...details],
         selection,
-        reader: (sink, shared) => new JsonReader(layout, shared, sink),
       }
     }
     case 'bulk': {
-      const lines = context.firstRules || (bulkLayoutOf(sample, sampleIsWhole)?.lines ?? true)
       const details = ['bulk format (an _index in an action wins over --index)']
-      return { format, details, reader: (sink, shared) => bulkReader(lines, shared, sink) }
+      return { plan: { format, json: bulkLayoutOf(sample, sampleIsWhole) }, details }
     }
     case 'parquet':
-      return {
-        format,
-        details: ['Parquet'],
-        reader: (sink, shared) => new JsonReader({ lines: true }, shared, sink),
-      }
+      return { plan: { format }, details: ['Parquet'] }
     case 'rejects':
-      return {
-        format,
-        details: ['a rejects file'],
-        reader: (sink, shared) => rejectsReader(shared, sink),
-      }
+      return { plan: { format }, details: ['a rejects file'] }
     case 'lines':
-      return { format, details: ['lines of text, each stored as "message"'], reader: linesReader }
+      return { plan: { format }, details: ['lines of text, each stored as "message"'] }
     default:
       return planTable(source, format, choices, context)
   }
