@@ -1,16 +1,12 @@
-import { rmSync } from 'node:fs'
-import { type Batch, RecordFlag, RecordState, type Rejection } from '../ingest/batch/batch'
+import { type Batch, RecordFlag, RecordState } from '../ingest/batch/batch'
 import type { RecordTable } from '../ingest/batch/record-table'
-import { type Checkpoint, writeCheckpoint } from './checkpoint'
+import { Journal } from '../job/journal'
+import type { Origin } from '../job/rejects-line'
+import type { LoadCheckpoint } from './checkpoint'
 import { type Range, rangesWhere, sizeOf, union, without } from './ranges'
-import { RejectsFile } from './rejects-file'
-import { type Origin, rejectsLine } from './rejects-line'
-import { Failures } from './summary'
 
 /** Where a record came from. For speed, a good one's is a number: see `tagFor`. */
 export type Tag = number | Origin
-
-const SAVE_INTERVAL = 250
 
 /** A batch that has been started and is not wholly recorded. */
 interface Entry {
@@ -24,33 +20,29 @@ interface Entry {
 
 /** Records what became of the records, into the rejects file and the checkpoint. */
 export class CheckpointWriter {
-  readonly state: Checkpoint
-  readonly rejects: RejectsFile
-  readonly failures = new Failures()
+  readonly state: LoadCheckpoint
+  readonly journal: Journal<LoadCheckpoint>
   readonly #path: string | undefined
   readonly #names: string[]
   /** The number of this run's first record. */
   readonly #base: number
   /** In the order of the input. */
   readonly #entries = new Map<number, Entry>()
-  #lastSave = 0
 
   /** Without a `path` there is no checkpoint, and so no second chance for any record. */
-  constructor(state: Checkpoint, path: string | undefined, names: string[]) {
+  constructor(state: LoadCheckpoint, path: string | undefined, names: string[]) {
     this.state = state
-    this.rejects = new RejectsFile(state.rejects.path, state.rejects.bytes)
+    this.journal = new Journal(state, path)
     this.#path = path
     this.#names = names
     this.#base = state.done
-    this.#save()
   }
 
   tagFor(file: number, line: number): number {
     return line * this.#names.length + file
   }
 
-  /** Records whose repeat would harm or mislead are noted on the disk before they leave. */
-  start(batch: Batch<Tag>): void {
+  start(batch: Batch<Tag>, mustSave: boolean): void {
     const { state } = this
     const first = this.#base + batch.first
     this.#entries.set(batch.first, {
@@ -62,16 +54,14 @@ export class CheckpointWriter {
     state.sent = Math.max(state.sent, first + batch.records)
     state.unsent = without(state.unsent, [first, first + batch.records])
     if (batch.anyFlags & RecordFlag.Unrepeatable) state.unrepeatable = true
-    // Only the reply to the first batch shows whether the index keeps our ids.
-    if (batch.first === 0 || batch.anyFlags & (RecordFlag.Unrepeatable | RecordFlag.Conditional))
-      this.#save()
+    if (mustSave) this.journal.save()
   }
 
   /** Puts every outcome so far on the disk, so that no crash can have those records sent again. */
   saveAll(): void {
     if (!this.#path) return
     for (const entry of this.#entries.values()) this.#record(entry)
-    this.#save()
+    this.journal.save()
   }
 
   /** Batches are recorded in the order of the input, which the rejects file then keeps. */
@@ -96,11 +86,11 @@ export class CheckpointWriter {
       this.#record(entry)
       this.#entries.delete(key)
     }
-    if (performance.now() - this.#lastSave > SAVE_INTERVAL) this.#save()
+    if (this.journal.isSaveDue) this.journal.save()
   }
 
-  /** Says whether the checkpoint stays. After a complete load it does only if a repeat could harm. */
-  close(complete: boolean): boolean {
+  /** After a complete load, the checkpoint stays only if a repeat could harm. */
+  close(complete: boolean): void {
     const { state } = this
     for (const entry of this.#entries.values()) {
       this.#record(entry)
@@ -109,11 +99,7 @@ export class CheckpointWriter {
         states[at] === RecordState.Abandoned && !((flags[at] as number) & RecordFlag.InDoubt)
       state.unsent = union(state.unsent, this.#rangesIn(entry, untouched))
     }
-    const needed = complete ? state.unrepeatable : state.sent > sizeOf(state.unsent)
-    if (needed) this.#save()
-    else if (this.#path) rmSync(this.#path, { force: true })
-    this.rejects.close()
-    return needed
+    this.journal.close(complete ? state.unrepeatable : state.sent > sizeOf(state.unsent))
   }
 
   #record(entry: Entry): void {
@@ -125,7 +111,10 @@ export class CheckpointWriter {
       states[at] !== RecordState.Open && !(this.#path && states[at] === RecordState.Abandoned)
     const fresh = [...rejections].filter(([at]) => settled(at) && !entry.recordedRejections.has(at))
     fresh.sort(([a], [b]) => a - b)
-    this.rejects.append(fresh.map(([, rejection]) => this.#enter(rejection)).join(''))
+    this.journal.reject(
+      fresh.map(([, rejection]) => rejection),
+      (tag) => this.#originOf(tag),
+    )
     for (const [at] of fresh) entry.recordedRejections.add(at)
     state.failed += fresh.length
     state.successful += stored - entry.recordedStored
@@ -140,22 +129,9 @@ export class CheckpointWriter {
     return rangesWhere(this.#base + batch.first, batch.records, holds)
   }
 
-  #enter(rejection: Rejection<Tag>): string {
-    const { tag } = rejection
+  #originOf(tag: Tag): Origin {
+    if (typeof tag !== 'number') return tag
     const count = this.#names.length
-    const origin =
-      typeof tag === 'number'
-        ? { file: this.#names[tag % count] as string, line: Math.floor(tag / count) }
-        : tag
-    this.failures.add(origin, rejection)
-    return rejectsLine(origin, rejection)
-  }
-
-  #save(): void {
-    if (!this.#path) return
-    this.rejects.sync()
-    this.state.rejects.bytes = this.rejects.bytes
-    writeCheckpoint(this.#path, this.state)
-    this.#lastSave = performance.now()
+    return { file: this.#names[tag % count] as string, line: Math.floor(tag / count) }
   }
 }

@@ -1,29 +1,22 @@
 // Feeds the records of files to the ingester, skipping what a checkpoint has as done.
-import { topLevelEndpoint } from '../api/methods'
+import { stringify } from '../api/stringify'
+import { type Base64Vectors, vectorIn } from '../common/base64-vector'
 import { messageOf } from '../common/errors'
 import { RecordFlag } from '../ingest/batch/batch'
-import { BulkIngester } from '../ingest/bulk-ingester'
 import { IdGenerator } from '../ingest/encode/generated-ids'
 import type { OperationSink } from '../ingest/encode/operation-writer'
-import { BULK_DEFAULTS } from '../ingest/helper/bulk-options'
+import type { Position, Say } from '../job/progress'
+import { type DeliveryOptions, Sink } from '../job/sink'
+import type { Summary } from '../job/summary'
 import type { Input } from '../records/input'
+import { FieldPath, QUOTE } from '../records/values/json-members'
 import type { Requester } from '../transport/request'
 import type { FileRecord } from './checkpoint'
 import { CheckpointWriter, type Tag } from './checkpoint-writer'
-import { interruptSending } from './interrupt'
-import type { DeliveryOptions, OperationOptions, Say } from './options'
+import type { OperationOptions } from './options'
 import { rangeTester } from './ranges'
 import { bringsActions, readInput, rejectionOf } from './read-inputs'
-import { retryNotices } from './retry-notices'
 import type { StartState } from './start-state'
-import type { Position, Summary } from './summary'
-
-/** If this many records fail alike before any is stored, the rest would too. */
-const FIRST_BATCH_RECORDS = 300
-const MAYBE_APPLIED = {
-  type: 'interrupted',
-  reason: 'it was in flight when the earlier run ended, and is not safe to send again',
-}
 
 export interface FileLoaderOptions {
   requester: Requester
@@ -32,13 +25,23 @@ export interface FileLoaderOptions {
   say: Say
 }
 
+/** A rejected document may be loaded elsewhere, so its vectors become numbers again. */
+function withNumbers(document: string, vectors: Base64Vectors): string {
+  let bytes = Buffer.from(document)
+  for (const [path, dimensions] of vectors) {
+    const { start = 0, end = 0 } = new FieldPath(path).find(bytes, 0, bytes.length) ?? {}
+    if (bytes[start] !== QUOTE || end - start - 2 !== 4 * Math.ceil((4 * dimensions) / 3)) continue
+    const numbers = stringify(vectorIn(bytes.toString('latin1', start + 1, end - 1)))
+    bytes = Buffer.concat([bytes.subarray(0, start), Buffer.from(numbers), bytes.subarray(end)])
+  }
+  return bytes.toString()
+}
+
 export class FileLoader {
   readonly #inputs: Input[]
   readonly #options: FileLoaderOptions
-  readonly #checkpointPath: string | undefined
   readonly #checkpoints: CheckpointWriter
-  readonly #ingester: BulkIngester<Tag>
-  readonly #cutOff = new AbortController()
+  readonly #sink: Sink<Tag>
   /** What the checkpoint said when this run began. */
   readonly #before: {
     count: number
@@ -51,11 +54,8 @@ export class FileLoader {
   #stopReason: string | undefined
 
   constructor(inputs: Input[], { state, checkpointPath }: StartState, options: FileLoaderOptions) {
-    const { requester, delivery } = options
-    const { index, pipeline, routing } = delivery
     this.#inputs = inputs
     this.#options = options
-    this.#checkpointPath = checkpointPath
     this.#before = {
       count: state.successful + state.failed,
       done: state.done,
@@ -65,34 +65,20 @@ export class FileLoader {
     }
     // Sent again after later ones, a create or an update can do what it did not do the first time.
     const mixesOperations = inputs.some(bringsActions)
-    this.#ingester = new BulkIngester<Tag>({
-      ...BULK_DEFAULTS,
-      requester: {
-        ...requester,
-        settings: { ...requester.settings, signal: this.#cutOff.signal },
-      },
-      template: topLevelEndpoint('bulk').request({ index, pipeline, routing, body: '\n' }),
-      index,
-      flushBytes: delivery.batchSize,
-      concurrency: delivery.concurrency,
-      retries: delivery.retries,
-      detail: 'status',
+    const vectors = inputs.find(({ base64Vectors }) => base64Vectors?.size)?.base64Vectors
+    this.#sink = new Sink<Tag>({
+      ...options,
+      isResumed: this.#before.count > 0,
       idsAreNew: inputs.every(({ file }) => !file),
-      firstBatchRecords: FIRST_BATCH_RECORDS,
-      endsAt: () => true,
-      beforeSend: (batch) => this.#checkpoints.start(batch),
+      beforeSend: (batch, mustSave) => this.#checkpoints.start(batch, mustSave),
       beforeRequest: ({ anyFlags }) => {
         if (mixesOperations && anyFlags & RecordFlag.Conditional) this.#checkpoints.saveAll()
       },
       onBatch: (batch) => {
-        try {
-          this.#checkpoints.finish(batch)
-          this.#stopIfAllFail()
-        } catch (error) {
-          this.#ingester.sender.giveUp(error)
-        }
+        for (const rejection of vectors ? batch.rejections.values() : [])
+          rejection.text &&= withNumbers(rejection.text, vectors as Base64Vectors)
+        this.#checkpoints.finish(batch)
       },
-      onRetry: retryNotices(options.say),
     })
     this.#checkpoints = new CheckpointWriter(
       state,
@@ -106,8 +92,8 @@ export class FileLoader {
     const size = this.#inputs.reduce((sum, { file }) => sum + (file?.size ?? Number.NaN), 0)
     const read = this.#inputs.reduce((sum, input) => sum + input.bytesRead, 0)
     return {
-      records: this.#ingester.totals.total,
-      inFlight: this.#ingester.requestsInFlight,
+      ...this.#sink.position,
+      index: this.#options.delivery.index,
       share: size > 0 ? Math.min(1, read / size) : undefined,
     }
   }
@@ -115,25 +101,23 @@ export class FileLoader {
   /** Stops reading and retrying, and lets what is in flight finish. */
   interrupt(): void {
     this.#stop('interrupted')
-    interruptSending(this.#ingester.sender, () => {
-      if (!this.#checkpoints.state.unrepeatable) this.#cutOff.abort()
-    })
+    this.#sink.interrupt()
   }
 
   async run(): Promise<Summary> {
     const started = performance.now()
-    const { failure } = this.#ingester.sender
+    const { failure } = this.#sink
     failure.addEventListener('abort', () => this.#stop(messageOf(failure.reason)))
 
     await this.#read().catch((error) => this.#stop(messageOf(error)))
     // From here on, an interruption shows only if it has cut something short.
     const readError = this.#stopReason
-    await this.#ingester.finish()
+    await this.#sink.ingester.finish()
 
     const error = failure.aborted ? messageOf(failure.reason) : readError
-    const { state, failures, rejects } = this.#checkpoints
-    const checkpointKept = this.#checkpoints.close(error === undefined)
-    const { retry, bytes } = this.#ingester.totals
+    const { state, journal } = this.#checkpoints
+    this.#checkpoints.close(error === undefined)
+    const { retry, bytes } = this.#sink.ingester.totals
     return {
       total: state.successful + state.failed,
       successful: state.successful,
@@ -144,16 +128,14 @@ export class FileLoader {
       resumed: this.#before.count,
       complete: error === undefined,
       error,
-      failures: failures.groups,
-      rejects: rejects.bytes > 0 ? rejects.path : undefined,
-      checkpoint: checkpointKept ? this.#checkpointPath : undefined,
+      ...journal.summary,
     }
   }
 
   async #read(): Promise<void> {
     const { operations } = this.#options
     const proceed = async () => {
-      await this.#ingester.ready()
+      await this.#sink.ingester.ready()
       return this.#stopReason === undefined
     }
     for (const [position, input] of this.#inputs.entries()) {
@@ -170,7 +152,7 @@ export class FileLoader {
   }
 
   #sinkFor(input: Input, position: number): OperationSink {
-    const ingester = this.#ingester
+    const { ingester } = this.#sink
     const { done, sent, isSettled, isUnsent } = this.#before
     const tagOf = (line: number) => this.#checkpoints.tagFor(position, line)
     return {
@@ -189,36 +171,11 @@ export class FileLoader {
       skip: () => ingester.skip(),
       bad: (record) => ingester.reject(rejectionOf(input, record)),
       add: (action, source, start, end, ownFlags, idHash, line) => {
-        const tag = tagOf(line)
         const inDoubt = this.#record < sent && !isUnsent(this.#record)
         const flags = inDoubt ? ownFlags | RecordFlag.InDoubt : ownFlags
-        if (inDoubt && ownFlags & RecordFlag.Unrepeatable) {
-          ingester.reject({
-            tag,
-            status: 0,
-            error: MAYBE_APPLIED,
-            action: String(action).trimEnd(),
-            text: source?.toString('utf8', start, end),
-            retried: false,
-            outcomeUnknown: true,
-          })
-        } else if (source) ingester.addBytes(action, source, start, end, flags, idHash, tag)
-        else ingester.addText(String(action), flags, idHash, tag)
+        this.#sink.add(action, source, start, end, flags, idHash, tagOf(line))
       },
     }
-  }
-
-  #stopIfAllFail(): void {
-    const { state, failures } = this.#checkpoints
-    const only =
-      state.successful === 0 &&
-      state.failed >= FIRST_BATCH_RECORDS &&
-      this.#before.count === 0 &&
-      failures.sharedCause
-    if (only)
-      throw new Error(
-        `the first ${state.failed} records all failed alike, so the rest is not tried: ${only}`,
-      )
   }
 
   /** Closing the inputs ends a read that is waiting for a quiet stdin. */

@@ -10,25 +10,14 @@ export interface OperationOptions {
   keepsTypes?: boolean
 }
 
-/** Where the operations go, and how fast. */
-export interface DeliveryOptions {
-  index: string
-  pipeline?: string
-  routing?: string
-  batchSize: number
-  concurrency: number | 'auto'
-  retries?: number
-}
-
 /** Where a load keeps its own files, and whether it goes on from them. */
 export interface StateOptions {
   index: string
+  /** The first input as the user named it. It may be a folder. */
+  firstPath?: string
   rejects?: string
   checkpoint?: string
   resume?: boolean
   /** The choices that decide what the records are, by name. A resumed load must have the same. */
   binding: Record<string, unknown>
 }
-
-/** Tells the user something. */
-export type Say = (line: string) => void

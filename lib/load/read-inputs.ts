@@ -2,10 +2,10 @@
 import type { Rejection } from '../ingest/batch/batch'
 import type { IdGenerator } from '../ingest/encode/generated-ids'
 import { type OperationSink, OperationWriter } from '../ingest/encode/operation-writer'
+import type { Origin } from '../job/rejects-line'
 import type { Input, Inspection } from '../records/input'
 import type { BadRecord } from '../records/records'
 import type { OperationOptions } from './options'
-import type { Origin } from './rejects-line'
 
 export async function readInput(
   input: Input,
@@ -35,10 +35,10 @@ export const bringsActions = ({ format }: Input) => format === 'bulk' || format 
 export async function inspectAll(
   inputs: Input[],
   { operation, idField }: OperationOptions,
-  inspection: Inspection,
+  inspectionOf: (input: Input) => Inspection,
 ): Promise<void> {
   for (const input of inputs) {
-    await input.inspect(inspection)
+    await input.inspect(inspectionOf(input))
     const hasIds = idField !== undefined || bringsActions(input) || input.mayHaveIds
     if (operation !== 'index' && operation !== 'create' && !hasIds)
       throw new Error(`--op ${operation} needs --id-field`)

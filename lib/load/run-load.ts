@@ -1,46 +1,106 @@
 // A load from its inputs to its summary.
 import { messageOf } from '../common/errors'
+import { contentsPathOf, readDumpContents } from '../indices/definition-file'
 import { checkSingleIndex, IndexApi } from '../indices/index-api'
 import { hasTypes } from '../indices/server-version'
+import { base64VectorsOf, type VectorForm } from '../indices/vector-fields'
+import { countUnwritten, markWrites, type WriteMark } from '../indices/write-mark'
+import type { Say } from '../job/progress'
+import type { DeliveryOptions } from '../job/sink'
+import type { Summary } from '../job/summary'
 import type { Input } from '../records/input'
 import type { Requester } from '../transport/request'
+import type { FileRecord } from './checkpoint'
 import { FileLoader } from './file-loader'
-import type { DeliveryOptions, OperationOptions, Say, StateOptions } from './options'
+import { planOf } from './old-checkpoints'
+import type { OperationOptions, StateOptions } from './options'
 import { bringsActions, inspectAll } from './read-inputs'
-import { assignIds, startStateFor } from './start-state'
-import type { Summary } from './summary'
+import { assignIds, type StartState, withStartState } from './start-state'
 import { TargetIndex } from './target-index'
 
 export interface LoadOptions {
   requester: Requester
   operations: OperationOptions
-  delivery: DeliveryOptions
+  delivery: DeliveryOptions & { index: string }
   state: StateOptions
   /** The body that creates the index. */
   mapping?: Record<string, unknown>
   refresh?: boolean
+  vectors?: VectorForm
   /** For news of the run, and for what was decided. */
   say: Say
-  decide: Say
+  logDecision: Say
   /** Runs the passes that come before the load, and may watch them. */
   whileScanning(work: () => Promise<void>): Promise<void>
   /** Runs the loader, and may watch and interrupt it. */
   withProgress(loader: FileLoader): Promise<Summary>
 }
 
+/** How many of the stored records overwrote each other. Hits of several indices can share an id. */
+async function countCollisions(
+  index: IndexApi,
+  mark: WriteMark | undefined,
+  stored: number,
+  logDecision: Say,
+): Promise<number | undefined> {
+  const count = mark && (await index.countAfterRefresh())
+  if (!mark || count === undefined) {
+    logDecision(
+      'The records come from several indices. Any that share an id have overwritten each other, which could not be counted',
+    )
+    return undefined
+  }
+  const missing = stored - (count - (await countUnwritten(index, mark)))
+  if (missing <= 0) return undefined
+  logDecision(
+    `The records come from several indices, and ${missing} had the id of another and overwrote it. Load each index's records into an index of their own`,
+  )
+  return missing
+}
+
+/** How many documents the inputs lack, where they are all dumps with their counts beside them. */
+function countLackingInDumps(
+  inputs: Input[],
+  { total }: Summary,
+  logDecision: Say,
+): number | undefined {
+  let dumped = 0
+  for (const { path } of inputs) {
+    try {
+      const { documents = { unknown: Number.NaN } } = readDumpContents(contentsPathOf(path))
+      for (const count of Object.values(documents)) dumped += count
+    } catch {
+      return undefined
+    }
+  }
+  if (!(dumped > total)) return undefined
+  logDecision(`The dump is not whole: ${dumped} documents were dumped, and it has ${total}`)
+  return dumped - total
+}
+
 export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Summary> {
-  const { requester, delivery, say, decide } = options
-  checkSingleIndex(delivery.index)
-  const start = startStateFor(inputs, options.state, say)
+  checkSingleIndex(options.delivery.index)
+  return withStartState(inputs, options.state, options.say, (start) =>
+    loadFrom(start, inputs, options),
+  )
+}
+
+async function loadFrom(
+  start: StartState,
+  inputs: Input[],
+  options: LoadOptions,
+): Promise<Summary> {
+  const { requester, delivery, say, logDecision } = options
+  const { state, isResumed } = start
+  const fileOf = (input: Input) => state.files[inputs.indexOf(input)] as FileRecord
   const index = new IndexApi(requester, delivery.index)
-  const target = new TargetIndex(index, options.mapping, decide)
+  const target = new TargetIndex(index, options.mapping, logDecision)
   const inspect = (some: Input[]) =>
-    inspectAll(some, options.operations, {
-      firstRules: start.state.firstRules,
-      isResumed: start.isResumed,
+    inspectAll(some, options.operations, (input) => ({
+      earlier: isResumed ? planOf(fileOf(input)) : undefined,
       expected: () => target.expected(),
-      say: decide,
-    })
+      say: logDecision,
+    }))
   const stores = options.operations.operation !== 'delete'
   await options.whileScanning(async () => {
     await inspect(inputs)
@@ -49,6 +109,22 @@ export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Su
       inspect(inputs.filter(({ inferredColumns }) => inferredColumns.length > 0)),
     )
   })
+  for (const input of inputs)
+    Object.assign(fileOf(input), { plan: input.plan, plannedAs: undefined })
+  const { operation, idField } = options.operations
+  const mayCollide = operation === 'index' && (idField ?? '_id') === '_id'
+  if (mayCollide && !isResumed && inputs.some(({ mayHaveHits }) => mayHaveHits))
+    state.mark = await markWrites(index)
+
+  const withVectors = inputs.filter(({ mayHaveVectors }) => mayHaveVectors)
+  if (withVectors.length > 0 && (operation === 'index' || operation === 'create')) {
+    const fields = await base64VectorsOf(
+      index,
+      options.vectors ?? 'auto',
+      delivery.pipeline !== undefined,
+    )
+    for (const input of withVectors) input.base64Vectors = fields
+  }
 
   const keepsTypes =
     inputs.some((input) => bringsActions(input) && input.mayHaveTypes) &&
@@ -57,9 +133,13 @@ export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Su
   const summary = await options.withProgress(
     new FileLoader(inputs, start, { requester, operations, delivery, say }),
   )
+  if (summary.complete) summary.missing = countLackingInDumps(inputs, summary, logDecision)
   if (!summary.complete || summary.successful === 0) return summary
   if (stores) await target.warnOfLostFractions(inputs)
+  const sources = new Set(inputs.flatMap(({ hitIndices }) => [...hitIndices]))
   try {
+    if (mayCollide && sources.size > 1)
+      summary.missing ??= await countCollisions(index, state.mark, summary.successful, logDecision)
     if (options.refresh && requester.isServerless)
       say('OpenSearch Serverless refreshes by itself, so --refresh does nothing')
     // No second run could do better, and the records show at the index's next refresh.

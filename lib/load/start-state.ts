@@ -2,26 +2,27 @@
 import { existsSync, fstatSync, statSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
 import { idPrefix } from '../ingest/encode/generated-ids'
+import { readCheckpoint } from '../job/checkpoint-store'
+import { rejectsAfterResume } from '../job/journal'
+import { withLock } from '../job/lock'
+import type { Say } from '../job/progress'
+import { RejectsFile } from '../job/rejects-file'
+import { checkpointToResume } from '../job/resume'
+import { fileNamePart, isWritable, makeStateFolder, stemInStateFolder } from '../job/state-folder'
 import type { Input } from '../records/input'
-import {
-  type Checkpoint,
-  checkResumable,
-  newCheckpoint,
-  readCheckpoint,
-  recordOf,
-  withSelection,
-} from './checkpoint'
-import type { Say, StateOptions } from './options'
-import { RejectsFile } from './rejects-file'
-import { isWritable, makeStateFolder, stemInStateFolder } from './state-folder'
+import { checkSameFiles, type LoadCheckpoint, recordOf, withSelection } from './checkpoint'
+import { LOAD_CHECKPOINT, newCheckpoint } from './checkpoint-format'
+import type { StateOptions } from './options'
+
+const MAX_NAME = 80
 
 export interface StartState {
-  state: Checkpoint
+  state: LoadCheckpoint
   /** Undefined where an input cannot be read twice. */
   checkpointPath: string | undefined
   isResumed?: boolean
   /** The unfinished load that this one starts again. */
-  restarts?: Checkpoint
+  restarts?: LoadCheckpoint
 }
 
 export function refuseToOverwriteInputs(
@@ -40,9 +41,18 @@ export function refuseToOverwriteInputs(
   }
 }
 
-export function startStateFor(inputs: Input[], options: StateOptions, say: Say): StartState {
+/** Runs the load from its start state, and keeps other runs away from its files meanwhile. */
+export async function withStartState<Result>(
+  inputs: Input[],
+  options: StateOptions,
+  say: Say,
+  load: (start: StartState) => Promise<Result>,
+): Promise<Result> {
   const first = inputs[0] as Input
-  const beside = first.file ? first.path : 'stdin'
+  // Inside a data set's folder, other readers would take our files for data.
+  const named =
+    options.firstPath === first.path ? first.path : resolve(options.firstPath ?? first.path)
+  const beside = first.file ? named : 'stdin'
   const aside = stemInStateFolder(beside)
   const readOnly = !isWritable(dirname(beside))
   const stem = readOnly ? aside : beside
@@ -54,44 +64,52 @@ export function startStateFor(inputs: Input[], options: StateOptions, say: Say):
     file ? recordOf(path, file) : { path, fingerprint: '', idPrefix: idPrefix() },
   )
   const fresh = newCheckpoint(options.binding, files, options.rejects ?? RejectsFile.freePath(stem))
+  if (!options.resume) RejectsFile.checkWritable(fresh.rejects.path)
   if (inputs.some(({ file }) => !file)) {
     if (options.resume)
       throw new Error('--resume needs files: stdin and pipes cannot be read twice')
-    return { state: fresh, checkpointPath: undefined }
+    return load({ state: fresh, checkpointPath: undefined })
   }
 
-  const suffix = `.${encodeURIComponent(options.index).slice(0, 80)}.esf-checkpoint`
+  const { index } = options
+  const encoded = encodeURIComponent(index)
+  const suffix = `.${encoded.length > MAX_NAME ? fileNamePart(index) : encoded}.esf-checkpoint`
   // The folder may have changed since the first run. For a read-only one, earlier releases used the current one.
   const places = [aside, beside, ...(readOnly ? [basename(beside)] : [])]
-  const found = options.checkpoint ?? places.map((place) => place + suffix).find(existsSync)
+  // They also cut long names short, so that such a file may be another index's.
+  const cutShort = places
+    .map((place) => `${place}.${encoded.slice(0, MAX_NAME)}.esf-checkpoint`)
+    .filter(
+      (path) =>
+        encoded.length > MAX_NAME && readCheckpoint(path, LOAD_CHECKPOINT)?.flags.index === index,
+    )
+  const found =
+    options.checkpoint ?? [...places.map((place) => place + suffix), ...cutShort].find(existsSync)
   const checkpointPath =
     options.checkpoint ?? (found && isWritable(dirname(found)) ? found : stem + suffix)
-  const stored = found === undefined ? undefined : readCheckpoint(found)
-  if (stored && options.resume) {
-    checkResumable(stored, options.binding, files)
-    const { path, bytes } = stored.rejects
-    const moves =
-      options.rejects === undefined ? !isWritable(dirname(path)) : resolve(options.rejects) !== path
-    if (moves && bytes > 0) say(`The records rejected before stay in ${path}`)
-    if (moves) stored.rejects = fresh.rejects
-    say(`Resuming after ${stored.successful + stored.failed} records`)
-    return { state: stored, checkpointPath, isResumed: true }
-  }
-  if (
-    stored?.unrepeatable &&
-    stored.sent > 0 &&
-    stored.files[0]?.fingerprint === files[0]?.fingerprint
-  ) {
+  return withLock(checkpointPath, () =>
+    load({ ...startFrom(found, fresh, options, say), checkpointPath }),
+  )
+}
+
+function startFrom(
+  found: string | undefined,
+  fresh: LoadCheckpoint,
+  { resume, rejects }: StateOptions,
+  say: Say,
+): Omit<StartState, 'checkpointPath'> {
+  const stored = found === undefined ? undefined : readCheckpoint(found, LOAD_CHECKPOINT)
+  const isSameFile = stored?.files[0]?.fingerprint === fresh.files[0]?.fingerprint
+  if (!resume && stored?.unrepeatable && stored.sent > 0 && isSameFile)
     throw new Error(
       `loading this again would apply records twice. Give --resume, or delete ${found} to load it anew`,
     )
-  }
-  if (options.resume) say('There is no checkpoint, so the load starts from the beginning')
-  else if (stored)
-    say(
-      'An earlier load did not finish. Starting again; --resume would go on from where it stopped',
-    )
-  return { state: fresh, checkpointPath, restarts: stored }
+  if (stored && resume) checkSameFiles(stored, fresh.files)
+  const state = checkpointToResume('load', stored, fresh.flags, { resume, say })
+  if (!state) return { state: fresh, restarts: stored }
+  state.rejects = rejectsAfterResume(state, rejects, fresh.rejects.path, say)
+  say(`Resuming after ${state.successful + state.failed} records`)
+  return { state, isResumed: true }
 }
 
 /** Settles a new load's ids, once it is known which of their records the inputs give. */

@@ -1,25 +1,24 @@
 // The index that a load goes into: what its mapping says, and what it must be told beforehand.
-import { messageOf } from '../common/errors'
 import { ValueKind } from '../engine/splitter'
 import { flatSettings, type IndexDefinition } from '../indices/definition'
-import { IndexApi, isForbidden } from '../indices/index-api'
+import { type IndexApi, isForbidden, needsDataStream } from '../indices/index-api'
 import {
   admitsAny,
   expectedTypes,
   fetchMapping,
   hiddenMappingWarning,
   type Mapping,
-  type MappingView,
   mappingOf,
   simulatedMapping,
+  type VisibleMapping,
   WHOLE_NUMBERS,
 } from '../indices/mapping'
 import { type FieldMapping, type NewField, newFieldsOf } from '../indices/new-fields'
 import { hasTypes } from '../indices/server-version'
+import type { Say } from '../job/progress'
 import type { ExpectedType } from '../records/detect/column-types'
 import type { Input } from '../records/input'
 import { type FieldAccount, noteField } from '../records/records'
-import type { Say } from './options'
 
 const MIXED = ValueKind.Whole | ValueKind.Fraction
 /** Smaller inputs are read through before the cluster is asked anything. */
@@ -39,7 +38,7 @@ export class TargetIndex {
   /** From a mapping file. */
   readonly #body: Record<string, unknown> | undefined
   readonly #say: Say
-  #view: Promise<MappingView> | undefined
+  #mapping: Promise<VisibleMapping> | undefined
   #simulated: Promise<Mapping | undefined> | undefined
   /** The fields that the user has been told of. */
   readonly #named = new Set<string>()
@@ -66,7 +65,7 @@ export class TargetIndex {
       for (const input of inputs) await input.scanFields()
     const planned = this.#newFields(inputs, mappingOf([]))
     const needsMapping = planned.fields.size > 0 || planned.size > USUAL_FIELD_LIMIT
-    const before = needsMapping ? await this.#fetch() : await this.#view
+    const before = needsMapping ? await this.#fetch() : await this.#mapping
     if (before?.hidden) return this.#prepareUnseen(inputs, planned.fields, before)
 
     // Created bare, it gets what its templates say, also those that could not be simulated.
@@ -121,13 +120,13 @@ export class TargetIndex {
   #newFields(inputs: Input[], mapping: Mapping) {
     const given = new Map<string, NewField>()
     const account = accountOf(inputs)
-    if (inputs.some(({ hasGeometry }) => hasGeometry)) {
+    for (const path of inputs.flatMap(({ geometries }) => [...geometries])) {
       // Some builds of the servers have no shapes.
       const types = inputs.some(({ hasShapes }) => hasShapes)
         ? ['geo_shape']
         : ['geo_shape', 'geo_point']
-      given.set('geometry', { mappings: types.map((type) => ({ type })), why: 'is GeoJSON' })
-      noteField(account, 'geometry', { kinds: ValueKind.Object })
+      given.set(path, { mappings: types.map((type) => ({ type })), why: 'is GeoJSON' })
+      noteField(account, path, { kinds: ValueKind.Object })
     }
     return newFieldsOf(account, mapping, given)
   }
@@ -136,7 +135,7 @@ export class TargetIndex {
   async #prepareUnseen(
     inputs: Input[],
     wanted: Map<string, NewField>,
-    { mapping }: MappingView,
+    { mapping }: VisibleMapping,
   ): Promise<void> {
     const given = (this.#body?.mappings ?? {}) as { dynamic_templates?: unknown[] }
     const missing = [...wanted].flatMap(([path, { mappings }]) =>
@@ -168,10 +167,9 @@ export class TargetIndex {
     try {
       return await this.#create({})
     } catch (error) {
-      if (!/data streams only/.test(messageOf(error))) return false
-      this.#view = undefined
-      const streams = new IndexApi(this.#index.requester, '_data_stream')
-      return streams.send('PUT', `/${encodeURIComponent(this.#index.name)}`).then(
+      if (!needsDataStream(error)) return false
+      this.#mapping = undefined
+      return this.#index.createDataStream().then(
         () => true,
         () => false,
       )
@@ -185,6 +183,14 @@ export class TargetIndex {
       this.#say(created ? `Created ${name}` : `${name} exists, so it keeps its mapping`)
       return created
     } catch (error) {
+      if (needsDataStream(error)) {
+        await this.#index.createDataStream()
+        this.#mapping = undefined
+        this.#say(
+          `Created the data stream ${name}. Its template decides the mappings, and not --mapping`,
+        )
+        return true
+      }
       // A user who may only write cannot even ask whether the index is there.
       if (!isForbidden(error) || (await this.#index.exists()) === false) throw error
       this.#say(
@@ -261,12 +267,12 @@ export class TargetIndex {
 
   async #create(body: object): Promise<boolean> {
     const created = await this.#index.create(body)
-    if (created) this.#view = undefined
+    if (created) this.#mapping = undefined
     return created
   }
 
-  #fetch(): Promise<MappingView> {
-    this.#view ??= fetchMapping(this.#index)
-    return this.#view
+  #fetch(): Promise<VisibleMapping> {
+    this.#mapping ??= fetchMapping(this.#index)
+    return this.#mapping
   }
 }
