@@ -1,45 +1,56 @@
 import { ResponseError, ResponseTooLargeError } from '../common/errors'
-import { LARGEST_RESPONSE } from '../transport/request'
+import { MAX_RESPONSE_BYTES } from '../transport/request'
 
 const FIRST_SIZE = 16
-const FASTEST_GROWTH = 16
-/** A reply is cut off at this many times the bytes that it should have had. */
-const TOLERANCE = 2
+const SCROLL_SIZE = 1000
+const MAX_GROWTH = 8
+/** Once the documents have shown very different sizes. */
+const CAUTIOUS_GROWTH = 4
+/** The server has done the work for a reply that is too large, so only a huge one is cut off. */
+const MAX_REPLY_SIZE = 48 * 1024 * 1024
 
 /** How many hits to ask for, so that a page has about the wanted bytes whatever the documents' size. */
 export class PageSize {
   hits: number
-  #most: number
+  #max: number
+  #hasShrunk = false
+  #growth = MAX_GROWTH
   readonly #bytes: number
 
   constructor(bytes: number, most: number) {
     this.#bytes = bytes
-    this.#most = most
+    this.#max = most
     this.hits = Math.min(FIRST_SIZE, most)
   }
 
   /** One document may have any size. */
-  get responseLimit(): number {
-    return this.hits === 1 ? LARGEST_RESPONSE : TOLERANCE * this.#bytes
+  static responseLimitFor(hits: number): number {
+    return hits === 1 ? MAX_RESPONSE_BYTES : MAX_REPLY_SIZE
+  }
+
+  /** A scroll keeps the size that it starts with, so it cannot start small and grow. */
+  get scrollHits(): number {
+    return this.#hasShrunk ? this.hits : Math.min(SCROLL_SIZE, this.#max)
   }
 
   notePage(count: number, bytes: number): void {
     if (count === 0) return
+    if (bytes > 2 * this.#bytes) this.#growth = CAUTIOUS_GROWTH
     const fitting = Math.floor((this.#bytes * count) / bytes)
-    this.hits = Math.max(
-      1,
-      Math.min(fitting, Math.max(this.hits, count * FASTEST_GROWTH), this.#most),
-    )
+    this.hits = Math.max(1, Math.min(fitting, Math.max(this.hits, count * this.#growth), this.#max))
   }
 
   /** Returns true if the error says that a page of `asked` hits is too large, and a smaller one can be had. */
   shrinkAfter(error: unknown, asked: number): boolean {
     const message = error instanceof ResponseError ? error.message : ''
-    const window = Number(/Result window is too large.*?equal to: \[(\d+)\]/.exec(message)?.[1])
+    const window = Number(
+      /(?:Result window|Batch size) is too large.*?equal to: \[(\d+)\]/.exec(message)?.[1],
+    )
     const tooLarge = error instanceof ResponseTooLargeError || /circuit_breaking/.test(message)
-    if (window > 0 && window < asked) this.#most = window
+    if (window > 0 && window < asked) this.#max = window
     else if (!tooLarge || asked === 1) return false
-    this.hits = Math.min(this.hits, window || Math.ceil(asked / 4))
+    this.hits = window || Math.ceil(asked / MAX_GROWTH)
+    this.#hasShrunk = true
     return true
   }
 }

@@ -36,7 +36,7 @@ export const isShardFailure = (error: unknown) =>
   error instanceof IncompleteError ||
   (error instanceof ResponseError && error.status >= 500 && error.type !== undefined)
 
-function mayPass(error: unknown): boolean {
+export function mayPass(error: unknown): boolean {
   if (error instanceof FinalReadError) return false
   if (!(error instanceof ResponseError))
     return error instanceof ClientError && PASSING_FAULTS.includes(error.code)

@@ -1,8 +1,10 @@
 // Reads the reply to a search as a page of hits, and refuses one that is not complete.
 import { InvalidResponseError } from '../common/errors'
+import { idHashOf } from '../common/id-hash'
 import { loadAddon } from '../engine/addon'
 import type { SearchHit, SearchResponse } from '../generated/types'
 import { describeServerError } from '../transport/response'
+import { idHashesIn, keepLines } from './dump-lines'
 
 export interface SearchPage<Hits> {
   /** All but the hits. */
@@ -10,41 +12,51 @@ export interface SearchPage<Hits> {
   hits: Hits
   count: number
   bytes: number
+  /** The last hit's sort values, from which the next page starts. */
+  lastSort: unknown
   lacksSource?: boolean
 }
 
+/** It has `parse` or `convert`. Either throws for what is not the whole reply to a search. */
 export interface PageFormat<Hits> {
   none: Hits
-  /** Throws for a body that is not the whole reply to a search. */
-  parse(this: void, body: Buffer): SearchPage<Hits>
+  parse?(this: void, body: Buffer): SearchPage<Hits>
+  convert?(this: void, value: unknown, size: number): SearchPage<Hits>
+  /** With 0 for a hit that has no id. */
+  idHashes(hits: Hits): number[]
+  /** Only the hits for whose position `keeps` is true. It may use `hits` up. */
+  keep(hits: Hits, keeps: boolean[]): Hits
 }
 
 /** The lines of a dump. No document becomes an object or a string. */
-export const AS_LINES: PageFormat<Buffer> = {
+export const AS_LINES = {
   none: Buffer.alloc(0),
-  parse(body) {
+  idHashes: idHashesIn,
+  keep: keepLines,
+  parse(body: Buffer): SearchPage<Buffer> {
     const lines = loadAddon().hitLines(body)
     if (!lines) throw new Error('it is not the reply to a search')
-    const { envelope, size, count, withoutSource } = lines
+    const { envelope, lastSort, size, count, withoutSource } = lines
     const reply = JSON.parse(envelope)
     return {
       reply,
       hits: body.subarray(0, size),
       count,
       bytes: body.length,
+      lastSort: lastSort && JSON.parse(lastSort),
       lacksSource: withoutSource > 0,
     }
   },
 }
 
-export const asObjects = <Document>(
-  parseJson: (text: string) => unknown,
-): PageFormat<SearchHit<Document>[]> => ({
+export const asObjects = <Document>(): PageFormat<SearchHit<Document>[]> => ({
   none: [],
-  parse(body) {
-    const reply = parseJson(body.toString()) as SearchResponse<Document>
+  idHashes: (hits) => hits.map(({ _id }) => (_id === undefined ? 0 : idHashOf(_id))),
+  keep: (hits, keeps) => hits.filter((_, position) => keeps[position]),
+  convert(value, bytes) {
+    const reply = value as SearchResponse<Document>
     const { hits } = reply.hits
-    return { reply, hits, count: hits.length, bytes: body.length }
+    return { reply, hits, count: hits.length, bytes, lastSort: hits.at(-1)?.sort }
   },
 })
 

@@ -1,14 +1,16 @@
-// Reads one shard of one index, in windows of sequence numbers.
+// Reads one shard of one index: range by range of sequence numbers, and each range in stored order.
 //
-// A document keeps its sequence number until it is written again, on every replica and through
-// merges. So a page can be asked for twice, and a position holds in a later point in time: if that
-// has as many documents up to the position as were read, none of them has changed.
+// Stored order is what a server reads fastest, but a position in it holds in one point in time only.
+// A sequence number holds on every replica and through merges, until its document is written again.
+// So in a later point in time the finished ranges are checked by their count, and the unfinished one
+// is read again, less the ids that have come already.
 import { ResponseError } from '../common/errors'
+import { isIndexMissing } from '../indices/index-api'
 import { withoutSource } from '../indices/source-field'
-import { LARGEST_RESPONSE } from '../transport/request'
-import type { PageSize } from './page-size'
+import { PageSize } from './page-size'
 import type { Cursor } from './parallel-pages'
 import type { PointInTime } from './point-in-time'
+import { MAX_RANGE_IDS, RangeIds } from './range-ids'
 import {
   FinalReadError,
   isSearchForgotten,
@@ -16,22 +18,9 @@ import {
   type RetryPolicy,
   withRetries,
 } from './read-retry'
-import { IncompleteError, type PageFormat, type SearchPage } from './search-page'
-import type { DocumentCount, ShardSnapshot } from './shard-snapshot'
-
-/** It is stored in checkpoints. */
-export interface ShardProgress {
-  index: string
-  shard: number
-  total: number
-  read: number
-  /** The documents up to this sequence number have been read. */
-  seqNo: number
-  done: boolean
-}
-
-export const countOf = (shards: ShardProgress[], key: 'read' | 'total') =>
-  shards.reduce((sum, shard) => sum + shard[key], 0)
+import type { PageFormat, SearchPage } from './search-page'
+import type { ShardProgress } from './shard-progress'
+import type { DocumentCount, SharedPointInTime } from './shared-point-in-time'
 
 export interface ShardPage<Hits> {
   hits: Hits
@@ -39,6 +28,8 @@ export interface ShardPage<Hits> {
   /** Which shard it is from, by position in the reader's state, and how far that has got with it. */
   position: number
   progress: ShardProgress
+  /** Its documents' sequence numbers are above `from` and, if there is a `to`, at most that. */
+  range: { from: number; to: number | undefined }
   /** This many of the shard's documents that were read before no longer count. */
   outdated: number
 }
@@ -48,192 +39,287 @@ export interface CursorOptions<Hits> {
   /** What else each search says. It is shared, and loses what the server refuses. */
   body: Record<string, unknown>
   format: PageFormat<Hits>
+  pageSize: PageSize
+  /** In documents. Ranges double from the first size on, so that little is read again after an early stop. */
+  rangeSizes: { first: number; most: number }
   /**
    * What to do if documents that were read have changed, and the point in time is lost: start the
    * shard again, go on and read their new versions too, or fail.
    */
   onChange: 'restart' | 'continue' | 'fail'
+  /** The reading goes on with other indices if this one is deleted. */
+  mayBeDeleted: boolean
+  /** Whether the index still exists. */
+  isThere(): Promise<boolean>
+  /** For a resumed reading: the ids of the last `count` documents that came from the shard. */
+  idsReadBefore?(position: number, count: number): Promise<number[]>
+  /** Without it, what would need a warning fails. */
+  warn?(line: string): void
   retry: RetryPolicy
 }
 
 /** After this many failures of its shard, a point in time is taken to have died with its node. */
 const FAILURES_BEFORE_REOPENING = 4
-const MOST_RECOUNTS = 5
-/** How full a window of uneven density is meant to be. One that overflows is asked for again. */
-const FILL = 0.9
-const NO_DOCUMENTS = { total: 0, upTo: 0, firstSeqNo: 0, lastSeqNo: -1 }
+const MAX_RESTARTS = 5
 
 export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
-  readonly #snapshot: ShardSnapshot
+  readonly #pointInTime: SharedPointInTime
   readonly #position: number
   readonly #progress: ShardProgress
-  readonly #size: PageSize
   readonly #options: CursorOptions<Hits>
-  readonly #filter: unknown[]
   /** The point in time that the progress is known to hold in. */
   #counted: PointInTime | undefined
-  #reopened: PointInTime | undefined
-  #lastSeqNo = -1
-  #seqNosPerHit = 1
+  /** The point in time was lost, and no page has come from another yet. */
+  #hasReopened = false
+  #seqNos: DocumentCount['seqNos']
+  #rangeSize: number
+  #ids: RangeIds | undefined
+  /** Where the next page starts: after these sort values or, without a point in time, in this scroll. */
+  #after: unknown
+  #scroll: { id: string; size: number } | undefined
   #outdated = 0
-  #recounts = 0
+  #restarts = 0
 
   constructor(
-    snapshot: ShardSnapshot,
+    shared: SharedPointInTime,
     position: number,
     progress: ShardProgress,
-    size: PageSize,
     options: CursorOptions<Hits>,
     count?: DocumentCount,
   ) {
-    this.#snapshot = snapshot
+    this.#pointInTime = shared
     this.#position = position
     this.#progress = { ...progress }
-    this.#size = size
     this.#options = options
-    this.#filter = [...options.filter, { term: { _index: progress.index } }]
-    snapshot.addReader()
-    if (count) this.#adopt(snapshot.current, count)
+    this.#rangeSize = Math.max(options.rangeSizes.first, progress.read)
+    this.#seqNos = count?.seqNos
+    if (count && shared.current?.id) this.#counted = shared.current
+    shared.addReader()
   }
 
   async next(): Promise<ShardPage<Hits> | undefined> {
     const progress = this.#progress
     if (progress.done) return undefined
     const page = await withRetries(this.#options.retry, (failures) => this.#attempt(failures))
-    if (progress.done) await this.#snapshot.removeReader()
+    if (progress.done) await Promise.all([this.close(), this.#pointInTime.removeReader()])
     const outdated = this.#outdated
     this.#outdated = 0
-    const { hits = this.#options.format.none, count = 0 } = page ?? {}
-    return { hits, count, position: this.#position, progress: { ...progress }, outdated }
+    return { ...page, position: this.#position, progress: { ...progress }, outdated }
   }
 
   /** The reader closes the snapshots. */
-  async close(): Promise<void> {}
+  async close(): Promise<void> {
+    const scroll = this.#scroll
+    this.#scroll = undefined
+    if (scroll) await this.#pointInTime.api.clearScroll(scroll.id)
+  }
 
-  async #attempt(failures: number): Promise<SearchPage<Hits> | undefined> {
-    const view = await this.#snapshot.view()
+  get #noHits() {
+    return { hits: this.#options.format.none, count: 0, range: { from: -1, to: -1 } }
+  }
+
+  async #attempt(failures: number): Promise<Pick<ShardPage<Hits>, 'hits' | 'count' | 'range'>> {
+    let pit: PointInTime | undefined
     try {
-      if (view !== this.#counted) this.#adopt(view, await this.#count(view))
-      if (this.#progress.seqNo < this.#lastSeqNo) return await this.#readWindow(view)
-      await this.#finish(view)
-      return undefined
+      pit = await this.#pointInTime.acquire()
+      if (pit !== this.#counted) await this.#adopt(pit)
+      return this.#progress.done ? this.#noHits : await this.#readPage(pit)
     } catch (error) {
-      const isForgotten = view.id !== undefined && isSearchForgotten(error)
+      // The scroll may have moved past a page that did not come.
+      if (!pit?.id) this.#counted = undefined
+      if (isIndexMissing(error) && !pit?.id) {
+        this.#giveUp('was deleted')
+        return this.#noHits
+      }
+      if (!pit) throw error
+      const isForgotten = isSearchForgotten(error)
       if (isForgotten || (isShardFailure(error) && failures >= FAILURES_BEFORE_REOPENING))
-        await this.#snapshot.discard(view)
+        await this.#pointInTime.discard(pit)
       // That is no failure of the cluster, so it neither waits nor counts, unless the new one is lost too.
-      if (isForgotten && view !== this.#reopened) {
-        this.#reopened = await this.#snapshot.view()
-        return this.#attempt(failures)
-      }
-      throw error
+      if (!isForgotten || this.#hasReopened) throw error
+      this.#hasReopened = true
+      return this.#attempt(failures)
     }
   }
 
-  async #count(view: PointInTime): Promise<DocumentCount> {
-    const { index, seqNo } = this.#progress
-    return (await this.#snapshot.count(view, this.#filter, seqNo)).get(index) ?? NO_DOCUMENTS
-  }
-
-  /** Goes on in a point in time that has these documents. */
-  #adopt(view: PointInTime | undefined, count: DocumentCount): void {
+  /** Finds out how much of the progress holds in another point in time. */
+  async #adopt(pit: PointInTime): Promise<void> {
     const progress = this.#progress
-    const { onChange } = this.#options
-    if (count.total === 0 && progress.total > progress.read)
-      throw this.#failure('has no documents any more, so the rest of them cannot be read')
-    if (count.upTo !== progress.read) {
-      if (onChange === 'fail')
-        throw this.#failure(
-          'changed after the server had lost the search, so documents would be repeated',
-        )
-      // More than were read means that some were missed, and those lie behind the position.
-      const restarts = onChange === 'restart' || count.upTo > progress.read
-      this.#outdated += progress.read - (restarts ? 0 : count.upTo)
-      Object.assign(progress, restarts ? { read: 0, seqNo: -1 } : { read: count.upTo })
+    const { filter, isThere, idsReadBefore, warn } = this.#options
+    const { seqNo, inRange = 0 } = progress
+    await this.close()
+    if (!(await isThere())) return this.#giveUp('was deleted')
+    const { total, seqNos } = await this.#pointInTime.count(pit, filter)
+    const before = [...filter, { range: { _seq_no: { lte: seqNo } } }]
+    const upTo =
+      seqNos && seqNo >= 0 ? (await this.#pointInTime.count(pit, before, false)).total : 0
+    if (!this.#ids && inRange > 0 && inRange <= MAX_RANGE_IDS && idsReadBefore) {
+      const ids = await idsReadBefore(this.#position, inRange)
+      this.#ids = new RangeIds()
+      this.#ids.note(ids)
     }
-    progress.total = count.total
-    progress.seqNo = Math.max(progress.seqNo, count.firstSeqNo - 1)
-    this.#counted = view
-    this.#lastSeqNo = count.lastSeqNo
-    this.#seqNosPerHit =
-      (count.lastSeqNo - progress.seqNo) / Math.max(1, count.total - progress.read)
+
+    if (total === 0 && progress.total > progress.read)
+      return this.#giveUp('has no documents any more')
+    if (total < progress.total && !warn)
+      throw this.#failure(
+        'lost documents after the server had lost the search, so hits are missing',
+      )
+    if (total !== progress.total || seqNos?.last !== (progress.lastSeqNo ?? seqNos?.last))
+      this.#noteChange()
+    else if (!seqNos && pit.id)
+      warn?.(
+        `${progress.index} has no sequence numbers, so it is not known whether it changed after the server had lost the search`,
+      )
+    Object.assign(progress, { total, lastSeqNo: seqNos?.last })
+    this.#seqNos = seqNos
+    this.#counted = pit
+    this.#after = undefined
+    const changed = progress.read - inRange - upTo
+    const knowsRange = inRange === 0 || this.#ids?.startAgain(inRange)
+    // More than were read means that some were missed, and those lie behind the position.
+    if (changed < 0 || !knowsRange || (!seqNos && seqNo >= 0)) this.#restart()
+    else if (changed > 0) this.#dropChanged(changed)
   }
 
-  async #readWindow(view: PointInTime): Promise<SearchPage<Hits>> {
-    const progress = this.#progress
-    // The shards of a shrunken index were several, so its sequence numbers repeat.
-    for (let least = 1; ; ) {
-      const size = Math.max(least, this.#size.hits)
-      const wanted = size * this.#seqNosPerHit * (this.#seqNosPerHit === 1 ? 1 : FILL)
-      const width = Math.max(1, Math.min(Math.floor(wanted), this.#lastSeqNo - progress.seqNo))
-      const page = await this.#search(view, size, width, least > 1)
-      if (!page) continue
-      const { value: matching } = page.reply.hits.total as { value: number }
-      this.#seqNosPerHit = Math.min(width / matching, 4 * Math.max(this.#seqNosPerHit, 1))
-      if (matching > size) {
-        if (width === 1) least = matching
-        continue
-      }
-      if (page.lacksSource) throw withoutSource(progress.index)
-      if (page.count !== matching)
-        throw new IncompleteError(`a page has ${page.count} of its ${matching} hits`)
-      this.#size.notePage(page.count, page.bytes)
-      this.#reopened = undefined
-      progress.seqNo += width
-      progress.read += page.count
-      return page
+  #noteChange(): void {
+    const { index } = this.#progress
+    this.#progress.changed = true
+    this.#options.warn?.(
+      `${index} was written to while no point in time held it, so the result is no longer the index as it began`,
+    )
+  }
+
+  /** So many of the documents that were read have been deleted or written again. */
+  #dropChanged(count: number): void {
+    this.#noteChange()
+    if (this.#options.onChange !== 'continue') this.#restart()
+    else {
+      this.#progress.read -= count
+      this.#outdated += count
     }
+  }
+
+  #restart(): void {
+    if (this.#options.onChange === 'fail')
+      throw this.#failure(
+        'changed after the server had lost the search, so documents would be repeated',
+      )
+    if (++this.#restarts > MAX_RESTARTS)
+      throw this.#failure('keeps changing while its search is lost')
+    this.#outdated += this.#progress.read
+    this.#progress.read = 0
+    this.#startRange(-1)
+  }
+
+  #giveUp(why: string): void {
+    const { index, total, read } = this.#progress
+    if (!this.#options.mayBeDeleted)
+      throw this.#failure(`${why}, so ${total - read} of its documents cannot be read`)
+    this.#options.warn?.(
+      `${index} ${why}, so the documents that were not yet read of it are missing`,
+    )
+    this.#startRange(this.#progress.seqNo)
+    this.#progress.done = true
+  }
+
+  #startRange(seqNo: number): void {
+    Object.assign(this.#progress, { seqNo, inRange: undefined, rangeEnd: undefined })
+    this.#ids = undefined
+    this.#after = undefined
+  }
+
+  /** A scroll is a snapshot of its own, so it takes the rest of the shard in one range. */
+  #chooseRangeEnd(pit: PointInTime): number | undefined {
+    const { seqNo, total, read } = this.#progress
+    if (!this.#seqNos || !pit.id) return undefined
+    const { first, last } = this.#seqNos
+    const from = Math.max(seqNo, first - 1)
+    const size = Math.min(this.#rangeSize, this.#options.rangeSizes.most)
+    this.#rangeSize = 2 * size
+    return Math.min(last, from + Math.ceil(((last - from) * size) / Math.max(1, total - read)))
+  }
+
+  async #readPage(pit: PointInTime) {
+    const progress = this.#progress
+    const { format, pageSize } = this.#options
+    if (!this.#ids) progress.rangeEnd = this.#chooseRangeEnd(pit)
+    this.#ids ??= new RangeIds()
+    const range = { from: progress.seqNo, to: progress.rangeEnd }
+    const size = pit.id ? pageSize.hits : (this.#scroll?.size ?? pageSize.scrollHits)
+    const page = await this.#search(pit, size)
+    if (!page) return this.#noHits
+    if (page.lacksSource) throw withoutSource(progress.index)
+    pageSize.notePage(page.count, page.bytes)
+    this.#hasReopened = false
+    this.#after = page.lastSort
+    const areNew = this.#ids.note(format.idHashes(page.hits))
+    const count = areNew ? areNew.filter(Boolean).length : page.count
+    progress.read += count
+    progress.inRange = (progress.inRange ?? 0) + count
+    if (page.count < size && !(await this.#endRange(pit))) return this.#noHits
+    return { hits: areNew ? format.keep(page.hits, areNew) : page.hits, count, range }
+  }
+
+  /** Returns false if the shard starts again. */
+  async #endRange(pit: PointInTime): Promise<boolean> {
+    const progress = this.#progress
+    const { rangeEnd } = progress
+    const [restarts, awaited] = [this.#restarts, this.#ids?.awaited ?? 0]
+    await this.close()
+    if (awaited > 0) this.#dropChanged(awaited)
+    if (this.#restarts > restarts) return false
+    this.#startRange(rangeEnd ?? progress.seqNo)
+    if (rangeEnd !== undefined && rangeEnd < (this.#seqNos?.last ?? -1)) return true
+    const { read, total } = progress
+    // In one point in time, only a query that depends on the clock can count differently.
+    const recount = async () =>
+      (await this.#pointInTime.count(pit, this.#options.filter, false)).total
+    if (read !== total && (!pit.id || (await recount().catch(() => total)) === total))
+      throw this.#failure(`has ${total} documents, but ${read} came, so hits are missing`)
+    Object.assign(progress, { total: read, done: true })
+    return true
   }
 
   /** Undefined if it is to be asked for in another way. */
-  async #search(
-    view: PointInTime,
-    size: number,
-    width: number,
-    hasFixedSize: boolean,
-  ): Promise<SearchPage<Hits> | undefined> {
-    const { body, format } = this.#options
-    const { seqNo } = this.#progress
-    const window = { range: { _seq_no: { gt: seqNo, lte: seqNo + width } } }
-    const search = {
-      ...body,
-      size,
-      track_total_hits: true,
-      sort: ['_doc'],
-      query: { bool: { filter: [...this.#filter, window] } },
-    }
-    const maxResponseSize = hasFixedSize ? LARGEST_RESPONSE : this.#size.responseLimit
+  async #search(pit: PointInTime, size: number): Promise<SearchPage<Hits> | undefined> {
+    const progress = this.#progress
+    const { body, filter, format, pageSize } = this.#options
+    const { api } = this.#pointInTime
+    const { seqNo, rangeEnd } = progress
+    const isWholeShard =
+      seqNo < 0 && (rangeEnd ?? Number.POSITIVE_INFINITY) >= (this.#seqNos?.last ?? -1)
+    const range = isWholeShard ? [] : [{ range: { _seq_no: { gt: seqNo, lte: rangeEnd } } }]
+    const query = { bool: { filter: [...filter, ...range] } }
+    const search = { ...body, size, query, sort: ['_doc'], track_total_hits: !pit.id }
+    const maxResponseSize = PageSize.responseLimitFor(size)
     try {
-      return await this.#snapshot.api.search(view, search, format, { maxResponseSize })
+      if (pit.id)
+        return await api.search(pit, { ...search, search_after: this.#after }, format, {
+          maxResponseSize,
+        })
+      const page = await (this.#scroll
+        ? api.scroll(this.#scroll.id, format, maxResponseSize)
+        : api.search(pit, search, format, { scrolls: true, maxResponseSize }))
+      if (!this.#scroll && rangeEnd === undefined)
+        progress.total =
+          progress.read -
+          (progress.inRange ?? 0) +
+          (page.reply.hits.total as { value: number }).value
+      this.#scroll = { id: page.reply._scroll_id ?? '', size }
+      return page
     } catch (error) {
-      // A server that does not know the key gives vectors anyway.
+      // Servers before 8.19 reject exclude_vectors, but they return vectors without it.
       if (
         error instanceof ResponseError &&
         error.message.includes('[exclude_vectors]') &&
         '_source' in search
       )
         delete body._source
-      else if (hasFixedSize || !this.#size.shrinkAfter(error, size)) throw error
+      else if (!pageSize.shrinkAfter(error, size)) throw error
+      if (!pit.id) this.#counted = undefined
       return undefined
     }
-  }
-
-  /** Compares what was read with the server's count. */
-  async #finish(view: PointInTime): Promise<void> {
-    const progress = this.#progress
-    const { read, total } = progress
-    if (!view.id || read !== total) {
-      const count = await this.#count(view)
-      if (!view.id && (count.total !== read || count.upTo !== read)) {
-        if (++this.#recounts > MOST_RECOUNTS)
-          throw this.#failure('keeps changing, and has no point in time')
-        return this.#adopt(view, count)
-      }
-      // In one point in time, only a query that depends on the clock can count differently.
-      if (view.id && count.total === total)
-        throw this.#failure(`has ${total} documents, but ${read} came`)
-    }
-    Object.assign(progress, { total: read, done: true })
   }
 
   #failure(what: string): Error {
