@@ -1,5 +1,6 @@
 // What readIndex returns: the documents of an index, as a source of records.
 import { Checks } from '../common/checks'
+import { eachOf } from '../common/each-of'
 import { ConfigurationError } from '../common/errors'
 import { parseWithBigInt } from '../common/json'
 import type { QueryDslQueryContainer } from '../generated/types'
@@ -61,7 +62,11 @@ export class IndexDocuments<Document = Record<string, unknown>> implements Async
   }
 
   /** Each has its `_id`, and its `_routing` if it has one, beside its fields. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<Document, void, undefined> {
+  [Symbol.asyncIterator](): AsyncGenerator<Document, void, undefined> {
+    return eachOf(this.#lists())
+  }
+
+  async *#lists(): AsyncGenerator<Document[], void, undefined> {
     for await (const lines of this.pages()) {
       const documents: Document[] = []
       forEachHit(lines, (id, routing, start, end) => {
@@ -72,7 +77,7 @@ export class IndexDocuments<Document = Record<string, unknown>> implements Async
           ...fields,
         })
       })
-      yield* documents
+      yield documents
     }
   }
 }

@@ -1,25 +1,34 @@
 // Reads every document of an index, an alias, a data stream or a pattern once, shard by shard.
 import { setMaxListeners } from 'node:events'
 import { setInterval } from 'node:timers'
-import { ConfigurationError, messageOf, ResponseError } from '../common/errors'
-import type { SearchResponse } from '../generated/types'
-import { type Definitions, fetchDefinitions, flatSettings, uuidOf } from '../indices/definition'
-import { IndexApi, isForbidden } from '../indices/index-api'
-import { sourceDifferences } from '../indices/source-field'
+import { ConfigurationError } from '../common/errors'
+import { RateLimit } from '../common/rate-limit'
+import { sleep } from '../common/timers'
+import { type Definitions, flatSettings } from '../indices/definition'
+import { IndexApi } from '../indices/index-api'
 import type { Requester } from '../transport/request'
 import { PageSize } from './page-size'
 import { closeAtExit, parallelPages } from './parallel-pages'
 import { type PointInTime, PointInTimeApi } from './point-in-time'
-import { isShardFailure, type RetryPolicy, withRetries } from './read-retry'
-import { checkComplete, IncompleteError, type PageFormat } from './search-page'
-import { type CursorOptions, ShardCursor, type ShardPage, type ShardProgress } from './shard-cursor'
-import { type DocumentCount, ShardSnapshot } from './shard-snapshot'
+import { FinalReadError, type RetryPolicy, withRetries } from './read-retry'
+import { asObjects, type PageFormat } from './search-page'
+import { type CursorOptions, ShardCursor, type ShardPage } from './shard-cursor'
+import type { ShardProgress } from './shard-progress'
+import { type DocumentCount, SharedPointInTime } from './shared-point-in-time'
+import { SourceIndices } from './source-indices'
+
+/** One shard of one index. */
+export type Place = Pick<ShardProgress, 'index' | 'shard'>
 
 export interface ReaderOptions<Hits>
-  extends Pick<CursorOptions<Hits>, 'onChange'>,
+  extends Pick<CursorOptions<Hits>, 'onChange' | 'idsReadBefore'>,
     Omit<RetryPolicy, 'signal'> {
   index: string
   query?: unknown
+  /** A further filter for one shard. Undefined leaves the shard out. */
+  shardFilter?(place: Place): unknown[] | undefined
+  /** The caller has refreshed the index. */
+  isRefreshed?: boolean
   format: PageFormat<Hits>
   /** What else each search says. */
   body?: Record<string, unknown>
@@ -27,7 +36,11 @@ export interface ReaderOptions<Hits>
   choosesSource?: boolean
   /** The most shards that are read at once, and the most hits of a page. */
   parallel?: number
-  mostHits?: number
+  maxHits?: number
+  /** The most documents of a range, in place of the usual number. */
+  maxInRange?: number
+  /** The most documents a second. */
+  rate?: number
   keepAlive?: string
   /** The points in time are kept alive even while no page is taken. */
   outlastsPauses?: boolean
@@ -35,38 +48,39 @@ export interface ReaderOptions<Hits>
   warn?(line: string): void
 }
 
-/** From this a reading goes on. It is stored in checkpoints. */
+/** All that is needed to go on with a reading. Checkpoints store this. */
 export interface ReaderState {
   shards: ShardProgress[]
   /** By index, where the user may see them. */
   uuids: Record<string, string | undefined>
-  /** Those that were open. */
+  /** The points in time that were open. */
   views: PointInTime[]
 }
 
 const DEFAULT_PARALLEL = 4
 /** For all pages on their way together. */
 const PAGE_BYTES = 4 * 1024 * 1024
-const LEAST_PAGE_BYTES = 512 * 1024
-/** A larger window spans more segments, whose stored fields OpenSearch then reads one by one. */
-const MOST_HITS = 4000
+const MIN_PAGE_BYTES = 512 * 1024
+/** A larger page spans more segments, whose stored fields OpenSearch then reads one by one. */
+const MAX_HITS = 4000
+/** In documents. A sorted index has each range all over its segments, so there they must be few. */
+const RANGE_SIZES = { usual: { first: 1000, most: 64_000 }, sorted: { first: 1e6, most: 1e6 } }
 const HEARTBEAT = 60_000
 const SHARDS_OPENED_AT_ONCE = 8
-const MOST_SHARDS = 1024
-const RETRIES_BEFORE_FIRST_ANSWER = 3
 
 export class IndexReader<Hits> {
-  /** Undefined if the user may not see them. */
-  definitions: Definitions | undefined
   readonly #options: ReaderOptions<Hits>
   readonly #index: IndexApi
+  readonly #source: SourceIndices
   readonly #abort = new AbortController()
   readonly #retry: RetryPolicy
   readonly #filter: unknown[]
   readonly #warned = new Set<string>()
-  readonly #snapshots = new Map<number, ShardSnapshot>()
+  readonly #shared = new Map<string, SharedPointInTime>()
   readonly #cleanUps: (() => void)[] = []
   #cursors: ShardCursor<Hits>[] = []
+  readonly #rateLimit: RateLimit | undefined
+  #prepared: Promise<void> | undefined
   #pageWasTaken = false
 
   constructor(requester: Requester, options: ReaderOptions<Hits>) {
@@ -81,18 +95,23 @@ export class IndexReader<Hits> {
       setMaxListeners(0, signal)
     } catch {}
     this.#options = options
+    if (options.rate) this.#rateLimit = new RateLimit(options.rate)
     this.#index = new IndexApi(
       { ...requester, settings: { ...requester.settings, signal } },
       options.index,
     )
     this.#retry = { retries: options.retries, onRetry: options.onRetry, signal }
     this.#filter = options.query === undefined ? [] : [options.query]
+    this.#source = new SourceIndices(this.#index, this.#retry, (line) => this.#warn(line))
   }
 
-  get views(): PointInTime[] {
-    return [...this.#snapshots.values()].flatMap(({ current }) =>
-      current?.id ? { ...current } : [],
-    )
+  /** Undefined if the user may not see them. */
+  get definitions(): Definitions | undefined {
+    return this.#source.definitions
+  }
+
+  get pointsInTime(): PointInTime[] {
+    return [...this.#shared.values()].flatMap(({ current }) => (current?.id ? { ...current } : []))
   }
 
   /** Fixes which documents are read: those of now, or the rest of an earlier reading. Call `close` afterwards, whatever happens. */
@@ -100,33 +119,48 @@ export class IndexReader<Hits> {
     const heartbeat = setInterval(() => this.#keepAlive(), HEARTBEAT).unref()
     this.#cleanUps.push(
       () => clearInterval(heartbeat),
-      closeAtExit(() => this.#closeSnapshots()),
+      closeAtExit(() => this.#closePointsInTime()),
     )
-    const retries = this.#options.retries ?? RETRIES_BEFORE_FIRST_ANSWER
-    const shardCount = await withRetries({ ...this.#retry, retries }, () => this.#countShards())
-    if (shardCount === 0) throw new ConfigurationError(`${this.#index.name} matches no index`)
-    await this.#inspect(earlier)
-    await this.#refresh()
+    await this.#prepare()
+    const uuids = earlier?.uuids ?? this.#source.uuids
+    for (const [index, uuid] of Object.entries(this.#source.uuids))
+      if (Object.hasOwn(uuids, index) && (uuids[index] ?? uuid) !== uuid)
+        throw new ConfigurationError(
+          `cannot resume: ${index} is another index than in the first run`,
+        )
 
     const api = this.#pointInTimeApi()
     const counts: DocumentCount[] = []
-    const shards = earlier?.shards ?? (await this.#openShards(api, shardCount, counts))
-    for (const view of earlier?.views ?? [])
-      this.#snapshots.set(view.shard, new ShardSnapshot(api, view.shard, { ...view }))
-    this.#cursors = this.#cursorsFor(api, shards, counts)
-    await Promise.all([...this.#snapshots.values()].map((one) => one.isUnused && one.close()))
-    const uuids = Object.fromEntries(
-      [...(this.definitions ?? [])].map(([name, one]) => [name, uuidOf(one)]),
-    )
-    return { shards, uuids: earlier?.uuids ?? uuids, views: this.views }
+    const shards = earlier?.shards ?? (await this.#openShards(api, counts))
+    for (const pit of earlier?.views ?? []) {
+      const { scope = this.#index.name, shard } = pit
+      this.#shared.set(`${shard} ${scope}`, new SharedPointInTime(api, scope, shard, { ...pit }))
+    }
+    this.#cursors = this.#cursorsFor(api, { shards, uuids }, counts)
+    await Promise.all([...this.#shared.values()].map((one) => one.isUnused && one.close()))
+    return { shards, uuids, views: this.pointsInTime }
   }
 
   async *pages(): AsyncGenerator<ShardPage<Hits>, void, undefined> {
     const { parallel = DEFAULT_PARALLEL } = this.#options
     for await (const page of parallelPages(this.#cursors, parallel, () => this.abort())) {
       this.#pageWasTaken = true
+      if (this.#rateLimit) await sleep(this.#rateLimit.wait, this.#abort.signal)
+      this.#rateLimit?.spend(page.count)
       yield page
     }
+  }
+
+  /** Aggregates one shard as it is now. It needs no `open`. */
+  async aggregate(place: Place, filter: unknown[], aggs: object): Promise<Record<string, unknown>> {
+    await this.#prepare()
+    const scope = new IndexApi(this.#index.requester, this.#source.scopeOf(place.index))
+    const query = { bool: { filter: [...this.#filterFor(place), ...filter] } }
+    const body = { size: 0, track_total_hits: false, query, aggs }
+    const { reply } = await withRetries(this.#retry, () =>
+      this.#pointInTimeApi(scope).search({ shard: place.shard }, body, asObjects()),
+    )
+    return reply.aggregations ?? {}
   }
 
   abort(): void {
@@ -137,160 +171,137 @@ export class IndexReader<Hits> {
   async close(leftOver: PointInTime[] = []): Promise<void> {
     this.abort()
     const api = this.#pointInTimeApi()
-    await Promise.all([this.#closeSnapshots(), ...leftOver.map((view) => api.close(view))])
+    await Promise.all([this.#closePointsInTime(), ...leftOver.map((pit) => api.close(pit))])
     for (const cleanUp of this.#cleanUps.splice(0)) cleanUp()
   }
 
-  #closeSnapshots(): Promise<unknown> {
-    return Promise.all([...this.#snapshots.values()].map((snapshot) => snapshot.close()))
+  #prepare(): Promise<void> {
+    const { choosesSource, isRefreshed } = this.#options
+    this.#prepared ??= this.#source.prepare(!choosesSource, !isRefreshed)
+    return this.#prepared
   }
 
-  #pointInTimeApi(): PointInTimeApi {
+  #closePointsInTime(): Promise<unknown> {
+    return Promise.all([...this.#shared.values()].map((shared) => shared.close()))
+  }
+
+  #pointInTimeApi(index = this.#index): PointInTimeApi {
     const replication = [...(this.definitions?.values() ?? [])].map(
       (one) => flatSettings(one)['index.replication.type'],
     )
-    return new PointInTimeApi(this.#index, {
+    return new PointInTimeApi(index, {
       keepAlive: this.#options.keepAlive ?? '5m',
       prefersPrimary: replication.includes('SEGMENT'),
       warn: (line) => this.#warn(`${this.#index.name} ${line}`),
     })
   }
 
-  /** Of all the indices, or only those that have this number. It needs no right but to read. */
-  async #countShards(shard?: number): Promise<number> {
-    const suffix = shard === undefined ? '/_count' : `/_count?preference=_shards:${shard}`
-    const reply = (await this.#index.send(
-      'POST',
-      suffix,
-      { query: { match_none: {} } },
-      { maxRetries: 0 },
-    )) as SearchResponse
-    if (typeof reply?._shards?.total !== 'number')
-      throw new IncompleteError('the count names no shards')
-    return reply._shards.total
-  }
-
-  async #inspect(earlier: ReaderState | undefined): Promise<void> {
-    this.definitions = await withRetries(this.#retry, () => fetchDefinitions(this.#index))
-    if (!this.definitions)
-      this.#warn(
-        `The settings, mappings and aliases of ${this.#index.name} cannot be fetched without the view_index_metadata privilege`,
-      )
-    const indicesBy = new Map<string, string[]>()
-    for (const [name, definition] of this.definitions ?? []) {
-      const before = earlier && Object.hasOwn(earlier.uuids, name) && earlier.uuids[name]
-      if (before && before !== uuidOf(definition))
-        throw new ConfigurationError(
-          `cannot resume: ${name} is another index than in the first run`,
-        )
-      for (const difference of this.#options.choosesSource
-        ? []
-        : sourceDifferences(name, definition))
-        indicesBy.set(difference, [...(indicesBy.get(difference) ?? []), name])
-    }
-    for (const [difference, [first, ...others]] of indicesBy)
-      this.#warn(
-        `${first}${others.length > 0 ? `, like ${others.length} more,` : ''} ${difference}`,
-      )
-  }
-
-  async #refresh(): Promise<void> {
-    if (this.#index.requester.isServerless) return
-    try {
-      await withRetries(this.#retry, async () => {
-        const { _shards } = (await this.#index.send('POST', '/_refresh')) as SearchResponse
-        // A replica that is not assigned counts as neither successful nor failed.
-        if (_shards?.failed > 0) checkComplete({ _shards })
-      })
-    } catch (error) {
-      if (!(error instanceof ResponseError || isShardFailure(error))) throw error
-      const why =
-        isForbidden(error) && (error as ResponseError).type === 'security_exception'
-          ? 'that needs the maintenance privilege'
-          : messageOf(error)
-      this.#warn(
-        `${this.#index.name} was not refreshed, so documents written since its last refresh may be missing: ${why}`,
-      )
-    }
-  }
-
-  /** Opens a point in time for each shard number, before any is read. It fills `counts` too. */
-  async #openShards(
-    api: PointInTimeApi,
-    shardCount: number,
-    counts: DocumentCount[],
-  ): Promise<ShardProgress[]> {
+  /** Opens a point in time on each shard, before any is read. It fills `counts` too. */
+  async #openShards(api: PointInTimeApi, counts: DocumentCount[]): Promise<ShardProgress[]> {
+    const { shardFilter = () => [] } = this.#options
+    const places: Place[] = []
+    for (const index of await this.#source.names(this.#filter))
+      for (let [shard, count] = [0, await this.#source.shardsOf(index)]; shard < count; shard++)
+        if (shardFilter({ index, shard })) places.push({ index, shard })
     const shards: ShardProgress[] = []
-    let left = shardCount
-    for (let first = 0; left > 0; ) {
-      if (first >= MOST_SHARDS)
-        throw new IncompleteError(`${left} of ${shardCount} shards were not found`)
-      // The first shows which kind of point in time the server has.
-      const numbers = Array.from(
-        { length: first === 0 ? 1 : Math.min(left, SHARDS_OPENED_AT_ONCE) },
-        () => first++,
-      )
-      const opening = numbers.map(async (shard) => {
-        const present = await withRetries(this.#retry, () => this.#countShards(shard))
-        left -= present
-        if (present === 0) return
-        const snapshot = this.#snapshotOf(api, shard)
-        const found = await withRetries(this.#retry, async () =>
-          snapshot.count(await snapshot.view(), this.#filter),
+    // The first is opened alone, and shows which kind of point in time the server has.
+    for (let atOnce = 1; places.length > 0; atOnce = SHARDS_OPENED_AT_ONCE) {
+      const opening = places.splice(0, atOnce).map(async (place) => {
+        const shared = this.#pointInTimeOf(api, place)
+        const count = await withRetries(this.#retry, async () =>
+          shared.count(await shared.acquire(), this.#filterFor(place)),
         )
-        for (const [index, count] of found) {
-          shards.push({ index, shard, total: count.total, read: 0, seqNo: -1, done: false })
-          counts.push(count)
-        }
+        return { place, count }
       })
       // None may open a point in time after a failure has had them all closed.
       await Promise.allSettled(opening)
-      await Promise.all(opening)
+      for (const { place, count } of await Promise.all(opening)) {
+        if (count.total === 0) continue
+        const { total, seqNos } = count
+        shards.push({ ...place, total, read: 0, seqNo: -1, lastSeqNo: seqNos?.last, done: false })
+        counts.push(count)
+      }
     }
     return shards
   }
 
-  #snapshotOf(api: PointInTimeApi, shard: number): ShardSnapshot {
-    const snapshot = this.#snapshots.get(shard) ?? new ShardSnapshot(api, shard)
-    this.#snapshots.set(shard, snapshot)
-    return snapshot
+  #filterFor(place: Place): unknown[] {
+    const own = this.#options.shardFilter?.(place) ?? []
+    return [...this.#filter, ...own, { term: { _index: place.index } }]
+  }
+
+  #pointInTimeOf(api: PointInTimeApi, { index, shard }: Place): SharedPointInTime {
+    const scope = this.#source.scopeOf(index)
+    const shared = this.#shared.get(`${shard} ${scope}`) ?? new SharedPointInTime(api, scope, shard)
+    this.#shared.set(`${shard} ${scope}`, shared)
+    return shared
   }
 
   #cursorsFor(
     api: PointInTimeApi,
-    shards: ShardProgress[],
+    { shards, uuids }: Omit<ReaderState, 'views'>,
     counts: DocumentCount[],
   ): ShardCursor<Hits>[] {
-    const { format, onChange, parallel = DEFAULT_PARALLEL, mostHits = MOST_HITS } = this.#options
+    const {
+      format,
+      onChange,
+      idsReadBefore,
+      warn,
+      parallel = DEFAULT_PARALLEL,
+      maxHits = Math.min(MAX_HITS, this.#rateLimit?.portion ?? MAX_HITS),
+    } = this.#options
     // From 9.2 on, Elasticsearch leaves vectors out of _source unless it is asked for them.
     const body = {
       ...this.#options.body,
       ...(!this.#options.choosesSource && { _source: { exclude_vectors: false } }),
     }
-    const options = { filter: this.#filter, body, format, onChange, retry: this.#retry }
     const bytes = Math.max(
-      LEAST_PAGE_BYTES,
+      MIN_PAGE_BYTES,
       Math.ceil(PAGE_BYTES / Math.max(2, Math.min(parallel, shards.length))),
     )
-    const sizes = new Map(shards.map(({ index }) => [index, new PageSize(bytes, mostHits)]))
+    const sizes = new Map(shards.map(({ index }) => [index, new PageSize(bytes, maxHits)]))
+    const shared = {
+      body,
+      format,
+      onChange,
+      idsReadBefore,
+      retry: this.#retry,
+      warn: warn && ((line: string) => this.#warn(line)),
+      mayBeDeleted: onChange !== 'fail' && sizes.size > 1,
+    }
     return shards.flatMap((progress, position) => {
       if (progress.done) return []
-      const snapshot = this.#snapshotOf(api, progress.shard)
+      const { index } = progress
+      const usual = RANGE_SIZES[this.#source.isSorted(index) ? 'sorted' : 'usual']
+      const options = {
+        ...shared,
+        filter: this.#filterFor(progress),
+        pageSize: sizes.get(index) as PageSize,
+        rangeSizes: { ...usual, most: this.#options.maxInRange ?? usual.most },
+        isThere: () => this.#isThere(index, Object.hasOwn(uuids, index) ? uuids[index] : undefined),
+      }
       return new ShardCursor(
-        snapshot,
+        this.#pointInTimeOf(api, progress),
         position,
         progress,
-        sizes.get(progress.index) as PageSize,
         options,
         counts[position],
       )
     })
   }
 
+  /** Throws if another index has taken its name. */
+  async #isThere(index: string, uuid: string | undefined): Promise<boolean> {
+    const now = uuid && (await this.#source.currentUuid(index))
+    if (now && now !== uuid)
+      throw new FinalReadError(`${index} was deleted and made anew while it was read`)
+    return now !== null
+  }
+
   /** A reading that its program has dropped is left to expire. */
   #keepAlive(): void {
     if (this.#pageWasTaken || this.#options.outlastsPauses)
-      for (const snapshot of this.#snapshots.values()) void snapshot.touch()
+      for (const shared of this.#shared.values()) void shared.touch()
     this.#pageWasTaken = false
   }
 

@@ -11,6 +11,7 @@ Napi::Value hitLines(const Napi::CallbackInfo& info) {
   if (!lines) return info.Env().Undefined();
   auto result = Napi::Object::New(info.Env());
   result.Set("envelope", lines->envelope);
+  result.Set("lastSort", lines->lastSort);
   result.Set("size", lines->size);
   result.Set("count", lines->count);
   result.Set("withoutSource", lines->withoutSource);

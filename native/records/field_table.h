@@ -41,8 +41,8 @@ struct Field {
 
 class FieldTable {
  public:
-  static constexpr std::size_t kMostFields = 5000;
-  static constexpr std::size_t kLongestKey = 1000;
+  static constexpr std::size_t kMaxFields = 5000;
+  static constexpr std::size_t kMaxKeyLength = 1000;
 
   FieldTable() = default;
   FieldTable(const FieldTable&) = delete;
@@ -51,13 +51,13 @@ class FieldTable {
 
   Field& root() { return root_; }
   const std::deque<Field>& fields() const { return fields_; }
-  bool isFull() const { return fields_.size() == kMostFields; }
+  bool isFull() const { return fields_.size() == kMaxFields; }
 
   // Null for a field that there is no room for.
   Field* member(const Field& parent, std::string_view key) {
     const auto found = byKey_.find({&parent, key});
     if (found != byKey_.end()) return found->second;
-    if (isFull() || key.size() > kLongestKey) return nullptr;
+    if (isFull() || key.size() > kMaxKeyLength) return nullptr;
     Field& field = fields_.emplace_back();
     field.key = key;
     field.parent = &parent;

@@ -163,6 +163,8 @@ class LineWriter {
     std::string_view index;
     std::string_view id;
     std::string_view routing;
+    std::string_view version;
+    std::string_view seqNo;
     std::string_view source;
     bool hasLayout = false;
     const bool whole = scanner_.members([&](std::string_view key) {
@@ -170,6 +172,9 @@ class LineWriter {
       if (key == "\"_index\"") index = value;
       if (key == "\"_id\"") id = value;
       if (key == "\"_routing\"") routing = value;
+      if (key == "\"_version\"") version = value;
+      if (key == "\"_seq_no\"") seqNo = value;
+      if (key == "\"sort\"") lines_.lastSort = value;
       if (key == "\"_source\"") {
         source = value;
         hasLayout = scanner_.sawLayout();
@@ -186,6 +191,8 @@ class LineWriter {
     }
     head_.assign("{\"_index\":").append(index).append(",\"_id\":").append(id);
     if (!routing.empty()) head_.append(",\"_routing\":").append(routing);
+    if (!version.empty()) head_.append(",\"_version\":").append(version);
+    if (!seqNo.empty()) head_.append(",\"_seq_no\":").append(seqNo);
     head_.append(",\"_source\":");
     const std::string plain = hasLayout ? withoutLayout(source) : std::string();
     if (hasLayout) source = plain;

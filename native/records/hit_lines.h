@@ -9,13 +9,15 @@ namespace esf {
 
 struct HitLines {
   std::string envelope;  // The reply, with an empty list in place of its hits.
+  std::string lastSort;  // The last hit's `sort`, from which the next page starts.
   std::size_t size = 0;  // Of the lines.
   std::size_t count = 0;
   std::size_t withoutSource = 0;  // These have no line.
 };
 
-// The lines overwrite the start of `reply`. Each has a hit's _index, _id, any _routing, and its
-// _source less line breaks and comments. Returns nothing for a reply that is not whole.
+// The lines overwrite the start of `reply`. Each has a hit's _index, _id, any _routing,
+// _version and _seq_no, and its _source less line breaks and comments. Returns nothing for a reply
+// that is not whole.
 std::optional<HitLines> writeHitLines(char* reply, std::size_t size);
 
 }  // namespace esf

@@ -5,8 +5,8 @@
 namespace esf {
 namespace {
 
-constexpr std::size_t kLongestKey = 1000;
-constexpr std::size_t kMostOtherKeys = 100;
+constexpr std::size_t kMaxKeyLength = 1000;
+constexpr std::size_t kMaxOtherKeys = 100;
 
 }  // namespace
 
@@ -14,7 +14,7 @@ bool ListFinder::feed(char byte) {
   if (inString_) {
     inString_ = escaped_ || byte != '"';
     escaped_ = !escaped_ && byte == '\\';
-    if (inString_ && lastString_.size() < kLongestKey) lastString_ += byte;
+    if (inString_ && lastString_.size() < kMaxKeyLength) lastString_ += byte;
     return false;
   }
   if (isSpace(byte)) return false;
@@ -25,7 +25,7 @@ bool ListFinder::feed(char byte) {
     lastString_.clear();
   } else if (byte == ':' && depth_ == entered_ + 1) {
     onPath_ = lastString_ == path_[entered_];
-    if (!onPath_ && depth_ == 1 && otherKeys_.size() < kMostOtherKeys)
+    if (!onPath_ && depth_ == 1 && otherKeys_.size() < kMaxOtherKeys)
       otherKeys_.push_back(lastString_);
   } else if (byte == '{') {
     if (depth_++ == 0) ++objects_;

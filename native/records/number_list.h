@@ -8,19 +8,19 @@
 
 namespace esf {
 
-constexpr std::size_t kLongestNumber = 32;
+constexpr std::size_t kMaxNumberLength = 32;
 
 // With the fewest digits that read back as the same value of its type.
 template <typename Number>
 char* writeNumber(char* out, Number value) {
-  char* const limit = out + kLongestNumber;
+  char* const limit = out + kMaxNumberLength;
   if constexpr (std::is_integral_v<Number>) {
     return std::to_chars(out, limit, value).ptr;
   } else {
     // Up to here, a whole number has no digit to spare, and a server takes it for an integer.
-    constexpr Number kLargestPlain = std::is_same_v<Number, float> ? 0x1p24F : Number(0x1p53);
+    constexpr Number kMaxPlain = std::is_same_v<Number, float> ? 0x1p24F : Number(0x1p53);
     const Number size = std::abs(value);
-    const bool plain = size == 0 || (size >= Number(1e-6) && size < kLargestPlain);
+    const bool plain = size == 0 || (size >= Number(1e-6) && size < kMaxPlain);
     char* end = std::to_chars(out, limit, value,
                               plain ? std::chars_format::fixed : std::chars_format::scientific)
                     .ptr;
@@ -33,7 +33,7 @@ char* writeNumber(char* out, Number value) {
 // Writes a JSON array to the start of `room`, and returns its size: 0 if a number is not finite.
 template <typename Number>
 std::size_t writeNumberList(const Number* numbers, std::size_t count, std::string& room) {
-  const std::size_t needed = (count + 1) * (kLongestNumber + 1);
+  const std::size_t needed = (count + 1) * (kMaxNumberLength + 1);
   if (room.size() < needed) room.resize(needed);
   char* out = room.data();
   *out++ = '[';

@@ -12,7 +12,7 @@ namespace {
 // A title and a header are among these.
 constexpr std::size_t kRowsAfterGap = 3;
 // After this many, a column is not like its start.
-constexpr unsigned kMostSurprises = 100;
+constexpr unsigned kMaxSurprises = 100;
 
 void writeHole(std::size_t column, std::string_view cell, std::string& out) {
   out.append(1, '\0').append(std::to_string(column)).append(1, '\0');
@@ -114,7 +114,7 @@ bool TableSplitter::breaksExpectations() {
     const std::string_view cell = cells[column];
     const bool isWord = !cell.empty() && !isDigit(cell[0]) && !isDigit(cell.back());
     const unsigned broken = cell.empty() ? kFilled : isWord ? kNoWords : 0;
-    if ((options_.expected[column] & broken) == 0 || surprises_[column] == kMostSurprises) continue;
+    if ((options_.expected[column] & broken) == 0 || surprises_[column] == kMaxSurprises) continue;
     ++surprises_[column];
     breaks = true;
   }
