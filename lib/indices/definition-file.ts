@@ -1,4 +1,4 @@
-// The file of settings and mappings that --mapping reads, and that a dump writes.
+// The files that describe indices: the one that --mapping names, and the one beside a dump.
 import { readFileSync } from 'node:fs'
 import { stringify } from '../api/stringify'
 import { isRecord } from '../common/checks'
@@ -8,50 +8,117 @@ import { Decoder } from '../records/text/decode'
 import {
   type Definitions,
   type IndexDefinition,
-  mergedDefinition,
+  mergedMappings,
+  mergedSettings,
   REPORTED_SETTINGS,
 } from './definition'
+import type { Dependencies } from './dependencies'
+
+type Json = Record<string, unknown>
 
 const PARTS = ['mappings', 'settings', 'aliases']
 
-/** Its value is the format's version. No index can have this name. */
+/** Its value is the format's version. No index can have a name that starts with an underscore. */
 const DUMP_KEY = '_esf_dump'
-const DUMP_VERSION = 1
+const DUMP_VERSION = 2
 
-function withoutReported(settings: unknown): unknown {
-  if (!isRecord(settings)) return settings
+/** What a dump holds. Version 1 has only the definitions. */
+export interface DumpContents {
+  definitions: Definitions
+  /** How many the dump has of each concrete index. */
+  documents?: Record<string, number>
+  /** The size of the dump as it was written. */
+  bytes?: number
+  /** When it was finished. */
+  created?: string
+  dependencies?: Dependencies
+}
+
+/** What a mapping file says. */
+export interface GivenDefinitions {
+  /** Set unless the file describes several indices. */
+  forAll?: IndexDefinition
+  /** Each under the name of an index, or a pattern. */
+  byName: [pattern: string, definition: IndexDefinition][]
+}
+
+export const contentsPathOf = (dump: string) => `${dump}.index.json`
+
+export const contentsText = ({ definitions, ...rest }: Required<DumpContents>) =>
+  `${stringify({ [DUMP_KEY]: DUMP_VERSION, ...Object.fromEntries(definitions), _contents: rest })}\n`
+
+function readObject(path: string): Json {
+  const value = parseWithBigInt(new Decoder(undefined).write(readFileSync(path), true).toString())
+  // elasticdump writes an index's definition as a JSON string.
+  const content = typeof value === 'string' ? parseWithBigInt(value) : value
+  if (!isRecord(content)) throw new Error('it is not a JSON object')
+  return content
+}
+
+function contentsIn({ [DUMP_KEY]: version, _contents: rest = {}, ...indices }: Json): DumpContents {
+  if (Number(version) > DUMP_VERSION)
+    throw new Error(`it has format version ${version}, which needs a later esf`)
+  const hasCounts =
+    isRecord(rest) &&
+    isRecord(rest.documents) &&
+    Object.values(rest.documents).every(Number.isSafeInteger)
+  if (!(version === 1 || (version === 2 && hasCounts)) || !Object.values(indices).every(isRecord))
+    throw new Error('esf dump did not write it, or it is damaged')
+  return { ...(rest as Json), definitions: new Map(Object.entries(indices)) as Definitions }
+}
+
+export function readDumpContents(path: string): DumpContents {
+  try {
+    return contentsIn(readObject(path))
+  } catch (error) {
+    throw new Error(`cannot use the definitions ${path}: ${messageOf(error)}`)
+  }
+}
+
+function withoutReported(settings: unknown): Json | undefined {
+  if (!isRecord(settings)) return undefined
   const kept = Object.entries(settings).filter(([key]) => !REPORTED_SETTINGS.test(key))
   return Object.fromEntries(
     kept.map(([key, value]) => [key, key === 'index' ? withoutReported(value) : value]),
   )
 }
 
-/** The text of the FILE.index.json that stands beside a dump. */
-export const definitionFileOf = (definitions: Definitions) =>
-  `${stringify({ [DUMP_KEY]: DUMP_VERSION, ...Object.fromEntries(definitions) })}\n`
-
-function definitionInDump({ [DUMP_KEY]: version, ...indices }: Record<string, unknown>) {
-  if (version !== DUMP_VERSION)
-    throw new Error(`it has format version ${version}, which needs a later esf`)
-  return mergedDefinition(Object.values(indices) as IndexDefinition[])
+function definitionsIn(content: Json): GivenDefinitions {
+  if (DUMP_KEY in content) {
+    const all = [...contentsIn(content).definitions.values()]
+    return { forAll: { settings: mergedSettings(all), mappings: mergedMappings(all) }, byName: [] }
+  }
+  if (PARTS.some((key) => key in content)) return { forAll: content, byName: [] }
+  const entries = Object.entries(content).filter(
+    ([key, one]) => key !== '_meta' && isRecord(one) && PARTS.some((part) => isRecord(one[part])),
+  ) as [string, IndexDefinition][]
+  if (entries.length === 0 || 'properties' in content)
+    return { forAll: { mappings: content }, byName: [] }
+  const byName = entries.map(
+    ([name, { mappings, settings, aliases }]): [string, IndexDefinition] => {
+      const own = withoutReported(settings)
+      // What GET gave has the aliases of another index. A second index would change what they mean.
+      const isReported = stringify(own ?? {}) !== stringify(settings ?? {})
+      return [name, { mappings, settings: own, aliases: isReported ? undefined : aliases }]
+    },
+  )
+  const [[, first] = [], second] = byName
+  return { forAll: second ? undefined : { ...first, aliases: undefined }, byName }
 }
 
-/** The body that creates the index. The file may hold that, the mappings alone, what GET gives, or a dump's. */
-export function readDefinitionFile(path: string): Record<string, unknown> {
+/** The file may hold the body that creates an index, the mappings alone, such bodies by name, or a dump's. */
+export function readMappingFile(path: string): GivenDefinitions {
   try {
-    const content: unknown = parseWithBigInt(
-      new Decoder(undefined).write(readFileSync(path), true).toString(),
-    )
-    if (!isRecord(content)) throw new Error('it is not a JSON object')
-    if (DUMP_KEY in content) return definitionInDump(content)
-    if (PARTS.some((key) => key in content)) return content
-    const indices = Object.values(content).filter((one) => isRecord(one) && isRecord(one.mappings))
-    if (indices.length === 0 || 'properties' in content) return { mappings: content }
-    if (indices.length > 1) throw new Error(`it describes ${indices.length} indices; keep one`)
-    // The aliases are left with the index that has them: a second one would change what they mean.
-    const { mappings, settings } = indices[0] as Record<string, unknown>
-    return { mappings, settings: withoutReported(settings) }
+    return definitionsIn(readObject(path))
   } catch (error) {
     throw new Error(`cannot use the mapping ${path}: ${messageOf(error)}`)
   }
+}
+
+/** The body that creates the one index of a load. */
+export function readMappingFor(path: string, index = ''): Json {
+  const { forAll, byName } = readMappingFile(path)
+  const chosen = forAll ?? byName.find(([name]) => name === index)?.[1]
+  if (chosen) return { ...chosen }
+  throw new Error(`cannot use the mapping ${path}: it describes ${byName.length} indices; keep one`)
 }

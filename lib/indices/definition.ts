@@ -1,4 +1,5 @@
 // An index's settings, mappings and aliases: fetching them, and making them fit another cluster.
+import { isDeepStrictEqual } from 'node:util'
 import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
@@ -24,7 +25,11 @@ export const REPORTED_SETTINGS =
 /** Where the old index lay, what state it was in, and what its cluster did with it. */
 const OF_THE_OLD_CLUSTER =
   /^archived\.|^index\.(routing\.(re)?(allocation|balance)|blocks|lifecycle|plugins|opendistro|replication|remote_store|store\.(type|snapshot)|frozen|search\.throttled|shrink|downsample|rollup|xpack|soft_deletes|verified_\w+|data_path|number_of_search_replicas|time_series\.(start|end)_time)(\.|$)/
-/** The documents have been through these once. */
+/** A server sets these for a logsdb or time-series index by itself, and refuses to be told. */
+const PRIVATE = /^index\.(logsdb\.(add_host_name_field|sort_on_\w+|default_sort_\w+)|dimensions)$/
+/** These decide what is kept of a document, or which documents are taken. */
+const FOR_ALL_DOCUMENTS =
+  /^(_source|_routing|index\.(mode|sort|routing_path|logsdb|time_series|derived_source|mapping\.source)(\..*)?)$/
 const PIPELINES = /^index\.(default|final)_pipeline$/
 
 /** Empty if there is no such index, and undefined if the user may not see it. */
@@ -32,7 +37,9 @@ export async function fetchDefinitions({
   name,
   requester,
 }: IndexApi): Promise<Definitions | undefined> {
-  const request = rawRequest.request({ path: `/${encodeURIComponent(name)}` })
+  const request = rawRequest.request({
+    path: `/${encodeURIComponent(name)}?ignore_unavailable=true`,
+  })
   // A mapping can hold a 64-bit number, as a null_value.
   const parse = (body: Buffer) => parseWithBigInt(body.toString())
   try {
@@ -57,47 +64,69 @@ export function flatSettings({ settings = {} }: IndexDefinition): Json {
   return Object.fromEntries(flatten(settings, ''))
 }
 
+/** Those of the flat settings that name an ingest pipeline. */
+export const pipelinesIn = (settings: Json) =>
+  Object.fromEntries(
+    Object.entries(settings).filter(([name, value]) => PIPELINES.test(name) && value !== '_none'),
+  ) as Record<string, string>
+
 export const uuidOf = (definition: IndexDefinition | undefined) =>
   definition && (flatSettings(definition)['index.uuid'] as string | undefined)
 
 /** The settings and mappings that create a like index elsewhere. */
-export function portableDefinition(definition: IndexDefinition): {
+function portableDefinition(definition: IndexDefinition): {
   settings: Json
   mappings: Json
 } {
   const belongsToOld = (name: string) =>
-    [REPORTED_SETTINGS, OF_THE_OLD_CLUSTER, PIPELINES].some((pattern) => pattern.test(name)) ||
+    [REPORTED_SETTINGS, OF_THE_OLD_CLUSTER, PRIVATE, PIPELINES].some((pattern) =>
+      pattern.test(name),
+    ) ||
     (name === 'index.hidden' && definition.data_stream !== undefined)
   const settings = Object.entries(flatSettings(definition)).filter(([name]) => !belongsToOld(name))
   const { _data_stream_timestamp: _, ...mappings } = definition.mappings ?? {}
   return { settings: Object.fromEntries(settings), mappings }
 }
 
-function mergeInto(merged: Json, other: Json, path: string): void {
+/** Merges the mapping of a field, or of a whole document, whose `path` is empty. */
+function mergeField(merged: Json, other: Json, path: string): void {
+  const [one, another] = [merged, other].map(({ type = 'object' }) => type)
+  if (one !== another)
+    throw new Error(`the field ${path} is a ${one} in one index and a ${another} in another`)
   for (const [key, value] of Object.entries(other)) {
-    const present = Object.hasOwn(merged, key) ? merged[key] : undefined
-    if (present === undefined) merged[key] = structuredClone(value)
-    else if (isRecord(present) && isRecord(value)) {
-      const [one, another] = [present, value].map(({ type = 'object' }) => type)
-      const isField = /(^|\.)(properties|fields)$/.test(path)
-      if (isField && one !== another)
-        throw new Error(
-          `the field ${`${path}.${key}`.replaceAll('properties.', '')} is a ${one} in one index and a ${another} in another`,
-        )
-      mergeInto(present, value, path ? `${path}.${key}` : key)
+    if (!Object.hasOwn(merged, key)) merged[key] = structuredClone(value)
+    else if (key === 'runtime' && path === '')
+      merged[key] = { ...(value as Json), ...(merged[key] as Json) }
+    else if (key === 'properties' || key === 'fields') {
+      const fields = new Map(Object.entries(merged[key] as Record<string, Json>))
+      for (const [name, field] of Object.entries(value as Record<string, Json>)) {
+        const present = fields.get(name)
+        if (present) mergeField(present, field, path ? `${path}.${name}` : name)
+        else fields.set(name, structuredClone(field))
+      }
+      merged[key] = Object.fromEntries(fields)
     }
   }
 }
 
-/** One definition for the documents of several indices. The first wins, unless two types clash. */
-export function mergedDefinition(definitions: IndexDefinition[]): {
-  settings: Json
-  mappings: Json
-} {
-  const merged = { settings: {}, mappings: {} }
-  for (const { settings, mappings } of definitions.map(portableDefinition)) {
-    mergeInto(merged.settings, settings, '')
-    mergeInto(merged.mappings, mappings, '')
-  }
-  return merged
+/** One index's rule for all its documents must not be put on those of the others. */
+function withoutDisputed(merged: Json, parts: Json[]): Json {
+  const isShared = (key: string) => parts.every((part) => isDeepStrictEqual(part[key], merged[key]))
+  return Object.fromEntries(
+    Object.entries(merged).filter(([key]) => !FOR_ALL_DOCUMENTS.test(key) || isShared(key)),
+  )
+}
+
+/** For the documents of several indices together. The first wins. */
+export function mergedSettings(definitions: IndexDefinition[]): Json {
+  const parts = definitions.map((one) => portableDefinition(one).settings)
+  return withoutDisputed(Object.assign({}, ...parts.toReversed()), parts)
+}
+
+/** For the documents of several indices together. The first wins, unless two types clash. */
+export function mergedMappings(definitions: IndexDefinition[]): Json {
+  const parts = definitions.map((one) => portableDefinition(one).mappings)
+  const merged = {}
+  for (const part of parts) mergeField(merged, part, '')
+  return withoutDisputed(merged, parts)
 }

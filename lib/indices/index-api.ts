@@ -1,17 +1,36 @@
 // The requests that create, inspect and refresh one index, alias or data stream.
 import { rawRequest } from '../api/raw-request'
-import { ConfigurationError, ResponseError } from '../common/errors'
+import { ConfigurationError, messageOf, ResponseError } from '../common/errors'
 import { describe } from '../common/text'
 import type { Requester, Settings } from '../transport/request'
 
 export const isForbidden = (error: unknown) =>
   error instanceof ResponseError && error.status === 403
 
+export const isIndexMissing = (error: unknown) =>
+  error instanceof ResponseError && error.message.includes('index_not_found_exception')
+
+/** An index was to be created whose name a template gives to data streams. */
+export const needsDataStream = (error: unknown) =>
+  /data streams only|use create data stream api/i.test(messageOf(error))
+
 /** Throws for a name that would reach several indices. Date math may hold a comma in its format. */
 export function checkSingleIndex(name: string): void {
   if (/[*,]|^_all$|^\s*$/.test(name.replace(/\{.*\}/, '{}')))
     throw new ConfigurationError(
       `--index must name one index, alias or data stream, and not a pattern or a list, but is ${describe(name)}`,
+    )
+}
+
+/** The server applies all the actions in one step. */
+export async function changeAliases(
+  { send, settings }: Requester,
+  actions: object[],
+): Promise<void> {
+  if (actions.length > 0)
+    await send(
+      rawRequest.request({ method: 'POST', path: '/_aliases', body: { actions } }),
+      settings,
     )
 }
 
@@ -71,6 +90,29 @@ export class IndexApi {
       if (error.type === 'resource_already_exists_exception') return false
       // For the other two, and for a user who may only write, the refusal has many wordings.
       if (await this.exists()) return false
+      throw error
+    }
+  }
+
+  async createDataStream(): Promise<void> {
+    await new IndexApi(this.requester, '_data_stream').send(
+      'PUT',
+      `/${encodeURIComponent(this.name)}`,
+    )
+  }
+
+  /** Undefined if the user may not both refresh and count. */
+  async countAfterRefresh(): Promise<number | undefined> {
+    try {
+      if (this.requester.isServerless || !(await this.refresh())) return undefined
+      const { count, _shards } = (await this.send('GET', '/_count')) as {
+        count: number
+        _shards?: { failed: number }
+      }
+      return _shards?.failed ? undefined : count
+    } catch (error) {
+      if (isForbidden(error)) return undefined
+      if (error instanceof ResponseError && error.status === 404) return 0
       throw error
     }
   }

@@ -86,7 +86,7 @@ export function expectedTypes({ fields }: Mapping): Map<string, ExpectedType> {
 }
 
 /** What the cluster tells of an index. Without a mapping, it is absent or the cluster does not say. */
-export interface MappingView {
+export interface VisibleMapping {
   mapping?: Mapping
   absent?: boolean
   /** The name stands for several indices, and the mapping is that of the one which is written to. */
@@ -126,7 +126,7 @@ export async function simulatedMapping({
   return isRecord(mappings) ? mappingOf([mappings]) : undefined
 }
 
-export async function fetchMapping(index: IndexApi): Promise<MappingView> {
+export async function fetchMapping(index: IndexApi): Promise<VisibleMapping> {
   // Whatever keeps it from answering, the load's first request meets too, and reports.
   const ask = (suffix: string) =>
     index.send('GET', suffix, undefined, { maxRetries: 0, requestTimeout: 10_000 })
@@ -149,11 +149,11 @@ export async function fetchMapping(index: IndexApi): Promise<MappingView> {
     return { mapping: written && mappingOf([written.mappings]), isShared }
   } catch (error) {
     if (!isForbidden(error) || !(error as ResponseError).type) return viewAfter(error)
-    const view = await ask('/_field_caps?fields=*').then(
+    const visible = await ask('/_field_caps?fields=*').then(
       (reply) => ({ mapping: mappingFromFieldCaps(reply) }),
       viewAfter,
     )
-    return { ...view, hidden: true }
+    return { ...visible, hidden: true }
   }
 }
 

@@ -6,15 +6,26 @@ async function ask({ send, settings }: Requester, path: string): Promise<string>
   return send(rawRequest.request({ path }), settings).then(JSON.stringify, () => '')
 }
 
-/** The newest node's major version, or 0 if the cluster does not say. OpenSearch counts from 1. */
-async function newestMajor(requester: Requester): Promise<number> {
+/** Each node's major and minor version. Empty if the cluster does not say. OpenSearch counts from 1. */
+async function nodeVersions(requester: Requester): Promise<[major: number, minor: number][]> {
   const nodes = await ask(requester, '/_nodes/_all/_none?filter_path=nodes.*.version')
   const about = nodes.includes('"version"')
     ? nodes
     : await ask(requester, '/?filter_path=version.number')
-  return Math.max(
-    0,
-    ...Array.from(about.matchAll(/"(?:version|number)":"(\d+)\./g), ([, major]) => Number(major)),
+  return Array.from(about.matchAll(/"(?:version|number)":"(\d+)\.(\d*)/g), ([, major, minor]) => [
+    Number(major),
+    Number(minor),
+  ])
+}
+
+const newestMajor = async (requester: Requester) =>
+  Math.max(0, ...(await nodeVersions(requester)).map(([major]) => major))
+
+export async function takesBase64Vectors(requester: Requester): Promise<boolean> {
+  const versions = await nodeVersions(requester)
+  return (
+    versions.length > 0 &&
+    versions.every(([major, minor]) => major > 9 || (major === 9 && minor >= 3))
   )
 }
 

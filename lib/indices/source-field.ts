@@ -16,6 +16,17 @@ interface SourceMapping {
   excludes?: string[]
 }
 
+/** Whether it is an index of Elasticsearch that keeps its vectors out of _source, and rebuilds them when they are read. */
+export function rebuildsVectors(definition: IndexDefinition): boolean {
+  const settings = flatSettings(definition)
+  const created = Number(settings['index.version.created'])
+  return (
+    created >= REBUILDS_VECTORS.from &&
+    created < REBUILDS_VECTORS.to &&
+    settings['index.mapping.exclude_source_vectors'] !== 'false'
+  )
+}
+
 /** How it differs from them, in words. Throws if there is none. */
 export function sourceDifferences(index: string, definition: IndexDefinition): string[] {
   const settings = flatSettings(definition)
@@ -32,14 +43,10 @@ export function sourceDifferences(index: string, definition: IndexDefinition): s
     mode === 'synthetic' ||
     settings['index.derived_source.enabled'] === 'true' ||
     (mode === '' && /^(logsdb|time_series)$/.test(String(settings['index.mode'])))
-  const created = Number(settings['index.version.created'])
-  const rebuildsVectors =
-    settings['index.knn.derived_source.enabled'] === 'true' ||
-    (created >= REBUILDS_VECTORS.from &&
-      created < REBUILDS_VECTORS.to &&
-      settings['index.mapping.exclude_source_vectors'] !== 'false')
+  const areRebuilt =
+    settings['index.knn.derived_source.enabled'] === 'true' || rebuildsVectors(definition)
   const vectors = [...mappingOf([definition.mappings]).fields].flatMap(([path, { type }]) =>
-    rebuildsVectors && type.endsWith('_vector') ? path : [],
+    areRebuilt && type.endsWith('_vector') ? path : [],
   )
   return [
     excludes.length > 0 &&

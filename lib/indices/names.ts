@@ -1,0 +1,25 @@
+// The names of indices, and the patterns that match them.
+
+/** The name has another cluster's before it. Date math can have a colon too. */
+export const isRemote = (name: string) => /^[^<]*:/.test(name)
+
+/** Undefined unless it is the name of a data stream's backing index. */
+export const dataStreamOf = (index: string) =>
+  /^\.ds-(.+?)(-\d{4}\.\d\d\.\d\d)?-\d{6}$/.exec(index)?.[1]
+
+/** The name that users know an index by: its data stream's, if it has one, and without its cluster's. */
+export function ownName(index: string, definition?: { data_stream?: string }): string {
+  const local = index.replace(/^[^:]*:/, '')
+  return definition?.data_stream ?? dataStreamOf(local) ?? local
+}
+
+/** In the pattern, `*` stands for any text. */
+export const matchesPattern = (pattern: string, name: string) =>
+  new RegExp(`^${pattern.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*')}$`).test(name)
+
+/** Whether a server would create an index of this name. Date math is left for the server to judge. */
+export const isValidIndexName = (name: string) =>
+  /^<.*>$/.test(name) ||
+  (!/^[-_+]|^\.\.?$|[\\/*?"<>| ,#:]/.test(name) &&
+    name === name.toLowerCase() &&
+    Buffer.byteLength(name) <= 255)

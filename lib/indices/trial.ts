@@ -1,0 +1,75 @@
+// Asks a cluster whether it would take an index, a template or a pipeline, without creating it.
+import { randomUUID } from 'node:crypto'
+import { rawRequest } from '../api/raw-request'
+import { isRecord } from '../common/checks'
+import { ResponseError } from '../common/errors'
+import type { Requester } from '../transport/request'
+import { flatSettings, type IndexDefinition } from './definition'
+import { type Dependencies, type Kind, type Resource, resourceIn } from './dependencies'
+
+const MAX_PRIORITY = 2 ** 31 - 1
+
+type Cause = { reason?: string; caused_by?: Cause; suppressed?: Cause[] }
+
+/** The outer reasons speak of the trial's template. A server lists further bad settings as suppressed. */
+function innermostReason({ reason, caused_by, suppressed = [] }: Cause): string {
+  return [caused_by ? innermostReason(caused_by) : reason, ...suppressed.map(innermostReason)].join(
+    '; ',
+  )
+}
+
+/** Undefined if the cluster takes it, or does not say: the user may not ask, or it has no such API. */
+async function refusalOf({ send, settings }: Requester, path: string, body: object) {
+  try {
+    await send({ ...rawRequest.request({ method: 'POST', path, body }), effect: 'read' }, settings)
+    return undefined
+  } catch (error) {
+    if (!(error instanceof ResponseError)) throw error
+    const isAboutBody =
+      error.status === 400 && error.type && !/no handler found/.test(error.message)
+    return isAboutBody ? innermostReason(error.body.error) : undefined
+  }
+}
+
+const refusalOfTemplate = (requester: Requester, template: Resource) =>
+  refusalOf(requester, '/_index_template/_simulate', template)
+
+/** Why the cluster would not create an index with these settings and mappings. */
+export function refusalOfIndex(requester: Requester, { settings, mappings }: IndexDefinition) {
+  return refusalOfTemplate(requester, {
+    index_patterns: [`esf-trial-${randomUUID()}`],
+    priority: MAX_PRIORITY,
+    template: { settings, mappings },
+  })
+}
+
+function merged(first: unknown, second: unknown): unknown {
+  if (!isRecord(first) || !isRecord(second)) return second ?? first
+  const keys = [...new Set([...Object.keys(first), ...Object.keys(second)])]
+  const own = (object: Record<string, unknown>, key: string) =>
+    Object.hasOwn(object, key) ? object[key] : undefined
+  return Object.fromEntries(keys.map((key) => [key, merged(own(first, key), own(second, key))]))
+}
+
+/** Why the cluster would not create it. A component template is tried as a part of the template that uses it. */
+export async function refusalOfResource(
+  requester: Requester,
+  kind: Kind,
+  resource: Resource,
+  all: Dependencies,
+): Promise<string | undefined> {
+  if (kind === 'component_templates') return undefined
+  if (kind === 'legacy_templates') return refusalOfIndex(requester, resource)
+  if (kind === 'pipelines')
+    return refusalOf(requester, '/_ingest/pipeline/_simulate', {
+      pipeline: resource,
+      docs: [{ _source: {} }],
+    })
+  // The cluster may not have the components yet, so they are written into the template.
+  const { composed_of = [], ignore_missing_component_templates: _, ...rest } = resource
+  const parts = [...composed_of.map((name) => resourceIn(all, 'component_templates', name)), rest]
+  const template = parts
+    .map((part) => ({ ...part?.template, settings: flatSettings(part?.template ?? {}) }))
+    .reduce(merged, {}) as IndexDefinition
+  return refusalOfTemplate(requester, { ...rest, template })
+}
