@@ -7,14 +7,17 @@ import { concurrency, list, query } from './flag-values'
 import { say } from './progress'
 import { runCommand, withProgress } from './run-command'
 import { addPatienceFlags, type PatienceFlags } from './run-flags'
+import { documentReport } from './summary-text'
 
 export interface DumpFlags extends ConnectionFlags, PatienceFlags {
   index: string
   query?: unknown
   fields?: string[]
+  exclude?: string[]
   concurrency: number | 'auto'
   resume?: boolean
   overwrite?: boolean
+  definitions?: string
   json?: boolean
 }
 
@@ -26,11 +29,19 @@ export function addDumpFlags(command: Command): Command {
   ])
   command
     .description('Write the documents of an index to a file, or to stdout')
-    .argument('[file]', 'NDJSON; a name that ends in .csv gives a table, and one in .gz is gzipped')
+    .argument(
+      '[file]',
+      'NDJSON; a name that ends in .csv or .tsv gives a table, and .gz is gzipped',
+    )
     .optionsGroup('What to dump:')
     .requiredOption('--index <name>', 'an index, alias, data stream, pattern or list')
     .option('--query <json|@file>', 'what a search has under "query"', query)
     .option('--fields <a,b.c>', 'only these fields; * stands for any text', list)
+    .option('--exclude <a,b.c>', 'all fields but these', list)
+    .option(
+      '--definitions <file>',
+      'where mappings, templates and counts go (default: FILE.index.json)',
+    )
   addConnectionFlags(command.optionsGroup('Where from:'))
   addPatienceFlags(command.optionsGroup('How to run:'))
   return command
@@ -66,5 +77,5 @@ export function dump(file: string | undefined, flags: DumpFlags): Promise<number
     })
   }
   const json = flags.json ? process[path === undefined ? 'stderr' : 'stdout'] : undefined
-  return runCommand(work, { verb: 'Dumped', noun: 'documents', json })
+  return runCommand(work, { report: documentReport('Dumped'), json })
 }

@@ -1,11 +1,13 @@
-// Writes documents as the rows of a CSV table.
+// Writes documents as the rows of a table, with commas or tabs.
+import { idHashOf } from '../common/id-hash'
 import { forEachHit } from '../export/dump-lines'
+import { type FieldSelection, fieldPattern } from '../export/field-selection'
 import { ancestorsOf, type Mapping } from '../indices/mapping'
+import { rowsIn } from '../records/read/table-rows'
+import { guarded, unguarded } from '../records/values/dump-cells'
 import { elementSpansOf, keyOf, membersOf, OPEN_BRACKET } from '../records/values/json-members'
-import { fieldPattern } from './field-selection'
 
-const FORMULA = /^([\t\r]|\s*[=+\-@])/
-const MOST_NAMED = 20
+const MAX_NAMED = 20
 
 /** The fields that hold values in a document: no objects with fields, aliases or multi-fields. */
 function valueFields({ fields }: Mapping): string[] {
@@ -22,8 +24,11 @@ function valueFields({ fields }: Mapping): string[] {
 }
 
 /** The columns after `_id`. A name with a `*` stands for the mapping's fields that match it. */
-export function columnsFor(mapping: Mapping | undefined, names: string[] = ['*']): string[] {
-  const columns = names.flatMap((name) => {
+export function columnsFor(
+  mapping: Mapping | undefined,
+  selection: FieldSelection | undefined,
+): string[] {
+  const columns = (selection?.names ?? ['*']).flatMap((name) => {
     if (!name.includes('*')) return name
     if (!mapping)
       throw new Error(
@@ -31,12 +36,12 @@ export function columnsFor(mapping: Mapping | undefined, names: string[] = ['*']
       )
     return valueFields(mapping).filter((path) => fieldPattern([name]).test(path))
   })
-  return [...new Set(columns)].filter((name) => name !== '_id')
+  return [...new Set(columns)].filter((name) => name !== '_id' && !selection?.isExcluded(name))
 }
 
 const quoted = (text: string) =>
-  /[",\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
-const textCell = (text: string) => quoted(FORMULA.test(text) ? `'${text}` : text)
+  /[",\t\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
+const textCell = (text: string) => quoted(guarded(text))
 
 function cellOf(json: string): string {
   if (json[0] === '"') return textCell(json.includes('\\') ? JSON.parse(json) : json.slice(1, -1))
@@ -47,14 +52,16 @@ export class CsvTable {
   readonly header: Buffer
   /** The first fields that documents have, and that no column holds. */
   readonly leftOut = new Set<string>()
+  readonly #delimiter: string
   readonly #positions: Map<string, number>
   readonly #parents: Set<string>
   #values: string[][] = []
   /** The columns whose values were found inside a list. */
   readonly #inList = new Set<number>()
 
-  constructor(columns: string[]) {
-    this.header = Buffer.from(`${['_id', ...columns].map(textCell)}\n`)
+  constructor(columns: string[], delimiter: string) {
+    this.#delimiter = delimiter
+    this.header = Buffer.from(`${['_id', ...columns].map(textCell).join(delimiter)}\n`)
     this.#positions = new Map(columns.map((name, position) => [name, position]))
     this.#parents = new Set(columns.flatMap(ancestorsOf))
   }
@@ -68,11 +75,18 @@ export class CsvTable {
       text += cellOf(id)
       for (let position = 0; position < this.#positions.size; position++) {
         const values = this.#values[position] ?? ['null']
-        text += `,${cellOf(values.length > 1 || this.#inList.has(position) ? `[${values}]` : (values[0] as string))}`
+        text += `${this.#delimiter}${cellOf(values.length > 1 || this.#inList.has(position) ? `[${values}]` : (values[0] as string))}`
       }
       text += '\n'
     })
     return Buffer.from(text)
+  }
+
+  /** Takes rows that `rowsOf` has written. */
+  idHashesIn(rows: Buffer): number[] {
+    return rowsIn(rows, true, { delimiter: this.#delimiter }).map(({ cells }) =>
+      idHashOf(unguarded(cells?.[0] ?? '')),
+    )
   }
 
   #collect(bytes: Buffer, start: number, end: number, prefix: string, inList: boolean): void {
@@ -91,7 +105,7 @@ export class CsvTable {
       }
       if (this.#parents.has(path))
         this.#collect(bytes, member.start, member.end, `${path}.`, inList)
-      else if (position === undefined && this.leftOut.size < MOST_NAMED && hasValue(bytes, member))
+      else if (position === undefined && this.leftOut.size < MAX_NAMED && hasValue(bytes, member))
         this.leftOut.add(path)
     }
   }

@@ -1,11 +1,11 @@
 // Writes a dump under a temporary name, with a checkpoint, and gives it its name once it is whole.
 import { createReadStream, rmSync, statSync } from 'node:fs'
 import { type FileHandle, open, rename, truncate } from 'node:fs/promises'
+import { buffer } from 'node:stream/consumers'
 import { messageOf } from '../common/errors'
 import type { PointInTime } from '../export/point-in-time'
+import { SAVE_INTERVAL } from '../job/checkpoint-store'
 import type { DumpCheckpoint, DumpEntry, DumpStart, PageEntry } from './dump-checkpoint'
-
-const SAVE_INTERVAL = 250
 
 export const checkpointPathOf = (path: string) => `${path}.esf-checkpoint`
 const partialPathOf = (path: string) => `${path}.partial`
@@ -39,7 +39,8 @@ export class DumpFile {
   #saving: Promise<void> = Promise.resolve()
   #isSaving = false
   #lastSave = performance.now()
-  #views = ''
+  /** The ids of the points in time that the checkpoint has. */
+  #pointsInTime = new Set<string | undefined>()
 
   private constructor(path: string, data: FileHandle, checkpoint: FileHandle, pages: PageEntry[]) {
     this.#path = path
@@ -75,19 +76,34 @@ export class DumpFile {
     }
   }
 
+  /** In bytes, once it is complete. */
+  get size(): number {
+    return currentRanges(this.#pages).reduce((sum, { start, end }) => sum + end - start, 0)
+  }
+
   get isEmpty(): boolean {
     return this.#pages.length === 0
   }
 
+  /** The pages of one shard as they are on the disk, from the last one back. */
+  async *pagesOf(shard: number): AsyncGenerator<Buffer> {
+    let end = sizeOf(this.#pages)
+    for (const page of this.#pages.toReversed()) {
+      const start = end - page.bytes
+      if (page.shard === shard && start < end)
+        yield buffer(createReadStream(partialPathOf(this.#path), { start, end: end - 1 }))
+      end = start
+    }
+  }
+
   /** One call at a time. */
   async write(bytes: Buffer, page: Omit<PageEntry, 'bytes'>, views: PointInTime[]): Promise<void> {
-    await this.#naming(() => this.#data.writeFile(bytes))
+    await this.#withNamedErrors(() => this.#data.writeFile(bytes))
     this.#pages.push({ bytes: bytes.length, shard: page.shard, restarts: page.restarts })
     this.#unsaved.push({ bytes: bytes.length, ...page })
     // Those that are closed again need no line: a resumed dump finds them gone.
-    const opened = views.filter(({ id }) => !this.#views.includes(id as string))
-    if (opened.length > 0) {
-      this.#views = JSON.stringify(views)
+    if (views.some(({ id }) => !this.#pointsInTime.has(id))) {
+      this.#pointsInTime = new Set(views.map(({ id }) => id))
       this.#unsaved.push({ views })
     }
     if (this.#isSaving || performance.now() - this.#lastSave < SAVE_INTERVAL) return
@@ -111,7 +127,7 @@ export class DumpFile {
     await this.#saving
     await this.#save()
     await this.#close()
-    await this.#naming(async () => {
+    await this.#withNamedErrors(async () => {
       const whole = this.#pages.some(({ restarts }) => restarts)
         ? await this.#compact()
         : partialPathOf(this.#path)
@@ -148,7 +164,7 @@ export class DumpFile {
     if (lines === '') return
     this.#isSaving = true
     try {
-      await this.#naming(async () => {
+      await this.#withNamedErrors(async () => {
         await this.#data.datasync()
         await this.#checkpoint.writeFile(lines)
       })
@@ -167,7 +183,7 @@ export class DumpFile {
       rmSync(path, { force: true })
   }
 
-  async #naming(work: () => Promise<unknown>): Promise<void> {
+  async #withNamedErrors(work: () => Promise<unknown>): Promise<void> {
     try {
       await work()
     } catch (error) {

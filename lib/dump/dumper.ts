@@ -1,38 +1,54 @@
 // A dump from its source to its summary.
-import { createWriteStream, rmSync } from 'node:fs'
+import { createWriteStream, writeFileSync } from 'node:fs'
 import { promisify } from 'node:util'
-import { gzip } from 'node:zlib'
+import { gunzipSync, gzip } from 'node:zlib'
 import { stringify } from '../api/stringify'
 import { messageOf } from '../common/errors'
+import { idHashesIn } from '../export/dump-lines'
+import { FieldSelection } from '../export/field-selection'
 import { IndexReader } from '../export/index-reader'
 import { ReusedPages } from '../export/reused-pages'
-import { countOf, type ShardPage, type ShardProgress } from '../export/shard-cursor'
-import { definitionFileOf } from '../indices/definition-file'
+import type { ShardPage } from '../export/shard-cursor'
+import { countOf, faultsOf, type ShardProgress } from '../export/shard-progress'
+import { contentsPathOf, contentsText } from '../indices/definition-file'
+import { type Dependencies, fetchDependencies, neededBy } from '../indices/dependencies'
 import { IndexApi } from '../indices/index-api'
 import { fetchMapping, mappingOf } from '../indices/mapping'
-import type { Say } from '../load/options'
-import { replaceFile } from '../load/replace-file'
-import { retryNotices } from '../load/retry-notices'
-import type { Position, Summary } from '../load/summary'
+import { ownName } from '../indices/names'
+import { withLock } from '../job/lock'
+import type { Position, Say } from '../job/progress'
+import { retryNotices } from '../job/progress'
+import { replaceFile } from '../job/replace-file'
+import type { Summary } from '../job/summary'
 import type { Requester } from '../transport/request'
 import { CsvTable, columnsFor } from './csv-table'
-import { DUMP_CHECKPOINT_VERSION, type PageEntry } from './dump-checkpoint'
+import { DUMP_CHECKPOINT, type PageEntry } from './dump-checkpoint'
 import { checkpointPathOf, DumpFile } from './dump-file'
 import { ClosedPipeError, DumpStream } from './dump-stream'
-import { type DumpTarget, dumpTargetFor, refuseToOverwrite } from './dump-target'
-import { fieldPattern, withFieldsOnly } from './field-selection'
+import {
+  checkDefinitionsPath,
+  type DumpTarget,
+  dumpTargetFor,
+  formatOf,
+  plainFileOf,
+  refuseToOverwrite,
+} from './dump-target'
 
 export interface DumpOptions {
   requester: Requester
   index: string
   /** Undefined for stdout. */
   path: string | undefined
+  /** The path for the definitions and counts. By default they go beside a file, and a stream has none. */
+  definitions?: string
   query?: unknown
   fields?: string[]
+  exclude?: string[]
   resume?: boolean
   overwrite?: boolean
   parallel?: number
   retries?: number
+  rate?: number
   /** For news of the run, and for what could not be done. */
   say: Say
   warn: Say
@@ -45,7 +61,10 @@ const PAGES_BEING_WRITTEN = 3
 export class Dumper {
   readonly #options: DumpOptions
   readonly #flags: Record<string, unknown>
-  readonly #target: DumpTarget
+  readonly #file: string | undefined
+  readonly #format: ReturnType<typeof formatOf>
+  readonly #selection: FieldSelection | undefined
+  #target: DumpTarget = {}
   readonly #pages = new ReusedPages()
   readonly #reader: IndexReader<Buffer>
   readonly #interrupted = new AbortController()
@@ -54,21 +73,27 @@ export class Dumper {
   #shards: ShardProgress[] = []
   #output: DumpFile | DumpStream | undefined
   #table: CsvTable | undefined
+  #isWriting = false
 
   constructor(options: DumpOptions) {
-    const { requester, index, query, fields, parallel, retries, warn } = options
+    const { requester, index, query, fields, exclude, parallel, retries, rate, warn } = options
     const noteRetry = retryNotices(options.say)
     this.#options = options
-    this.#flags = { index, query: query && stringify(query), fields }
-    this.#target = dumpTargetFor({ ...options, flags: this.#flags })
+    this.#flags = { index, query: query && stringify(query), fields, exclude }
+    this.#format = formatOf(options.path)
+    this.#file = plainFileOf(options.path)
+    this.#selection = FieldSelection.of(options)
+    if (options.definitions !== undefined) checkDefinitionsPath(options.definitions, options)
     this.#reader = new IndexReader(requester, {
       index,
       query,
       format: this.#pages,
-      onChange: this.#target.file ? 'restart' : 'fail',
+      onChange: this.#file ? 'restart' : 'fail',
+      idsReadBefore: (position, count) => this.#idsWritten(position, count),
       outlastsPauses: true,
       parallel,
       retries,
+      rate,
       warn,
       onRetry: (cause) => {
         this.#counts.retry++
@@ -82,6 +107,8 @@ export class Dumper {
     return {
       records: Math.max(0, read - this.#counts.resumed),
       share: total > 0 ? read / total : 0,
+      index: this.#shards.find(({ done }) => !done)?.index ?? this.#options.index,
+      waitingFor: this.#isWriting ? 'the output to take more' : undefined,
     }
   }
 
@@ -91,8 +118,16 @@ export class Dumper {
   }
 
   /** Throws a ClosedPipeError, and tells of any other failure in the summary. */
-  async run(): Promise<Summary> {
+  run(): Promise<Summary> {
+    const file = this.#file
+    if (!file) return this.#run()
+    const explain = (error: unknown) => new Error(`cannot write ${file}: ${messageOf(error)}`)
+    return withLock(checkpointPathOf(file), () => this.#run(), explain)
+  }
+
+  async #run(): Promise<Summary> {
     const started = performance.now()
+    this.#target = dumpTargetFor({ ...this.#options, path: this.#file, flags: this.#flags })
     const { file, resumed, restarted, wasFinished } = this.#target
     this.#shards = resumed?.source.shards ?? []
     this.#counts.resumed = countOf(this.#shards, 'read')
@@ -115,6 +150,7 @@ export class Dumper {
       complete: failure === undefined,
       error: failure === undefined ? undefined : messageOf(failure),
       failures: [],
+      ...faultsOf(this.#shards),
       checkpoint: failure && file && isResumable ? checkpointPathOf(file) : undefined,
     }
   }
@@ -125,10 +161,13 @@ export class Dumper {
     if (resumed) say(`Resuming after ${this.#counts.resumed} documents`)
     const source = await this.#reader.open(resumed?.source)
     this.#shards = [...source.shards]
+    if (!resumed) this.#selection?.check(this.#reader.definitions)
+    const { definitions = file && contentsPathOf(file), overwrite } = this.#options
+    const dependencies = definitions === undefined ? {} : await this.#fetchDependencies()
     const columns = resumed ? resumed.columns : await this.#columns()
-    this.#table = columns && new CsvTable(columns)
+    this.#table = columns && new CsvTable(columns, this.#format.delimiter ?? ',')
     const start = {
-      esf_dump_checkpoint: DUMP_CHECKPOINT_VERSION,
+      esf_dump_checkpoint: DUMP_CHECKPOINT.version,
       flags: this.#flags,
       columns,
       source,
@@ -145,7 +184,14 @@ export class Dumper {
       await this.#write(await this.#packed(this.#table?.header ?? this.#pages.none), {})
     await this.#writePages()
     if (this.#interrupted.signal.aborted) throw this.#interrupted.signal.reason
-    if (output instanceof DumpFile) await output.complete(() => this.#beforeNaming(file as string))
+    const finish = () => {
+      if (file) refuseToOverwrite(file, overwrite)
+      if (definitions !== undefined) this.#writeDefinitions(definitions, dependencies)
+    }
+    if (output instanceof DumpFile) await output.complete(finish)
+    else finish()
+    const unseen = !resumed && countOf(this.#shards, 'read') > 0 && this.#selection?.unseenWarning
+    if (unseen) this.#options.warn(unseen)
     const leftOut = this.#options.fields ? [] : [...(this.#table?.leftOut ?? [])]
     if (leftOut.length > 0)
       this.#options.warn(
@@ -154,23 +200,21 @@ export class Dumper {
   }
 
   async #columns(): Promise<string[] | undefined> {
-    const { path = '', requester, index, fields } = this.#options
-    if (!/\.csv(\.gz)?$/i.test(path)) return undefined
+    const { requester, index } = this.#options
+    if (!this.#format.delimiter) return undefined
     const { definitions } = this.#reader
     const mapping = definitions
       ? mappingOf([...definitions.values()].map(({ mappings }) => mappings))
       : (await fetchMapping(new IndexApi(requester, index))).mapping
-    return columnsFor(mapping, fields)
+    return columnsFor(mapping, this.#selection)
   }
 
   async #writePages(): Promise<void> {
-    const { fields } = this.#options
-    const wanted = fields && fieldPattern(fields)
     const writes: Promise<void>[] = []
     try {
       for await (const page of this.#reader.pages()) {
-        const bytes =
-          this.#table?.rowsOf(page.hits) ?? (wanted ? withFieldsOnly(page.hits, wanted) : page.hits)
+        const lines = this.#selection?.apply(page.hits) ?? page.hits
+        const bytes = this.#table?.rowsOf(lines) ?? lines
         const written = this.#writePage(page, bytes, writes.at(-1))
         // Without that, a failed write would show only when further pages have come.
         written.catch(() => this.#reader.abort())
@@ -199,21 +243,55 @@ export class Dumper {
     this.#counts.resumed = Math.max(0, this.#counts.resumed - outdated)
   }
 
+  /** The ids of the last `count` documents that the file has of a shard. */
+  async #idsWritten(position: number, count: number): Promise<number[]> {
+    const pages: number[][] = []
+    let left = count
+    for await (const packed of (this.#output as DumpFile).pagesOf(position)) {
+      const page = this.#format.isGzipped ? gunzipSync(packed) : packed
+      const ids = this.#table?.idHashesIn(page) ?? idHashesIn(page)
+      pages.push(ids)
+      left -= ids.length
+      if (left <= 0) break
+    }
+    return pages.flat()
+  }
+
   #packed(bytes: Buffer): Buffer | Promise<Buffer> {
-    return /\.gz$/i.test(this.#options.path ?? '') ? gzipped(bytes) : bytes
+    return this.#format.isGzipped ? gzipped(bytes) : bytes
   }
 
   async #write(bytes: Buffer, page: Omit<PageEntry, 'bytes'>): Promise<void> {
     const output = this.#output
-    if (output instanceof DumpFile) await output.write(bytes, page, this.#reader.views)
+    this.#isWriting = true
+    if (output instanceof DumpFile) await output.write(bytes, page, this.#reader.pointsInTime)
     else await output?.write(bytes, this.#interrupted.signal)
+    this.#isWriting = false
     this.#counts.bytes += bytes.length
   }
 
-  #beforeNaming(file: string): void {
-    const { definitions } = this.#reader
-    refuseToOverwrite(file, this.#options.overwrite)
-    if (definitions) replaceFile(`${file}.index.json`, definitionFileOf(definitions))
-    else rmSync(`${file}.index.json`, { force: true })
+  #writeDefinitions(path: string, dependencies: Dependencies): void {
+    const { definitions = new Map() } = this.#reader
+    const documents = new Map<string, number>()
+    for (const { index, read } of this.#shards)
+      documents.set(index, (documents.get(index) ?? 0) + read)
+    const text = contentsText({
+      definitions,
+      documents: Object.fromEntries(documents),
+      bytes: this.#output instanceof DumpFile ? this.#output.size : this.#counts.bytes,
+      created: new Date().toISOString(),
+      dependencies,
+    })
+    if (plainFileOf(path)) replaceFile(path, text)
+    else writeFileSync(path, text)
+  }
+
+  async #fetchDependencies(): Promise<Dependencies> {
+    const { requester, warn } = this.#options
+    const indices = [...(this.#reader.definitions ?? [])].map(([index, definition]) => ({
+      name: ownName(index, definition),
+      definition,
+    }))
+    return indices.length > 0 ? neededBy(await fetchDependencies(requester, warn), indices) : {}
   }
 }

@@ -18,7 +18,7 @@ const idsIn = (text) =>
 const textIn = (path) =>
   String(path.endsWith('.gz') ? gunzipSync(readFileSync(path)) : readFileSync(path))
 const SMALL_PAGES = { max_result_window: 300 }
-const isPage = ({ body }) => body.includes('"gt":')
+const isPage = ({ body }) => body.includes('"sort":')
 
 onServers(ALL, (server) => {
   test('digits, escapes, ids and routing come out unchanged, and go back in', async () => {
@@ -206,7 +206,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
       'hits are missing',
     ],
     [
-      'a window that lacks all',
+      'a range that lacks all',
       (text) => text.replace(/"hits":\{.*/, '"hits":{"total":{"value":0},"hits":[]}}'),
       'but 0 came',
     ],
