@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { describe, inject, onTestFinished } from 'vitest'
 import { SERVERS } from '../../scripts/servers/catalogue.mjs'
-import { connect, times } from './product.mjs'
+import { connect, runEsf, scratch, times } from './product.mjs'
 
 export const ALL = Object.keys(SERVERS)
 
@@ -57,4 +57,16 @@ export function freeName(client) {
 
 export function openSearches(client, index) {
   return client.indices.stats({ index, metric: 'search' })._all.total.search.open_contexts
+}
+
+/** Runs commands with --json in one folder. The result has the summary's members too. */
+export function commandsOn({ url }, { folder, file } = scratch()) {
+  const esf = (...args) => {
+    const running = runEsf([...args, ...(args.includes('--url') ? [] : ['--url', url]), '--json'], {
+      cwd: folder,
+    })
+    const ended = running.then((result) => ({ ...result, ...JSON.parse(result.stdout || '{}') }))
+    return Object.assign(ended, { child: running.child })
+  }
+  return { esf, folder, file }
 }
