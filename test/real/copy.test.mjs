@@ -239,7 +239,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     const index = await filledIndex(client, 2000)
     let pages = 0
     const proxy = await startProxy(server.url, async ({ body }) => {
-      if (!body.includes('"gt":') || ++pages !== 5) return undefined
+      if (!body.includes('"sort":') || ++pages !== 5) return undefined
       const { id } = JSON.parse(body).pit
       const [path, ids] = server.name.startsWith('open')
         ? ['/_search/point_in_time', { pit_id: [id] }]

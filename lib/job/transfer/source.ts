@@ -1,0 +1,23 @@
+// What a transfer reads from: an index or a dump.
+import type { ReaderState } from '../../export/index-reader'
+import type { PointInTime } from '../../export/point-in-time'
+import type { ShardPage } from '../../export/shard-cursor'
+import type { Definitions } from '../../indices/definition'
+import type { Dependencies } from '../../indices/dependencies'
+
+export interface TransferSource {
+  /** Fixes which documents are read: those of now, or the rest of an earlier reading. */
+  open(earlier?: ReaderState): Promise<ReaderState>
+  /** Known once it is open, unless the user may not see them. */
+  readonly definitions: Definitions | undefined
+  dependencies(): Promise<Dependencies>
+  /** Each page is dump lines, which are valid until the next page is asked for. */
+  pages(): AsyncIterable<ShardPage<Buffer>>
+  /** The points in time that are open. */
+  readonly pointsInTime: PointInTime[]
+  /** How often a read was repeated. */
+  readonly retries: number
+  abort(): void
+  /** Never rejects. `leftOver` are the points in time of an earlier reading that is given up. */
+  close(leftOver?: PointInTime[]): Promise<void>
+}
