@@ -18,6 +18,34 @@ function awsCredentials(prefix: string) {
   return { accessKeyId, secretAccessKey, sessionToken }
 }
 
+function signInOf(flags: ConnectionFlags, prefix: string) {
+  const { awsRegion: region, awsService: service, bearerToken, apiKey, user, password } = flags
+  if (service && !region) throw new Error(`--${prefix}aws-service needs --${prefix}aws-region`)
+  if (region) return { awsSigning: { region, service, credentials: awsCredentials(prefix) } }
+  if (bearerToken) return { bearerToken }
+  if (apiKey) return { apiKey }
+  if (!user) return {}
+  if (password !== undefined) return { basicAuthentication: [user, password] as const }
+  throw new Error(
+    `--${prefix}user needs ELASTICSEARCH_${prefix && 'FROM_'}PASSWORD or --${prefix}password`,
+  )
+}
+
+/** A variable that is set to nothing counts as not set. */
+export function configOf(flags: ConnectionFlags, prefix: '' | 'from-' = '') {
+  return {
+    ...(flags.url ? { hosts: flags.url } : { elasticCloudId: flags.cloudId || undefined }),
+    ...signInOf(flags, prefix),
+    sslVerification: flags.insecure ? (false as const) : flags.ca || undefined,
+    caFingerprint: flags.caFingerprint || undefined,
+    serverName: flags.serverName || undefined,
+    sslCert: flags.cert || undefined,
+    sslKey: flags.key || undefined,
+    proxy: flags.proxy || undefined,
+    compression: flags.compress,
+  }
+}
+
 /** The ingester and the reader limit their own requests. */
 const HANDLES = 1000
 
@@ -26,35 +54,12 @@ export function connect(
   timeout: number,
   prefix: '' | 'from-' = '',
 ): { requester: Requester; hosts: string[] } {
-  const builder = ClientBuilder.create()
-    .setHandler(ClientBuilder.defaultHandler({ max_handles: HANDLES }))
-    .setConnectionParams({ client: { requestTimeout: timeout } })
-    .setCompression(flags.compress ?? false)
-  if (flags.url) builder.setHosts(flags.url)
-  else if (flags.cloudId) builder.setElasticCloudId(flags.cloudId)
-  if (flags.awsService && !flags.awsRegion)
-    throw new Error(`--${prefix}aws-service needs --${prefix}aws-region`)
-  if (flags.awsRegion)
-    builder.setAwsSigning({
-      region: flags.awsRegion,
-      service: flags.awsService,
-      credentials: awsCredentials(prefix),
-    })
-  else if (flags.bearerToken) builder.setBearerToken(flags.bearerToken)
-  else if (flags.apiKey) builder.setApiKey(flags.apiKey)
-  else if (flags.user) {
-    if (flags.password === undefined)
-      throw new Error(
-        `--${prefix}user needs ELASTICSEARCH_${prefix && 'FROM_'}PASSWORD or --${prefix}password`,
-      )
-    builder.setBasicAuthentication(flags.user, flags.password)
-  }
-  if (flags.insecure || flags.ca) builder.setSSLVerification(flags.insecure ? false : flags.ca)
-  if (flags.caFingerprint) builder.setCaFingerprint(flags.caFingerprint)
-  if (flags.serverName) builder.setServerName(flags.serverName)
-  if (flags.cert) builder.setSSLCert(flags.cert)
-  if (flags.key) builder.setSSLKey(flags.key)
-  if (flags.proxy) builder.setProxy(flags.proxy)
-  const dispatcher = dispatcherOf(builder.build())
+  const dispatcher = dispatcherOf(
+    ClientBuilder.fromConfig({
+      ...configOf(flags, prefix),
+      handler: ClientBuilder.defaultHandler({ max_handles: HANDLES }),
+      connectionParams: { client: { requestTimeout: timeout } },
+    }),
+  )
   return { requester: dispatcher.requesterFor(undefined), hosts: dispatcher.transport.pool.urls }
 }

@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import { VECTOR_FORMS, type VectorForm } from '../indices/vector-fields'
 import { LOAD_OPERATIONS, type LoadOperation } from '../ingest/encode/operation-writer'
 import type { OperationOptions, StateOptions } from '../load/options'
-import { FORMATS, type Format } from '../records/detect/format'
+import { FORMATS, type Format } from '../records/plan'
 import type { ReadOptions } from '../records/read-records'
-import { DEFAULT_RECORD_SIZE, LARGEST_RECORD_SIZE } from '../records/records'
+import { DEFAULT_RECORD_SIZE, MAX_RECORD_SIZE } from '../records/records'
 import { COLUMN_TYPES, type ColumnType } from '../records/values/cells'
 import type { DateOrder } from '../records/values/dates'
 import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
@@ -16,6 +17,8 @@ export interface LoadFlags extends ConnectionFlags, PaceFlags, RunFlags {
   op: LoadOperation
   idField?: string
   serverIds?: boolean
+  allRows?: boolean
+  vectors?: VectorForm
   pipeline?: string
   routing?: string
   routingField?: string
@@ -93,10 +96,14 @@ export function addLoadFlags(command: Command): Command {
     .addOption(choice('--decimal <mark>', 'the decimal mark', ['point', 'comma']))
     .addOption(choice('--date-order <order>', 'how to read 03/04/2026', ['dmy', 'mdy', 'ymd']))
     .option('--empty <text>', 'a cell that counts as empty, such as n/a; repeatable', collect)
+    .option('--all-rows', 'take every row below the header for data')
+    .addOption(
+      choice('--vectors <form>', "how Parquet's vectors are sent (default: auto)", VECTOR_FORMS),
+    )
     .option('--short-rows', 'accept rows that lack their last cells')
     .addOption(
       new Option('--max-record-size <size>', 'the largest record')
-        .argParser(size(LARGEST_RECORD_SIZE))
+        .argParser(size(MAX_RECORD_SIZE))
         .default(DEFAULT_RECORD_SIZE, '16mb'),
     )
   addConnectionFlags(command.optionsGroup('Where to:'))
@@ -111,7 +118,7 @@ export function addLoadFlags(command: Command): Command {
 
 export function readOptionsOf(flags: LoadFlags): ReadOptions {
   const { format, encoding, records, delimiter, headerLine, columns, decimal, dateOrder } = flags
-  const { empty, shortRows, maxRecordSize, idField } = flags
+  const { empty, shortRows, allRows, maxRecordSize, idField } = flags
   const type = Object.fromEntries(flags.type ?? [])
   return {
     format,
@@ -125,6 +132,7 @@ export function readOptionsOf(flags: LoadFlags): ReadOptions {
     dateOrder,
     empty,
     shortRows,
+    allRows,
     maxRecordSize,
     idField,
   }
@@ -158,6 +166,7 @@ const BINDING_FLAGS = [
   'dateOrder',
   'empty',
   'shortRows',
+  'allRows',
   'records',
 ] as const
 

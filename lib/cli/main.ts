@@ -2,12 +2,16 @@
 import { Command, CommanderError } from 'commander'
 import { messageOf } from '../common/errors'
 import { printable } from '../common/text'
-import { addAliasFlags, alias } from './alias'
-import { addCopyFlags, type CopyFlags, copy } from './copy'
+import { addBenchFlags, type BenchFlags, bench } from './bench'
+import { type CompareFlags, compare, describeCompare } from './compare'
+import { type CopyFlags, copy, describeCopy } from './copy'
 import { addDumpFlags, type DumpFlags, dump } from './dump'
 import { withExamples } from './examples'
 import { load } from './load'
 import { addLoadFlags, type LoadFlags } from './load-flags'
+import { addOverrideFlags, override } from './override'
+import { describeRestore, type RestoreFlags, restore } from './restore'
+import { describeSync, type SyncFlags, sync } from './sync'
 
 const COULD_NOT_FINISH = 2
 
@@ -27,7 +31,8 @@ async function main(): Promise<void> {
   withExamples(program, [
     'esf load books.csv --index books',
     'esf dump books.ndjson.gz --index books',
-    'esf copy --from-index books --index books-v2',
+    'esf restore books.ndjson.gz',
+    'esf sync --from-index books-v1 --index books-v2 --switch books',
   ])
   addLoadFlags(program.command('load')).action(async (files: string[], flags: LoadFlags) => {
     process.exitCode = await load(files, flags)
@@ -39,10 +44,24 @@ async function main(): Promise<void> {
       if (process.stdout.writableLength > 0 && process.exitCode !== 0 && !file) process.exit()
     },
   )
-  addCopyFlags(program.command('copy')).action(async (flags: CopyFlags) => {
+  describeCopy(program.command('copy')).action(async (flags: CopyFlags) => {
     process.exitCode = await copy(flags)
   })
-  addAliasFlags(program.command('alias')).action(alias)
+  describeRestore(program.command('restore')).action(async (file: string, flags: RestoreFlags) => {
+    process.exitCode = await restore(file, flags)
+  })
+  describeSync(program.command('sync')).action(async (flags: SyncFlags) => {
+    process.exitCode = await sync(flags)
+  })
+  describeCompare(program.command('compare')).action(async (flags: CompareFlags) => {
+    process.exitCode = await compare(flags)
+  })
+  addBenchFlags(program.command('bench')).action(async (file: string, flags: BenchFlags) => {
+    process.exitCode = await bench(file, flags)
+  })
+  addOverrideFlags(program.command('override')).action(override)
+  // The earlier name of that command.
+  addOverrideFlags(program.command('alias', { hidden: true })).action(override)
   try {
     await program.parseAsync()
   } catch (error) {

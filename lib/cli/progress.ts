@@ -1,6 +1,6 @@
 import type { SingleBar } from 'cli-progress'
 import { printable } from '../common/text'
-import type { Position } from '../load/summary'
+import type { Position } from '../job/progress'
 import { formatCount } from './summary-text'
 
 const BAR_INTERVAL = 200
@@ -29,6 +29,8 @@ export class Progress {
   /** A resumed load races through what was done before, which says nothing of the time left. */
   #start = { time: performance.now(), share: 0 }
 
+  #lastRecords: number | undefined = 0
+
   constructor(position: () => Position) {
     this.#position = position
     if (process.stderr.isTTY) {
@@ -54,7 +56,7 @@ export class Progress {
   }
 
   #show(): void {
-    const { records, share, inFlight } = this.#position()
+    const { records, share, inFlight, index, waitingFor = 'the source' } = this.#position()
     if (records === 0) this.#start = { time: performance.now(), share: share ?? 0 }
     const seconds = (performance.now() - this.#start.time) / 1000
     const parts = [
@@ -67,7 +69,14 @@ export class Progress {
     if (share !== undefined) parts.unshift(`${Math.floor(share * 100)}%`)
     if (share !== undefined && share > this.#start.share)
       parts.push(`${duration((seconds * (1 - share)) / (share - this.#start.share))} left`)
-    if (this.#bar) this.#bar.update(share ?? 0, { status: parts.join(', ') })
-    else say(parts.join(', '))
+    if (this.#bar) {
+      this.#bar.update(share ?? 0, { status: parts.join(', ') })
+      return
+    }
+    if (records !== undefined && records === this.#lastRecords)
+      parts.push(`waiting for ${waitingFor}`)
+    this.#lastRecords = records
+    const time = new Date().toISOString().replace(/\.\d+/, '')
+    say(`${time} ${index === undefined ? '' : `${index}: `}${parts.join(', ')}`)
   }
 }

@@ -2,10 +2,10 @@
 import type { Writable } from 'node:stream'
 import { setFlagsFromString } from 'node:v8'
 import { messageOf } from '../common/errors'
-import type { Say } from '../load/options'
-import type { Position, Summary } from '../load/summary'
+import type { Position, Say } from '../job/progress'
+import { EMPTY_SUMMARY, type Summary } from '../job/summary'
 import { Progress, say } from './progress'
-import { summaryLines } from './summary-text'
+import type { Report } from './summary-text'
 
 export interface Run {
   readonly position: Position
@@ -40,37 +40,25 @@ export async function withProgress(work: Run): Promise<Summary> {
   }
 }
 
-const NOTHING = {
-  total: 0,
-  successful: 0,
-  failed: 0,
-  retry: 0,
-  bytes: 0,
-  time: 0,
-  resumed: 0,
-  complete: false,
-  failures: [],
-}
-
 /** Returns the exit status. `work` gives no summary if it is to end quietly. */
 export async function runCommand(
-  work: (decide: Say) => Promise<Summary | undefined>,
-  { verb, noun = 'records', json }: { verb: string; noun?: string; json: Writable | undefined },
+  work: (logDecision: Say) => Promise<Summary | undefined>,
+  { report, json }: { report: Report; json: Writable | undefined },
 ): Promise<number> {
   const decisions: string[] = []
-  const decide = (line: string) => {
+  const logDecision = (line: string) => {
     decisions.push(line)
     say(line)
   }
-  const summary = await work(decide).catch(
-    (error): Summary => ({ ...NOTHING, error: messageOf(error) }),
+  const summary = await work(logDecision).catch(
+    (error): Summary => ({ ...EMPTY_SUMMARY, error: messageOf(error) }),
   )
   if (!summary) return 0
-  if (summary.complete || summary.total > 0)
-    for (const line of summaryLines(summary, verb, noun)) say(line)
-  if (summary.error) say(`esf: ${summary.error}`)
+  if (summary.complete || summary.total > 0) for (const line of report(summary)) say(line)
+  if (summary.error) for (const line of `esf: ${summary.error}`.split(/\n(?=- )/)) say(line)
   if (summary.error && summary.checkpoint) say('To go on, run the same command with --resume.')
   json?.write(`${JSON.stringify({ ...summary, decisions })}\n`)
   if (!summary.complete) return 2
-  return summary.failed > 0 || summary.missing ? 1 : 0
+  const { failed, missing, surplus, extra, different } = summary
+  return failed || missing || surplus || extra || different ? 1 : 0
 }

@@ -1,4 +1,4 @@
-import type { Summary } from '../load/summary'
+import type { Summary } from '../job/summary'
 
 export const formatCount = (count: number) =>
   String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',')
@@ -13,15 +13,32 @@ function adviceFor({ successful, failed, failures, complete }: Summary): string 
   return complete ? 'Mend them there and load that file.' : 'To store them, load that file.'
 }
 
-export function summaryLines(summary: Summary, verb: string, noun: string): string[] {
+/** Puts a summary into words. */
+export type Report = (summary: Summary) => string[]
+
+export function summaryLines(
+  summary: Summary,
+  verb: string,
+  noun: string,
+  advice = adviceFor(summary),
+): string[] {
   const { total, successful, failed, time, resumed, failures, rejects } = summary
   const rate = formatCount((Math.max(0, successful + failed - resumed) * 1000) / Math.max(time, 1))
   return [
     `${verb} ${formatCount(successful)} of ${formatCount(total)} ${noun} in ${(time / 1000).toFixed(1)} s (${rate}/s)${failed > 0 ? `; ${formatCount(failed)} rejected` : ''}`,
     ...failures.map(
       ({ type, count, example }) =>
-        `  ${formatCount(count)} x ${type}, such as ${example.file}:${example.line}: ${example.reason}`,
+        `  ${formatCount(count)} x ${type}, such as ${example.file}${example.line ? `:${example.line}` : ''}: ${example.reason}`,
     ),
-    ...(rejects ? [`The rejected ${noun} are in ${rejects}. ${adviceFor(summary)}`] : []),
+    ...(rejects ? [`The rejected ${noun} are in ${rejects}. ${advice}`] : []),
   ]
 }
+
+export const documentReport =
+  (verb: string, { dryRun }: { dryRun?: boolean } = {}): Report =>
+  (summary) =>
+    dryRun
+      ? [
+          `Nothing stands in the way of ${formatCount(summary.total)} documents. Nothing was changed`,
+        ]
+      : summaryLines(summary, verb, 'documents')

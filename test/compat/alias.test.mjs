@@ -4,13 +4,13 @@ import { expect, test } from 'vitest'
 import { root } from '../../scripts/lib/system.mjs'
 import { require, runEsf, runNode, scratch } from '../support/product.mjs'
 
-test('esf alias writes packages with the official names, and points the project at them', async () => {
+test('esf override, also by its old name, writes packages with the official names, and points the project at them', async () => {
   const { folder: cwd, file } = scratch()
   const manifest = file(
     'package.json',
     '{"devDependencies":{"@elastic/elasticsearch":"^8","x":"1"}}',
   )
-  for (let run = 0; run < 2; run++) expect((await runEsf(['alias'], { cwd })).status).toBe(0)
+  for (const name of ['alias', 'override']) expect((await runEsf([name], { cwd })).status).toBe(0)
   const { dependencies, devDependencies, overrides } = JSON.parse(readFileSync(manifest, 'utf8'))
   expect([devDependencies, Object.keys(overrides)]).toEqual([{ x: '1' }, Object.keys(dependencies)])
 

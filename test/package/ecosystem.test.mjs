@@ -39,7 +39,7 @@ beforeAll(() => {
   const dependencies = { ...PACKAGES, 'elasticsearch-futures': `file:${tarball}` }
   cpSync(new URL('users', import.meta.url), cwd, { recursive: true })
   writeFileSync(join(cwd, 'package.json'), JSON.stringify({ dependencies }))
-  run(process.execPath, [ESF, 'alias'], { cwd })
+  run(process.execPath, [ESF, 'override'], { cwd })
   run('npm', ['install', '--no-audit', '--ignore-scripts', '--legacy-peer-deps'], { cwd })
 })
 

@@ -1,13 +1,13 @@
-// esf alias: makes a project's dependencies use this package where they import an official client.
+// esf override: makes a project's dependencies use this package where they import an official client.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join, relative, resolve } from 'node:path'
 import { Argument, type Command } from 'commander'
 import { objectIn } from '../common/json'
 import { printable } from '../common/text'
-import { checkReplaceable, type EntryName, OFFICIAL, writeAlias } from './alias-folder'
 import { withExamples } from './examples'
+import { checkReplaceable, type EntryName, OFFICIAL, writeAlias } from './override-folder'
 
-export interface AliasFlags {
+export interface OverrideFlags {
   folder: string
 }
 
@@ -16,8 +16,11 @@ type Section = Record<string, string> | undefined
 const MANIFEST = 'package.json'
 const ENTRIES = Object.keys(OFFICIAL) as EntryName[]
 
-export function addAliasFlags(command: Command): Command {
-  return withExamples(command, ['esf alias && npm install', 'esf alias elastic --folder vendor'])
+export function addOverrideFlags(command: Command): Command {
+  return withExamples(command, [
+    'esf override && npm install',
+    'esf override elastic --folder vendor',
+  ])
     .summary('Make dependencies that import an official client use this one')
     .description(
       "Write folders that have the official clients' names and forward to this package, and point the package.json of the current folder at them.",
@@ -26,7 +29,7 @@ export function addAliasFlags(command: Command): Command {
     .option('--folder <path>', 'where to write them', 'esf-aliases')
 }
 
-export function alias(named: EntryName[], { folder }: AliasFlags): void {
+export function override(named: EntryName[], { folder }: OverrideFlags): void {
   const text = existsSync(MANIFEST) ? readFileSync(MANIFEST, 'utf8').replace(/^\ufeff/, '') : ''
   const project = objectIn(text) as Record<string, Section> | undefined
   if (!project)

@@ -10,7 +10,9 @@ export const OFFICIAL = {
 export type EntryName = keyof typeof OFFICIAL
 
 const OURS = 'elasticsearch-futures'
-const DESCRIPTION = `Forwards to ${OURS}. Written by esf alias, which replaces it when it runs again.`
+/** It marks a folder as ours, also one that the command wrote under its earlier name. */
+const MARK = `Forwards to ${OURS}. Written by esf`
+const DESCRIPTION = `${MARK} override, which replaces it when it runs again.`
 const DIST = join(__dirname, '..')
 
 /** The declaration files below a folder of ours, by the subpath that they have under `prefix`. */
@@ -76,7 +78,7 @@ function filesFor(entry: EntryName): Map<string, string> {
 export function checkReplaceable(folder: string): void {
   if (!existsSync(folder) || readdirSync(folder).length === 0) return
   const manifest = join(folder, 'package.json')
-  if (!existsSync(manifest) || !readFileSync(manifest, 'utf8').includes(DESCRIPTION))
+  if (!existsSync(manifest) || !readFileSync(manifest, 'utf8').includes(MARK))
     throw new Error(`${folder} holds other files. Remove it, or name another place with --folder`)
 }
 
