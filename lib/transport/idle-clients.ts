@@ -6,9 +6,9 @@ export interface IdleClient {
   closeIfIdle(): boolean
 }
 
-const MOST_KEPT = 16
+const MAX_KEPT = 16
 /** Bounds the work for one new client during a burst in which all are busy. */
-const MOST_LOOKED_AT = 8
+const MAX_LOOKED_AT = 8
 
 const newClients = new Set<WeakRef<IdleClient>>()
 
@@ -23,7 +23,7 @@ function closeOldest(kept: number, lookedAt: number): void {
 
 /** Notes a client that connects for the first time, and closes the oldest idle ones. */
 export function registerNewClient(client: IdleClient): void {
-  closeOldest(MOST_KEPT - 1, MOST_LOOKED_AT)
+  closeOldest(MAX_KEPT - 1, MAX_LOOKED_AT)
   newClients.add(new WeakRef(client))
 }
 

@@ -1,7 +1,7 @@
 // Tells whether a refused bulk request may have been applied in part. Elasticsearch 9, and 8 with
 // rest.incremental_bulk, apply one as it arrives, and report a later fault for the whole request.
 
-export const LONGEST_ID = 512
+export const MAX_ID_BYTES = 512
 
 /** A 400 about the request's own parameters, which are read before its body. */
 export const ABOUT_PARAMETERS =
@@ -10,7 +10,7 @@ export const ABOUT_PARAMETERS =
 export const INVALID_REQUEST = 'action_request_validation_exception'
 
 export function isIdTooLong(id: string): boolean {
-  return id.length > LONGEST_ID / 3 && Buffer.byteLength(id) > LONGEST_ID
+  return id.length > MAX_ID_BYTES / 3 && Buffer.byteLength(id) > MAX_ID_BYTES
 }
 
 /** Whether such a server may have applied a part of a bulk request that it refused with a 4xx. */

@@ -104,7 +104,8 @@ function readAwsCredentials(given: unknown, scope: AuthSource['scope']): Secret<
     value: { line: '', aws, secrets },
     expires,
     askAgain: end ? undefined : Date.now() + ASK_AGAIN,
-    isStale: isRefreshable(given) ? () => given.needsRefresh() : undefined,
+    isStale: () =>
+      isRefreshable(given) ? given.needsRefresh() : isRecord(given) && given.expired === true,
   }
 }
 
@@ -124,7 +125,8 @@ function checked(source: AuthSource, checks: Checks): AuthSource {
 export const bearerSource = (token: BearerToken, checks: Checks) =>
   checked({ secret: token }, checks)
 
-export function awsSource(signing: AwsSigning, checks: Checks): AuthSource {
+/** OpenSearch's signer takes `anyService`, such as that of a gateway in front of the cluster. */
+export function awsSource(signing: AwsSigning, checks: Checks, anyService = false): AuthSource {
   const {
     region,
     service = 'es',
@@ -132,7 +134,8 @@ export function awsSource(signing: AwsSigning, checks: Checks): AuthSource {
   } = checks.record('setAwsSigning', signing, ['region', 'service', 'credentials'])
   if (typeof region !== 'string' || !/^[a-z\d-]+$/.test(region))
     checks.expected('region', 'a name such as eu-west-1', region)
-  if (service !== 'es' && service !== 'aoss') checks.expected('service', "'es' or 'aoss'", service)
+  if (typeof service !== 'string' || !(anyService ? /^[a-z\d-]+$/ : /^(es|aoss)$/).test(service))
+    checks.expected('service', "'es' or 'aoss'", service)
   return checked({ scope: { region, service }, secret: credentials }, checks)
 }
 

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream'
 import { AbortError, ConnectionError } from '../common/errors'
 import type { Engine, Receiver } from '../engine/engine'
 import type { Reply } from '../engine/wire'
-import { unwatch, watch } from './abort'
+import { type Abortable, unwatch, watch } from './abort'
 import { parseHeaders } from './headers'
 
 /** The bytes are as the headers describe them. */
@@ -29,27 +29,33 @@ export interface StreamSource {
   onEnd(): void
 }
 
-export class TransferStream extends Readable implements ResponseStream, Receiver {
-  readonly statusCode: number
-  readonly headers: Record<string, string>
+const droppedStreams = new FinalizationRegistry<Feeder>((feeder) => feeder.stop())
+
+/**
+ * Takes a reply's parts from the engine to its stream. It holds the stream only while that waits for
+ * bytes, so one that its program has dropped is collected, and its transfer is then cancelled.
+ */
+class Feeder implements Receiver, Abortable {
   readonly #source: StreamSource
+  readonly #stream: WeakRef<Readable>
+  #hungry: Readable | undefined
   /** 0 once the transfer has ended. */
   #id: number
   #unacknowledged = 0
 
-  constructor(first: Reply, source: StreamSource) {
-    super()
-    this.statusCode = first.status
-    this.headers = parseHeaders(first.head)
+  constructor(stream: Readable, id: number, source: StreamSource) {
     this.#source = source
-    this.#id = first.id
-    source.engine.streamTo(this, first.id)
+    this.#stream = new WeakRef(stream)
+    this.#hungry = stream
+    this.#id = id
+    source.engine.streamTo(this, id)
     if (source.signal) watch(source.signal, this)
-    this.receive(first)
+    droppedStreams.register(stream, this)
   }
 
   receive(reply: Reply): void {
     const { engine, place, onEnd } = this.#source
+    const stream = this.#hungry ?? this.#stream.deref()
     if (!reply.isPartial) {
       this.#id = 0
       onEnd()
@@ -57,33 +63,65 @@ export class TransferStream extends Readable implements ResponseStream, Receiver
     // A reader's listener may throw, or block on a call, and the engine is still delivering.
     const { body } = reply
     queueMicrotask(() => {
-      if (this.destroyed) return
+      if (!reply.isPartial) this.#hungry = undefined
+      if (!stream || stream.destroyed) return
       this.#unacknowledged += body.length
       if (reply.failure)
-        this.destroy(new ConnectionError(`The reply to ${place} broke off: ${reply.head}`))
-      else if (!reply.isPartial) this.push(null)
-      else if (body.length > 0 && !this.push(body)) engine.waitForReader(this.#id, true)
+        stream.destroy(new ConnectionError(`The reply to ${place} broke off: ${reply.head}`))
+      else if (!reply.isPartial) stream.push(null)
+      else if (body.length > 0 && !stream.push(body)) {
+        this.#hungry = undefined
+        engine.waitForReader(this.#id, true)
+      }
     })
   }
 
   abort(): void {
     const { place, signal } = this.#source
-    this.destroy(new AbortError(`${place} was aborted`, { cause: signal?.reason }))
+    this.#stream.deref()?.destroy(new AbortError(`${place} was aborted`, { cause: signal?.reason }))
   }
 
-  override _read(): void {
+  askForMore(): void {
     const { engine } = this.#source
     if (this.#id === 0) return
+    this.#hungry = this.#stream.deref()
     engine.waitForReader(this.#id, false)
     if (this.#unacknowledged > 0) engine.acknowledge(this.#id, this.#unacknowledged)
     this.#unacknowledged = 0
   }
 
-  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+  stop(): void {
     const { engine, signal } = this.#source
+    this.#hungry = undefined
     if (signal) unwatch(signal, this)
     engine.waitForReader(this.#id, false)
     if (this.#id !== 0) engine.cancel(this.#id)
+  }
+}
+
+export class TransferStream extends Readable implements ResponseStream {
+  readonly statusCode: number
+  readonly headers: Record<string, string>
+  readonly #feeder: Feeder
+
+  constructor(first: Reply, source: StreamSource) {
+    super()
+    this.statusCode = first.status
+    this.headers = parseHeaders(first.head)
+    this.#feeder = new Feeder(this, first.id, source)
+    this.#feeder.receive(first)
+  }
+
+  abort(): void {
+    this.#feeder.abort()
+  }
+
+  override _read(): void {
+    this.#feeder.askForMore()
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.#feeder.stop()
     // Like a response of node:http, it does not end a process in which nobody listens.
     done(this.listenerCount('error') > 0 ? error : null)
   }

@@ -73,7 +73,8 @@ export function decodeBody(reply: Reply, context: ReplyContext): unknown {
   const mustBeJson = succeeded && request.answersJson && !settings.headers.setsAccept
   if (reply.isJson || mustBeJson) {
     try {
-      return request.parse ? request.parse(reply.body) : transport.parseJson(reply.text)
+      const value = request.parse ? request.parse(reply.body) : reply.json(transport.bigInt)
+      return request.convert ? request.convert(value, reply.size) : value
     } catch {
       const { text } = reply
       if (!mustBeJson && (!succeeded || text === '')) return text

@@ -9,6 +9,8 @@ import type { Discovery, Transport } from './transport'
 
 const SNIFF_TIMEOUT = 2000
 export const SNIFF_PATH = '/_nodes/_all/http'
+/** Without a timeout the server waits for a frozen node. With one it lists those that answer. */
+export const SNIFF_QUERY = 'timeout=1s'
 
 const MASTER_ROLES: unknown[] = ['master', 'cluster_manager']
 /** These bring no work for clients' requests. */
@@ -68,7 +70,7 @@ class Sniff extends Exchange {
         name: 'nodes.info',
         method: 'GET',
         path: SNIFF_PATH,
-        query: '',
+        query: SNIFF_QUERY,
         body: undefined,
         ndjson: false,
         accept: 'application/json',

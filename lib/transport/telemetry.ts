@@ -2,8 +2,10 @@ import { AsyncResource } from 'node:async_hooks'
 import { channel } from 'node:diagnostics_channel'
 import { printable } from '../common/text'
 import { Failure, type Reply } from '../engine/wire'
+import type { Attempt } from './attempt'
+import type { AttemptEvent, CallEvent, RequestFacts } from './events'
 import { parseWarnings } from './headers'
-import { label, type Request } from './request'
+import { label, type Request, type Settings } from './request'
 
 /** `console` and pino both fit. Each method gets one string. */
 export interface Logger {
@@ -12,22 +14,12 @@ export interface Logger {
   warn?(message: string): void
 }
 
-/** Published when an attempt starts, and again, with the remaining fields, when it ends. */
-export interface AttemptEvent {
-  endpoint: string
-  method: string
-  path: string
-  host: string
-  /** 1 for the first attempt of a request. */
-  attempt: number
-  status?: number
-  /** Why there was no reply. */
-  error?: string
-  timings?: { queued: number; transfer: number }
-}
-
 const starts = channel('elasticsearch-futures:request:start')
 const ends = channel('elasticsearch-futures:request:end')
+const callStarts = channel('elasticsearch-futures:call:start')
+const callEnds = channel('elasticsearch-futures:call:end')
+
+let lastClientNumber = 0
 
 /** Warnings can name indices, so there may be no end to them. */
 const REMEMBERED_WARNINGS = 1000
@@ -62,16 +54,20 @@ function emitWarning(warning: string): void {
 export class Telemetry {
   /** The context in which the client was built, for what belongs to no one caller. */
   readonly ownContext = currentContext()
+  readonly name: string
+  /** Of calls, since the client was built. */
+  readonly counts = { succeeded: 0, failed: 0, refused: 0 }
   readonly #logger: Logger | undefined
   readonly #warned = new Set<string>()
 
-  constructor(logger: Logger | undefined) {
+  constructor(logger: Logger | undefined, name = `client-${++lastClientNumber}`) {
+    this.name = name
     this.#logger = logger
   }
 
   /** Somebody hears of each attempt, and should do so in the context of its caller. */
   get hasListeners(): boolean {
-    return this.#logger !== undefined || starts.hasSubscribers || ends.hasSubscribers
+    return this.#logger !== undefined || this.publishesAttempts
   }
 
   log(level: keyof Logger, message: string): void {
@@ -82,30 +78,54 @@ export class Telemetry {
     }
   }
 
-  started(request: Request, host: string, attempt: number): AttemptEvent | undefined {
-    if (!starts.hasSubscribers && !ends.hasSubscribers) return undefined
+  get publishesAttempts(): boolean {
+    return starts.hasSubscribers || ends.hasSubscribers
+  }
+
+  /** Undefined if nobody subscribes. */
+  callStarted(request: Request, settings: Settings): CallEvent | undefined {
+    if (!callStarts.hasSubscribers && !callEnds.hasSubscribers) return undefined
+    const event = this.#factsOf(request, settings)
+    callStarts.publish(event)
+    return event
+  }
+
+  callEnded(event: CallEvent, outcome: Omit<CallEvent, keyof RequestFacts>): void {
+    callEnds.publish(Object.assign(event, outcome))
+  }
+
+  started({ owner, host }: Attempt): AttemptEvent {
+    const { request, settings, retries, calls } = owner
     const event = {
-      endpoint: request.name,
-      method: request.method,
-      path: request.path,
-      host,
-      attempt,
+      ...this.#factsOf(request, settings),
+      host: host.url,
+      attempt: retries + 1,
+      calls,
     }
     starts.publish(event)
     return event
   }
 
-  ended(request: Request, host: string, reply: Reply, event: AttemptEvent | undefined): void {
+  /** `why` replaces the reply's own words for its failure. */
+  ended(attempt: Attempt, reply: Reply, why: string | undefined): void {
     if (reply.hasWarning) this.#surfaceWarnings(reply)
-    if (!event && !this.#logger) return
+    if (!attempt.isPublished && !this.#logger) return
     const outcome =
-      reply.failure === Failure.None ? { status: reply.status } : { error: reply.head }
-    const { timings } = reply
-    if (event) ends.publish(Object.assign(event, outcome, { timings }))
+      reply.failure === Failure.None ? { status: reply.status } : { error: why ?? reply.head }
+    const { timings, sent } = reply
+    // An attempt that never got a slot starts now, so that every end has its start.
+    if (attempt.isPublished)
+      ends.publish(
+        Object.assign(attempt.event ?? this.started(attempt), outcome, { sent, timings }),
+      )
     this.log(
       'debug',
-      `${label(request)} on ${host}: ${outcome.status ?? outcome.error} in ${timings.transfer.toFixed(1)} ms`,
+      `${label(attempt.owner.request)} on ${attempt.host.url}: ${outcome.status ?? outcome.error} in ${timings.transfer.toFixed(1)} ms`,
     )
+  }
+
+  #factsOf({ name: endpoint, method, path }: Request, { clientName }: Settings): RequestFacts {
+    return { client: clientName ?? this.name, endpoint, method, path }
   }
 
   #surfaceWarnings(reply: Reply): void {

@@ -2,27 +2,12 @@
 import type { Attributes, Span } from '@opentelemetry/api'
 import type { HeaderSet } from './headers'
 import type { HostPool } from './host-pool'
+import { type Api, operationOf, registeredApi, reportFault } from './opentelemetry'
 import type { Request } from './request'
 
-type Api = typeof import('@opentelemetry/api')
-
-/** Where the API keeps what is registered. Looking here spares loading it. */
-const REGISTRY = Symbol.for('opentelemetry.js.api.1')
 const FITS_LINE = /^[\w-]+: [\x20-\x7e]+\n$/
 
 const querystring = (): typeof import('node:querystring') => require('node:querystring')
-
-let api: Api | null | undefined
-
-function registeredApi(): Api | undefined {
-  if (!(globalThis as { [REGISTRY]?: { trace?: unknown } })[REGISTRY]?.trace) return undefined
-  try {
-    if (api === undefined) api = require('@opentelemetry/api') as Api
-  } catch {
-    api = null
-  }
-  return process.env.OTEL_ELASTICSEARCH_ENABLED === 'false' ? undefined : (api ?? undefined)
-}
 
 function hostAttributes(host: string, path: string): Attributes {
   const { hostname, port, protocol } = new URL(host)
@@ -46,15 +31,15 @@ function parameterAttributes({ pathKeys = [], pathValues = [] }: Request): Attri
 export class CallSpan {
   /** The header lines that carry the trace on. */
   readonly lines: string
+  readonly #api: Api
   readonly #span: Span
   readonly #path: string
 
   /** `host` stands in until an attempt has chosen one. */
   constructor(api: Api, request: Request, given: HeaderSet, host: string) {
     const { trace, context, propagation, SpanKind } = api
-    const { name, method, path } = request
-    const operation =
-      name === 'request' ? method : name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+    const { method, path } = request
+    const operation = operationOf(request)
     const [, encoded] = /^\/([^/_][^/]*)/.exec(path) ?? []
     const index = encoded && querystring().unescape(encoded)
     const attributes = {
@@ -70,6 +55,7 @@ export class CallSpan {
       kind: SpanKind.CLIENT,
       attributes,
     })
+    this.#api = api
     this.#path = path
     const { traceId, spanId, traceFlags } = this.#span.spanContext()
     const headers = trace.isSpanContextValid(this.#span.spanContext())
@@ -93,9 +79,7 @@ export class CallSpan {
       if (host) span.setAttributes(hostAttributes(host, this.#path))
       if (status) span.setAttribute('db.response.status_code', String(status))
       if (failure)
-        span
-          .setAttribute('error.type', failure)
-          .setStatus({ code: (api as Api).SpanStatusCode.ERROR })
+        span.setAttribute('error.type', failure).setStatus({ code: this.#api.SpanStatusCode.ERROR })
       span.end()
     } catch (error) {
       reportFault(error)
@@ -103,17 +87,12 @@ export class CallSpan {
   }
 }
 
-/** A broken processor, sampler or propagator must not cost a call its outcome. */
-function reportFault(error: unknown): void {
-  api?.diag.error('elasticsearch-futures could not trace a call', error)
-}
-
 export function startSpan(
   request: Request,
   headers: HeaderSet,
   pool: HostPool,
 ): CallSpan | undefined {
-  const found = registeredApi()
+  const found = registeredApi('trace')
   try {
     return found && new CallSpan(found, request, headers, pool.urls[0] as string)
   } catch (error) {

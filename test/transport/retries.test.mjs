@@ -43,7 +43,10 @@ describe.each(['reset', { status: 502 }, { status: 503 }, { status: 504 }])(
             outcomeUnknown: true,
             message: expect.stringContaining('outcome is unknown'),
           })
-        expect((await server.count()) - 1, name).toBe(name in REPEATABLE ? 2 : 1)
+        const sent = (await server.requests()).filter(
+          ({ path }) => !path.includes('/_settings/index.mode'),
+        )
+        expect(sent.length - 1, name).toBe(name in REPEATABLE ? 2 : 1)
       }
     })
   },
@@ -196,3 +199,42 @@ describe('AbortSignal', () => {
     ).rejects.toMatchObject({ outcomeUnknown: true })
   })
 })
+
+test.each([
+  ['alone', false, 200],
+  ['merged', true, 200],
+  ['by a user who may not see settings', false, 403],
+])(
+  'a document in doubt is not repeated in an index that replaces ids: %s',
+  async (_, coalesce, status) => {
+    const server = await serve(
+      ({ path, body, data, state }) => {
+        const replaces = path.startsWith('/logs')
+        if (path.includes('_settings')) {
+          const settings = { 'index.logsdb.route_on_sort_fields': String(replaces) }
+          return data === 200
+            ? { body: { a: { settings } } }
+            : { status: 403, body: { error: { type: 'security_exception' } } }
+        }
+        if (body.includes('"probe"'))
+          return { body: { reason: replaces ? 'Error extracting routing' : '' } }
+        const isRepeat = path.includes('plain') && state.lost
+        state.lost ||= path.includes('plain') || path === '/_bulk'
+        return isRepeat ? { body: { result: 'updated' } } : 'reset'
+      },
+      { data: status },
+    )
+    const client = connect(server, { coalesce })
+    const [logs, plain] = ['logs', 'plain'].map((index) =>
+      client.index({ index, id: 1, body: { index }, client: lazy }),
+    )
+    expect(plain.result).toBe('updated')
+    expect(thrown(() => logs.result)).toMatchObject({
+      code: 'ESF_CONNECTION',
+      outcomeUnknown: true,
+    })
+    expect(
+      (await server.requests()).filter(({ body }) => body.includes('{"index":"logs"}')).length,
+    ).toBe(1)
+  },
+)

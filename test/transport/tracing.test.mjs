@@ -46,3 +46,17 @@ test('a span has the URL and the parameters, and names how the call failed', asy
       'db.operation.parameter.id': 'x/1',
     })
 })
+
+test('a call with openTelemetry off has no span, in any shape', async () => {
+  const server = await serve()
+  const { spans } = await traced(server.url, async (client) => {
+    const off = { openTelemetry: { enabled: false } }
+    const node = client().stats().hosts[0].url
+    const { Client } = require('elasticsearch-futures/elastic')
+    await client().ping({}, off)
+    await new Client({ node }).ping({}, off)
+    await new Client({ node, ...off }).ping()
+    await new Client({ node, ...off }).info({}, { openTelemetry: { enabled: true } })
+  })
+  expect(spans.map((span) => span['db.operation.name'])).toEqual(['info'])
+})
