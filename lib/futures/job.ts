@@ -1,11 +1,12 @@
 import { isNativeError } from 'node:util/types'
 import { AbortError } from '../common/errors'
-import { Failure } from '../engine/wire'
+import { Failure, type Reply } from '../engine/wire'
 import { Exchange } from '../transport/exchange'
 import type { Request, Settings } from '../transport/request'
 import { currentContext } from '../transport/telemetry'
-import { type CallSpan, startSpan } from '../transport/tracing'
 import type { Transport } from '../transport/transport'
+import { type CallWatch, watchCall } from './call-watch'
+import { whenSafeToRepeat } from './id-check'
 
 /** How the caller waits. It is all that tells the ways of calling apart. */
 export type Mode = 'blocking' | 'eager' | 'lazy' | 'promise'
@@ -34,12 +35,15 @@ export class Job extends Exchange {
   /** It is a failed write that nobody has looked at. */
   unreadFailure = false
   /** The merged request that it travels in, if any. */
-  mergedInto: { dropAborted(): void } | undefined
+  mergedInto: (Exchange & { dropAborted(): void }) | undefined
+  /** The client, or child client, that made it. */
+  maker: object | undefined
   /** Its neighbours among the handler's open jobs. */
   older: Job | undefined
   newer: Job | undefined
   readonly #owner: JobOwner
-  readonly #span: CallSpan | undefined
+  /** Set where somebody wants to know how it ends. */
+  readonly #watch: CallWatch | undefined
   #listener: (() => void) | undefined
 
   constructor(
@@ -53,9 +57,10 @@ export class Job extends Exchange {
     this.#owner = owner
     this.mode = mode
     this.size = request.path.length + request.query.length + (request.body?.length ?? 0)
-    if (transport.telemetry.hasListeners) this.context = currentContext()
-    this.#span = startSpan(request, settings.headers, transport.pool)
-    if (this.#span) this.traceLines = this.#span.lines
+    this.#watch = watchCall(transport, request, settings)
+    if (transport.telemetry.hasListeners || this.#watch?.isPublished)
+      this.context = currentContext()
+    if (this.#watch) this.traceLines = this.#watch.traceLines
   }
 
   get isFuture(): boolean {
@@ -70,7 +75,7 @@ export class Job extends Exchange {
     )
   }
 
-  protected override get mayBlock(): boolean {
+  override get mayBlock(): boolean {
     return this.mode !== 'promise'
   }
 
@@ -103,6 +108,11 @@ export class Job extends Exchange {
     })
   }
 
+  protected override onReply(reply: Reply): void {
+    const pause = this.settleOrRetry(reply)
+    if (pause !== undefined) whenSafeToRepeat([this], reply, () => this.send(pause))
+  }
+
   protected override stop(): void {
     if (this.mergedInto) this.mergedInto.dropAborted()
     else super.stop()
@@ -116,15 +126,25 @@ export class Job extends Exchange {
     return (isNativeError(error) && error.name.replace(/Error$/, '')) || '_OTHER'
   }
 
+  #endWatch(watch: CallWatch, failed: boolean): void {
+    const error = failed ? this.#failureName() : undefined
+    const outcome = {
+      host: this.host?.url,
+      status: this.reply?.status || undefined,
+      error,
+      retries: this.retries,
+    }
+    if (watch.isPublished) this.inContext(() => watch.end(outcome))
+    else watch.end(outcome)
+  }
+
   protected onSettled(): void {
     const listener = this.#listener
     this.#listener = undefined
     this.mergedInto = undefined
-    this.#span?.end(
-      this.host?.url,
-      this.reply?.status,
-      this.failed ? this.#failureName() : undefined,
-    )
+    const { failed } = this
+    this.transport.telemetry.counts[failed ? 'failed' : 'succeeded']++
+    if (this.#watch) this.#endWatch(this.#watch, failed)
     this.#owner.jobSettled(this)
     listener?.()
   }

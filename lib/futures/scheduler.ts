@@ -1,8 +1,9 @@
 import { QueueFullError } from '../common/errors'
 import { Engine } from '../engine/engine'
 import type { Responder } from '../engine/mock-engine'
-import { isWrite } from '../transport/request'
+import { isWrite, type Request, type Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
+import { watchCall } from './call-watch'
 import type { Coalescer } from './coalesce/coalescer'
 import { Deadlines } from './deadlines'
 import {
@@ -14,18 +15,28 @@ import {
   releaseWrites,
   type WriteHolder,
 } from './exit'
-import type { Job, JobOwner } from './job'
+import type { Job, JobOwner, Mode } from './job'
 import { OpenJobs } from './open-jobs'
 
 // A lazy loop is made to wait beyond these. They leave room for the next batches to be queued
 // while one is in flight.
-const LEAST_BACKLOG = 2000
+const MIN_BACKLOG = 2000
 const BACKLOG_BYTES = 64 * 1024 * 1024
 const REPLIES_PER_WAKE = 100
+const MAX_HEALTH_CHECKS = 10
+
+/** A service must be able to ask how its cluster is, even while its other calls fill every slot. */
+const isHealthCheck = ({ name, query }: Request, mode: Mode) =>
+  mode === 'promise' &&
+  (name === 'ping' || name === 'info' || name === 'cluster.health') &&
+  !query.includes('wait_for')
 
 export interface SchedulerOptions {
   maxHandles: number
+  /** What promises get in a window of their own. 0 if they share `maxHandles` with the futures. */
+  slotsPerHost: number
   coalesce: boolean
+  hedge: boolean
   maxQueued: number
   /** Answers in place of the network. */
   responder?: Responder
@@ -34,11 +45,14 @@ export interface SchedulerOptions {
 /** Decides when the jobs of one handler are sent, and waits for them. */
 export class Scheduler implements JobOwner, WriteHolder {
   readonly engine: Engine
+  readonly slotsPerHost: number
+  readonly hedges: boolean
   readonly #coalescer: Coalescer | undefined
   readonly #backlog: number
   readonly #open = new OpenJobs()
   readonly #deadlines = new Deadlines()
   readonly #maxQueued: number
+  #openHealthChecks = 0
   #openWrites = 0
   #openLazy = 0
   #openLazyBytes = 0
@@ -48,10 +62,13 @@ export class Scheduler implements JobOwner, WriteHolder {
   /** Lazy jobs up to this one are known to have settled. */
   #forcedThrough = 0
 
-  constructor({ maxHandles, coalesce, maxQueued, responder }: SchedulerOptions) {
+  constructor(options: SchedulerOptions) {
+    const { maxHandles, coalesce, maxQueued, responder } = options
+    this.slotsPerHost = options.slotsPerHost
+    this.hedges = options.hedge
     this.engine = new Engine(maxHandles, responder)
     this.#maxQueued = maxQueued
-    this.#backlog = Math.max(LEAST_BACKLOG, 4 * maxHandles)
+    this.#backlog = Math.max(MIN_BACKLOG, 4 * maxHandles)
     if (coalesce) {
       const { Coalescer } = require('./coalesce/coalescer') as typeof import('./coalesce/coalescer')
       this.#coalescer = new Coalescer()
@@ -59,15 +76,28 @@ export class Scheduler implements JobOwner, WriteHolder {
     installExitHooks()
   }
 
-  /** Throws if no further call may wait for a slot. */
-  checkRoom(name: string): void {
-    if (this.#open.size - this.engine.maxHandles >= this.#maxQueued)
-      throw new QueueFullError(
-        `${name}: ${this.#maxQueued} calls are waiting already, which is what maxQueued allows`,
-      )
+  /** Throws if no further call may wait for a slot. A few health checks always may. */
+  checkRoom(transport: Transport, request: Request, settings: Settings, mode: Mode): void {
+    const window = (mode === 'promise' && transport.wideWindow) || this.engine.maxHandles
+    if (this.#open.size - window < this.#maxQueued) return
+    if (isHealthCheck(request, mode) && this.#openHealthChecks < MAX_HEALTH_CHECKS) return
+    transport.telemetry.counts.refused++
+    watchCall(transport, request, settings)?.end({ error: 'QueueFull', retries: 0 })
+    throw new QueueFullError(
+      `${request.name}: ${this.#maxQueued} calls are waiting already, which is what maxQueued allows`,
+    )
+  }
+
+  /** Oldest first. */
+  get openJobs(): Job[] {
+    return this.#open.all()
   }
 
   submit(job: Job): void {
+    if (isHealthCheck(job.request, job.mode)) {
+      const others = this.#open.size - this.#openHealthChecks++
+      job.usesReserve = others >= (job.transport.wideWindow || this.engine.maxHandles)
+    }
     this.#open.add(job)
     const writes = isWrite(job.request)
     if (writes && this.#openWrites++ === 0) holdWrites(this)
@@ -89,6 +119,7 @@ export class Scheduler implements JobOwner, WriteHolder {
 
   jobSettled(job: Job): void {
     this.#open.delete(job)
+    if (isHealthCheck(job.request, job.mode)) this.#openHealthChecks--
     if (job.settings.deadline > 0) this.#deadlines.forget(job)
     if (job.mode === 'lazy') {
       this.#openLazy--
@@ -145,16 +176,16 @@ export class Scheduler implements JobOwner, WriteHolder {
     this.engine.commit()
   }
 
-  /** Blocks until the lazy jobs, and all of the transport's, have settled. */
-  flush(transport: Transport): void {
+  /** Blocks until the lazy jobs, and all for which `isOwn` is true, have settled. */
+  flush(isOwn: (job: Job) => boolean): void {
     const through = this.#lastSequence
-    this.#blockOn(this.#releaseFor(transport))
+    this.#blockOn(this.#releaseFor(isOwn))
     this.#forcedThrough = Math.max(this.#forcedThrough, through)
   }
 
-  async flushAsync(transport: Transport): Promise<void> {
+  async flushAsync(isOwn: (job: Job) => boolean): Promise<void> {
     const through = this.#lastSequence
-    const jobs = this.#releaseFor(transport)
+    const jobs = this.#releaseFor(isOwn)
     await Promise.all(jobs.map((job) => new Promise<void>((resolve) => job.whenSettled(resolve))))
     this.#forcedThrough = Math.max(this.#forcedThrough, through)
   }
@@ -172,9 +203,9 @@ export class Scheduler implements JobOwner, WriteHolder {
     return this.#openLazy
   }
 
-  #releaseFor(transport: Transport): Job[] {
+  #releaseFor(isOwn: (job: Job) => boolean): Job[] {
     this.release()
-    return this.#open.all().filter((job) => job.mode === 'lazy' || job.transport === transport)
+    return this.#open.all().filter((job) => job.mode === 'lazy' || isOwn(job))
   }
 
   #block(missing: () => number): void {
@@ -199,6 +230,8 @@ export class Scheduler implements JobOwner, WriteHolder {
     this.#waiting.push(job)
     this.#waitingBytes += job.size
     if (this.#waiting.length < this.engine.maxHandles && this.#waitingBytes < BACKLOG_BYTES) return
+    // The hosts are chosen by the newest replies.
+    this.engine.poll()
     this.release()
     this.engine.poll()
     this.#block(() => {

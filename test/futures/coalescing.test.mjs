@@ -116,7 +116,11 @@ test.each(['reset', { status: 504 }, { status: 400 }, { body: { items: [] } }])(
     ]
     expect(byId._id).toBe('1')
     expect(unsafe.map((future) => thrown(() => future._id).outcomeUnknown)).toEqual([true, true])
-    expect(await urls(server)).toEqual(['/_bulk', '/a/_doc/1'])
+    expect(await urls(server)).toEqual([
+      '/_bulk',
+      '/a/_doc/1',
+      expect.stringContaining('/a/_settings/'),
+    ])
   },
 )
 

@@ -10,11 +10,11 @@ import { MergedRequest } from './merged-request'
 
 /** With one request at the server and one on its way, neither side waits for the other. */
 const REQUESTS_PER_HOST = 2
-const LEAST_TO_HALVE = 40
+const MIN_CALLS_TO_HALVE = 40
 /** In ms. Calls that come this soon after a reply are taken to be caused by it. */
 const RIGHT_AFTER = 5
 const FIRST_TIME_APART = 500
-const LONGEST_TIME_APART = 30_000
+const MAX_TIME_APART = 30_000
 
 /** Gathers one client's promise calls of one kind, and decides when they leave. */
 export class CallAccumulator {
@@ -60,19 +60,19 @@ export class CallAccumulator {
     this.#waiting.delete(this)
     clearTimeout(this.#lingerTimer)
     this.#lingerTimer = undefined
-    const groups = new Groups((group) => this.#sendGroup(group), this.#mostParts(jobs.length))
+    const groups = new Groups((group) => this.#sendGroup(group), this.#maxParts(jobs.length))
     jobs.forEach((job, position) => {
       if (!job.settled) groups.add(job, parts[position] as Part)
     })
     groups.flush()
   }
 
-  #mostParts(waiting: number): number {
+  #maxParts(waiting: number): number {
     const time = now()
     if (time < this.#apartUntil) return 1
     // Loops that all travel in one request would take turns with the server.
     const looping = this.#inFlight.length === 0 && time - this.#lastReply < RIGHT_AFTER
-    return looping && waiting >= LEAST_TO_HALVE ? Math.ceil(waiting / 2) : waiting
+    return looping && waiting >= MIN_CALLS_TO_HALVE ? Math.ceil(waiting / 2) : waiting
   }
 
   /** On an idle accumulator, only the calls of this tick are waited for. On a busy one, those of this turn. */
@@ -97,7 +97,7 @@ export class CallAccumulator {
     if (this.#jobs.length === 0) return
     const { linger } = this.#latency
     const hasRoom = this.#inFlight.length < REQUESTS_PER_HOST * this.#transport.pool.size
-    const full = this.#jobs.length >= this.#kind.mostParts
+    const full = this.#jobs.length >= this.#kind.maxParts
     if (hasRoom || full || linger === 0 || now() < this.#apartUntil) this.send()
     else this.#lingerTimer ??= setTimeout(() => this.send(), linger)
   }
@@ -141,9 +141,7 @@ export class CallAccumulator {
     if (overtakerLeft - oldest < (this.#latency.slowAfter as number)) return
     if (time > this.#apartUntil) {
       const recurs = time - this.#apartUntil < this.#timeApart
-      this.#timeApart = recurs
-        ? Math.min(4 * this.#timeApart, LONGEST_TIME_APART)
-        : FIRST_TIME_APART
+      this.#timeApart = recurs ? Math.min(4 * this.#timeApart, MAX_TIME_APART) : FIRST_TIME_APART
     }
     this.#apartUntil = time + this.#timeApart
   }

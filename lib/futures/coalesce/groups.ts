@@ -6,9 +6,9 @@ import { type MergeKind, type Part, partOf } from './merge-formats'
 
 const ROOM_FOR_ITEMS = 1024 * 1024
 
-const MOST_BYTES = 1024 * 1024
+const MAX_BYTES = 1024 * 1024
 /** Keeps the search for a job's group short when few jobs are alike. */
-const MOST_OPEN_GROUPS = 32
+const MAX_OPEN_GROUPS = 32
 
 export interface Group {
   first: Job
@@ -50,11 +50,11 @@ function fits({ first, kind, sharedQuery, index }: Group, job: Job, part: Part):
 export class Groups {
   readonly #open: Group[] = []
   readonly #send: (group: Group) => void
-  readonly #mostParts: number
+  readonly #maxParts: number
 
-  constructor(send: (group: Group) => void, mostParts = Number.POSITIVE_INFINITY) {
+  constructor(send: (group: Group) => void, maxParts = Number.POSITIVE_INFINITY) {
     this.#send = send
-    this.#mostParts = mostParts
+    this.#maxParts = maxParts
   }
 
   add(job: Job, part: Part): void {
@@ -64,15 +64,15 @@ export class Groups {
     let group = open.find((candidate) => fits(candidate, job, part))
     if (
       group &&
-      (group.jobs.length >= Math.min(kind.mostParts, this.#mostParts) ||
-        group.bytes + bytes > MOST_BYTES)
+      (group.jobs.length >= Math.min(kind.maxParts, this.#maxParts) ||
+        group.bytes + bytes > MAX_BYTES)
     ) {
       open.splice(open.indexOf(group), 1)
       this.#send(group)
       group = undefined
     }
     if (!group) {
-      if (open.length === MOST_OPEN_GROUPS) this.#send(open.shift() as Group)
+      if (open.length === MAX_OPEN_GROUPS) this.#send(open.shift() as Group)
       group = { first: job, kind, sharedQuery, index, jobs: [], texts: [], bytes: 0 }
       open.push(group)
     }

@@ -1,8 +1,8 @@
 /** The fastest reply of the last one or two such spans stands for the distance to the cluster. */
 const SPAN = 10_000
-const LONGEST_LINGER = 10
+const MAX_LINGER = 10
 const FAR = 8
-const LEAST_SLOW = 25
+const MIN_SLOW_LATENCY = 25
 
 /** What the recent replies to one kind of request took. All times are ms. */
 export class LatencyEstimate {
@@ -30,7 +30,7 @@ export class LatencyEstimate {
   get linger(): number {
     const distance = this.#distance
     const queued = (this.#usual ?? 0) - distance
-    return queued > distance ? Math.min(Math.ceil(queued), LONGEST_LINGER) : 0
+    return queued > distance ? Math.min(Math.ceil(queued), MAX_LINGER) : 0
   }
 
   /** How long calls may pile up within a turn. A far server's replies would come back as a convoy. */
@@ -46,6 +46,6 @@ export class LatencyEstimate {
 
   /** A request that is out for longer than this is unlike the others. */
   get slowAfter(): number | undefined {
-    return this.#usual === undefined ? undefined : Math.max(LEAST_SLOW, 5 * this.#usual)
+    return this.#usual === undefined ? undefined : Math.max(MIN_SLOW_LATENCY, 5 * this.#usual)
   }
 }

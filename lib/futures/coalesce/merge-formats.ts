@@ -1,7 +1,7 @@
 // How single requests are written as parts of _mget, _bulk and _msearch, and how each item of the
 // reply becomes the answer that its request would have had alone.
 import { isRecord } from '../../common/checks'
-import { INVALID_REQUEST, isIdTooLong, LONGEST_ID } from '../../transport/partial-bulk'
+import { INVALID_REQUEST, isIdTooLong, MAX_ID_BYTES } from '../../transport/partial-bulk'
 import type { Request } from '../../transport/request'
 
 export interface Part {
@@ -20,7 +20,7 @@ export interface Answer {
 
 export interface MergeKind {
   name: 'mget' | 'bulk' | 'msearch'
-  mostParts: number
+  maxParts: number
   /** The key of the reply's list of items. */
   itemsKey: string
   join(texts: string[]): string
@@ -30,7 +30,7 @@ export interface MergeKind {
 
 const MGET: MergeKind = {
   name: 'mget',
-  mostParts: 500,
+  maxParts: 500,
   itemsKey: 'docs',
   join: (texts) => `{"docs":[${texts.join(',')}]}`,
   answer: (item) =>
@@ -39,7 +39,7 @@ const MGET: MergeKind = {
 
 const BULK: MergeKind = {
   name: 'bulk',
-  mostParts: 500,
+  maxParts: 500,
   itemsKey: 'items',
   join: (texts) => texts.join(''),
   answer(item) {
@@ -59,7 +59,7 @@ const BULK: MergeKind = {
 const MSEARCH: MergeKind = {
   name: 'msearch',
   // A server runs only a few searches of one request at a time.
-  mostParts: 25,
+  maxParts: 25,
   itemsKey: 'responses',
   join: (texts) => texts.join(''),
   answer(item) {
@@ -160,7 +160,7 @@ export function partOf({ name, path, query, body }: Request): Part | undefined {
   if (
     !index ||
     NOT_A_PLAIN_NAME.test(index) ||
-    (id && id.length > LONGEST_ID && isIdTooLong(decodeURIComponent(id)))
+    (id && id.length > MAX_ID_BYTES && isIdTooLong(decodeURIComponent(id)))
   )
     return undefined
   const target = `{"_index":${quoted(index)}${id ? `,"_id":${quoted(id)}` : ''}${members}}`

@@ -6,6 +6,7 @@ import { Exchange } from '../../transport/exchange'
 import { mayBeAppliedInPart } from '../../transport/partial-bulk'
 import { isWrite, label, type Request } from '../../transport/request'
 import { decodeBody } from '../../transport/response'
+import { whenSafeToRepeat } from '../id-check'
 import type { Job } from '../job'
 import { type Group, Groups, partFor } from './groups'
 import type { MergeKind } from './merge-formats'
@@ -59,7 +60,11 @@ export class MergedRequest extends Exchange {
     for (const member of group.jobs) member.mergedInto = this
   }
 
-  protected override get mayBlock(): boolean {
+  override get calls(): number {
+    return this.#members.length
+  }
+
+  override get mayBlock(): boolean {
     return this.#members.some(({ mode }) => mode !== 'promise')
   }
 
@@ -126,13 +131,16 @@ export class MergedRequest extends Exchange {
     } else if (this.#mayBlameOneMember(reply)) {
       const inPart =
         isWrite(this.request) && mayBeAppliedInPart(status, reply.text, this.settings.compress)
-      for (const member of this.#members) {
+      const members = [...this.#members]
+      for (const member of members) {
         member.inDoubt ||= inPart
         if (inPart && member.request.effect === 'write') member.settleOrRetry(reply)
-        else member.send()
       }
+      whenSafeToRepeat(members, reply, () => {
+        for (const member of members) member.send()
+      })
     } else {
-      this.#settleEach((member) => member.settleOrRetry(reply))
+      this.#settleEach(reply, (member) => member.settleOrRetry(reply))
     }
     // The engine's map can keep a dead entry until the next full collection.
     this.#members.length = 0
@@ -146,13 +154,14 @@ export class MergedRequest extends Exchange {
 
   #settleFromItems(reply: Reply): void {
     const items = this.#itemsOf(reply)
-    this.#settleEach((member, position) => {
+    this.#settleEach(reply, (member, position) => {
       const item = items[position]
       const answer = isRecord(item) ? this.#kind.answer(item) : undefined
       if (answer === 'untouched') return void member.send()
       if (answer) return member.settleOrRetry(reply.withStatus(answer.status), answer.body)
       member.inDoubt ||= isWrite(member.request)
-      if (member.request.effect !== 'write') member.send()
+      if (member.request.effect !== 'write')
+        whenSafeToRepeat([member], reply.withStatus(503), () => member.send())
       else {
         const details = { host: this.host?.url, outcomeUnknown: true }
         member.fail(
@@ -178,7 +187,10 @@ export class MergedRequest extends Exchange {
   }
 
   /** Merges anew the members for which `settleOrRetry` returns a pause. */
-  #settleEach(settleOrRetry: (member: Job, position: number) => number | undefined): void {
+  #settleEach(
+    reply: Reply,
+    settleOrRetry: (member: Job, position: number) => number | undefined,
+  ): void {
     const again: Job[] = []
     let longest = 0
     this.#members.forEach((member, position) => {
@@ -187,6 +199,8 @@ export class MergedRequest extends Exchange {
       again.push(member)
       longest = Math.max(longest, pause)
     })
-    if (again.length > 0) sendMerged(again, longest)
+    // An item's failure is not the merged reply's, and must not pass for its success.
+    const failure = reply.status < 300 && !reply.failure ? reply.withStatus(503) : reply
+    if (again.length > 0) whenSafeToRepeat(again, failure, () => sendMerged(again, longest))
   }
 }

@@ -1,0 +1,38 @@
+// Tells of one call, from when it is made to its outcome: as a span, as events, and as a duration.
+import { now } from '../common/timers'
+import type { CallEvent } from '../transport/events'
+import type { Request, Settings } from '../transport/request'
+import { startSpan } from '../transport/tracing'
+import type { Transport } from '../transport/transport'
+import { currentMetrics } from './metrics'
+
+export interface CallWatch {
+  /** The header lines that carry its trace on. */
+  traceLines: string
+  /** A diagnostics channel hears of it. */
+  isPublished: boolean
+  end(outcome: Pick<CallEvent, 'host' | 'status' | 'error' | 'retries'>): void
+}
+
+/** Undefined if nobody is watching. */
+export function watchCall(
+  { telemetry, pool }: Transport,
+  request: Request,
+  settings: Settings,
+): CallWatch | undefined {
+  const span = settings.isUntraced ? undefined : startSpan(request, settings.headers, pool)
+  const metrics = settings.isUntraced ? undefined : currentMetrics()
+  const event = telemetry.callStarted(request, settings)
+  if (!span && !metrics && !event) return undefined
+  const started = now()
+  return {
+    traceLines: span?.lines ?? '',
+    isPublished: event !== undefined,
+    end(outcome) {
+      const duration = now() - started
+      span?.end(outcome.host, outcome.status, outcome.error)
+      metrics?.noteCall(telemetry.name, request, duration, outcome.error)
+      if (event) telemetry.callEnded(event, { ...outcome, duration })
+    },
+  }
+}
