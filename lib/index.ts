@@ -9,14 +9,16 @@ export type {
   FutureCall,
   FutureFlag,
   PlainCall,
+  PlainOptions,
   RawRequest,
   ResponseStream,
   StreamCall,
   StreamOptions,
   VerboseCall,
   VerboseFutureCall,
+  VerboseOptions,
 } from './client/call-types'
-export type { Client, PromiseClient } from './client/client'
+export type { ChildOptions, Client, CloseOptions, PromiseClient } from './client/client'
 export type { ClientConfig } from './client/client-config'
 export type { Handler, HandlerOptions } from './client/handler'
 export type { Helpers } from './client/helpers'
@@ -45,11 +47,12 @@ export type {
   BulkStats,
   DroppedDocument,
 } from './ingest/helper/bulk-options'
+export type { AttemptEvent, CallEvent, ClientStats, HostStats } from './transport/events'
 export type { Selector } from './transport/host-pool'
 export type { AwsCredentials, AwsSigning, BearerToken } from './transport/renewable-auth'
 export type { Options } from './transport/request'
 export type { RawResponse } from './transport/response'
-export type { AttemptEvent, Logger } from './transport/telemetry'
+export type { Logger } from './transport/telemetry'
 export type { IndexDocuments, ReadIndexOptions, ReadOptions, RecordFile }
 
 /** The records of a file in any format that `esf load` reads: a `datasource`, or an async iterable. */

@@ -1,5 +1,6 @@
 // Puts a client together from the settings that a builder has checked.
 import type { Checks } from '../common/checks'
+import { loadAddon } from '../engine/addon'
 import type { Scheduler } from '../futures/scheduler'
 import { HeaderSet } from '../transport/headers'
 import type { Selector } from '../transport/host-pool'
@@ -9,7 +10,7 @@ import type { Settings } from '../transport/request'
 import { askDirectly, Sniffer } from '../transport/sniffer'
 import type { Logger } from '../transport/telemetry'
 import { type TlsOptions, tlsSettings } from '../transport/tls'
-import { Transport } from '../transport/transport'
+import { Transport, type TransportOptions } from '../transport/transport'
 import { modeOf, withOptions } from './call-options'
 import { type Client, createClient } from './client'
 import { Dispatcher } from './dispatcher'
@@ -27,6 +28,8 @@ export interface ClientSetup {
   sniffOnFault?: boolean
   selector: Selector
   logger?: Logger
+  name?: string
+  intercept?: TransportOptions['intercept']
   proxy: string
   compression: boolean
   bigInt: boolean
@@ -43,7 +46,7 @@ export const defaultSetup = (): ClientSetup => ({
   tls: { verification: true },
   sniffOnStart: false,
   sniffInterval: 0,
-  selector: 'roundRobin',
+  selector: 'adaptive',
   proxy: '',
   compression: false,
   bigInt: false,
@@ -76,6 +79,8 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
 export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const { tls, proxy, connectTimeout, callDefaults } = setup
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
+  // A missing binary shows now, and not at the first call. A test's double may never need one.
+  if (!scheduler.engine.isMocked && !setup.intercept) loadAddon()
   const addresses = setup.addresses ?? [
     parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200'),
   ]
@@ -87,6 +92,8 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const transport = new Transport(scheduler.engine, {
     addresses,
     selector: setup.selector,
+    hedge: scheduler.hedges,
+    slotsPerHost: scheduler.slotsPerHost,
     channel: {
       ...tlsSettings(tls, [proxy, ...urls].some(isSecure)),
       proxy,
@@ -94,6 +101,8 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
     },
     bigInt: setup.bigInt,
     logger: setup.logger,
+    name: setup.name,
+    intercept: setup.intercept,
     auth: setup.auth,
   })
   const defaults = callSettingsOf(setup, callDefaults, checks)

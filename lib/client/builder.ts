@@ -3,11 +3,11 @@ import { ConfigurationError } from '../common/errors'
 import type { Selector } from '../transport/host-pool'
 import { basicAuthorization, parseCloudId, parseHost, parseProxy } from '../transport/hosts'
 import type { AuthSource, AwsSigning, BearerToken } from '../transport/renewable-auth'
-import { LARGEST_RESPONSE } from '../transport/request'
+import { MAX_RESPONSE_BYTES } from '../transport/request'
 import type { Logger } from '../transport/telemetry'
 import { readCertificates, readPem } from '../transport/tls'
-import { buildClient, callSettingsOf, defaultSetup } from './build-client'
-import { MOST_RETRIES, modeOf } from './call-options'
+import { buildClient, type ClientSetup, callSettingsOf, defaultSetup } from './build-client'
+import { MAX_RETRIES, modeOf } from './call-options'
 import type { CallOptions } from './call-types'
 import type { Client } from './client'
 import { applyConfig, type ClientConfig, type Pem } from './client-config'
@@ -16,7 +16,7 @@ import type { Mock } from './mock-handler'
 
 const checks: Checks = new Checks(ConfigurationError)
 
-const SELECTORS = ['roundRobin', 'random', 'sticky'] as const
+const SELECTORS = ['adaptive', 'roundRobin', 'random', 'sticky'] as const
 const renewableAuth = (): typeof import('../transport/renewable-auth') =>
   require('../transport/renewable-auth')
 
@@ -67,7 +67,7 @@ export class ClientBuilder {
 
   /** How many more attempts a request may have. Default: 3. */
   setRetries(retries: number): this {
-    this.#setup.retries = checks.integer('retries', retries, 0, MOST_RETRIES)
+    this.#setup.retries = checks.integer('retries', retries, 0, MAX_RETRIES)
     return this
   }
 
@@ -94,6 +94,18 @@ export class ClientBuilder {
   /** @internal For the official clients' shapes, which choose among credentials by their own rules. */
   useAuth(auth: string | AuthSource): this {
     this.#setup.auth = auth
+    return this
+  }
+
+  /** @internal For the official clients' shapes, whose Connection class gets each attempt. */
+  useInterceptor(intercept: ClientSetup['intercept']): this {
+    this.#setup.intercept = intercept
+    return this
+  }
+
+  /** The client's name in events, statistics and metrics. Default: client-1, client-2 and so on. */
+  setName(name: string): this {
+    this.#setup.name = checks.text('the name', name)
     return this
   }
 
@@ -214,7 +226,7 @@ export class ClientBuilder {
 
   /** The largest reply body, counted after decompression. Default: 100 MiB. */
   setMaxResponseSize(bytes: number): this {
-    this.#setup.maxResponseSize = checks.integer('maxResponseSize', bytes, 1, LARGEST_RESPONSE)
+    this.#setup.maxResponseSize = checks.integer('maxResponseSize', bytes, 1, MAX_RESPONSE_BYTES)
     return this
   }
 

@@ -1,7 +1,7 @@
-import { type Checks, LONGEST_TIME } from '../common/checks'
+import { type Checks, MAX_TIME } from '../common/checks'
 import { unknownName } from '../common/text'
 import type { Mode } from '../futures/job'
-import { LARGEST_RESPONSE, type Settings } from '../transport/request'
+import { MAX_RESPONSE_BYTES, type Settings } from '../transport/request'
 
 const KEYS = [
   'future',
@@ -15,9 +15,10 @@ const KEYS = [
   'signal',
   'verbose',
   'asStream',
+  'openTelemetry',
 ]
 
-export const MOST_RETRIES = 1000
+export const MAX_RETRIES = 1000
 /** What a server gets on top of the wait that it was asked for. */
 const TIME_TO_ANSWER = 10_000
 
@@ -53,9 +54,9 @@ function changeFor(
     case 'deadline':
       return { deadline: checks.integer(key, value, 0) }
     case 'maxRetries':
-      return { maxRetries: checks.integer(key, value, 0, MOST_RETRIES) }
+      return { maxRetries: checks.integer(key, value, 0, MAX_RETRIES) }
     case 'maxResponseSize':
-      return { maxResponseSize: checks.integer(key, value, 1, LARGEST_RESPONSE) }
+      return { maxResponseSize: checks.integer(key, value, 1, MAX_RESPONSE_BYTES) }
     case 'headers':
       return { headers: headers.with(value, checks) }
     case 'opaqueId':
@@ -66,6 +67,8 @@ function changeFor(
       return { verbose: checks.boolean(key, value) }
     case 'asStream':
       return { asStream: checks.boolean(key, value) }
+    case 'openTelemetry':
+      return { isUntraced: checks.record(key, value).enabled === false }
     default:
       return checks.fail(unknownName('client option', key, KEYS))
   }
@@ -75,7 +78,7 @@ function changeFor(
 export function allowingFor(serverWait: number, settings: Settings): Settings {
   const needed = Math.ceil(serverWait + TIME_TO_ANSWER)
   if (!settings.timeoutIsDefault || needed <= settings.requestTimeout) return settings
-  return { ...settings, requestTimeout: needed > LONGEST_TIME ? 0 : needed }
+  return { ...settings, requestTimeout: needed > MAX_TIME ? 0 : needed }
 }
 
 /** The mode that options, already seen by withOptions, ask for. */

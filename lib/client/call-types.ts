@@ -20,6 +20,15 @@ export interface CallOptions extends Options {
 export type FutureFlag = string | boolean
 type Spelled<Flag> = Flag extends 'lazy' | boolean ? unknown : string extends Flag ? unknown : never
 
+/** A call's second argument. */
+export interface PlainOptions extends Options {
+  verbose?: false
+}
+
+export interface VerboseOptions extends Options {
+  verbose: boolean
+}
+
 export interface PlainCall {
   client?: Options & { future?: false; verbose?: false }
 }

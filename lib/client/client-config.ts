@@ -29,6 +29,7 @@ export interface ClientConfig {
   sniffOnConnectionFault?: boolean
   selector?: Selector
   logger?: Logger
+  name?: string
   proxy?: string | URL
   compression?: boolean
   bigInt?: boolean

@@ -1,10 +1,15 @@
 import type { RequestSource } from '../api/endpoint'
 import { checks } from '../api/values'
+import { isRecord } from '../common/checks'
 import { ClientClosedError } from '../common/errors'
+import { setTimeout } from '../common/timers'
 import { futureOf } from '../futures/future-array'
 import { Job, type Mode } from '../futures/job'
+import { measure } from '../futures/metrics'
 import type { Scheduler } from '../futures/scheduler'
+import { statsOf } from '../futures/stats'
 import { renewableIn } from '../transport/auth'
+import type { ClientStats } from '../transport/events'
 import type { AuthSource } from '../transport/renewable-auth'
 import type { Request, Requester, Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
@@ -16,14 +21,25 @@ export class Dispatcher {
   readonly #transport: Transport
   readonly #defaults: Settings
   readonly #defaultMode: Mode
-  readonly #loads = new Set<Promise<unknown>>()
+  readonly #parent: Dispatcher | undefined
+  /** The running bulk loads, its children's too, each with what cuts it off. */
+  readonly #loads = new Map<Promise<unknown>, AbortController>()
+  readonly #stopMeasuring: (() => void) | undefined
   #closed = false
 
-  constructor(scheduler: Scheduler, transport: Transport, defaults: Settings, defaultMode: Mode) {
+  constructor(
+    scheduler: Scheduler,
+    transport: Transport,
+    defaults: Settings,
+    defaultMode: Mode,
+    parent?: Dispatcher,
+  ) {
     this.#scheduler = scheduler
     this.#transport = transport
     this.#defaults = defaults
     this.#defaultMode = defaultMode
+    this.#parent = parent
+    if (!parent) this.#stopMeasuring = measure(this)
   }
 
   /** Returns the response, or a future. */
@@ -61,7 +77,7 @@ export class Dispatcher {
   startPromised(request: Request, settings: Settings, isOfLoad = false): Job {
     if (!isOfLoad) {
       this.#checkOpen(request.name)
-      this.#scheduler.checkRoom(request.name)
+      this.#scheduler.checkRoom(this.#transport, request, settings, 'promise')
     }
     return this.#start(request, settings, 'promise')
   }
@@ -77,63 +93,113 @@ export class Dispatcher {
     work: (requester: Requester) => Promise<Result>,
   ): Promise<Result> {
     this.#checkOpen('helpers.bulk')
-    const load = work(this.#requester(settings, () => {}))
-    this.#loads.add(load)
+    const cutOff = new AbortController()
+    const load = work(
+      Object.assign(
+        this.#requester(settings, () => {}),
+        { cutOff: cutOff.signal },
+      ),
+    )
+    for (const client of this.#lineage) client.#loads.set(load, cutOff)
     try {
       return await load
     } finally {
-      this.#loads.delete(load)
-      if (this.#closed) void this.closeAsync()
+      for (const client of this.#lineage) {
+        client.#loads.delete(load)
+        if (client.#closed) void client.closeAsync()
+      }
     }
   }
 
+  /** It shares the connections. Closing it ends only its own calls, and closing this one ends all. */
+  child(options: unknown, auth?: string | AuthSource, name?: string): Dispatcher {
+    const settings = { ...this.settingsWith(options, auth), ...(name && { clientName: name }) }
+    return new Dispatcher(
+      this.#scheduler,
+      this.#transport,
+      settings,
+      modeOf(options, checks) ?? this.#defaultMode,
+      this,
+    )
+  }
+
+  stats(): ClientStats {
+    return statsOf(this.#transport, this.#scheduler.openJobs)
+  }
+
   flush(): void {
-    this.#scheduler.flush(this.#transport)
+    this.#scheduler.flush(this.#isOwn)
   }
 
   flushAsync(): Promise<void> {
-    return this.#scheduler.flushAsync(this.#transport)
+    return this.#scheduler.flushAsync(this.#isOwn)
   }
 
   close(): void {
     this.#closed = true
     this.flush()
     // A load needs the event loop, so the last one to end does the rest.
-    if (this.#loads.size === 0) this.#transport.close()
+    if (this.#loads.size === 0) this.#release()
   }
 
-  async closeAsync(): Promise<void> {
+  /** After `timeout` ms, what is still running is aborted. */
+  async closeAsync(options?: unknown): Promise<void> {
+    // As a listener, close gets other arguments, such as a signal's name.
+    const { timeout } = isRecord(options) ? options : { timeout: undefined }
+    const timer =
+      timeout === undefined
+        ? undefined
+        : setTimeout(() => this.#abortAll(), checks.integer('close: timeout', timeout, 0))
     this.#closed = true
     await this.flushAsync()
-    await Promise.allSettled(this.#loads)
-    this.#transport.close()
+    await Promise.allSettled(this.#loads.keys())
+    this.#release()
+    // A stream may still be open, for which the timer must not keep the process alive.
+    timer?.unref()
   }
+
+  #abortAll(): void {
+    for (const cutOff of this.#loads.values()) cutOff.abort()
+    for (const job of this.#scheduler.openJobs.filter(this.#isOwn)) job.abortWith()
+    if (!this.#parent) this.#transport.close(true)
+  }
+
+  #release(): void {
+    this.#stopMeasuring?.()
+    if (!this.#parent) this.#transport.close()
+  }
+
+  /** Itself and the clients that it descends from. */
+  get #lineage(): Dispatcher[] {
+    return this.#parent ? [this, ...this.#parent.#lineage] : [this]
+  }
+
+  readonly #isOwn = ({ maker }: Job) => (maker as Dispatcher).#lineage.includes(this)
 
   #submit(source: RequestSource, params: unknown, options: unknown, mode?: Mode): Job {
     this.#checkOpen(source.name)
-    this.#scheduler.checkRoom(source.name)
     const given = checks.record(source.name, params ?? {})
     const settings = withOptions(withOptions(this.#defaults, given.client, checks), options, checks)
     const asked = modeOf(options, checks) ?? modeOf(given.client, checks)
-    if (!settings.asStream)
-      return this.#start(source.request(given), settings, mode ?? asked ?? this.#defaultMode)
+    const [request, chosen] = [source.request(given), mode ?? asked ?? this.#defaultMode]
+    this.#scheduler.checkRoom(this.#transport, request, settings, chosen)
+    if (!settings.asStream) return this.#start(request, settings, chosen)
     if (!mode) checks.fail(`${source.name}: asStream needs the event loop, so use client.promises`)
     // A stream has the bytes as they were sent, and its reader has not asked for gzip.
     const headers = settings.compress
       ? settings.headers.with({ 'accept-encoding': 'identity' }, checks)
       : settings.headers
-    return this.#start(source.request(given), { ...settings, headers }, mode)
+    return this.#start(request, { ...settings, headers }, mode)
   }
 
   #requester(given: Settings, beforeSend: (name: string) => void): Requester {
-    const { engine } = this.#transport
+    const transport = this.#transport
     return {
       settings: { ...given, ignore: [], verbose: false, asStream: false },
       isServerless: renewableIn(given.auth ?? this.#transport.auth)?.isServerless ?? false,
       get isMocked() {
-        return engine.isMocked
+        return transport.isMocked
       },
-      parseJson: this.#transport.parseJson,
       send: async (request, settings) => {
         beforeSend(request.name)
         return this.#start(request, settings, 'promise').promise()
@@ -143,11 +209,13 @@ export class Dispatcher {
 
   #checkOpen(name: string): void {
     if (this.#closed) throw new ClientClosedError(`${name}: the client is closed`)
+    if (this.#parent) this.#parent.#checkOpen(name)
   }
 
   #start(request: Request, given: Settings, mode: Mode): Job {
     const settings = request.serverWait ? allowingFor(request.serverWait, given) : given
     const job = new Job(this.#scheduler, this.#transport, request, settings, mode)
+    job.maker = this
     this.#scheduler.submit(job)
     return job
   }

@@ -1,14 +1,20 @@
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
+import { MAX_HANDLES } from '../engine/engine'
 import type { Responder } from '../engine/mock-engine'
 import { Scheduler } from '../futures/scheduler'
 
 export interface HandlerOptions {
-  /** The size of a lazy batch, and the most requests in flight. Default: 100. */
+  /**
+   * The size of a lazy batch, and the most requests in flight. Without it, that is 100 for futures,
+   * and promises get 256 for each host.
+   */
   max_handles?: number
   /** Merge waiting gets, writes and searches into _mget, _bulk and _msearch. Default: false. */
   coalesce?: boolean
-  /** The most calls that may be open beyond `max_handles`. A further one fails at once. Default: no limit. */
+  /** Send a read that is overdue once more, and take the first answer. Default: false. */
+  hedge?: boolean
+  /** The most calls that may wait for a slot. A further one fails at once. Default: no limit. */
   maxQueued?: number
 }
 
@@ -16,26 +22,36 @@ export interface HandlerOptions {
 export interface Handler {
   readonly max_handles: number
   readonly coalesce: boolean
+  readonly hedge: boolean
 }
 
 const checks: Checks = new Checks(ConfigurationError)
 const schedulers = new WeakMap<Handler, Scheduler>()
-const MOST_HANDLES = 10_000
+/** As many connections as the official clients open to a node. */
+const SLOTS_PER_HOST = 256
 
 /** @internal */
-export function createHandler(options: HandlerOptions, responder?: Responder): Handler {
+export function createHandler(
+  options: HandlerOptions,
+  responder?: Responder,
+  slotsPerHost = SLOTS_PER_HOST,
+): Handler {
   const {
     max_handles = 100,
     coalesce = false,
+    hedge = false,
     maxQueued,
-  } = checks.record('the handler', options, ['max_handles', 'coalesce', 'maxQueued'])
+  } = checks.record('the handler', options, ['max_handles', 'coalesce', 'hedge', 'maxQueued'])
   const handler = Object.freeze({
-    max_handles: checks.integer('max_handles', max_handles, 1, MOST_HANDLES),
+    max_handles: checks.integer('max_handles', max_handles, 1, MAX_HANDLES),
     coalesce: checks.boolean('coalesce', coalesce),
+    hedge: checks.boolean('hedge', hedge),
   })
   const scheduler = new Scheduler({
     maxHandles: handler.max_handles,
+    slotsPerHost: options.max_handles === undefined ? slotsPerHost : 0,
     coalesce: handler.coalesce,
+    hedge: handler.hedge,
     maxQueued:
       maxQueued === undefined
         ? Number.POSITIVE_INFINITY

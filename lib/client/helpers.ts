@@ -1,9 +1,13 @@
+import { endpointFrom } from '../api/methods'
 import { checks } from '../api/values'
-import type { SearchHit, SearchRequest } from '../generated/types'
+import { table } from '../generated/table'
+import type { EsqlQueryRequest, SearchHit, SearchRequest, SearchResponse } from '../generated/types'
 import { bulk } from '../ingest/helper/bulk-helper'
 import type { BulkOptions, BulkRun } from '../ingest/helper/bulk-options'
 import type { Options } from './call-types'
 import type { Dispatcher } from './dispatcher'
+import { type EsqlHelper, esql } from './esql'
+import { pages } from './pages'
 import { scan } from './scan'
 
 export interface Helpers {
@@ -17,6 +21,13 @@ export interface Helpers {
       slices?: number
     },
   ): AsyncGenerator<SearchHit<Document>, void, undefined>
+  /** The responses of a sorted search, page by page, by `search_after`. */
+  pages<Document = unknown>(
+    params: SearchRequest & { client?: Options },
+    callOptions?: Options,
+  ): AsyncGenerator<SearchResponse<Document>, void, undefined>
+  /** The rows of an ES|QL query, as objects or as Arrow. */
+  esql(params: EsqlQueryRequest & { client?: Options }, callOptions?: Options): EsqlHelper
 }
 
 /** @internal */
@@ -27,5 +38,15 @@ export function createHelpers(dispatcher: Dispatcher): Helpers {
         dispatcher.runLoad(dispatcher.settingsWith(callOptions ?? options.client), work),
       ),
     scan: (params) => scan(dispatcher.requesterFor(checks.record('scan', params).client), params),
+    pages: (params, callOptions) =>
+      pages(dispatcher.requesterFor(callOptions ?? checks.record('pages', params).client), params),
+    esql: (params, callOptions) =>
+      esql(async (more) => {
+        const { send, settings } = dispatcher.requesterFor(callOptions ?? params.client)
+        return send(
+          endpointFrom(table.esql?.().query as string).request({ ...params, ...more }),
+          settings,
+        )
+      }),
   }
 }

@@ -3,6 +3,7 @@ import type { Params } from '../api/endpoint'
 import { topLevelEndpoint } from '../api/methods'
 import { checks, isSerialised, plainBody } from '../api/values'
 import { isRecord } from '../common/checks'
+import { eachOf } from '../common/each-of'
 import { ConfigurationError } from '../common/errors'
 import { objectIn, parseWithBigInt } from '../common/json'
 import { parallelPages } from '../export/parallel-pages'
@@ -10,13 +11,12 @@ import { ScrollCursor } from '../export/scroll-cursor'
 import { asObjects } from '../export/search-page'
 import type { SearchHit } from '../generated/types'
 import type { Requester } from '../transport/request'
-import { eachOf } from './each-of'
 
 type Pages<Document> = AsyncGenerator<SearchHit<Document>[], void, undefined>
 
 const PAGE_SIZE = 1000
 const KEEP_ALIVE = '5m'
-const MOST_SLICES = 1024
+const MAX_SLICES = 1024
 const CHOOSES_SOURCE = /^(_source|stored_fields$|script_fields$)/
 /** What a search may say and still be read by shard: nothing that orders, scores or routes. */
 const FITS_SHARDS =
@@ -81,12 +81,12 @@ async function* slicedPages<Document>(
   const reader = new IndexReader(requester, {
     index: String(params.index ?? '_all'),
     query,
-    format: asObjects<Document>(requester.parseJson),
+    format: asObjects<Document>(),
     body: fields,
     choosesSource: choosesSource(params),
     onChange: 'fail',
     parallel: slices,
-    mostHits: size === undefined ? PAGE_SIZE : checks.integer('scan: size', size, 1),
+    maxHits: size === undefined ? PAGE_SIZE : checks.integer('scan: size', size, 1),
     keepAlive: scroll === undefined ? undefined : String(scroll),
   })
   try {
@@ -109,7 +109,7 @@ export function scan<Document>(
       yield* slicedPages<Document>(
         requester,
         params,
-        checks.integer('scan: slices', slices, 1, MOST_SLICES),
+        checks.integer('scan: slices', slices, 1, MAX_SLICES),
       )
   }
   return eachOf(pages())

@@ -59,3 +59,10 @@ test.each([
   expect(seen).toEqual(['1a', '1b'])
   expect((await server.requests()).map(({ method }) => method)).toEqual(['POST', 'POST', 'DELETE'])
 })
+
+test('helpers.esql gives the rows as objects', async () => {
+  const server = await serve(() => ({ body: { columns: [{ name: 'n' }], values: [[1], [2]] } }))
+  const { records } = await connect(server).promises.helpers.esql({ query: 'FROM a' }).toRecords()
+  expect(records).toEqual([{ n: 1 }, { n: 2 }])
+  expect(await server.requests()).toMatchObject([{ url: '/_query?format=json' }])
+})

@@ -54,7 +54,7 @@ export function authSourceOf(
   }
   const aws = own ?? (usesSigner ? signer : undefined)
   for (const kind of order) {
-    if (kind === 'aws' && aws) return renewableAuth().awsSource(aws, checks)
+    if (kind === 'aws' && aws) return renewableAuth().awsSource(aws, checks, true)
     if (kind === 'apiKey' && apiKey) return apiKeyLine(apiKey)
     if (kind === 'bearer' && bearer) return renewableAuth().bearerSource(bearer, checks)
     if (kind === 'basic' && username) return basicAuthorization(username, password)
