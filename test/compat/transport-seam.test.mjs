@@ -262,3 +262,24 @@ test('what a double throws reaches the caller', async () => {
   })
   expect(outcome).toBe('RangeError')
 })
+
+test.each(SHAPES)(
+  'the %s helpers refresh and scroll as theirs do, and events have the same bodies',
+  (shape) =>
+    alike(shape, cluster, async ({ connect, events, server }) => {
+      const client = connect()
+      const [bodies, refresh] = [[], vi.spyOn(client.indices, 'refresh')]
+      events(client).on('request', (_, { meta }) => bodies.push(meta.request.params.body))
+      await client.helpers.bulk({
+        datasource: [{}],
+        onDocument: () => ({ index: {} }),
+        refreshOnCompletion: true,
+      })
+      for await (const _ of client.helpers.scrollDocuments({ index: 'a' }));
+      const [, ...requests] = await server.requests()
+      const places = requests
+        .slice(0, 3)
+        .map(({ url, body }) => [url.replace(/[?&]filter_path=[^&]*/, '').replace('&', '?'), body])
+      return { bodies: bodies.slice(0, 2), refreshed: refresh.mock.calls[0][0], places }
+    }),
+)

@@ -1,10 +1,10 @@
-import type { HostPool } from '../transport/host-pool'
-import type { ConnectionInfo, NodeRoles } from './result'
+import type { HostPool } from '../../transport/host-pool'
+import type { ConnectionInfo, NodeRoles } from '../calls/result'
 
 /** A view of the hosts. Their health is the client's own affair. */
 export class ConnectionPool {
   #hosts: HostPool | undefined
-  readonly #known = new Map<string, ConnectionInfo>()
+  #known = new Map<string, ConnectionInfo>()
 
   // biome-ignore lint/complexity/noUselessConstructor: the official pools take options
   constructor(_options?: unknown) {}
@@ -13,6 +13,14 @@ export class ConnectionPool {
   static of(hosts: HostPool): ConnectionPool {
     const pool = new ConnectionPool()
     pool.#hosts = hosts
+    return pool
+  }
+
+  /** @internal Another object for the same connections. */
+  twin(): ConnectionPool {
+    const pool = new ConnectionPool()
+    pool.#hosts = this.#hosts
+    pool.#known = this.#known
     return pool
   }
 

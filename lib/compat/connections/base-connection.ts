@@ -1,7 +1,11 @@
 // What a program's Connection class extends.
 import { inspect } from 'node:util'
-import type { ForeignObject, HeaderValues } from './open-types'
-import type { NodeRoles } from './result'
+import { Failure, type Reply } from '../../engine/wire'
+import { type ResponseStream, streamOfWhole } from '../../transport/response-stream'
+import type { NodeRoles } from '../calls/result'
+import type { ErrorClasses } from '../errors'
+import { hiddenIn, hide } from '../hidden'
+import type { ForeignObject, HeaderValues } from '../open-types'
 
 export interface ConnectionOptions {
   url: URL
@@ -39,8 +43,23 @@ export interface HttpRequestOptions {
   [key: string]: ForeignObject
 }
 
-/** What each connection has passed on to this class. It can hold keys, so it is kept outside. */
-export const optionsOfConnection = new WeakMap<object, ConnectionOptions>()
+export interface AttemptLimits {
+  timeout?: number | null
+  maxResponseSize?: number
+  signal?: AbortSignal
+}
+
+/** What is hidden in a connection. */
+export interface ConnectionLink {
+  /** What its class has passed on to ours. They can hold keys. */
+  options: object
+  /** Set once a client has the connection. */
+  passOn?(
+    request: HttpRequestOptions,
+    params: ConnectionRequestParams,
+    limits: AttemptLimits,
+  ): Promise<Reply>
+}
 
 export class BaseConnection {
   static statuses = { ALIVE: 'alive', DEAD: 'dead' }
@@ -56,7 +75,7 @@ export class BaseConnection {
     this.id = options.id ?? options.url.href
     this.headers = { ...options.headers }
     this.roles = options.roles
-    optionsOfConnection.set(this, options)
+    hide(this, { options } satisfies ConnectionLink)
   }
 
   /** What `request` sends is what this returns. */
@@ -85,4 +104,25 @@ export class BaseConnection {
   [inspect.custom](): object {
     return { url: this.url.origin, id: this.id, status: this.status }
   }
+}
+
+/** For the `request` of the two base classes. */
+export async function sendFrom(
+  connection: BaseConnection,
+  params: ConnectionRequestParams,
+  limits: AttemptLimits,
+  errors: ErrorClasses,
+): Promise<ResponseStream> {
+  const { passOn } = hiddenIn<ConnectionLink>(connection) ?? {}
+  if (!passOn)
+    throw new errors.ConfigurationError(
+      'A Connection cannot stand alone here. Give its class to a Client, as the option Connection',
+    )
+  const reply = await passOn(connection.buildRequestObject(params, limits), params, limits)
+  if (limits.signal?.aborted) throw new errors.RequestAbortedError('Request aborted')
+  if (!reply.failure) return streamOfWhole(reply)
+  throw hide(
+    new errors[reply.failure === Failure.Timeout ? 'TimeoutError' : 'ConnectionError'](reply.head),
+    reply,
+  )
 }

@@ -1,13 +1,19 @@
 // Sniffs through `transport.request`, so that a subclass can sign in, and fires `sniff` and `resurrect`.
-import { Checks } from '../common/checks'
-import { ConfigurationError } from '../common/errors'
-import { nextTick } from '../common/timers'
-import { Address } from '../transport/hosts'
-import { type AskForNodes, adoptNodes, SNIFF_PATH, Sniffer } from '../transport/sniffer'
-import type { SharedState } from './call-adapter'
-import type { OfficialError } from './errors'
-import type { TransportSettings } from './options'
-import type { RequestOptions, RequestParams, Result } from './result'
+import { Checks } from '../../common/checks'
+import { ConfigurationError } from '../../common/errors'
+import { nextTick } from '../../common/timers'
+import { Address } from '../../transport/hosts'
+import {
+  type AskForNodes,
+  adoptNodes,
+  SNIFF_PATH,
+  SNIFF_QUERY,
+  Sniffer,
+} from '../../transport/sniffer'
+import type { SharedState } from '../calls/call-adapter'
+import type { RequestOptions, RequestParams, Result } from '../calls/result'
+import type { TransportSettings } from '../clients/options'
+import type { OfficialError } from '../errors'
 
 interface Sender {
   request(params: RequestParams, options: RequestOptions): unknown
@@ -27,7 +33,10 @@ export async function sniffThrough(
   let outcome: [Error | null, Result | null]
   try {
     const options = { meta: true, signal, requestTimeout: SNIFF_TIMEOUT }
-    const result = (await sender.request({ method: 'GET', path }, options)) as Result
+    const querystring = path.includes('?')
+      ? undefined
+      : Object.fromEntries(new URLSearchParams(SNIFF_QUERY))
+    const result = (await sender.request({ method: 'GET', path, querystring }, options)) as Result
     const source = new Address(String((result.meta.connection ?? pool.connections[0])?.url))
     const hosts = adoptNodes(dispatcher.transport, result.body, source).map(
       ({ id, url, roles: named }) => {

@@ -1,0 +1,259 @@
+// Lets a program's Connection class take each attempt: a test double, or one that adds to requests.
+// What the class passes on to its base class goes to the client's own dispatch.
+import { isUtf8 } from 'node:buffer'
+import { rawRequest } from '../../api/raw-request'
+import { checks } from '../../api/values'
+import { mockReplyOf, splitUrl } from '../../client/mock-handler'
+import { messageOf } from '../../common/errors'
+import { clearTimeout, nextTick, setTimeout } from '../../common/timers'
+import type { Engine, Receiver } from '../../engine/engine'
+import {
+  type Attempt,
+  Failure,
+  type MockReply,
+  PLAIN_ATTEMPT,
+  packReply,
+  Reply,
+} from '../../engine/wire'
+import { type Auth, renewableIn } from '../../transport/auth'
+import { HeaderSet, parseHeaders } from '../../transport/headers'
+import { MAX_RESPONSE_BYTES } from '../../transport/request'
+import type { Dispatch, Interceptor } from '../../transport/transport'
+import { sendableHeaders } from '../calls/call-settings'
+import { refuse, type SharedOptions } from '../clients/options'
+import { carrying, hiddenIn, hide } from '../hidden'
+import {
+  type AttemptLimits,
+  BaseConnection,
+  type ConnectionLink,
+  type ConnectionRequestParams,
+} from './base-connection'
+
+export interface ConnectionAnswer {
+  statusCode: number
+  headers?: Record<string, unknown>
+  body: unknown
+}
+
+/** Calls `request` in the way of one official client. */
+export type AskConnection = (
+  connection: object,
+  params: ConnectionRequestParams,
+  limits: AttemptLimits & { signal: AbortSignal },
+) => Promise<ConnectionAnswer>
+
+interface OpenAttempt {
+  receiver: Receiver
+  /** Undefined once the connection has been asked. */
+  ask: (() => void) | undefined
+  controller: AbortController
+  timer?: NodeJS.Timeout
+}
+
+const zlib = (): typeof import('node:zlib') => require('node:zlib')
+const replyOf = (made: MockReply) => new Reply(packReply(0, made), 0)
+const failed = (failure: Failure, head: string, sent = true) =>
+  replyOf({ failure, status: 0, head, body: Buffer.alloc(0), sent })
+
+function replyTo({ statusCode: status, headers = {}, body }: ConnectionAnswer): Reply {
+  const isPacked =
+    Buffer.isBuffer(body) && /gzip|deflate/i.test(String(headers['content-encoding']))
+  return replyOf(
+    mockReplyOf({ status, headers, body: isPacked ? zlib().unzipSync(body) : (body ?? '') }),
+  )
+}
+
+/** An error from the base class has its reply, which tells whether the request was sent. */
+function replyAfter(error: unknown): Reply {
+  const known = hiddenIn(error)
+  if (known instanceof Reply) return known
+  const { name } = (error ?? {}) as Error
+  if (name === 'TimeoutError') return failed(Failure.Timeout, messageOf(error))
+  if (name === 'ConnectionError') return failed(Failure.Connection, messageOf(error))
+  return Object.assign(failed(Failure.Internal, messageOf(error)), { cause: error })
+}
+
+export class ConnectionInterceptor implements Interceptor {
+  usesNetwork = false
+  readonly #next: Dispatch
+  readonly #engine: Engine
+  readonly #ask: AskConnection
+  readonly #options: SharedOptions
+  readonly #tls: unknown
+  readonly #connections = new Map<string, object>()
+  readonly #open = new Map<number, OpenAttempt>()
+  #lastId = 0
+  #wideWindow = 0
+
+  constructor(
+    next: Dispatch,
+    engine: Engine,
+    ask: AskConnection,
+    options: SharedOptions,
+    tls: unknown,
+  ) {
+    this.#next = next
+    this.#engine = engine
+    this.#ask = ask
+    this.#options = options
+    this.#tls = tls
+  }
+
+  /** Throws for a class that wants to reach its host in another way than the client does. */
+  connectionTo(origin: string): object {
+    const known = this.#connections.get(origin)
+    if (known) return known
+    const { Connection, agent, proxy, caFingerprint } = this.#options
+    const reach = { tls: this.#tls, ssl: this.#tls, agent, proxy, caFingerprint }
+    const connection = new Connection({ url: new URL(origin), ...reach })
+    const { options = reach } = hiddenIn<ConnectionLink>(connection) ?? {}
+    const changed =
+      connection instanceof BaseConnection &&
+      (['agent', 'pool', 'makeRequest'].find((key) => Reflect.get(connection, key)) ??
+        Object.entries(reach).find(
+          ([key, value]) => (Reflect.get(options, key) ?? value) !== value,
+        )?.[0])
+    if (changed) refuse(`A Connection's own ${changed}`, "the client's TLS and proxy options")
+    this.#connections.set(
+      origin,
+      hide(connection, { options, passOn: this.#passOn } satisfies ConnectionLink),
+    )
+    return connection
+  }
+
+  /** A double's retries have no pause, as nobody wants a test to wait. */
+  send(receiver: Receiver, attempt: Attempt, auth: Auth): number {
+    const id = ++this.#lastId
+    const open: OpenAttempt = {
+      receiver,
+      controller: new AbortController(),
+      ask: () => void this.#answer(id, open, attempt, auth),
+    }
+    if (this.#open.set(id, open).size === 1) this.#engine.onDeadlock.add(this.#giveUp)
+    this.#wideWindow = attempt.wideWindow
+    if (this.usesNetwork && attempt.delay > 0)
+      open.timer = setTimeout(() => open.ask?.(), attempt.delay)
+    else nextTick(() => open.ask?.())
+    return id
+  }
+
+  cancel(id: number): void {
+    nextTick(() =>
+      this.#settle(id, failed(Failure.Cancelled, 'cancelled', !this.#open.get(id)?.ask), true),
+    )
+  }
+
+  recall(id: number, then: () => void): void {
+    nextTick(() => {
+      if (this.#open.get(id)?.ask)
+        this.#settle(id, failed(Failure.Withdrawn, 'taken back before it was sent', false))
+      then()
+    })
+  }
+
+  async #answer(id: number, open: OpenAttempt, attempt: Attempt, auth: Auth): Promise<void> {
+    const { url, timeout, maxResponseSize } = attempt
+    const timeOut = () =>
+      this.usesNetwork ||
+      this.#settle(id, failed(Failure.Timeout, 'the Connection did not answer'), true)
+    open.ask = undefined
+    clearTimeout(open.timer)
+    if (timeout > 0) open.timer = setTimeout(timeOut, timeout)
+    try {
+      const limits = { timeout, maxResponseSize, signal: open.controller.signal }
+      const reply = replyTo(
+        await this.#ask(
+          this.connectionTo(splitUrl(url).origin),
+          this.#paramsFor(attempt, auth),
+          limits,
+        ),
+      )
+      this.#settle(id, reply.size > maxResponseSize ? failed(Failure.TooLarge, '') : reply)
+    } catch (error) {
+      this.#settle(id, replyAfter(error))
+    }
+  }
+
+  /** A double gets its bodies as text, and not gzipped. */
+  #paramsFor(
+    { method, url, timeout, compress, ...attempt }: Attempt,
+    auth: Auth,
+  ): ConnectionRequestParams {
+    const { path, query: querystring } = splitUrl(url)
+    const headers = parseHeaders(attempt.headers)
+    const packs = attempt.body?.length && compress && this.usesNetwork
+    const plain = attempt.body?.length ? Buffer.from(attempt.body) : undefined
+    const bytes = plain && packs ? zlib().gzipSync(plain) : plain
+    if (packs) headers['content-encoding'] = 'gzip'
+    if (bytes) headers['content-length'] = String(bytes.length)
+    const body = bytes && isUtf8(bytes) ? bytes.toString() : bytes
+    // The addon signs for AWS, so that the signature covers what the class adds.
+    return {
+      method,
+      path,
+      querystring,
+      headers,
+      body,
+      timeout,
+      ...(renewableIn(auth)?.identity && carrying(auth)),
+    }
+  }
+
+  readonly #passOn: ConnectionLink['passOn'] = (
+    { protocol, hostname, port, method, path, headers },
+    params,
+    { timeout, maxResponseSize, signal },
+  ) =>
+    new Promise((receive) => {
+      const body = params.body ? Buffer.from(params.body) : undefined
+      const request = { ...rawRequest.request({ method, path }), body }
+      const lines = new Map(new HeaderSet().with(sendableHeaders(headers), checks).entries)
+      // A signature may cover a length of 0, which libcurl would not send by itself.
+      if (Object.keys(headers).some((name) => /^content-length$/i.test(name)))
+        lines.set('content-length', String(body?.length ?? 0))
+      const origin = `${protocol}//${hostname.includes(':') ? `[${hostname}]` : hostname}${port ? `:${port}` : ''}`
+      const attempt = {
+        method: request.method,
+        url: `${origin}${request.path}${request.query && `?${request.query}`}`,
+        headers: new HeaderSet(lines).render(request, ''),
+        body,
+        timeout: timeout ?? 0,
+        maxResponseSize: maxResponseSize ?? MAX_RESPONSE_BYTES,
+        wideWindow: this.#wideWindow,
+      }
+      this.usesNetwork = true
+      const cancel = () => this.#next.cancel(id)
+      const receiver = {
+        receive(reply: Reply) {
+          signal?.removeEventListener('abort', cancel)
+          receive(reply)
+        },
+      }
+      const id = this.#next.send(
+        receiver,
+        { ...PLAIN_ATTEMPT, ...attempt },
+        hiddenIn<Auth>(params) ?? '',
+      )
+      if (signal?.aborted) cancel()
+      else signal?.addEventListener('abort', cancel)
+    })
+
+  /** A thread that blocks as the process ends can start attempts, but cannot wait for a promise. */
+  readonly #giveUp = (): void => {
+    const unasked = [...this.#open.values()].filter(({ ask }) => ask)
+    for (const { ask } of unasked) ask?.()
+    for (const id of unasked.length > 0 ? [] : [...this.#open.keys()])
+      this.#settle(id, failed(Failure.Internal, 'the process ended before the Connection answered'))
+  }
+
+  #settle(id: number, reply: Reply, abortsConnection = false): void {
+    const open = this.#open.get(id)
+    if (!open) return
+    this.#open.delete(id)
+    if (this.#open.size === 0) this.#engine.onDeadlock.delete(this.#giveUp)
+    open.ask = undefined
+    clearTimeout(open.timer)
+    open.receiver.receive(reply)
+    if (abortsConnection) open.controller.abort()
+  }
+}
