@@ -1,6 +1,7 @@
 // The error classes that the two official clients share, by name and shape.
+
+import type { Result } from './calls/result'
 import type { HeaderValues, UntypedJson } from './open-types'
-import type { Result } from './result'
 
 export interface ServerError {
   type?: string

@@ -14,7 +14,7 @@ export interface Protection {
 /** An escape can spell either key. */
 const SUSPECT = /__proto__|constructor|\\u00[5-7]/
 const FLOAT_SIZE = 4
-const LONGEST_KEPT = 4 * 1024 * 1024
+const MAX_KEPT_LENGTH = 4 * 1024 * 1024
 
 export class BaseSerializer {
   readonly #errors: ErrorClasses
@@ -101,7 +101,7 @@ export class BaseSerializer {
   #isSuspect(text: string): boolean {
     if (text === this.#lastHarmless) return false
     if (SUSPECT.test(text)) return true
-    this.#lastHarmless = text.length < LONGEST_KEPT ? text : ''
+    this.#lastHarmless = text.length < MAX_KEPT_LENGTH ? text : ''
     return false
   }
 

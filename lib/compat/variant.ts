@@ -1,6 +1,6 @@
-import type { AuthOrder } from './auth'
+import type { AuthOrder } from '../client/credentials'
+import type { Result } from './calls/result'
 import type { ErrorClasses } from './errors'
-import type { Result } from './result'
 
 /** What tells the two entry points apart. */
 export interface ClientVariant {
@@ -21,4 +21,6 @@ export interface ClientVariant {
   readsRetriesAsNumber: boolean
   /** What a bulk helper's callback gets as the document of a delete. */
   noDocument: null | undefined
+  /** What an event shows as the body of a request that has none. */
+  noBody: '' | undefined
 }

@@ -1,8 +1,9 @@
 // Elastic's APM agent patches the official client when that is required from node_modules by its
 // name. It misses this package, and a linked folder of that name, so it is asked to patch ours.
 import type { EventEmitter } from 'node:events'
-import { dirname, join } from 'node:path'
+import { dirname } from 'node:path'
 import { messageOf } from '../../common/errors'
+import { nodeRequire } from '../../common/node-require'
 
 interface Agent {
   isStarted(): boolean
@@ -32,8 +33,9 @@ class EventSource {
 let Listener: (new (events: EventEmitter) => object) | undefined
 
 function patch(Transport: { prototype: { request: object } }): typeof Listener {
-  const main = Object.keys(require.cache ?? {}).find((path) => AGENT_MAIN.test(path))
-  const agent: Agent | undefined = main && require.cache[main]?.exports
+  const { cache } = nodeRequire(process.cwd())
+  const main = Object.keys(cache).find((path) => AGENT_MAIN.test(path))
+  const agent: Agent | undefined = main && cache[main]?.exports
   const { active, instrument, disableInstrumentations } = agent?._conf ?? {}
   const isWanted =
     agent?.isStarted() &&
@@ -44,8 +46,8 @@ function patch(Transport: { prototype: { request: object } }): typeof Listener {
     /wrap/i.test(String(key)),
   )
   if (!main || !agent || !isWanted || isPatched) return undefined
-  const patcher: Patcher = require(
-    join(dirname(main), 'lib/instrumentation/modules', OFFICIAL_NAME),
+  const patcher: Patcher = nodeRequire(dirname(main))(
+    `./lib/instrumentation/modules/${OFFICIAL_NAME}`,
   )
   return patcher({ Transport, Client: EventSource }, agent, { version: '9.0.0', enabled: true })
     .Client

@@ -1,12 +1,19 @@
 import type { Endpoint, EndpointSpec, Params } from '../../api/endpoint'
+import type { CloseOptions } from '../../client/client'
 import type { ElasticApi } from '../../generated/elastic-methods'
 import { table } from '../../generated/table'
 import type { SearchResponse } from '../../generated/types'
-import { defineTable } from '../api-methods'
-import { adapterOf, directAdapterOf, transportOf } from '../base-transport'
-import { childOptions, connectClient, type EntryPoint } from '../client-state'
-import type { ConnectionPool } from '../connection-pool'
-import { transportParamsFor } from '../transport-params'
+import { transportParamsFor } from '../calls/transport-params'
+import { defineTable } from '../clients/api-methods'
+import { adapterOf, directAdapterOf, transportOf } from '../clients/base-transport'
+import {
+  BaseClient,
+  type ClientState,
+  childArguments,
+  connectClient,
+  type EntryPoint,
+} from '../clients/client-state'
+import type { ConnectionPool } from '../connections/connection-pool'
 import { traceWithApm } from './apm'
 import { askerFor } from './connection'
 import { Helpers } from './helpers'
@@ -18,6 +25,7 @@ import { variant } from './variant'
 const entryPoint: EntryPoint<ClientOptions> = {
   variant,
   Transport,
+  ownRequest: Transport.prototype.request,
   Serializer,
   askerFor,
   variantOptionsOf: ({ tls }) => ({ tls }),
@@ -65,7 +73,7 @@ export interface Client extends ElasticApi {
 }
 
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: defineTable puts the methods on the prototype
-export class Client {
+export class Client extends BaseClient {
   name: string | symbol
   diagnostic: Diagnostic
   transport: Transport
@@ -73,8 +81,17 @@ export class Client {
   serializer: Serializer
   helpers: Helpers
 
-  constructor(options: ClientOptions) {
-    const { name, shared, transport } = connectClient(this, withDefaults(options), entryPoint)
+  constructor(options: ClientOptions)
+  /** @internal */
+  constructor(options: ClientOptions, parent: ClientState<ClientOptions>)
+  constructor(options: ClientOptions, parent?: ClientState<ClientOptions>) {
+    super()
+    const { name, shared, transport } = connectClient(
+      this,
+      withDefaults(options),
+      entryPoint,
+      parent,
+    )
     this.name = name
     this.diagnostic = shared.events
     this.transport = transport as Transport
@@ -85,11 +102,11 @@ export class Client {
   }
 
   child(options: ClientOptions): Client {
-    return new Client(childOptions(this, options))
+    return new Client(...childArguments(this, options))
   }
 
-  close(): Promise<void> {
-    return adapterOf(this).shared.close()
+  close(options?: CloseOptions): Promise<void> {
+    return adapterOf(this).shared.dispatcher.closeAsync(options)
   }
 }
 

@@ -1,7 +1,10 @@
 import { buffer } from 'node:stream/consumers'
-import { type ConnectionRequestParams, BaseConnection as Shared } from '../base-connection'
-import { sendFrom } from '../connection-network'
-import type { AskConnection } from '../custom-connection'
+import {
+  type ConnectionRequestParams,
+  BaseConnection as Shared,
+  sendFrom,
+} from '../connections/base-connection'
+import type { AskConnection } from '../connections/connection-interceptor'
 import type { ForeignObject } from '../open-types'
 import type { ClientOptions, ConnectionRequestOptions, ConnectionRequestResponse } from './types'
 import { classes } from './variant'

@@ -1,3 +1,4 @@
+import { type EsqlHelper, esql } from '../../client/esql'
 import type {
   AggregationsAggregate,
   BulkResponseItem,
@@ -6,20 +7,21 @@ import type {
   SearchResponse,
 } from '../../generated/types'
 import type { BulkRun, BulkStats } from '../../ingest/helper/bulk-options'
-import { BaseHelpers, clientOf, msearchOf } from '../base-helpers'
-import { type BulkHelperOptions, bulkHelper } from '../bulk'
-import type { MsearchOptions, WithDocuments } from '../msearch'
-import type { CallbackError, ForeignObject, UntypedJson } from '../open-types'
-import type { RequestOptions } from '../result'
+import type { RequestOptions } from '../calls/result'
+import { BaseHelpers, clientOf, msearchOf } from '../helpers/base-helpers'
+import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
+import type { MsearchOptions, WithDocuments } from '../helpers/msearch'
 import {
   documentsOf,
   type ScrollOptions,
   type ScrollPage,
   scrollPages,
   withFilter,
-} from '../scroll'
+} from '../helpers/scroll'
+import type { CallbackError, UntypedJson } from '../open-types'
 
-export type { OnDropDocument } from '../bulk'
+export type { EsqlColumn, EsqlHelper, EsqlToRecords } from '../../client/esql'
+export type { OnDropDocument } from '../helpers/bulk'
 export type {
   BulkHelperOptions,
   BulkStats,
@@ -61,32 +63,7 @@ export interface MsearchHelper extends Promise<void> {
   ): void
 }
 
-export interface EsqlColumn {
-  name: string
-  type: string
-}
-
-export interface EsqlToRecords<Document> {
-  columns: EsqlColumn[]
-  records: Document[]
-}
-
-export interface EsqlHelper {
-  toRecords<Document>(): Promise<EsqlToRecords<Document>>
-  /** These two need the package apache-arrow. */
-  toArrowTable(): Promise<ForeignObject>
-  toArrowReader(): Promise<ForeignObject>
-}
-
 type Method<Body> = (params: object, options: RequestOptions) => Promise<Body>
-
-function arrow(): ForeignObject {
-  try {
-    return require('apache-arrow')
-  } catch (cause) {
-    throw new Error('Arrow results need the package apache-arrow: install it', { cause })
-  }
-}
 
 export class Helpers extends BaseHelpers {
   async search<Document = unknown>(
@@ -108,7 +85,7 @@ export class Helpers extends BaseHelpers {
     params: SearchRequest,
     options?: ScrollOptions,
   ): AsyncIterable<ScrollSearchResponse<Document, Totals>> {
-    return scrollPages(clientOf(this), params, options)
+    return scrollPages(clientOf(this), params, options, (scroll_id) => ({ scroll_id }))
   }
 
   scrollDocuments<Document = UntypedJson>(
@@ -132,21 +109,7 @@ export class Helpers extends BaseHelpers {
   }
 
   esql(params: EsqlQueryRequest, options?: RequestOptions): EsqlHelper {
-    const { esql } = clientOf<{
-      esql: { query: Method<{ columns: EsqlColumn[]; values: unknown[][] }> }
-    }>(this)
-    const query = (more: object) => esql.query({ ...params, ...more }, { ...options, meta: false })
-    return {
-      async toRecords<Document>() {
-        const { columns, values } = await query({ format: 'json', columnar: false })
-        const records = values.map((row) =>
-          Object.fromEntries(row.map((cell, at) => [columns[at]?.name, cell])),
-        )
-        return { records: records as Document[], columns }
-      },
-      toArrowTable: async () => arrow().tableFromIPC(await query({ format: 'arrow' })),
-      toArrowReader: async () =>
-        arrow().AsyncRecordBatchStreamReader.from(query({ format: 'arrow' })),
-    }
+    const client = clientOf<{ esql: { query: Method<unknown> } }>(this)
+    return esql((more) => client.esql.query({ ...params, ...more }, { ...options, meta: false }))
   }
 }

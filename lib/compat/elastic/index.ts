@@ -1,5 +1,5 @@
 // In place of @elastic/elasticsearch 8 and 9.
-import { ConnectionPool } from '../connection-pool'
+import { ConnectionPool } from '../connections/connection-pool'
 import { makeReplaceable } from '../module-exports'
 import { BaseConnection, HttpConnection, UndiciConnection } from './connection'
 import * as helpersModule from './helpers'

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events'
-import { adapterOf, BaseTransport, markAsOwn, type TransportOptions } from '../base-transport'
+import { adapterOf, BaseTransport, type TransportOptions } from '../clients/base-transport'
+import { sniffThrough } from '../connections/sniffing'
 import type { CallbackError, UntypedJson } from '../open-types'
-import { sniffThrough } from '../sniffing'
 import type {
   DiagnosticResult,
   SniffOptions,
@@ -51,5 +51,3 @@ export class Transport extends BaseTransport {
     void sniffThrough(this, adapterOf(this).shared, { reason: options?.reason ?? 'default' })
   }
 }
-
-markAsOwn(Transport.prototype.request)

@@ -1,14 +1,14 @@
 import type { Readable } from 'node:stream'
 import type { ConnectionOptions as TlsOptions } from 'node:tls'
-import type { ConnectionPool } from '../connection-pool'
+import type { RequestOptions, RequestParams, Result } from '../calls/result'
+import type { SharedOptions } from '../clients/options'
+import type { ConnectionPool } from '../connections/connection-pool'
 import type { HeaderValues, RequestId } from '../open-types'
-import type { SharedOptions } from '../options'
-import type { RequestOptions, RequestParams, Result } from '../result'
 
-export type { ConnectionOptions, ConnectionRequestParams } from '../base-connection'
-export type { TransportOptions } from '../base-transport'
-export type { NodeOptions } from '../options'
-export type { RequestBody, RequestNDBody } from '../result'
+export type { RequestBody, RequestNDBody } from '../calls/result'
+export type { TransportOptions } from '../clients/base-transport'
+export type { NodeOptions } from '../clients/options'
+export type { ConnectionOptions, ConnectionRequestParams } from '../connections/base-connection'
 
 export interface ClientOptions
   extends Omit<SharedOptions, 'suggestCompression' | 'memoryCircuitBreaker'> {

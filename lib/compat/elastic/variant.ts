@@ -36,4 +36,5 @@ export const variant: ClientVariant = {
   asksForGzip: 'compression',
   readsRetriesAsNumber: false,
   noDocument: undefined,
+  noBody: undefined,
 }

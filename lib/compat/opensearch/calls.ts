@@ -1,11 +1,15 @@
 // A call of OpenSearch's client takes a callback or gives a promise, and can be aborted either way.
 import type { Endpoint, Params } from '../../api/endpoint'
 import { nextTick } from '../../common/timers'
-import { adapterOf, directAdapterOf, transportOf } from '../base-transport'
-import type { CallHandle } from '../call-adapter'
+import type { RequestOptions, RequestParams } from '../calls/result'
+import {
+  type CallContext,
+  contextOf,
+  snakeCase,
+  transportParamsFor,
+} from '../calls/transport-params'
+import { adapterOf, directAdapterOf, transportOf } from '../clients/base-transport'
 import type { OfficialError } from '../errors'
-import type { RequestOptions, RequestParams } from '../result'
-import { snakeCase, transportParamsFor } from '../transport-params'
 
 type Callback = (error: unknown, result: unknown) => void
 
@@ -27,14 +31,13 @@ export function argumentsOf<Given>(
 
 export function abortable(
   callback: Callback | undefined,
-  start: (handle: CallHandle) => Promise<unknown>,
+  promise: Promise<unknown>,
+  context: CallContext = {},
 ): unknown {
-  const handle: CallHandle = {}
-  const promise = start(handle)
   const call = (callback ? {} : promise) as { abort(): unknown }
   call.abort = () => {
-    handle.abort?.()
-    handle.job?.abortWith()
+    context.abort?.()
+    context.job?.abortWith()
     return call
   }
   // Outside the promise, an exception of the callback is an uncaught one, as it would be there.
@@ -65,14 +68,13 @@ export function callEndpoint(client: object, endpoint: Endpoint, values: unknown
   // The parameters of plugins may really be in camelCase.
   const params = inSnakeCase(given, () => !CORE_NAMESPACE.test(endpoint.name))
   const adapter = directAdapterOf(client)
-  if (adapter)
-    return abortable(callback, (handle) => adapter.call(endpoint, params, options, handle))
+  const context = contextOf(undefined, options)
+  if (adapter) return abortable(callback, adapter.call(endpoint, params, options, context), context)
   let request: RequestParams
   try {
-    const { meta: _, ...rest } = transportParamsFor(endpoint, params)
-    request = rest
+    request = transportParamsFor(endpoint, params, false)
   } catch (error) {
-    return abortable(callback, () => Promise.reject(adapterOf(client).translate(error)))
+    return abortable(callback, Promise.reject(adapterOf(client).translate(error)))
   }
   return transportOf(client).request(request, options ?? {}, callback)
 }

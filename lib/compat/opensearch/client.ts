@@ -1,9 +1,17 @@
+import type { CloseOptions } from '../../client/client'
 import type OpenSearchApi from '../../generated/opensearch/OpenSearchApi'
 import { table } from '../../generated/opensearch-table'
-import { defineTable } from '../api-methods'
-import { adapterOf } from '../base-transport'
-import { childOptions, connectClient, type EntryPoint } from '../client-state'
-import type { ConnectionPool } from '../connection-pool'
+import { defineTable } from '../clients/api-methods'
+import { adapterOf } from '../clients/base-transport'
+import {
+  BaseClient,
+  type ClientState,
+  childArguments,
+  connectClient,
+  type EntryPoint,
+} from '../clients/client-state'
+import type { ConnectionPool } from '../connections/connection-pool'
+import { hiddenIn } from '../hidden'
 import type { CallbackError, HeaderValues, UntypedJson } from '../open-types'
 import { argumentsOf, callEndpoint, NO_RESULT } from './calls'
 import { askerFor } from './connection'
@@ -21,12 +29,12 @@ import { variant } from './variant'
 type Listener = (error: CallbackError, result: ApiResponse<UntypedJson>) => void
 type Extension = (tools: ClientExtendsCallbackOptions) => unknown
 
-const EXTENSIONS = Symbol('extensions')
 const HTTP_METHODS = ['delete', 'get', 'head', 'options', 'patch', 'post', 'put']
 
 const entryPoint: EntryPoint<ClientOptions> = {
   variant,
   Transport,
+  ownRequest: Transport.prototype.request,
   Serializer,
   askerFor,
   variantOptionsOf: ({ ssl, enableLongNumeralSupport }) => ({
@@ -44,6 +52,9 @@ const withDefaults = (given: ClientOptions): ClientOptions =>
         suggestCompression: given.suggestCompression ?? true,
       }
     : given
+
+const extensionsOf = (client: Client) =>
+  (hiddenIn(client) as ClientState<ClientOptions>).extensions as [string, Extension][]
 
 function httpMethods(client: Client): Client['http'] {
   const verb =
@@ -66,24 +77,30 @@ function httpMethods(client: Client): Client['http'] {
 export interface Client extends OpenSearchApi {}
 
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: defineTable puts the methods on the prototype
-export class Client {
+export class Client extends BaseClient {
   name: string | symbol
   transport: Transport
   connectionPool: ConnectionPool
   serializer: Serializer
   helpers: Helpers
-  /** @internal */
-  declare [EXTENSIONS]: [string, Extension][]
 
-  constructor(options: ClientOptions = {}) {
-    const { name, shared, transport } = connectClient(this, withDefaults(options), entryPoint)
+  constructor(options?: ClientOptions)
+  /** @internal */
+  constructor(options: ClientOptions, parent: ClientState<ClientOptions>)
+  constructor(options: ClientOptions = {}, parent?: ClientState<ClientOptions>) {
+    super()
+    const { name, shared, transport } = connectClient(
+      this,
+      withDefaults(options),
+      entryPoint,
+      parent,
+    )
     this.name = name
     this.transport = transport as Transport
     this.connectionPool = shared.pool
     this.serializer = shared.serializer
     this.helpers = new Helpers(this)
     this.http = httpMethods(this)
-    Object.defineProperty(this, EXTENSIONS, { value: [] })
   }
 
   on(event: string, listener: Listener): this {
@@ -119,19 +136,22 @@ export class Client {
       result: { ...NO_RESULT },
       ConfigurationError: variant.errors.ConfigurationError,
     })
-    this[EXTENSIONS].push([name, extension])
+    extensionsOf(this).push([name, extension])
   }
 
   child(options?: ClientOptions): Client {
-    const child = new Client(childOptions(this, options))
-    for (const [name, extension] of this[EXTENSIONS]) child.extend(name, { force: true }, extension)
+    const child = new Client(...childArguments(this, options))
+    for (const [name, extension] of extensionsOf(this))
+      child.extend(name, { force: true }, extension)
     return child
   }
 
-  close(): Promise<void>
+  close(options?: CloseOptions): Promise<void>
   close(callback: () => void): void
-  close(callback?: () => void): Promise<void> {
-    return adapterOf(this).shared.close().then(callback)
+  close(given?: CloseOptions | (() => void)): Promise<void> {
+    return adapterOf(this)
+      .shared.dispatcher.closeAsync(given)
+      .then(typeof given === 'function' ? given : undefined)
   }
 }
 

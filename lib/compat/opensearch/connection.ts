@@ -1,7 +1,10 @@
-import { LARGEST_RESPONSE } from '../../transport/request'
-import { BaseConnection, type ConnectionRequestParams } from '../base-connection'
-import { sendFrom } from '../connection-network'
-import type { AskConnection, ConnectionAnswer } from '../custom-connection'
+import { MAX_RESPONSE_BYTES } from '../../transport/request'
+import {
+  BaseConnection,
+  type ConnectionRequestParams,
+  sendFrom,
+} from '../connections/base-connection'
+import type { AskConnection, ConnectionAnswer } from '../connections/connection-interceptor'
 import type { CallbackError, ForeignObject } from '../open-types'
 import type { ClientOptions } from './types'
 import { classes } from './variant'
@@ -15,7 +18,7 @@ export class Connection extends BaseConnection {
     const controller = new AbortController()
     const limits = {
       timeout: params.timeout,
-      maxResponseSize: LARGEST_RESPONSE,
+      maxResponseSize: MAX_RESPONSE_BYTES,
       signal: controller.signal,
     }
     sendFrom(this, params, limits, classes).then(

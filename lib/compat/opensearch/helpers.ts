@@ -1,21 +1,21 @@
 import type * as API from '../../generated/opensearch'
 import { isHelperOption } from '../../ingest/helper/bulk-helper'
 import type { BulkRun, BulkStats } from '../../ingest/helper/bulk-options'
-import { BaseHelpers, clientOf, msearchOf } from '../base-helpers'
-import { type BulkHelperOptions, bulkHelper } from '../bulk'
-import { type MsearchOptions, type WithDocuments, withDocuments } from '../msearch'
-import type { CallbackError, UntypedJson } from '../open-types'
-import type { RequestOptions } from '../result'
+import type { RequestOptions } from '../calls/result'
+import { BaseHelpers, clientOf, msearchOf } from '../helpers/base-helpers'
+import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
+import { type MsearchOptions, type WithDocuments, withDocuments } from '../helpers/msearch'
 import {
   documentsOf,
   type ScrollOptions,
   type ScrollPage,
   scrollPages,
   withFilter,
-} from '../scroll'
+} from '../helpers/scroll'
+import type { CallbackError, UntypedJson } from '../open-types'
 import { inSnakeCase } from './calls'
 
-export type { OnDropDocument } from '../bulk'
+export type { OnDropDocument } from '../helpers/bulk'
 export type { BulkHelperOptions, BulkStats, MsearchOptions as MsearchHelperOptions }
 
 export type BulkHelper<_Stats = BulkStats> = BulkRun

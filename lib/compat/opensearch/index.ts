@@ -9,7 +9,7 @@ export {
   ConnectionPool,
   ConnectionPool as BaseConnectionPool,
   ConnectionPool as CloudConnectionPool,
-} from '../connection-pool'
+} from '../connections/connection-pool'
 export { events } from '../events'
 export { Client } from './client'
 export { Connection } from './connection'

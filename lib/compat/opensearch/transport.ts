@@ -1,6 +1,7 @@
-import { adapterOf, BaseTransport, markAsOwn, type TransportOptions } from '../base-transport'
+import { contextOf } from '../calls/transport-params'
+import { adapterOf, BaseTransport, type TransportOptions } from '../clients/base-transport'
+import { sniffThrough } from '../connections/sniffing'
 import type { HeaderValues } from '../open-types'
-import { sniffThrough } from '../sniffing'
 import { abortable, argumentsOf } from './calls'
 import type {
   ApiError,
@@ -59,7 +60,8 @@ export class Transport extends BaseTransport {
   ): TransportRequestCallback
   request(...values: unknown[]): unknown {
     const [params, options, callback] = argumentsOf<TransportRequestParams>(values)
-    return abortable(callback, (handle) => adapterOf(this).request(params, options, handle))
+    const context = contextOf(params, options)
+    return abortable(callback, adapterOf(this).request(params, options, context), context)
   }
 
   sniff(options?: TransportSniffOptions | SniffCallback, callback?: SniffCallback): void {
@@ -83,5 +85,3 @@ for (const [name, usual] of Object.entries(LIVE_OPTIONS))
       Reflect.set(adapterOf(this).exposeOptions(), name, value)
     },
   })
-
-markAsOwn(Transport.prototype.request)

@@ -1,13 +1,13 @@
 import type { ConnectionOptions } from 'node:tls'
+import type { Auth } from '../../client/credentials'
 import type { AwsSigning } from '../../transport/renewable-auth'
-import type { Auth } from '../auth'
+import type { ConnectionInfo, RequestOptions, RequestParams, Result } from '../calls/result'
+import type { SharedOptions } from '../clients/options'
 import type { DataError, ErrorClasses, OfficialError, OfficialResponseError } from '../errors'
 import type { ForeignObject, RequestId, UntypedJson } from '../open-types'
-import type { SharedOptions } from '../options'
-import type { ConnectionInfo, RequestOptions, RequestParams, Result } from '../result'
 
-export type { NodeOptions } from '../options'
-export type { RequestBody, RequestNDBody } from '../result'
+export type { RequestBody, RequestNDBody } from '../calls/result'
+export type { NodeOptions } from '../clients/options'
 
 export interface ClientOptions extends SharedOptions {
   ssl?: ConnectionOptions

@@ -29,4 +29,5 @@ export const variant: ClientVariant = {
   asksForGzip: 'suggestCompression',
   readsRetriesAsNumber: true,
   noDocument: null,
+  noBody: '',
 }

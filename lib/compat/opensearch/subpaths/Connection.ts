@@ -1,7 +1,7 @@
 import { asModule } from '../../module-exports'
 import { Connection } from '../connection'
 
-export type { ConnectionOptions } from '../../base-connection'
+export type { ConnectionOptions } from '../../connections/base-connection'
 export { Connection as default }
 
 module.exports = asModule(Connection)

@@ -1,17 +1,17 @@
 // Reads the options of a client or a call as leniently as the official clients do.
-import { durationOf } from '../api/server-wait'
-import { MOST_RETRIES, withOptions } from '../client/call-options'
-import { type Checks, LONGEST_TIME } from '../common/checks'
-import type { Selector } from '../transport/host-pool'
-import { LARGEST_RESPONSE, type Settings } from '../transport/request'
-import type { ConnectionPool } from './connection-pool'
-import type { HeaderValues } from './open-types'
-import type { TransportSettings } from './options'
+import { durationOf } from '../../api/server-wait'
+import { MAX_RETRIES, withOptions } from '../../client/call-options'
+import { type Checks, MAX_TIME } from '../../common/checks'
+import type { Selector } from '../../transport/host-pool'
+import { MAX_RESPONSE_BYTES, type Settings } from '../../transport/request'
+import type { TransportSettings } from '../clients/options'
+import type { ConnectionPool } from '../connections/connection-pool'
+import type { HeaderValues } from '../open-types'
+import type { ClientVariant } from '../variant'
 import type { ConnectionInfo, RequestOptions } from './result'
-import type { ClientVariant } from './variant'
 
 /** The nearest whole number in the range, also for a text. Undefined for what is no number. */
-export function clamped(value: unknown, least: number, most = LONGEST_TIME): number | undefined {
+export function clamped(value: unknown, least: number, most = MAX_TIME): number | undefined {
   const number =
     typeof value === 'number' || (value && typeof value === 'string') ? Number(value) : Number.NaN
   return Number.isNaN(number) ? undefined : Math.min(Math.max(Math.ceil(number), least), most)
@@ -56,8 +56,8 @@ export function withCallOptions(
             .flat()
             .filter((status) => Number.isInteger(status) && status >= 100 && status < 600)
         : undefined,
-      maxRetries: typeof maxRetries === 'number' ? clamped(maxRetries, 0, MOST_RETRIES) : undefined,
-      maxResponseSize: clamped(options.maxResponseSize, 1, LARGEST_RESPONSE),
+      maxRetries: typeof maxRetries === 'number' ? clamped(maxRetries, 0, MAX_RETRIES) : undefined,
+      maxResponseSize: clamped(options.maxResponseSize, 1, MAX_RESPONSE_BYTES),
       headers: sendableHeaders(options.headers),
       signal: options.signal ?? undefined,
       requestTimeout: millisecondsOf('requestTimeout', options.requestTimeout, checks),
@@ -65,6 +65,7 @@ export function withCallOptions(
       opaqueId:
         opaqueId === undefined || opaqueId === null ? undefined : (opaqueIdPrefix ?? '') + opaqueId,
       asStream: options.asStream === true || undefined,
+      openTelemetry: options.openTelemetry ?? undefined,
     },
     checks,
   )
@@ -82,6 +83,7 @@ function selectorFor(
   { nodeSelector }: TransportSettings,
   pool: ConnectionPool,
 ): Selector | undefined {
+  if (nodeSelector === 'round-robin' || nodeSelector === 'roundRobin') return 'roundRobin'
   if (typeof nodeSelector !== 'function')
     return nodeSelector === 'random' || nodeSelector === 'sticky' ? nodeSelector : undefined
   return (hosts) => {

@@ -1,12 +1,12 @@
 // Fills in the result object that events, errors and `meta: true` give.
-import type { Reply } from '../engine/wire'
-import type { Job } from '../futures/job'
-import { parseHeaders } from '../transport/headers'
-import type { ConnectionPool } from './connection-pool'
-import type { HeaderValues } from './open-types'
-import type { TransportSettings } from './options'
+import type { Reply } from '../../engine/wire'
+import type { Job } from '../../futures/job'
+import { parseHeaders } from '../../transport/headers'
+import type { TransportSettings } from '../clients/options'
+import type { ConnectionPool } from '../connections/connection-pool'
+import type { HeaderValues } from '../open-types'
+import type { ClientVariant } from '../variant'
 import type { RedactionOptions, RequestOptions, RequestParams, Result } from './result'
-import type { ClientVariant } from './variant'
 
 const WARNING = /\d{3} \S+ "(?:[^"\\]|\\.)*"(?: "[^"]*")?/g
 const SECRET = /authorization|key|token|secret|cookie|password/i

@@ -1,11 +1,11 @@
 // Sends a helper's requests through `transport.request` whenever someone is watching there.
-import { ConfigurationError } from '../common/errors'
-import type { Request, Requester, Settings } from '../transport/request'
-import { directAdapterOf, transportOf } from './base-transport'
-import { HELPER_CALL, type HelperCall } from './call-adapter'
-import { ownError } from './error-translation'
-import type { RequestOptions, RequestParams, Result } from './result'
-import { remember } from './transport-params'
+import { ConfigurationError } from '../../common/errors'
+import type { Request, Requester, Settings } from '../../transport/request'
+import { ownError } from '../calls/error-translation'
+import type { RequestOptions, RequestParams, Result } from '../calls/result'
+import type { CallContext } from '../calls/transport-params'
+import { directAdapterOf, transportOf } from '../clients/base-transport'
+import { carrying } from '../hidden'
 
 /** `asLines` is how the official helper passes a bulk body on. */
 function paramsFor(request: Request, asLines: boolean): RequestParams {
@@ -15,7 +15,6 @@ function paramsFor(request: Request, asLines: boolean): RequestParams {
     typeof body === 'object'
       ? Buffer.from(body.buffer, body.byteOffset, body.length).toString()
       : body
-  remember(querystring, request)
   const content = ndjson
     ? { bulkBody: asLines ? text?.split('\n').slice(0, -1) : text }
     : { body: text }
@@ -27,7 +26,7 @@ export function helperRequester(
   client: object,
   direct: Requester,
   options: RequestOptions,
-  isOfLoad: boolean,
+  isLoad: boolean,
 ): Requester {
   let isAnsweredByProgram = false
   const send = async (request: Request, settings: Settings) => {
@@ -42,7 +41,7 @@ export function helperRequester(
         isParsed = true
         return needed(body)
       })
-    const call: HelperCall = { isOfLoad, hasArrived: false }
+    const helper = { isLoad, hasArrived: false }
     const changes = (
       ['maxRetries', 'requestTimeout', 'maxResponseSize', 'signal', 'ignore'] as const
     )
@@ -53,14 +52,11 @@ export function helperRequester(
       ...Object.fromEntries(changes),
       asStream: false,
       meta: true,
-      [HELPER_CALL]: call,
+      ...carrying({ request: { ...request, parse }, helper } satisfies CallContext),
     }
     try {
-      const result = await transportOf(client).request(
-        paramsFor({ ...request, parse }, !adapter),
-        own,
-      )
-      isAnsweredByProgram = !call.hasArrived
+      const result = await transportOf(client).request(paramsFor(request, !adapter), own)
+      isAnsweredByProgram = !helper.hasArrived
       if (parse && !isParsed)
         throw new ConfigurationError(
           "This helper reads the server's own bytes, so the Transport must pass on the path and querystring that it is given",

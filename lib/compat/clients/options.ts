@@ -1,24 +1,28 @@
 // The options that the two official clients share, and how they become a client of ours.
 import type { ConnectionOptions } from 'node:tls'
-import { ClientBuilder } from '../client/builder'
-import { dispatcherOf } from '../client/client'
-import type { Dispatcher } from '../client/dispatcher'
-import { createHandler, type Handler, type HandlerOptions } from '../client/handler'
-import { Checks, isRecord } from '../common/checks'
-import { ConfigurationError } from '../common/errors'
-import type { Responder } from '../engine/mock-engine'
-import { parseHost } from '../transport/hosts'
-import type { AwsSigning } from '../transport/renewable-auth'
-import { LARGEST_RESPONSE } from '../transport/request'
-import { type Auth, type AuthOrder, authSourceOf, withUrlCredentials } from './auth'
-import type { ForeignObject, HeaderValues, RequestId } from './open-types'
+import { ClientBuilder } from '../../client/builder'
+import { dispatcherOf } from '../../client/client'
+import {
+  type Auth,
+  type AuthOrder,
+  authSourceOf,
+  withUrlCredentials,
+} from '../../client/credentials'
+import type { Dispatcher } from '../../client/dispatcher'
+import { createHandler, type HandlerOptions } from '../../client/handler'
+import { Checks, isRecord } from '../../common/checks'
+import { ConfigurationError } from '../../common/errors'
+import { parseHost } from '../../transport/hosts'
+import type { AwsSigning } from '../../transport/renewable-auth'
+import { MAX_RESPONSE_BYTES } from '../../transport/request'
 import type {
   ConnectionInfo,
   NodeRoles,
   RedactionOptions,
   RequestOptions,
   RequestParams,
-} from './result'
+} from '../calls/result'
+import type { ForeignObject, HeaderValues, RequestId } from '../open-types'
 
 export interface NodeOptions {
   url: URL
@@ -71,6 +75,7 @@ export interface SharedOptions extends HandlerOptions, TransportSettings {
   /** No pings and no meta header are sent, so these two have nothing to change. */
   pingTimeout?: number
   enableMetaHeader?: boolean
+  openTelemetry?: RequestOptions['openTelemetry']
 }
 
 /** What each entry point makes of its own options. */
@@ -130,24 +135,21 @@ function applyTls(builder: ClientBuilder, tls: ConnectionOptions): void {
   if (servername) builder.setServerName(servername)
 }
 
-export function handlerFor(options: SharedOptions, responder?: Responder): Handler {
-  const { agent, coalesce, maxQueued } = options
-  const sockets = agent?.connections ?? agent?.maxSockets
-  const max_handles =
-    options.max_handles ?? (Number.isInteger(sockets) ? Math.min(sockets, 10_000) : undefined)
-  return createHandler({ max_handles, coalesce, maxQueued }, responder)
-}
-
 /** With what decides how hosts are reached, and with no hosts or credentials yet. */
-export function builderFor(
-  options: SharedOptions,
-  own: VariantOptions,
-  handler: Handler,
-): ClientBuilder {
+export function builderFor(options: SharedOptions, own: VariantOptions): ClientBuilder {
+  const { agent, max_handles, coalesce, hedge, maxQueued, name } = options
+  const sockets = agent?.connections ?? agent?.maxSockets
+  const slotsPerHost = Number.isInteger(sockets) && sockets > 0 ? sockets : undefined
+  const handler = createHandler(
+    { max_handles, coalesce, hedge, maxQueued },
+    undefined,
+    slotsPerHost,
+  )
   const builder = ClientBuilder.create()
     .setHandler(handler)
     .setBigInt(own.bigInt ?? false)
-    .setMaxResponseSize(LARGEST_RESPONSE)
+    .setMaxResponseSize(MAX_RESPONSE_BYTES)
+  if (name && typeof name === 'string') builder.setName(name)
   if (own.tls) applyTls(builder, own.tls)
   if (options.caFingerprint) builder.setCaFingerprint(options.caFingerprint)
   const proxy = options.proxy || options.agent?.proxy

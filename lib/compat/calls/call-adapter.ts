@@ -1,26 +1,27 @@
 // Sends a call in an official client's shape down the one request path, and gives its result that shape.
 import type { EventEmitter } from 'node:events'
-import { effectOfPath } from '../api/effect'
-import type { Endpoint, Params } from '../api/endpoint'
-import { checks, withPairs } from '../api/values'
-import type { Dispatcher } from '../client/dispatcher'
-import { Checks } from '../common/checks'
-import { ClientError, ConfigurationError, SerializationError } from '../common/errors'
-import { now } from '../common/timers'
-import type { Reply } from '../engine/wire'
-import type { Job } from '../futures/job'
-import type { Request, Settings } from '../transport/request'
-import type { ResponseStream } from '../transport/response-stream'
+import { effectOfPath } from '../../api/effect'
+import type { Endpoint, Params } from '../../api/endpoint'
+import { checks, withPairs } from '../../api/values'
+import type { Dispatcher } from '../../client/dispatcher'
+import { Checks } from '../../common/checks'
+import { ClientError, ConfigurationError, SerializationError } from '../../common/errors'
+import { now } from '../../common/timers'
+import type { Reply } from '../../engine/wire'
+import type { Job } from '../../futures/job'
+import type { Request, Settings } from '../../transport/request'
+import type { ResponseStream } from '../../transport/response-stream'
+import type { TransportSettings } from '../clients/options'
+import type { ConnectionPool } from '../connections/connection-pool'
+import { hiddenIn } from '../hidden'
+import type { BaseSerializer } from '../serializer'
+import type { ClientVariant } from '../variant'
 import { withCallOptions, withClientOptions, withinMemory } from './call-settings'
-import type { ConnectionPool } from './connection-pool'
 import { officialError } from './error-translation'
-import type { TransportSettings } from './options'
 import type { ConnectionInfo, RequestOptions, RequestParams, Result } from './result'
 import { ResultBuilder, withoutSecrets } from './result-builder'
-import type { BaseSerializer } from './serializer'
 import { collectBody, isStream } from './streamed-body'
-import { requestFrom, transportParamsFor } from './transport-params'
-import type { ClientVariant } from './variant'
+import { type CallContext, contextOf, requestFrom, transportParamsFor } from './transport-params'
 
 /** What a client shares with its children. */
 export interface SharedState {
@@ -29,24 +30,11 @@ export interface SharedState {
   events: EventEmitter
   pool: ConnectionPool
   serializer: BaseSerializer
-  close(): Promise<void>
+  /** The Transport class's `request`, from before any program could patch it. */
+  ownRequest: unknown
 }
 
-/** For aborting a call. An AbortController takes longer to make than the call does. */
-export interface CallHandle {
-  abort?(): void
-  job?: Job
-}
-
-/** Marks the options of a helper's request, and learns whether it has reached this adapter. */
-export const HELPER_CALL = Symbol('helper call')
-export interface HelperCall {
-  isOfLoad: boolean
-  hasArrived: boolean
-}
-type CallOptions = RequestOptions & { [HELPER_CALL]?: HelperCall }
-
-const NO_OPTIONS: CallOptions = Object.freeze({})
+const NO_OPTIONS: RequestOptions = Object.freeze({})
 const optionChecks: Checks = new Checks(ConfigurationError)
 
 /** A parameter such as `pipeline` can make a repeat harmful. */
@@ -99,13 +87,14 @@ export class CallAdapter {
   call(
     endpoint: Endpoint,
     params: Params | null | undefined,
-    options?: CallOptions | null,
-    handle?: CallHandle,
+    options?: RequestOptions | null,
+    context = hiddenIn<CallContext>(options) ?? {},
   ): Promise<unknown> {
     if (!isStream(params?.body ?? params?.operations))
-      return this.#send(() => endpoint.request(params ?? {}, true), options ?? NO_OPTIONS, handle)
+      return this.#send(() => endpoint.request(params ?? {}, true), options ?? NO_OPTIONS, context)
     try {
-      return this.request(transportParamsFor(endpoint, params ?? {}), options, handle)
+      const streamed = transportParamsFor(endpoint, params ?? {})
+      return this.request(streamed, options, Object.assign(context, contextOf(streamed, options)))
     } catch (error) {
       return Promise.reject(this.translate(error))
     }
@@ -113,20 +102,26 @@ export class CallAdapter {
 
   request(
     params: RequestParams,
-    given?: CallOptions | null,
-    handle?: CallHandle,
+    given?: RequestOptions | null,
+    context = contextOf(params, given),
   ): Promise<unknown> {
     const options = given ?? NO_OPTIONS
     const key = isStream(params?.body) ? 'body' : 'bulkBody'
-    if (!isStream(params?.[key])) return this.#send(() => requestFrom(params), options, handle)
+    if (!isStream(params?.[key]))
+      return this.#send(() => requestFrom(params, context), options, context)
     const collect = async () => {
       const { collected, abort } = collectBody(params[key], this.settingsFor(options))
-      if (handle) handle.abort = abort
+      context.abort = abort
       return collected
     }
     return collect().then(
       ({ bytes, settings }) =>
-        this.#send(() => requestFrom({ ...params, [key]: bytes }), options, handle, settings),
+        this.#send(
+          () => requestFrom({ ...params, [key]: bytes }, context),
+          options,
+          context,
+          settings,
+        ),
       (error) => Promise.reject(this.translate(error, this.#results.start(params, options))),
     )
   }
@@ -149,8 +144,8 @@ export class CallAdapter {
 
   #send(
     build: () => Request,
-    options: CallOptions,
-    handle?: CallHandle,
+    options: RequestOptions,
+    context: CallContext,
     given?: Settings,
   ): Promise<unknown> {
     const { hasListeners } = this
@@ -161,15 +156,21 @@ export class CallAdapter {
       this.#checkPathLength(request, options)
       let settings = given ?? this.settingsFor(options)
       const { method, path, query: querystring, body } = request
-      const params = { method, path, querystring, body }
+      const params: RequestParams = {
+        method,
+        path,
+        querystring,
+        body: body ?? this.shared.variant.noBody,
+      }
+      if (request.ndjson && this.shared.variant.alwaysMeta) params.bulkBody = body
       if (hasListeners) {
         result = this.#results.start(params, options)
         settings = this.#announceRequest(result, settings)
       }
-      const helperCall = options[HELPER_CALL]
-      if (helperCall) helperCall.hasArrived = true
-      const job = this.shared.dispatcher.startPromised(request, settings, helperCall?.isOfLoad)
-      if (handle) handle.job = job
+      const { helper } = context
+      if (helper) helper.hasArrived = true
+      const job = this.shared.dispatcher.startPromised(request, settings, helper?.isLoad)
+      context.job = job
       if (!result) return job.promise(() => this.#outcome(job, params, options))
       return this.#announceResponse(job, params, options, result)
     } catch (cause) {
@@ -215,7 +216,7 @@ export class CallAdapter {
   async #announceResponse(
     job: Job,
     params: RequestParams,
-    options: CallOptions,
+    options: RequestOptions,
     result: Result,
   ): Promise<unknown> {
     const { events } = this.shared
@@ -237,7 +238,7 @@ export class CallAdapter {
     return outcome
   }
 
-  #outcome(job: Job, params: RequestParams, options: CallOptions, announced?: Result): unknown {
+  #outcome(job: Job, params: RequestParams, options: RequestOptions, announced?: Result): unknown {
     const { reply } = job
     const givesResult = this.shared.variant.alwaysMeta || options.meta === true
     const describe = () =>
@@ -255,15 +256,16 @@ export class CallAdapter {
     return givesResult ? result : body
   }
 
-  #bodyOf(job: Job, reply: Reply | undefined, options: CallOptions): unknown {
+  #bodyOf(job: Job, reply: Reply | undefined, options: RequestOptions): unknown {
     const { serializer } = this.shared
     // The official clients give a stream for any status.
     if (job.settings.asStream && reply && !reply.failure && !reply.isPartial)
       return (
-        require('../transport/response-stream') as typeof import('../transport/response-stream')
+        require('../../transport/response-stream') as typeof import('../../transport/response-stream')
       ).streamOfWhole(reply)
     const body = job.response()
-    if (reply?.isJson && serializer.isProtective && !options[HELPER_CALL] && !reply.isPartial)
+    const mayBePoisoned = reply?.isJson && !reply.isTape && !reply.isPartial
+    if (mayBePoisoned && serializer.isProtective && !hiddenIn<CallContext>(options)?.helper)
       serializer.refusePoison(body, reply.text)
     return body
   }

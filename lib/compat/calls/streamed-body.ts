@@ -1,9 +1,9 @@
 // Collects a request's body from a stream, for as long as the call's limits allow.
 import type { Readable } from 'node:stream'
-import { AbortError, TimeoutError } from '../common/errors'
-import { clearTimeout, now, setTimeout } from '../common/timers'
-import { unwatch, watch } from '../transport/abort'
-import type { Settings } from '../transport/request'
+import { AbortError, TimeoutError } from '../../common/errors'
+import { clearTimeout, now, setTimeout } from '../../common/timers'
+import { unwatch, watch } from '../../transport/abort'
+import type { Settings } from '../../transport/request'
 
 export const isStream = (body: unknown): body is Readable =>
   typeof (body as Readable | undefined)?.pipe === 'function'

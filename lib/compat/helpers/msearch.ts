@@ -1,10 +1,10 @@
 // The msearch helper of the two official clients.
-import { clearTimeout, setTimeout, sleep } from '../common/timers'
-import { ConcurrencyLimit, FixedConcurrency } from '../ingest/send/concurrency-limit'
-import { clamped } from './call-settings'
-import type { ErrorClasses, OfficialError } from './errors'
-import type { UntypedJson } from './open-types'
-import type { Result } from './result'
+import { clearTimeout, setTimeout, sleep } from '../../common/timers'
+import { ConcurrencyLimit, FixedConcurrency } from '../../ingest/send/concurrency-limit'
+import { clamped } from '../calls/call-settings'
+import type { Result } from '../calls/result'
+import type { ErrorClasses, OfficialError } from '../errors'
+import type { UntypedJson } from '../open-types'
 
 export interface MsearchOptions {
   operations?: number

@@ -1,6 +1,6 @@
 // What goes into a call of an official client, and what comes out.
 import type { Readable } from 'node:stream'
-import type { HeaderValues, RequestId, UntypedJson } from './open-types'
+import type { HeaderValues, RequestId, UntypedJson } from '../open-types'
 
 export type RequestBody<Json = Record<string, UntypedJson>> = Json | string | Buffer | Readable
 export type RequestNDBody<Lines = Record<string, UntypedJson>[]> = RequestBody<Lines> | string[]
@@ -42,6 +42,7 @@ export interface RequestOptions {
   /** Returns seconds. */
   retryBackoff?: (least: number, most: number, attempt: number) => number
   redaction?: RedactionOptions
+  openTelemetry?: { enabled?: boolean; suppressInternalInstrumentation?: boolean }
   /** The official clients take these two from a call and do nothing with them. */
   warnings?: string[]
   retryOnTimeout?: boolean

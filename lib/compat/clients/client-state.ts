@@ -1,35 +1,33 @@
 // Builds what a Client keeps to itself, and what it shares with its children.
 import { EventEmitter } from 'node:events'
-import { registerClient } from '../client/client'
-import { ConfigurationError } from '../common/errors'
-import { parseHost } from '../transport/hosts'
-import { authSourceOf } from './auth'
+import { registerClient } from '../../client/client'
+import { authSourceOf } from '../../client/credentials'
+import { ConfigurationError } from '../../common/errors'
+import type { ClientStats } from '../../transport/events'
+import { parseHost } from '../../transport/hosts'
+import { CallAdapter, type SharedState } from '../calls/call-adapter'
+import { sendableHeaders } from '../calls/call-settings'
+import { type AskConnection, ConnectionInterceptor } from '../connections/connection-interceptor'
+import { ConnectionPool } from '../connections/connection-pool'
+import { announceResurrections } from '../connections/sniffing'
+import { helperRequester } from '../helpers/helper-requester'
+import { hiddenIn, hide } from '../hidden'
+import type { BaseSerializer } from '../serializer'
+import type { ClientVariant } from '../variant'
 import {
   adapterOf,
-  attachAdapter,
   BaseTransport,
-  constructTransport,
   type RequestTaker,
   type TransportOptions,
 } from './base-transport'
-import { CallAdapter, type SharedState } from './call-adapter'
-import { sendableHeaders } from './call-settings'
-import { Network } from './connection-network'
-import { ConnectionPool } from './connection-pool'
-import { type AskConnection, connectionResponder } from './custom-connection'
-import { helperRequester } from './helper-requester'
 import {
   builderFor,
   dispatcherFor,
-  handlerFor,
   nodesOf,
   refuse,
   type SharedOptions,
   type VariantOptions,
 } from './options'
-import type { BaseSerializer } from './serializer'
-import { announceResurrections } from './sniffing'
-import type { ClientVariant } from './variant'
 
 /** An entry point's own classes, and how it reads its own options. */
 export interface EntryPoint<Options> {
@@ -38,6 +36,8 @@ export interface EntryPoint<Options> {
     new (options: TransportOptions): RequestTaker
     prototype: BaseTransport & RequestTaker
   }
+  /** The class's `request`, from before any program could patch it. */
+  ownRequest: unknown
   Serializer: unknown
   serializerFor(options: Options): BaseSerializer
   variantOptionsOf(options: Options): VariantOptions
@@ -45,21 +45,22 @@ export interface EntryPoint<Options> {
   askerFor(options: Options): AskConnection | undefined
 }
 
-interface Lineage {
-  shared: SharedState
+/** What is hidden in a client, and what a child gets of its parent. */
+export interface ClientState<Options> {
+  adapter: CallAdapter
+  /** What its children start from. */
+  options: Options
   /** The headers of the first client. */
   rootHeaders: SharedOptions['headers']
-  hasOwnSigner?: boolean
+  /** It is a child that was given its own AWS signer. */
+  hasOwnSigner: boolean
+  /** What OpenSearch's `extend` has added. */
+  extensions: unknown[]
 }
-
-const LINEAGE = Symbol('lineage')
-const INHERITANCE = Symbol('inheritance')
-type WithLineage = { [LINEAGE]?: Lineage }
-type Parent = { [INHERITANCE](): SharedOptions & WithLineage }
 
 /** What a child cannot have of its own, as it shares its parent's connections. */
 const OF_THE_CONNECTIONS =
-  /^(nodes?|cloud|tls|ssl|caFingerprint|proxy|agent|Connection|max_handles|maxQueued|coalesce)$/
+  /^(nodes?|cloud|tls|ssl|caFingerprint|proxy|agent|Connection|max_handles|maxQueued|coalesce|hedge)$/
 /** The rest, credentials above all, is not shown to a Transport class. */
 const NOT_FOR_TRANSPORT = /^(nodes?|cloud|auth|awsSigning|tls|ssl|proxy|agent|[A-Z]\w+)$/
 const OFFICIAL_POOL = /^(Base|Cloud|Cluster|Weighted)?ConnectionPool$/
@@ -71,24 +72,27 @@ function sharedStateFor<Options extends SharedOptions>(
   const { variant } = entry
   const own = entry.variantOptionsOf(options)
   const ask = entry.askerFor(options)
-  const network =
-    ask && new Network(() => builderFor(options, own, handlerFor(options)), variant.errors)
-  const responder = network && connectionResponder(options, own, ask, network)
-  const builder = builderFor(options, own, handlerFor(options, responder))
+  const builder = builderFor(options, own)
+  let interceptor: ConnectionInterceptor | undefined
+  if (ask)
+    builder.useInterceptor((next, engine) => {
+      interceptor = new ConnectionInterceptor(next, engine, ask, options, own.tls)
+      return interceptor
+    })
   const dispatcher = dispatcherFor(options, builder, variant.authOrder)
   const hosts = dispatcher.transport.pool
   hosts.resurrects = options.resurrectStrategy !== 'none'
   const pool = ConnectionPool.of(hosts)
   for (const node of options.cloud ? [] : nodesOf(options))
     pool.describe(parseHost(node.url).url, node)
-  for (const url of hosts.urls) responder?.connectionTo(new URL(url).origin)
+  for (const url of hosts.urls) interceptor?.connectionTo(new URL(url).origin)
   const shared = {
     variant,
     dispatcher,
     pool,
     events: new EventEmitter(),
     serializer: entry.serializerFor(options),
-    close: () => dispatcher.closeAsync().then(() => network?.close()),
+    ownRequest: entry.ownRequest,
   }
   announceResurrections(shared, options.name ?? variant.name)
   return shared
@@ -128,53 +132,54 @@ function refuseUnusableClasses<Options extends SharedOptions>(
 
 export function connectClient<Options extends SharedOptions>(
   client: object,
-  options: Options & WithLineage,
+  options: Options,
   entry: EntryPoint<Options>,
+  given?: ClientState<Options>,
 ): { name: string | symbol; shared: SharedState; transport: RequestTaker } {
   const { variant } = entry
+  // A constructor that is used as a callback gets other second arguments.
+  const parent = given?.adapter instanceof CallAdapter ? given : undefined
   try {
     refuseUnusableClasses(options, entry)
-    const parent = options[LINEAGE]
-    const { shared, rootHeaders } = parent ?? {
-      shared: sharedStateFor(options, entry),
-      rootHeaders: options.headers,
-    }
+    const shared = parent?.adapter.shared ?? sharedStateFor(options, entry)
+    const { rootHeaders = parent ? undefined : options.headers, hasOwnSigner = false } =
+      parent ?? {}
     // A child that brings no credentials has those of its parent.
     const auth =
       parent &&
-      authSourceOf(
-        options.auth ?? {},
-        variant.authOrder,
-        options.awsSigning,
-        parent.hasOwnSigner === true,
-      )
+      authSourceOf(options.auth ?? {}, variant.authOrder, options.awsSigning, hasOwnSigner)
     const inherited = Object.entries((variant.sharesHeaders && sendableHeaders(rootHeaders)) || {})
     const headers = inherited.filter(([name]) => !auth || name.toLowerCase() !== 'authorization')
-    const base = shared.dispatcher.settingsWith({ headers: Object.fromEntries(headers) }, auth)
+    const { openTelemetry } = options
+    const base = {
+      ...shared.dispatcher.settingsWith(
+        { headers: Object.fromEntries(headers), openTelemetry },
+        auth,
+      ),
+      clientName: typeof options.name === 'string' ? options.name : undefined,
+    }
     const name = options.name ?? variant.name
     const transportOptions = {
       ...Object.fromEntries(
         Object.entries(options).filter(([key]) => !NOT_FOR_TRANSPORT.test(key)),
       ),
       name,
-      connectionPool: shared.pool,
+      // A child's transport must not find its parent's credentials in the pool.
+      connectionPool: hide(parent ? shared.pool.twin() : shared.pool, { shared, base }),
       serializer: shared.serializer,
       diagnostic: shared.events,
       emit: shared.events.emit.bind(shared.events),
     }
-    const transport = constructTransport(options.Transport ?? entry.Transport, transportOptions, {
-      shared,
-      base,
-    })
+    const transport: RequestTaker = new (options.Transport ?? entry.Transport)(transportOptions)
     const adapter = adapterOf(transport) ?? new CallAdapter(shared, base, transportOptions)
-    attachAdapter(client, adapter)
-    const inheritance = {
-      ...options,
-      ...(!parent && { auth: undefined }),
-      sniffOnStart: undefined,
-      [LINEAGE]: { shared, rootHeaders, hasOwnSigner: parent?.hasOwnSigner },
-    }
-    Object.defineProperty(client, INHERITANCE, { value: () => inheritance })
+    const forChildren = { ...options, ...(!parent && { auth: undefined }), sniffOnStart: undefined }
+    hide(client, {
+      adapter,
+      options: forChildren,
+      rootHeaders,
+      hasOwnSigner,
+      extensions: [],
+    } satisfies ClientState<Options>)
     registerClient(client, () =>
       helperRequester(
         client,
@@ -191,23 +196,34 @@ export function connectClient<Options extends SharedOptions>(
   }
 }
 
-export function childOptions<Options extends SharedOptions>(
+/** The arguments for a child's constructor. */
+export function childArguments<Options extends SharedOptions>(
   parent: object,
   given: Options | undefined,
-): Options {
-  const options = (parent as Parent)[INHERITANCE]()
-  const lineage = options[LINEAGE] as Lineage
+): [Options, ClientState<Options>] {
+  const state = hiddenIn(parent) as ClientState<Options>
   const own = Object.entries(given ?? {}).find(
-    ([key, value]) => OF_THE_CONNECTIONS.test(key) && value !== Reflect.get(options, key),
+    ([key, value]) => OF_THE_CONNECTIONS.test(key) && value !== Reflect.get(state.options, key),
   )
   if (own)
-    throw new lineage.shared.variant.errors.ConfigurationError(
+    throw new state.adapter.shared.variant.errors.ConfigurationError(
       `A child shares its parent's connections, so it cannot have its own ${own[0]}`,
     )
   const signs = given !== undefined && given !== null && 'awsSigning' in given
-  return {
-    ...options,
-    ...(signs && { auth: undefined, [LINEAGE]: { ...lineage, hasOwnSigner: true } }),
-    ...given,
-  } as Options
+  return [
+    { ...state.options, ...(signs && { auth: undefined }), ...given },
+    { ...state, hasOwnSigner: state.hasOwnSigner || signs },
+  ]
+}
+
+/** What both entry points' clients have beyond the official ones. */
+export abstract class BaseClient {
+  /** What is in flight and waiting just now, and how the hosts are. */
+  stats(): ClientStats {
+    return adapterOf(this).shared.dispatcher.stats()
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return adapterOf(this).shared.dispatcher.closeAsync()
+  }
 }

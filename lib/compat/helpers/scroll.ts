@@ -1,7 +1,8 @@
 // The scroll and search helpers of the two official clients.
+
+import type { RequestOptions, Result } from '../calls/result'
+import type { UntypedJson } from '../open-types'
 import { type WithDocuments, withDocuments } from './msearch'
-import type { UntypedJson } from './open-types'
-import type { RequestOptions, Result } from './result'
 
 export type ScrollPage<Document, Body = UntypedJson> = WithDocuments<Document, Body> & {
   clear(): Promise<void>
@@ -19,10 +20,12 @@ export function withFilter(params: object, filter: string, always: boolean): Par
   return always ? { ...params, filter_path: filter } : { ...params }
 }
 
+/** `withId` says how this kind of client is given a scroll's id. */
 export async function* scrollPages<Document, Body>(
   client: ScrollClient,
   given: object,
   options: ScrollOptions = {},
+  withId = (scroll_id: string): Params => ({ body: { scroll_id } }),
 ): AsyncIterable<ScrollPage<Document, Body>> {
   const { scroll = '1m', rest_total_hits_as_int } = given as Params
   const withMeta = { ...options, meta: true }
@@ -32,7 +35,7 @@ export async function* scrollPages<Document, Body>(
   const clear = () => {
     const lenient = { ...options, signal: undefined, ignore: [400, 404] }
     cleared ??= scroll_id
-      ? client.clearScroll({ body: { scroll_id } }, lenient).then(() => {})
+      ? client.clearScroll(withId(scroll_id), lenient).then(() => {})
       : Promise.resolve()
     return cleared
   }
@@ -40,7 +43,7 @@ export async function* scrollPages<Document, Body>(
     while (page.body.hits?.hits?.length > 0) {
       yield Object.assign(withDocuments<Document>(page), { clear })
       if (cleared) return
-      page = await client.scroll({ scroll, rest_total_hits_as_int, body: { scroll_id } }, withMeta)
+      page = await client.scroll({ scroll, rest_total_hits_as_int, ...withId(scroll_id) }, withMeta)
       scroll_id = page.body._scroll_id ?? scroll_id
     }
   } finally {

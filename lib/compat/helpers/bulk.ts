@@ -1,20 +1,22 @@
 // The bulk helper of the two official clients, on our pipeline.
-import { topLevelEndpoint } from '../api/methods'
-import { Checks } from '../common/checks'
-import { ConfigurationError } from '../common/errors'
-import { bulk, isHelperOption } from '../ingest/helper/bulk-helper'
+import { topLevelEndpoint } from '../../api/methods'
+import { Checks } from '../../common/checks'
+import { ConfigurationError } from '../../common/errors'
+import { bulk, isHelperOption } from '../../ingest/helper/bulk-helper'
 import {
   type BulkOptions,
   type BulkRun,
   type BulkStats,
-  LARGEST_BATCH,
-} from '../ingest/helper/bulk-options'
-import { operationsIn } from '../ingest/helper/chosen-operations'
-import { adapterOf } from './base-transport'
-import { clamped } from './call-settings'
+  MAX_BATCH_BYTES,
+} from '../../ingest/helper/bulk-options'
+import { operationsIn } from '../../ingest/helper/chosen-operations'
+import { clamped } from '../calls/call-settings'
+import type { RequestOptions } from '../calls/result'
+import type { CallContext } from '../calls/transport-params'
+import { adapterOf } from '../clients/base-transport'
+import { carrying } from '../hidden'
+import type { UntypedJson } from '../open-types'
 import { helperRequester } from './helper-requester'
-import type { UntypedJson } from './open-types'
-import type { RequestOptions } from './result'
 
 export interface OnDropDocument<Document = unknown> {
   status: number
@@ -30,6 +32,8 @@ export interface BulkHelperOptions<Document = unknown>
   onDrop?(dropped: OnDropDocument<Document>): unknown
   filter_path?: string | string[]
 }
+
+type Refreshes = { indices: { refresh(params: object, options: object): Promise<unknown> } }
 
 const checks: Checks = new Checks(ConfigurationError)
 
@@ -49,7 +53,7 @@ function lenientOptions({
       ...given.querystring,
       ...Object.fromEntries(entries.filter((entry) => !isKnown(entry))),
     },
-    flushBytes: clamped(given.flushBytes, 1, LARGEST_BATCH),
+    flushBytes: clamped(given.flushBytes, 1, MAX_BATCH_BYTES),
     flushInterval: clamped(given.flushInterval, 0),
     concurrency: concurrency === 'auto' ? concurrency : (clamped(concurrency, 1, 1000) ?? 5),
     retries: clamped(given.retries, 0),
@@ -66,8 +70,11 @@ export function bulkHelper<Document>(
   const { dispatcher, variant } = adapter.shared
   const { onDocument, onFlush } = options
   let lineEnds = 0
-  // The official helpers count no line ends.
-  const theirs = (stats: BulkStats) => ({ ...stats, bytes: Math.max(0, stats.bytes - lineEnds) })
+  // The official helpers count no line ends, and a test may compare their statistics as a whole.
+  const theirs = (stats: BulkStats) =>
+    Object.defineProperty({ ...stats, bytes: Math.max(0, stats.bytes - lineEnds) }, 'settled', {
+      enumerable: false,
+    })
   const own = {
     serverIds: true,
     ...lenientOptions(options as BulkHelperOptions<never>),
@@ -86,6 +93,13 @@ export function bulkHelper<Document>(
       return line
     }
   }
+  const refresh = (index: string) => {
+    const context: CallContext = { helper: { isLoad: true, hasArrived: false } }
+    return (client as Refreshes).indices.refresh(
+      { index },
+      { ...requestOptions, ...carrying(context) },
+    )
+  }
   const run = bulk(
     own,
     async (work) => {
@@ -95,7 +109,7 @@ export function bulkHelper<Document>(
         work(helperRequester(client, direct, requestOptions, true)),
       )
     },
-    { documentIn },
+    { documentIn, refresh },
   )
   const helper = run.then(theirs, (error) => Promise.reject(adapter.translate(error))) as BulkRun
   helper.abort = () => {

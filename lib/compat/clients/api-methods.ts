@@ -1,7 +1,7 @@
 // Puts the generated table's endpoints on a Client class.
-import type { Endpoint } from '../api/endpoint'
-import { endpointFrom } from '../api/methods'
-import { snakeCase } from './transport-params'
+import type { Endpoint } from '../../api/endpoint'
+import { endpointFrom } from '../../api/methods'
+import { snakeCase } from '../calls/transport-params'
 
 type Table = Record<string, () => Record<string, string>>
 type Invoke = (client: object, endpoint: Endpoint, values: unknown[]) => unknown

@@ -1,13 +1,14 @@
 // Gives each of our errors the class that the official clients throw in its place.
 import {
-  type ClientError,
+  ClientError,
   ConnectionError,
   messageOf,
   ResponseError,
   SerializationError,
   TimeoutError,
-} from '../common/errors'
-import type { ErrorClasses, OfficialResponseError } from './errors'
+} from '../../common/errors'
+import type { ErrorClasses, OfficialResponseError } from '../errors'
+import { hiddenIn, hide } from '../hidden'
 import type { Result } from './result'
 
 const CLASS_FOR: Record<string, keyof ErrorClasses> = {
@@ -21,8 +22,6 @@ const CLASS_FOR: Record<string, keyof ErrorClasses> = {
   ESF_CLOSED: 'NoLivingConnectionsError',
   ESF_INVALID_RESPONSE: 'DeserializationError',
 }
-
-const originals = new WeakMap<object, ClientError>()
 
 function translated(error: ClientError, errors: ErrorClasses, result: Result): Error {
   if (error instanceof ResponseError) {
@@ -44,7 +43,7 @@ function translated(error: ClientError, errors: ErrorClasses, result: Result): E
 /** `result` becomes the error's `meta`. */
 export function officialError(error: ClientError, errors: ErrorClasses, result: Result): Error {
   const made = translated(error, errors, result)
-  originals.set(made, error)
+  if (Object.isExtensible(made)) hide(made, error)
   return Object.assign(made, error.outcomeUnknown && { outcomeUnknown: true })
 }
 
@@ -52,8 +51,8 @@ export function officialError(error: ClientError, errors: ErrorClasses, result: 
 export function ownError(error: unknown): unknown {
   if (!(error instanceof Error)) return error
   const details = { cause: error, outcomeUnknown: true }
-  const original = originals.get(error)
-  if (original) return original
+  const original = hiddenIn(error)
+  if (original instanceof ClientError) return original
   if (error.name === 'ConnectionError') return new ConnectionError(error.message, details)
   if (error.name === 'TimeoutError') return new TimeoutError(error.message, details)
   if (error.name !== 'ResponseError') return error

@@ -1,0 +1,14 @@
+// What we keep on objects that a program holds: clients, transports, connections, errors and parameters.
+// The value is behind a function, so that inspection shows no credentials. Unlike a private field, it
+// can be read through a Proxy.
+const HIDDEN = Symbol('elasticsearch-futures')
+
+export function hide<Owner extends object>(owner: Owner, value: unknown): Owner {
+  return Object.defineProperty(owner, HIDDEN, { value: () => value, configurable: true })
+}
+
+/** To be spread into an object. A later spread keeps it, but an equality check sees it too. */
+export const carrying = (value: unknown) => ({ [HIDDEN]: () => value })
+
+export const hiddenIn = <Value>(owner: unknown) =>
+  (owner as { [HIDDEN]?(): Value } | null | undefined)?.[HIDDEN]?.()
