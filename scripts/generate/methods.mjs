@@ -15,8 +15,9 @@ function blocking({ generics, params, optional, plain, body, future }) {
   const flag = 'F extends FutureFlag = FutureFlag'
   const withFlag = generics ? generics.replace(/>$/, `, ${flag}>`) : `<${flag}>`
   return [
-    `${generics}(params${optional ? '?' : ''}: ${params} & PlainCall, options?: Options): ${plain}`,
+    `${generics}(params${optional ? '?' : ''}: ${params} & PlainCall, options?: PlainOptions): ${plain}`,
     `${generics}(params: ${params} & VerboseCall, options?: Options): RawResponse<${body}>`,
+    `${generics}(params: ${params} & PlainCall${optional ? ' | undefined' : ''}, options: VerboseOptions): RawResponse<${body}>`,
     `${withFlag}(params: ${params} & FutureCall<F>, options?: Options): FutureArray<${future}>`,
     `${withFlag}(params: ${params} & VerboseFutureCall<F>, options?: Options): FutureArray<RawResponse<${body}>>`,
   ]
@@ -25,8 +26,9 @@ function blocking({ generics, params, optional, plain, body, future }) {
 /** @param {Shape} shape */
 function promised({ generics, params, optional, plain, body }) {
   return [
-    `${generics}(params${optional ? '?' : ''}: ${params} & PlainCall, options?: Options): Promise<${plain}>`,
+    `${generics}(params${optional ? '?' : ''}: ${params} & PlainCall, options?: PlainOptions): Promise<${plain}>`,
     `${generics}(params: ${params} & VerboseCall, options?: Options): Promise<RawResponse<${body}>>`,
+    `${generics}(params: ${params}${optional ? ' | undefined' : ''}, options: VerboseOptions): Promise<RawResponse<${body}>>`,
   ]
 }
 
@@ -112,7 +114,7 @@ export function elasticMethodsSource() {
 
 export function methodsSource() {
   return (
-    'import type { FutureArray, FutureCall, FutureFlag, Options, PlainCall, RawResponse, ResponseStream, StreamCall, StreamOptions, VerboseCall, VerboseFutureCall }' +
+    'import type { FutureArray, FutureCall, FutureFlag, Options, PlainCall, PlainOptions, RawResponse, ResponseStream, StreamCall, StreamOptions, VerboseCall, VerboseFutureCall, VerboseOptions }' +
     " from '../client/call-types'\nimport type * as T from './types'\n" +
     apiInterface('BlockingApi', blocking) +
     apiInterface('PromiseApi', promised)

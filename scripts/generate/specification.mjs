@@ -35,7 +35,9 @@ const schema = JSON.parse(
 
 export const definitions = schema.types
 export const endpoints = schema.endpoints.filter(
-  ({ availability }) => availability.stack?.visibility !== 'private',
+  // Elastic's client has this one private endpoint too.
+  ({ availability, name }) =>
+    availability.stack?.visibility !== 'private' || name === 'monitoring.bulk',
 )
 
 const byName = new Map(definitions.map((one) => [`${one.name.namespace}:${one.name.name}`, one]))
@@ -50,6 +52,24 @@ export function definitionOf(name) {
   return definition
 }
 
+/** The types that hold a search's aggregations, or one of these types. */
+const WITH_AGGREGATIONS = [
+  '_global.search:ResponseBody',
+  '_global.search:Response',
+  '_global.scroll:Response',
+  '_global.msearch:MultiSearchItem',
+  '_global.msearch:ResponseItem',
+  '_global.msearch:MultiSearchResult',
+  '_global.msearch:Response',
+  '_global.msearch_template:Response',
+  'async_search._types:AsyncSearch',
+  'async_search._types:AsyncSearchDocumentResponseBase',
+  'async_search.get:Response',
+  'async_search.submit:Response',
+  'rollup.rollup_search:Response',
+  'search_application.search:Response',
+]
+
 /** Gives search responses a type parameter for their aggregations, as Elastic's client does. */
 function addAggregationsParameter() {
   const parameter = { namespace: '', name: 'TAggregations' }
@@ -57,17 +77,37 @@ function addAggregationsParameter() {
   const argument = { kind: 'instance_of', type: parameter }
   const definition = (/** @type {string} */ path) =>
     definitionOf({ namespace: path.split(':')[0], name: path.split(':')[1] })
-  const body = definition('_global.search:ResponseBody')
-  body.generics?.push(parameter)
-  for (const property of body.properties ?? [])
-    if (property.name === 'aggregations') property.type = argument
-  for (const response of ['_global.search:Response', '_global.scroll:Response'].map(definition)) {
-    response.generics?.push(parameter)
-    if (response.body?.kind === 'value' && response.body.value.kind === 'instance_of')
-      response.body.value.generics?.push(argument)
+  const changed = new Set(WITH_AGGREGATIONS.map(definition))
+  /** @param {{ type: TypeName, generics?: Value[] } | undefined} instance */
+  const passOn = (instance) => {
+    const inner = instance && find(instance.type)
+    if (inner && changed.has(inner)) instance.generics?.push(argument)
+  }
+  for (const one of changed) {
+    one.generics?.push(parameter)
+    passOn(one.inherits)
+    if (one.body?.kind === 'value' && one.body.value.kind === 'instance_of') passOn(one.body.value)
+    const properties = one.body?.kind === 'properties' ? one.body.properties : one.properties
+    for (const property of properties ?? []) {
+      if (property.name === 'aggregations') property.type = argument
+      else if (property.type.kind === 'instance_of') passOn(property.type)
+      else if (property.type.kind === 'array_of' && property.type.value.kind === 'instance_of')
+        passOn(property.type.value)
+    }
+    for (const item of one.type?.kind === 'union_of' ? one.type.items : [])
+      if (item.kind === 'instance_of') passOn(item)
   }
 }
 addAggregationsParameter()
+
+/** Elastic's client lets the document that an update returns have a type of its own. */
+function addReturnedDocumentParameter() {
+  const { generics = [], body } = definitionOf({ namespace: '_global.update', name: 'Response' })
+  generics[0] = { namespace: '', name: 'TDocumentR' }
+  if (body?.kind === 'value' && body.value.kind === 'instance_of')
+    body.value.generics = [{ kind: 'instance_of', type: generics[0] }]
+}
+addReturnedDocumentParameter()
 
 /** @param {string} name */
 export const camelCase = (name) => name.replace(/_([a-z])/g, (_, letter) => letter.toUpperCase())

@@ -37,7 +37,10 @@ export function comment(description, link) {
 
 /** @param {TypeName[]} [generics] */
 export function typeParameters(generics = []) {
-  const withDefault = generics.map(({ name }) => `${name} = ${DEFAULTS[name] ?? 'unknown'}`)
+  const withDefault = generics.map(({ name }, position) => {
+    const usual = name === 'TDocumentR' && position > 0 ? 'TDocument' : DEFAULTS[name]
+    return `${name} = ${usual ?? 'unknown'}`
+  })
   return generics.length > 0 ? `<${withDefault.join(', ')}>` : ''
 }
 
