@@ -120,3 +120,37 @@ test.runIf(process.platform === 'linux')(
     expect(summary.resumed).toBeGreaterThan(0)
   },
 )
+
+test('the helper waits out a write block, and reports the records only when its retries are over', async () => {
+  const server = await serve(({ nth, bulk }) =>
+    bulk(() =>
+      nth === 3
+        ? { status: 201 }
+        : { status: 403, error: { type: 'cluster_block_exception', reason: '[FORBIDDEN/8/]' } },
+    ),
+  )
+  const write = () =>
+    connect(server).helpers.bulk({ datasource: [{}, {}], index: 'a', retries: 3, wait: 1 })
+  expect(await write()).toMatchObject({ successful: 2, failed: 0 })
+  expect(await write()).toMatchObject({ successful: 0, failed: 2, retry: 6 })
+})
+
+test('--rate spreads a load over time, in small requests', async () => {
+  const server = await serve(({ bulk }) => bulk(() => ({ status: 201 })))
+  const run = load(server, [scratch().file('in', ndjson(200)), '--rate', '100'])
+  expect(await summaryOf(run)).toMatchObject({ successful: 200 })
+  expect((await summaryOf(run)).time).toBeGreaterThanOrEqual(1750)
+  expect(await server.count()).toBe(10)
+})
+
+test('without a terminal, a progress line has the time and the index, and says what it waits for', async () => {
+  const server = await serve(() => 'hang')
+  const run = load(server, [scratch().file('in', ndjson(9))])
+  let lines = ''
+  run.child.stderr.on('data', (text) => {
+    lines += text
+  })
+  await expect
+    .poll(() => lines, { timeout: 30_000 })
+    .toMatch(/^\d{4}-\S+Z a: .*1 in flight.*waiting for the target to answer$/m)
+})

@@ -8,17 +8,24 @@ import { AdaptiveConcurrency } from './adaptive-concurrency'
 import { BulkEndpoint, type Detail } from './bulk-endpoint'
 import { everyItem, type Item, resultOf } from './bulk-reply'
 import { FixedConcurrency } from './concurrency-limit'
+import {
+  dispositionOf,
+  indexingPressureOf,
+  type OrderRepair,
+  type RequestFailure,
+} from './disposition'
 import { isCausedByRecord } from './error-scope'
 import {
+  failureOf,
   type ItemOutcome,
+  type ItemReport,
   isApplied,
-  outcomeOfFailure,
-  outcomeOfItem,
-  pressureIn,
+  reportOfFailure,
+  reportOfItem,
 } from './item-outcome'
 import { explain, type KnownError } from './known-errors'
 import { roundsOf, type Step, stepsOf } from './operation-order'
-import { repairOrder } from './order-repair'
+import { orderRepairsFor } from './order-repair'
 import { TargetIndices } from './target-indices'
 import { UnusualActions } from './unusual-actions'
 
@@ -60,9 +67,6 @@ interface Attempt {
 
 const DEFAULT_RETRIES = 8
 const RETRIES_BEFORE_FIRST_ANSWER = 3
-/** A node counts more than a request's bytes, so one that keeps refusing it gets a smaller one. */
-const RETRIES_UNDER_PRESSURE = 2
-const LEAST_SPLIT = 4096
 const OVERLOAD = {
   cause: 'the cluster stays too busy, or lacks a shard',
   cure: 'look at its health',
@@ -85,13 +89,15 @@ export class BatchSender<Tag> {
   /** Records sent again, and updates that changed nothing. */
   readonly counts = { retry: 0, noop: 0 }
   /** Below the smallest body of ordinary records that was refused as too large. */
-  largestBody = Number.POSITIVE_INFINITY
+  maxBodyBytes = Number.POSITIVE_INFINITY
   readonly #options: BatchSenderOptions<Tag>
   readonly #unusualActions = new UnusualActions()
   readonly #failure = new AbortController()
+  readonly #retriesEnded = new AbortController()
   /** A create has succeeded, so this is no second load of a file that is all there. */
   #hasCreated = false
   #pausing = 0
+  #lastRetryCause = ''
   #stopCause: Error | undefined
 
   constructor(options: BatchSenderOptions<Tag>) {
@@ -105,7 +111,7 @@ export class BatchSender<Tag> {
     this.targets = new TargetIndices(options.requester, options.index)
     // A test environment may bring a signal of its own making, which has no such limit.
     try {
-      setMaxListeners(0, this.#failure.signal)
+      setMaxListeners(0, this.#failure.signal, this.#retriesEnded.signal)
     } catch {}
   }
 
@@ -114,8 +120,23 @@ export class BatchSender<Tag> {
     return this.#failure.signal
   }
 
+  /** Why a batch is waiting to be sent again. Undefined if none is. */
+  get retryCause(): string | undefined {
+    return this.#pausing > 0 ? this.#lastRetryCause : undefined
+  }
+
+  get #isLastTry(): boolean {
+    return this.#retriesEnded.signal.aborted && !this.failure.aborted
+  }
+
   giveUp(cause: unknown): void {
     this.#failure.abort(cause)
+    this.endRetries()
+  }
+
+  /** From now on a record that would need another try is reported. Those that are waiting get their last one at once. */
+  endRetries(): void {
+    this.#retriesEnded.abort()
   }
 
   /** From now on it gives up where it would wait for a retry. */
@@ -158,7 +179,6 @@ export class BatchSender<Tag> {
   async #settle(inFlight: InFlightBatch<Tag>, first: number[]): Promise<void> {
     for (let positions = first; positions.length > 0; ) {
       const attempt = await this.#attempt(inFlight, positions)
-      if (inFlight.steps.size > 0) repairOrder(attempt.outcomes, inFlight.steps)
       const left = attempt.outcomes.filter(
         (outcome) => !this.#applyOutcome(inFlight, outcome, attempt),
       )
@@ -208,7 +228,6 @@ export class BatchSender<Tag> {
     const { detail, beforeRequest, idsAreNew } = this.#options
     let positions = given
     let size = 0
-    let attempt: Attempt
     const body = () => {
       if (this.failure.aborted) throw this.failure.reason
       beforeRequest?.(batch)
@@ -232,23 +251,29 @@ export class BatchSender<Tag> {
         this.#storeAll(batch, positions, items)
         return { outcomes: [] }
       }
-      attempt = {
-        outcomes: items.map((item, order) =>
-          outcomeOfItem(batch, positions[order] as number, item, idsAreNew || this.#hasCreated),
-        ),
-      }
+      const reports = items.map((item, order) =>
+        reportOfItem(batch, positions[order] as number, item, idsAreNew || this.#hasCreated),
+      )
+      return { outcomes: this.#outcomesOf(inFlight, reports, size) }
     } catch (cause) {
-      const shared = outcomeOfFailure(cause)
-      if (cause === this.failure.reason)
-        Object.assign(shared, { disposition: 'blocked', inDoubt: false })
+      const shared = reportOfFailure(cause)
+      const hasGivenUp = cause === this.failure.reason
+      if (hasGivenUp) Object.assign(shared, { inDoubt: false, known: undefined })
       else if (positions.length > 1) {
         const matters = positions.some((position) => batch.has(position, RecordFlag.Unrepeatable))
         shared.inDoubt ||= await this.endpoint.mayHaveAppliedPart(cause, matters)
       }
-      attempt = { outcomes: positions.map((position) => ({ ...shared, position })), cause }
+      const reports = positions.map((position) => ({ ...shared, position }))
+      return {
+        outcomes: this.#outcomesOf(
+          inFlight,
+          reports,
+          size,
+          hasGivenUp ? 'final' : failureOf(cause),
+        ),
+        cause,
+      }
     }
-    this.#reviseOutcomes(inFlight, attempt, size)
-    return attempt
   }
 
   #storeAll(batch: Batch<Tag>, positions: number[], items: Item[]): void {
@@ -260,42 +285,47 @@ export class BatchSender<Tag> {
     }
   }
 
-  /** Amends the outcomes by what only the request as a whole tells. */
-  #reviseOutcomes(
-    { batch, retries }: InFlightBatch<Tag>,
-    { outcomes, cause }: Attempt,
-    size: number,
-  ): void {
-    const alone = outcomes.length === 1
-    const storedOthers = outcomes.some(({ disposition }) => disposition === 'stored')
-    const evidence = { targets: this.targets, failedWhole: cause !== undefined, storedOthers }
-    // One forbidden name fails the others that share its shard or, on some servers, its request.
-    const separates =
-      outcomes.some(({ known }) => known?.about === 'rights') &&
+  /** Gathers the facts from which each record's disposition follows. */
+  #outcomesOf(
+    { batch, retries, steps }: InFlightBatch<Tag>,
+    reports: ItemReport[],
+    bytes: number,
+    failure?: RequestFailure,
+  ): ItemOutcome[] {
+    this.#learnSizeLimit(batch, reports, bytes)
+    const storedOthers = reports.some(({ result }) => result === 'stored')
+    const evidence = { targets: this.targets, failedWhole: failure !== undefined, storedOthers }
+    const hasSeveralIndices =
+      reports.some(({ known }) => known) &&
       this.#byIndex(
         batch,
-        outcomes.map(({ position }) => position),
+        reports.map(({ position }) => position),
       ).length > 1
-    let tooLarge = outcomes[0]?.status === 413
-    for (const outcome of outcomes) {
-      const { position, known } = outcome
-      const pressure = outcome.status === 429 ? pressureIn(outcome.error, size) : undefined
-      const persists = !alone && (retries.get(position) ?? 0) >= RETRIES_UNDER_PRESSURE
-      if (pressure && (pressure.exceeded || (persists && size > LEAST_SPLIT)))
-        outcome.disposition = 'split'
-      tooLarge ||= pressure?.exceeded ?? false
-      if (outcome.disposition === 'split' && alone) outcome.disposition = 'rejected'
-      if (!known) continue
-      if (separates && known.about === 'rights') outcome.disposition = 'separate'
-      else if (
-        isCausedByRecord(batch, outcome, evidence) ||
-        !(cause || this.#options.endsAt(known))
-      )
-        outcome.disposition = outcome.status === 429 ? 'again' : 'rejected'
+    const request = { records: reports.length, bytes, failure, hasSeveralIndices }
+    const outcomeOf = (report: ItemReport, repair?: OrderRepair): ItemOutcome => {
+      const { position, known, result } = report
+      const endsLoad =
+        known &&
+        !isCausedByRecord(batch, report, evidence) &&
+        (failure !== undefined || this.#options.endsAt(known))
+      const facts = { ...report, endsLoad, retries: retries.get(position) ?? 0, repair }
+      // A stored operation that is replayed has been applied, whatever its repeat comes to.
+      const inDoubt = report.inDoubt || (repair === 'replay' && result === 'stored')
+      return { ...report, inDoubt, disposition: dispositionOf(facts, request) }
     }
-    // One huge record is no reason to send the others in crumbs.
-    if (tooLarge && outcomes.every(({ position }) => batch.record(position).length < size / 4))
-      this.largestBody = Math.min(this.largestBody, size / 2)
+    const outcomes = reports.map((report) => outcomeOf(report))
+    if (steps.size === 0) return outcomes
+    const repairs = orderRepairsFor(outcomes, steps)
+    return reports.map((report) => outcomeOf(report, repairs.get(report.position)))
+  }
+
+  #learnSizeLimit(batch: Batch<Tag>, reports: ItemReport[], bytes: number): void {
+    const isTooLarge =
+      reports[0]?.status === 413 ||
+      reports.some((report) => indexingPressureOf(report, bytes) === 'exceeded')
+    // One huge record is no reason to send the others in tiny batches.
+    if (isTooLarge && reports.every(({ position }) => batch.record(position).length < bytes / 4))
+      this.maxBodyBytes = Math.min(this.maxBodyBytes, bytes / 2)
   }
 
   /** Returns false for a record that is to be sent again. */
@@ -331,7 +361,7 @@ export class BatchSender<Tag> {
     const {
       retries: allowed = this.endpoint.everAnswered ? DEFAULT_RETRIES : RETRIES_BEFORE_FIRST_ANSWER,
     } = this.#options
-    const exhausted = disposition === 'again' && tries >= allowed
+    const exhausted = disposition === 'again' && (tries >= allowed || this.#isLastTry)
     // A cluster that only says "later" is alive; one that stays silent ends the load.
     if (exhausted && cause && status !== 429) return abandon(() => cause)
     if (batch.has(position, RecordFlag.InDoubt) && batch.has(position, RecordFlag.Unrepeatable))
@@ -365,8 +395,9 @@ export class BatchSender<Tag> {
         ? cause.message
         : `${waiting[0]?.error.type} for ${waiting.length} records`
     this.#options.onRetry?.(why, pause)
+    this.#lastRetryCause = why
     this.#pausing++
-    await sleep(pause, this.failure)
+    await sleep(pause, this.#retriesEnded.signal)
     this.#pausing--
   }
 }

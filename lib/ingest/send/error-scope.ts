@@ -1,6 +1,6 @@
 // Tells an error that one record has caused from one that the whole load would meet.
 import type { Batch } from '../batch/batch'
-import type { ItemOutcome } from './item-outcome'
+import type { ItemReport } from './item-outcome'
 import { indicesIn } from './known-errors'
 import type { TargetIndices } from './target-indices'
 
@@ -14,7 +14,7 @@ export interface Evidence {
 
 export function isCausedByRecord(
   batch: Batch<unknown>,
-  { position, known, error }: ItemOutcome,
+  { position, known, error }: ItemReport,
   { targets, failedWhole, storedOthers }: Evidence,
 ): boolean {
   const target = batch.target(position)

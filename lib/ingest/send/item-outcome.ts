@@ -1,29 +1,25 @@
-// What a bulk reply, or a failed request, means for each record.
+// Reads a bulk reply, or a failed request, into facts about each record.
 import { isRecord } from '../../common/checks'
 import { ClientError, messageOf, ResponseError } from '../../common/errors'
-import { ABOUT_PARAMETERS, INVALID_REQUEST } from '../../transport/partial-bulk'
+import { ABOUT_PARAMETERS } from '../../transport/partial-bulk'
 import { isUnavailable } from '../../transport/retry'
 import { type Batch, type ItemError, RecordFlag } from '../batch/batch'
 import { type Item, type ItemResult, resultOf } from './bulk-reply'
+import type { Disposition, RecordFacts, RequestFailure } from './disposition'
 import { type KnownError, knownErrorOf } from './known-errors'
 
-/**
- * 'again' waits and counts as a retry. 'split' goes again in smaller requests, and 'separate'
- * in one for each index. 'blocked' ends the
- * load. 'superseded' and 'replay' are how the order of a document's operations is put right.
- */
-export type Disposition =
-  'stored' | 'rejected' | 'again' | 'split' | 'separate' | 'blocked' | 'superseded' | 'replay'
-
-export interface ItemOutcome {
+/** What the server's answer says about one record. */
+export interface ItemReport extends Pick<RecordFacts, 'result' | 'status' | 'error'> {
   position: number
-  disposition: Disposition
-  status: number
-  error: ItemError
+  /** The operation may have been applied, although the answer does not say so. */
   inDoubt: boolean
   noop?: boolean
   item?: Item
   known?: KnownError
+}
+
+export interface ItemOutcome extends ItemReport {
+  readonly disposition: Disposition
 }
 
 const PASSING_FAULTS = ['ESF_CONNECTION', 'ESF_TIMEOUT', 'ESF_INVALID_RESPONSE']
@@ -35,13 +31,6 @@ const IN_FAILURE_STORE = {
   type: 'failure_store',
   reason: 'it failed, and the data stream put it into its failure store, where the cause is',
 }
-const PRESSURE = /operation_bytes=(\d+).*max_\w+_bytes=(\d+)/
-
-export const isPending = ({ disposition }: ItemOutcome) =>
-  disposition === 'again' ||
-  disposition === 'split' ||
-  disposition === 'separate' ||
-  disposition === 'blocked'
 
 export function isApplied(item: Item): boolean {
   const { status, error, failure_store } = resultOf(item) as ItemResult
@@ -52,15 +41,6 @@ export function isApplied(item: Item): boolean {
   )
 }
 
-/** A node limits the bytes being indexed at once. `exceeded` says that waiting cannot help. */
-export function pressureIn(
-  { reason }: ItemError,
-  bodySize: number,
-): { exceeded: boolean } | undefined {
-  const [, bytes, limit] = PRESSURE.exec(reason ?? '') ?? []
-  return limit ? { exceeded: Math.max(Number(bytes), bodySize) > Number(limit) } : undefined
-}
-
 function itemErrorOf(error: unknown): ItemError {
   if (error instanceof ResponseError && isRecord(error.body?.error) && error.type)
     return error.body.error
@@ -69,12 +49,12 @@ function itemErrorOf(error: unknown): ItemError {
 }
 
 /** `idsAreNew` says that no earlier load can have used this one's generated ids. */
-export function outcomeOfItem(
+export function reportOfItem(
   batch: Batch<unknown>,
   position: number,
   item: Item,
   idsAreNew: boolean,
-): ItemOutcome {
+): ItemReport {
   const { status, result, error: given, failure_store } = resultOf(item) as ItemResult
   // Only an earlier attempt, ours or the cluster's own, explains a document that has a new id.
   const storedBefore =
@@ -87,7 +67,7 @@ export function outcomeOfItem(
   if (storedBefore || isApplied(item))
     return {
       position,
-      disposition: 'stored',
+      result: 'stored',
       status,
       error: NO_ERROR,
       inDoubt: false,
@@ -95,33 +75,43 @@ export function outcomeOfItem(
       item,
     }
   if (failure_store === 'used')
-    return { position, disposition: 'rejected', status, error: IN_FAILURE_STORE, inDoubt: false }
+    return { position, result: 'diverted', status, error: IN_FAILURE_STORE, inDoubt: false }
 
   const error =
     typeof given === 'object' && given ? given : { type: `http_${status}`, reason: given }
   const collided = status === 409 && !item.update && batch.has(position, RecordFlag.Unrepeatable)
   const known = knownErrorOf(error, status)
-  let disposition: Disposition = status === 429 || isUnavailable(status) ? 'again' : 'rejected'
-  if (known) disposition = 'blocked'
-  else if (error.type === INVALID_REQUEST) disposition = 'split'
-  return { position, disposition, status, error, inDoubt: status >= 500 || collided, item, known }
+  return {
+    position,
+    result: 'failed',
+    status,
+    error,
+    inDoubt: status >= 500 || collided,
+    item,
+    known,
+  }
 }
 
-/** The outcome that all the records of a failed request share. */
-export function outcomeOfFailure(cause: unknown): Omit<ItemOutcome, 'position'> {
-  const status = cause instanceof ResponseError ? cause.status : 0
+/** What a failed request says about each of its records. */
+export function reportOfFailure(cause: unknown): Omit<ItemReport, 'position'> {
+  const isAnswer = cause instanceof ResponseError
+  const status = isAnswer ? cause.status : 0
   const error = itemErrorOf(cause)
-  const facts = { status, error, inDoubt: cause instanceof ClientError && cause.outcomeUnknown }
-  if (!(cause instanceof ResponseError)) {
-    const passes = cause instanceof ClientError && PASSING_FAULTS.includes(cause.code)
-    return { ...facts, disposition: passes ? 'again' : 'blocked' }
+  const inDoubt = cause instanceof ClientError && cause.outcomeUnknown
+  return {
+    result: 'failed',
+    status,
+    error,
+    inDoubt,
+    known: isAnswer ? knownErrorOf(error, status) : undefined,
   }
-  const known = knownErrorOf(error, status)
-  if (known) return { ...facts, disposition: 'blocked', known }
-  if (
-    status === 413 ||
-    (status === 400 && isRecord(cause.body) && !ABOUT_PARAMETERS.test(cause.message))
-  )
-    return { ...facts, disposition: 'split' }
-  return { ...facts, disposition: status === 429 || isUnavailable(status) ? 'again' : 'blocked' }
+}
+
+export function failureOf(cause: unknown): RequestFailure {
+  if (!(cause instanceof ResponseError))
+    return cause instanceof ClientError && PASSING_FAULTS.includes(cause.code) ? 'passing' : 'final'
+  const { status, body, message } = cause
+  if (status === 413 || (status === 400 && isRecord(body) && !ABOUT_PARAMETERS.test(message)))
+    return 'body'
+  return status === 429 || isUnavailable(status) ? 'passing' : 'final'
 }

@@ -9,6 +9,8 @@ export interface KnownError {
   cause: string
   cure: string
   about: Subject
+  /** It often ends by itself, so a record that meets it is retried before it is given up. */
+  mayPass?: boolean
 }
 
 /** Each pattern is matched against "type: reason" of an error and of each of its causes. */
@@ -30,6 +32,7 @@ const KNOWN_ERRORS: (KnownError & { pattern: RegExp })[] = [
     cause: 'writes are blocked',
     cure: 'remove the block, such as index.blocks.write',
     about: 'index',
+    mayPass: true,
   },
   {
     pattern: /^\w+: pipeline with id \[.*\] (does not exist|could not be loaded)/,

@@ -1,42 +1,48 @@
 // Keeps a document's operations in order when only some of them must be sent again.
 import { resultOf } from './bulk-reply'
-import { type ItemOutcome, isPending } from './item-outcome'
+import { isPending, type OrderRepair } from './disposition'
+import type { ItemOutcome } from './item-outcome'
 import type { Chain, Step } from './operation-order'
 
-/** Undefined unless the reply tells. An ingest pipeline can send records with one id to two indices. */
+/** Undefined unless the reply names it. An ingest pipeline can send records with one id to two indices. */
 function documentOf({ item }: ItemOutcome): string | undefined {
   const { _index, _id } = resultOf(item) ?? {}
   return _index && _id ? `${_index}/${_id}` : undefined
 }
 
 /**
- * Amends the outcomes on one request where an operation is to be sent again, and a later one on
- * the same document went through.
+ * Finds the repairs, by position, for a request in which one operation is to be sent again and a
+ * later one on the same document went through.
  */
-export function repairOrder(outcomes: ItemOutcome[], steps: Map<number, Step>): void {
+export function orderRepairsFor(
+  outcomes: ItemOutcome[],
+  steps: Map<number, Step>,
+): Map<number, OrderRepair> {
+  const repairs = new Map<number, OrderRepair>()
   const overwritten = new Set<string | undefined>()
-  const moving = new Set<Chain>()
+  const advanced = new Set<Chain>()
   for (const outcome of outcomes.toReversed()) {
-    const step = steps.get(outcome.position)
+    const { position, disposition } = outcome
+    const step = steps.get(position)
     if (!step) continue
     const shown = documentOf(outcome)
     const document = shown && `${step.chain.steps[0]?.position} ${shown}`
-    if (isPending(outcome) && document && overwritten.has(document))
-      outcome.disposition = 'superseded'
-    if (outcome.disposition !== 'stored') continue
-    moving.add(step.chain)
+    if (isPending(disposition) && document && overwritten.has(document))
+      repairs.set(position, 'superseded')
+    if (disposition !== 'stored') continue
+    advanced.add(step.chain)
     // A pipeline that drops a document reports a noop.
     if (step.kind === 'overwrite' && !outcome.noop) overwritten.add(document)
   }
   const broken = new Set<Chain>()
-  for (const outcome of outcomes) {
-    const chain = steps.get(outcome.position)?.chain
+  for (const { position, disposition } of outcomes) {
+    const chain = steps.get(position)?.chain
     if (!chain) continue
+    const isOpen = isPending(disposition) && !repairs.has(position)
     if (!broken.has(chain)) {
-      if (isPending(outcome)) broken.add(chain)
-    } else if (!isPending(outcome) || (outcome.disposition === 'again' && moving.has(chain))) {
-      outcome.inDoubt ||= outcome.disposition === 'stored'
-      outcome.disposition = 'replay'
-    }
+      if (isOpen) broken.add(chain)
+    } else if (!isOpen || (disposition === 'again' && advanced.has(chain)))
+      repairs.set(position, 'replay')
   }
+  return repairs
 }

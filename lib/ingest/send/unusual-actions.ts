@@ -3,7 +3,7 @@
 import { isRecord } from '../../common/checks'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 
-const MOST_REMEMBERED = 1000
+const MAX_REMEMBERED = 1000
 /** Values that differ from record to record, and whose type alone decides. */
 const VARYING = /^(_id|_index|routing|source|params|doc|upsert)$/
 
@@ -34,7 +34,7 @@ export class UnusualActions {
       start = at + 1
       if (
         batch.table.states[position] === RecordState.Stored &&
-        this.#cleared.size < MOST_REMEMBERED
+        this.#cleared.size < MAX_REMEMBERED
       )
         this.#cleared.add(shape)
     }
