@@ -4,15 +4,16 @@ import { connect, require, SEED, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 import { simulateLoad } from '../support/simulated-load.mjs'
 
+const { FixedConcurrency } = require('../../dist/ingest/send/concurrency-limit')
 const { AdaptiveConcurrency } = require('../../dist/ingest/send/adaptive-concurrency')
 const MB = 1024 * 1024
-const runs = (options) =>
-  times(20, (run) =>
-    simulateLoad(new AdaptiveConcurrency(2 * MB), { seed: SEED + 7919 * run, ...options }),
-  )
+const runs = ({ loaders = 1, policy = () => new AdaptiveConcurrency(2 * MB), ...options }) =>
+  times(20, (run) => simulateLoad(times(loaders, policy), { seed: SEED + 7919 * run, ...options }))
 const leastBusy = (options) => Math.min(...runs(options).map(({ busy }) => busy))
 const mostInFlight = (options, from) =>
   Math.max(...runs(options).map((run) => run.mostInFlight(from)))
+
+const meanOf = (options, figure) => runs(options).reduce((sum, run) => sum + figure(run), 0) / 20
 
 const alternating = (time) => ({
   records: Math.floor(time / 3000) % 2 ? 2000 : 8000,
@@ -20,24 +21,27 @@ const alternating = (time) => ({
 })
 const byBytes = ({ bytes }) => (480 * bytes) / (2 * MB)
 const ANY_SIZE = (_, random) => ({ records: 3000 + 9000 * random(), bytes: 2 * MB })
+// Where the cost of a batch drops, a step or two can be taken in error, so `most` is higher.
 const CONDITIONS = [
   ['as it is', {}],
+  ['with several shards', { shards: 3 }],
   ['with uneven replies', { noise: 0.3 }],
   ['whose documents change in size', { sizeOf: alternating, readTime: 2 }],
   [
     'whose documents change in size, and cost by their bytes',
     { sizeOf: alternating, costOf: byBytes },
   ],
-  ['with batches of any size', { sizeOf: ANY_SIZE }],
+  ['with batches of any size', { sizeOf: ANY_SIZE, most: 12 }],
   ['whose documents get dearer', { costOf: (_, time) => (time < 8000 ? 250 : 600), readTime: 4 }],
-  ['whose documents get cheaper', { costOf: (_, time) => (time < 8000 ? 600 : 250), readTime: 4 }],
+  [
+    'whose documents get cheaper',
+    { costOf: (_, time) => (time < 8000 ? 600 : 250), readTime: 4, most: 8 },
+  ],
 ]
 
 test.each(CONDITIONS)(
   'a large cluster %s is kept busy, and a small one is not flooded',
-  (_, options) => {
-    // Where no two batches are alike, one step of a ramp can be taken in error.
-    const most = options.sizeOf === ANY_SIZE ? 12 : 6
+  (_, { most = 6, ...options }) => {
     for (const count of [20, 32])
       expect(leastBusy({ ...options, threads: () => count }) / count).toBeGreaterThan(0.75)
     expect(leastBusy({ ...options, threads: () => 2 })).toBeGreaterThan(1.85)
@@ -46,6 +50,22 @@ test.each(CONDITIONS)(
     )
   },
 )
+
+test.each([0.3, 0.5, 1])('latency that varies with a sigma of %d costs under 15%%', (sigma) => {
+  for (const shards of [1, 3]) {
+    const options = { threads: () => 32, shards, sigma, noise: 0, duration: 60_000 }
+    const fixed = meanOf({ ...options, policy: () => new FixedConcurrency(48) }, ({ busy }) => busy)
+    expect(meanOf(options, ({ busy }) => busy) / fixed).toBeGreaterThan(0.85)
+  }
+})
+
+test('four loaders that share 8 threads fill them, with fewer than twice as many requests', () => {
+  const options = { loaders: 4, threads: () => 8, duration: 200_000 }
+  for (const run of runs(options)) {
+    expect(run.busy).toBeGreaterThan(7.8)
+    expect(run.meanInFlight(20_000)).toBeLessThan(16)
+  }
+})
 
 test('a cluster that is far away gets enough to fill the way there too', () => {
   expect(leastBusy({ threads: () => 16, roundTrip: 300, duration: 40_000 })).toBeGreaterThan(13)
@@ -58,15 +78,15 @@ test('pauses of the whole cluster cost little more than their own time', () => {
 
 test('it comes down when threads are lost, and rises when they are back', () => {
   const threads = (time) => (time > 10_000 && time < 30_000 ? 4 : 24)
-  expect(mostInFlight({ threads, duration: 30_000 }, 16_000)).toBeLessThanOrEqual(12)
+  expect(mostInFlight({ threads, duration: 30_000 }, 19_000)).toBeLessThanOrEqual(12)
   expect(leastBusy({ threads, duration: 90_000 })).toBeGreaterThan((0.8 * (70 * 24 + 20 * 4)) / 90)
 })
 
 test('it comes down and stays down, at whatever moment of its search the threads are lost', () => {
   for (let fall = 1000; fall < 12_000; fall += 500) {
     const options = { threads: (time) => (time < fall ? 24 : 4), duration: fall + 30_000 }
-    // Two round trips: with 48 in flight, 4 threads take 6 s to answer one.
-    expect(mostInFlight(options, fall + 12_000), `fall at ${fall}`).toBeLessThanOrEqual(12)
+    // Three round trips: with 48 in flight, 4 threads take 6 s to answer one.
+    expect(mostInFlight(options, fall + 18_000), `fall at ${fall}`).toBeLessThanOrEqual(12)
   }
 })
 

@@ -1,101 +1,133 @@
-// A load into a cluster of write threads behind one queue, on a simulated clock. Times are ms.
+// Loads into a cluster of write threads behind one queue, on a simulated clock. Times are ms.
+
+/**
+ * @typedef {import('../../dist/ingest/send/concurrency-limit.js').ConcurrencyPolicy} Policy
+ * @typedef {import('../../dist/ingest/send/concurrency-limit.js').RequestSize} Size
+ * @typedef {Partial<Record<'shards' | 'duration' | 'roundTrip' | 'readTime' | 'stagger' | 'noise' | 'sigma' | 'byteLimit', number>> & {
+ *   seed: number, threads(time: number): number, pausedUntil?(time: number): number,
+ *   costOf?(size: Size, time: number): number, sizeOf?(time: number, random: () => number): Size
+ * }} Model
+ */
 
 const MB = 1024 * 1024
 
 /**
- * Each of `threads`, `costOf`, `sizeOf` and `pausedUntil` is a function of the time. `readTime` is
- * what the source needs for a batch, and `noise` the spread of the cost.
+ * `policies` has one for each loader. Each of `threads`, `costOf`, `sizeOf` and `pausedUntil` is a
+ * function of the time. `readTime` is what a source needs for a batch, and `stagger` the time between
+ * the loaders' starts. The cost is spread evenly by `noise`, and log-normally by `sigma`.
+ * @param {Policy | Policy[]} policies
+ * @param {Model} options
  */
-export function simulateLoad(policy, options) {
+export function simulateLoad(policies, options) {
   const {
     threads,
+    shards = 1,
     duration = 20_000,
     roundTrip = 2,
     readTime = 8,
-    noise = 0.1,
-    byteLimit = Infinity,
+    stagger = 0,
   } = options
+  const { noise = 0.1, sigma = 0, byteLimit = Infinity, pausedUntil = (time) => time } = options
   const {
     costOf = ({ records }) => records * 0.06,
     sizeOf = () => ({ records: 8000, bytes: 2 * MB }),
   } = options
-  const { pausedUntil = (time) => time } = options
   let seed = options.seed >>> 0
   const random = () => {
     seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0
     return seed / 2 ** 32
   }
+  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random())
+  /** @type {{ time: number, action(): void }[]} */
   const events = []
+  /** @type {{ size: Size, done(): void }[]} */
   const queue = []
-  const result = { refusals: 0, busy: 0, departures: [] }
-  let [now, inFlight, working, bytesHeld, hasBatch] = [0, 0, 0, 0, false]
+  /** @type {{ time: number, inFlight: number }[]} */
+  const departures = []
+  let [now, allInFlight, working, bytesHeld, refusals, busy] = [0, 0, 0, 0, 0, 0]
+  /** @param {number} time @param {() => void} action */
   const at = (time, action) => {
     events.splice(events.findLastIndex((event) => event.time <= time) + 1, 0, { time, action })
   }
 
   function work() {
     while (working < threads(now) && queue.length > 0) {
-      const { size, answer } = queue.shift()
-      const cost = costOf(size, now) * (1 + noise * (2 * random() - 1))
+      const [{ size, done }] = queue.splice(0, 1)
+      const spread = (1 + noise * (2 * random() - 1)) * (sigma ? Math.exp(sigma * normal()) : 1)
+      const cost = (costOf(size, now) * spread) / shards
       working++
-      result.busy += Math.min(cost, duration - now)
+      busy += Math.min(cost, duration - now)
       at(now + cost, () =>
         at(pausedUntil(now), () => {
           working--
-          bytesHeld -= size.bytes
-          answer(true)
+          done()
           work()
         }),
       )
     }
   }
 
-  function send() {
-    if (!hasBatch || inFlight >= policy.limit) return
-    const [size, left, departure] = [
-      sizeOf(now, random),
-      now,
-      { epoch: policy.epoch, inFlight: ++inFlight },
-    ]
-    result.departures.push({ time: now, inFlight })
-    const answer = (isStored) =>
-      at(now + roundTrip / 2, () => {
-        inFlight--
-        if (isStored) policy.noteReply(departure, size, now - left, now)
-        else policy.noteRefusal(departure, now)
+  /** @param {Size} size @param {(isStored: boolean) => void} answer */
+  function receive(size, answer) {
+    if (bytesHeld + size.bytes > byteLimit) {
+      refusals++
+      return answer(false)
+    }
+    bytesHeld += size.bytes
+    let partsLeft = shards
+    const done = () => {
+      if (--partsLeft > 0) return
+      bytesHeld -= size.bytes
+      answer(true)
+    }
+    for (let shard = 0; shard < shards; shard++) queue.push({ size, done })
+    work()
+  }
+
+  /** @param {Policy} policy */
+  function startLoader(policy) {
+    let [inFlight, hasBatch] = [0, false]
+    function read() {
+      hasBatch = false
+      at(now + readTime, () => {
+        hasBatch = true
         send()
       })
-    at(now + roundTrip / 2, () => {
-      if (bytesHeld + size.bytes > byteLimit) {
-        result.refusals++
-        return answer(false)
-      }
-      bytesHeld += size.bytes
-      queue.push({ size, answer })
-      work()
-    })
+    }
+    function send() {
+      if (!hasBatch || inFlight >= policy.limit) return
+      const [size, left] = [sizeOf(now, random), now]
+      const departure = { epoch: policy.epoch, inFlight: ++inFlight }
+      departures.push({ time: now, inFlight: ++allInFlight })
+      const answer = (/** @type {boolean} */ isStored) =>
+        at(now + roundTrip / 2, () => {
+          inFlight--
+          allInFlight--
+          if (isStored) policy.noteReply(departure, size, now - left, now)
+          else policy.noteRefusal(departure, now)
+          send()
+        })
+      at(now + roundTrip / 2, () => receive(size, answer))
+      read()
+    }
     read()
   }
 
-  function read() {
-    hasBatch = false
-    at(now + readTime, () => {
-      hasBatch = true
-      send()
-    })
-  }
-
-  read()
+  for (const [position, policy] of [policies].flat().entries())
+    at(position * stagger, () => startLoader(policy))
   while (events[0].time < duration) {
-    const event = events.shift()
+    const [event] = events.splice(0, 1)
     now = event.time
     event.action()
   }
+  const inFlightFrom = (/** @type {number} */ from) =>
+    departures.filter(({ time }) => time >= from).map((one) => one.inFlight)
   return {
-    refusals: result.refusals,
+    refusals,
     /** How many threads worked, on average. */
-    busy: result.busy / duration,
-    mostInFlight: (from = 0) =>
-      Math.max(...result.departures.filter(({ time }) => time >= from).map((one) => one.inFlight)),
+    busy: busy / duration,
+    mostInFlight: (from = 0) => Math.max(...inFlightFrom(from)),
+    meanInFlight: (from = 0) =>
+      inFlightFrom(from).reduce((sum, one, _, all) => sum + one / all.length, 0),
   }
 }

@@ -1,222 +1,144 @@
-// Finds how many bulk requests a cluster works on at once, and keeps a few more than that in flight.
+// Finds how many bulk requests a cluster works on at once, and keeps about that many in flight.
 //
-// As in TCP's delay-based control, requests that take twice their base latency show that half of
-// those in flight only queue. A slower reply can also mean dearer documents, so whenever the
-// estimate moves, and now and then, the base latency is measured again with fewer in flight.
-import { BaseLatency, median, type Timing } from './base-latency'
+// A queue delays every request, and chance delays only some. So, as in CoDel (RFC 8289), one reply
+// in the usual time shows that there is room, and only an unbroken run of slow ones shows a queue.
+// Slow replies can also mean dearer documents. A probe tells the two apart: more requests in flight
+// lengthen a queue, even one that other loaders share, but make no document dearer.
+import { BaseLatency, mean } from './base-latency'
 import type { ConcurrencyPolicy, Departure, RequestSize } from './concurrency-limit'
 
-/** 'ramp' doubles until a queue shows. 'doubt' checks that a slowdown was more than a pause. */
-type Phase = 'baseline' | 'ramp' | 'steady' | 'doubt'
-type Sample = Timing & { inFlight: number }
-
 const FIRST_LIMIT = 5
-const LEAST_STEADY = 4
-const MOST = 128
-/** Each batch is held twice, here and in the addon. */
-const MOST_BYTES = 96 * 1024 * 1024
-const ROUNDS_BETWEEN_BASELINES = { least: 2, most: 32 }
-/** In ms. After a refusal, no more requests are tried for this long. */
-const QUIET_TIME = 1500
-/** What is left of the capacity, at most, after a fall that needs no whole round to show. */
-const SHARP_FALL = 0.35
+const MIN_LIMIT = 2
+const MAX_LIMIT = 128
+const MIN_PROBE_LIMIT = 6
+const PROBE_FACTOR = 1.5
+/** The most bytes in flight. Each batch is held twice, here and in the addon. */
+const MAX_BYTES = 96 * 1024 * 1024
+/** A reply says something about the limit only if this share of the limit was in flight. */
+const MIN_USE = 0.9
 
-/** A few requests vary more than many, so they must be slower to prove a queue. */
-const showsQueue = (slowdown: number, inFlight: number) => slowdown > 1.2 + 1.25 / inFlight
-const mean = (values: number[]) => values.reduce((sum, value) => sum + value, 0) / values.length
+// A slowdown is a latency divided by the base latency.
+/** Above this slowdown, a reply is slow. */
+const SLOW = 1.15
+/** Below this slowdown, the work may have become cheaper, which would hide a queue. */
+const TOO_FAST = 0.7
+/** A queue evens latencies out. Where the latest differ by more than this factor, slow ones are chance. */
+const CHANCE_SPREAD = 3
+/** A probe that raises the slowdown by less than this factor has met no queue. */
+const PROBE_TOLERANCE = 1.1
+/** If halving the limit changes the slowdown by less than this factor, a probe follows at once. */
+const CUT_TOLERANCE = 1.4
+
+const MIN_SLOW_REPLIES = 4
+/** After this many cuts that could go no lower, a probe follows. */
+const CUTS_BEFORE_PROBE = 8
+/** After a cut, the limit grows by 1 three times before the steps double. */
+const STEP_AFTER_CUT = 0.25
+/** After a refusal, the limit does not grow for this many ms. */
+const QUIET_TIME = 1500
+/** What is left of the limit when a second refusal comes within the quiet time. */
+const OVERLOAD_FACTOR = 0.75
+
+const ratioOf = (a: number, b: number) => Math.max(a / b, b / a)
 
 export class AdaptiveConcurrency implements ConcurrencyPolicy {
+  limit = FIRST_LIMIT
   epoch = 0
-  readonly #most: number
+  readonly #maxLimit: number
   readonly #base = new BaseLatency()
-  #phase: Phase = 'ramp'
-  #wanted = FIRST_LIMIT
-  /** How many requests the cluster is known to work on at once. */
-  #capacity = 2
-  #samples: Sample[] = []
-  #farSlowerInARow = 0
-  #steadyRounds = 0
-  #baselineAfter = ROUNDS_BETWEEN_BASELINES.least
-  #lastSteadyCapacity = 0
-  #wasSmall = false
-  #expectsSlower = false
-  /** What refusals have left of `#most`. */
-  #ceiling: number
+  #step = FIRST_LIMIT
+  /** The slow replies in a row under the present limit. */
+  #slowReplies: { slowdown: number; time: number }[] = []
+  /** The last limits that were found too high, since there last was room. */
+  #cuts: { limit: number; slowdown: number }[] = []
   #refusedAt = Number.NEGATIVE_INFINITY
-  #refusalEpoch = -1
-  #roundsSinceRefusal = 0
-  #ceilingStep = 1
 
   constructor(batchBytes: number) {
-    this.#most = Math.min(MOST, Math.max(FIRST_LIMIT, Math.floor(MOST_BYTES / batchBytes)))
-    this.#ceiling = this.#most
-  }
-
-  get limit(): number {
-    return Math.min(this.#wanted, this.#ceiling)
+    this.#maxLimit = Math.min(MAX_LIMIT, Math.max(FIRST_LIMIT, Math.floor(MAX_BYTES / batchBytes)))
   }
 
   noteReply(
     { epoch, inFlight }: Departure,
     size: RequestSize,
-    latency: number,
+    elapsed: number,
     time: number,
   ): void {
-    const sample = { ...size, latency: Math.max(latency, 0.01), inFlight }
-    if (this.#followsSharpFall(sample) || epoch !== this.epoch) return
-    const samples = this.#samples
     const { limit } = this
-    samples.push(sample)
-    if (samples.length > 2 * Math.max(limit, 4)) samples.shift()
-    // While the source is the slow side, the limit is not reached, and nothing is learnt about it.
-    const atLimit = samples.filter((one) => one.inFlight >= Math.floor(0.85 * limit))
-    const needed = Math.max(2, Math.ceil(limit / 8))
-    if (atLimit.length < needed) return
-    // The first requests of a load meet no queue of our making.
-    if (epoch === 0)
-      this.#base.learn(
-        samples.filter((one) => one.inFlight <= 2),
-        1,
-      )
-    const slowdowns = this.#slowdownsOf(atLimit.slice(-needed))
-    const early = slowdowns.length > 1 ? median(slowdowns) : undefined
-    // Those that left last wait longest. If they show no queue, or a far longer one, no more are needed.
-    const isClear =
-      this.#phase === 'baseline' ||
-      (early !== undefined &&
-        (this.#phase === 'ramp'
-          ? !showsQueue(early, limit)
-          : limit / early < SHARP_FALL * this.#capacity))
-    if (!isClear && samples.length < Math.max(limit, 4)) return
-    const all = this.#slowdownsOf(samples)
-    this.#endRound(
-      isClear ? early : all.length > samples.length / 3 ? mean(all) : undefined,
-      isClear,
-    )
-    this.#raiseCeiling(time)
-    this.#samples = []
-    // The requests in flight stay of use for as long as nothing changes.
-    if (this.limit !== limit || this.#phase !== 'steady') this.epoch++
-    this.#roundsSinceRefusal++
+    const latency = Math.max(elapsed, 0.01)
+    this.#base.add(size, latency, epoch === 0 && inFlight <= MIN_LIMIT)
+    if (epoch !== this.epoch || inFlight < Math.round(MIN_USE * limit)) return
+    const slowdown = this.#base.slowdownOf(size, latency)
+    const isProbe = limit > (this.#cuts.at(-1)?.limit ?? limit)
+    const replies = this.#slowReplies
+    if (slowdown < SLOW && !isProbe) {
+      if (slowdown < TOO_FAST) this.#setLimit(limit)
+      else this.#grow(time)
+      return
+    }
+    replies.push({ slowdown, time })
+    const needed = Math.max(MIN_SLOW_REPLIES, Math.floor(limit / 4))
+    // After a pause of the cluster, all the slow replies come within one base latency.
+    if (replies.length < needed || time - (replies[0]?.time ?? time) < latency / slowdown) return
+    const slowdowns = replies.slice(-needed).map((one) => one.slowdown)
+    const [least, usual] = [Math.min(...slowdowns), mean(slowdowns)]
+    // The first replies of a load differ because the queue is still building up.
+    const isChance = epoch > 0 && this.#base.spread > CHANCE_SPREAD
+    if (isProbe) this.#endProbe(usual, time)
+    else if (isChance) this.#grow(time)
+    else this.#cut(least, usual)
   }
 
   noteRefusal({ epoch, inFlight }: Departure, time: number): void {
-    if (epoch <= this.#refusalEpoch) return
-    // One refusal shows where a limit on bytes lies. Another before any round has passed shows overload.
-    const persists = this.#roundsSinceRefusal === 0 && time - this.#refusedAt < QUIET_TIME
+    if (epoch !== this.epoch) return
     const { limit } = this
-    const below = Math.min(inFlight - 1, persists ? Math.floor(0.75 * limit) : limit - 1)
-    this.#ceiling = Math.max(1, below, Math.floor(limit / 2))
-    this.#ceilingStep = 1
+    // One refusal shows where a limit on bytes lies. A second soon after it shows overload.
+    const isOverload = time - this.#refusedAt < QUIET_TIME
+    const lower = Math.min(inFlight - 1, isOverload ? OVERLOAD_FACTOR * limit : limit - 1)
     this.#refusedAt = time
-    this.#roundsSinceRefusal = 0
-    this.#refusalEpoch = this.epoch++
-    this.#samples = []
+    this.#step = 1
+    this.#cuts = []
+    this.#setLimit(Math.max(1, Math.floor(Math.max(lower, limit / 2))))
   }
 
-  /** Behind a long queue a round takes long, so requests from before the last decision count too. */
-  #followsSharpFall(sample: Sample): boolean {
-    const capacity = sample.inFlight / (this.#base.slowdownOf(sample) ?? 1)
-    const isFarSlower =
-      (this.#phase === 'ramp' || this.#phase === 'steady') &&
-      capacity < SHARP_FALL * Math.min(this.#capacity, sample.inFlight)
-    this.#farSlowerInARow = isFarSlower ? this.#farSlowerInARow + 1 : 0
-    if (this.#farSlowerInARow < Math.max(3, this.limit / 8)) return false
-    this.#follow(capacity)
-    this.#samples = []
-    this.epoch++
-    return true
+  #grow(time: number): void {
+    const isQuiet = time - this.#refusedAt < QUIET_TIME
+    this.#cuts = []
+    this.#setLimit(this.limit + (isQuiet ? 0 : Math.ceil(this.#step)))
+    if (!isQuiet) this.#step = Math.min(2 * this.#step, this.limit)
   }
 
-  #slowdownsOf(samples: Sample[]): number[] {
-    return samples.flatMap((one) => this.#base.slowdownOf(one) ?? [])
-  }
-
-  #endRound(slowdown: number | undefined, isClear: boolean): void {
+  /** Goes down to what the cluster seems to work on at once, or starts a probe where cuts do not help. */
+  #cut(least: number, usual: number): void {
     const { limit } = this
-    const phase = this.#phase
-    // A baseline that is far slower than the last may have met a queue, or a pause.
-    if (phase === 'baseline' && !this.#expectsSlower && (slowdown ?? 0) > 1.5) {
-      this.#follow(limit / (slowdown as number))
-      return
-    }
-    if (phase === 'baseline') this.#base.forget(this.#samples)
-    // Requests of a new size are taken to have met the queue that is known.
-    this.#base.learn(
-      this.#samples,
-      phase === 'baseline' ? 1 : (slowdown ?? Math.max(1, limit / this.#capacity)),
+    const cuts = this.#cuts
+    if (cuts.push({ limit, slowdown: usual }) > CUTS_BEFORE_PROBE) cuts.shift()
+    this.#step = STEP_AFTER_CUT
+    const isStuck = cuts.length === CUTS_BEFORE_PROBE && cuts.every((one) => one.limit <= MIN_LIMIT)
+    const wasInVain = cuts.some(
+      (one) => one.limit >= 2 * limit + MIN_LIMIT && ratioOf(one.slowdown, usual) < CUT_TOLERANCE,
     )
-    if (phase === 'baseline') this.#ramp()
-    else if (phase !== 'ramp') {
-      if (slowdown !== undefined) this.#follow(limit / slowdown)
-    }
-    // Requests that are faster than their base show that the cluster has changed.
-    else if (slowdown === undefined || slowdown < 0.6) this.#measureBaseline(this.#capacity)
-    else if (isClear || slowdown < 1.1) this.#ramp()
-    else if (limit / slowdown < 0.5 * this.#capacity) this.#follow(limit / slowdown)
-    else this.#settle(Math.max(0.8 * this.#capacity, limit / slowdown))
+    if (isStuck || wasInVain)
+      this.#setLimit(Math.max(MIN_PROBE_LIMIT, Math.ceil(PROBE_FACTOR * limit)))
+    else this.#setLimit(Math.max(Math.min(MIN_LIMIT, limit), Math.floor(limit / least)))
   }
 
-  #ramp(): void {
-    const { limit } = this
-    // One chance reading must not flood a node that was found to be small, so it is measured twice.
-    if (this.#wasSmall && limit >= FIRST_LIMIT) {
-      this.#wasSmall = false
-      this.#measureBaseline(2)
+  #endProbe(usual: number, time: number): void {
+    const cuts = this.#cuts.splice(0)
+    // Other loaders make the slowdown swing, so the probe must match the best of the like limits.
+    const before = cuts.length === CUTS_BEFORE_PROBE ? cuts : cuts.slice(-2)
+    if (usual > PROBE_TOLERANCE * Math.min(...before.map((one) => one.slowdown))) {
+      this.#setLimit(cuts.at(-1)?.limit ?? MIN_LIMIT)
       return
     }
-    this.#capacity = limit
-    this.#phase = 'ramp'
-    // Small steps at first, so that a small node never has more than six.
-    this.#wanted = limit < FIRST_LIMIT ? Math.min(limit + 3, 6) : 2 * limit
-    if (limit === this.#most) this.#settle(limit)
+    this.#base.raise(usual)
+    this.#step = this.limit
+    this.#grow(time)
   }
 
-  /** The more often the same capacity is found, the less often it is checked. */
-  #settle(capacity: number): void {
-    const { least, most } = ROUNDS_BETWEEN_BASELINES
-    const isKnown = Math.abs(capacity - this.#lastSteadyCapacity) <= 1 + 0.2 * capacity
-    this.#baselineAfter = isKnown ? Math.min(4 * this.#baselineAfter, most) : least
-    this.#lastSteadyCapacity = capacity
-    this.#wasSmall = capacity < FIRST_LIMIT - 1.5
-    this.#capacity = capacity
-    this.#steadyRounds = 0
-    this.#keepSteady()
-  }
-
-  #keepSteady(): void {
-    this.#phase = 'steady'
-    this.#wanted = Math.max(LEAST_STEADY, Math.floor(1.25 * this.#capacity + 1.5))
-  }
-
-  #follow(capacity: number): void {
-    const { limit } = this
-    const known = Math.min(this.#capacity, limit)
-    if (this.#phase === 'doubt') {
-      // That the cluster keeps up with these few does not show that it has its old capacity back.
-      if (showsQueue(limit / capacity, limit)) this.#measureBaseline(0.75 * capacity)
-      else this.#ramp()
-    } else if (capacity < 0.7 * known - 0.5) {
-      this.#phase = 'doubt'
-      this.#wanted = Math.max(LEAST_STEADY, Math.ceil(known / 3), Math.ceil(capacity))
-    } else if (capacity > 1.25 * this.#capacity + 1 || ++this.#steadyRounds >= this.#baselineAfter)
-      this.#measureBaseline(0.75 * this.#capacity)
-    else {
-      // A ramp's estimate is high, as its first requests found the queue empty.
-      if (this.#phase === 'steady' && capacity < known) this.#capacity = (known + capacity) / 2
-      this.#keepSteady()
-    }
-  }
-
-  #measureBaseline(limit: number): void {
-    this.#expectsSlower = this.#phase === 'doubt' || limit <= 2
-    this.#phase = 'baseline'
-    this.#wanted = Math.max(2, Math.floor(limit))
-  }
-
-  #raiseCeiling(time: number): void {
-    if (this.#wanted <= this.#ceiling || time - this.#refusedAt < QUIET_TIME) return
-    this.#ceiling = Math.min(this.#most, this.#ceiling + this.#ceilingStep)
-    this.#ceilingStep *= 2
+  #setLimit(wanted: number): void {
+    const limit = Math.min(wanted, this.#maxLimit)
+    if (limit !== this.limit) this.epoch++
+    this.limit = limit
+    this.#slowReplies = []
   }
 }

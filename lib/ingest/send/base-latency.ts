@@ -1,48 +1,53 @@
-// What a bulk request takes when it meets no queue, for each size of request that a load has shown.
-// Clusters differ in whether documents or bytes cost more, so only like requests are compared.
+// Estimates what a bulk request takes when it meets no queue.
 import type { RequestSize } from './concurrency-limit'
 
-export interface Timing extends RequestSize {
-  latency: number
+/** A latency in ms, divided by the request's records and by its bytes. */
+interface Cost {
+  record: number
+  byte: number
 }
 
-const ALIKE = Math.log(1.5)
-const MOST_SIZES = 64
+const UNITS = ['record', 'byte'] as const
+/** How many replies are averaged before they may lower the estimate, so that one lucky reply cannot. */
+const WINDOW = 8
 
-const distance = (a: RequestSize, b: RequestSize) =>
-  Math.max(Math.abs(Math.log(a.records / b.records)), Math.abs(Math.log(a.bytes / b.bytes)))
-/** Between like requests, this is within a quarter whichever of the two costs more. */
-const weightOf = ({ records, bytes }: RequestSize) => Math.sqrt(records * bytes)
-
-export function median(values: number[]): number {
-  const sorted = values.toSorted((a, b) => a - b)
-  return ((sorted[(sorted.length - 1) >> 1] as number) + (sorted[sorted.length >> 1] as number)) / 2
-}
+export const mean = (values: number[]) => values.reduce((sum, one) => sum + one, 0) / values.length
 
 export class BaseLatency {
-  #known: Timing[] = []
+  #base: Cost | undefined
+  #recent: Cost[] = []
 
-  /** How many times its base latency the request took. Undefined for a size that is new. */
-  slowdownOf(timing: Timing): number | undefined {
-    const like = this.#known.filter((one) => distance(one, timing) < ALIKE)
-    if (like.length === 0) return undefined
-    const base = median(like.map((one) => one.latency / weightOf(one)))
-    return timing.latency / weightOf(timing) / base
-  }
-
-  /** Adds the sizes that are new, from requests that met this slowdown. */
-  learn(timings: Timing[], slowdown: number): void {
-    for (const timing of timings) {
-      if (this.slowdownOf(timing) !== undefined) continue
-      const like = timings.filter((one) => distance(one, timing) < ALIKE)
-      const latency =
-        (median(like.map((one) => one.latency / weightOf(one))) * weightOf(timing)) / slowdown
-      if (this.#known.push({ ...timing, latency }) > MOST_SIZES) this.#known.shift()
+  /** `isUnqueued` marks the first requests of a load. The slowest of them is the first estimate. */
+  add({ records, bytes }: RequestSize, latency: number, isUnqueued: boolean): void {
+    const cost = { record: latency / records, byte: latency / bytes }
+    if (this.#recent.push(cost) > WINDOW) this.#recent.shift()
+    const base = this.#base ?? { ...cost }
+    for (const unit of UNITS) {
+      if (isUnqueued) base[unit] = Math.max(base[unit], cost[unit])
+      else if (this.#recent.length === WINDOW)
+        base[unit] = Math.min(base[unit], mean(this.#recent.map((one) => one[unit])))
     }
+    this.#base = base
   }
 
-  /** Drops what is known of these sizes. */
-  forget(sizes: RequestSize[]): void {
-    this.#known = this.#known.filter((one) => sizes.every((size) => distance(one, size) >= ALIKE))
+  /** Clusters differ in whether records or bytes cost more, so a request must be slow by both. */
+  slowdownOf({ records, bytes }: RequestSize, latency: number): number {
+    const base = this.#base
+    return base ? latency / Math.max(base.record * records, base.byte * bytes) : 1
+  }
+
+  /** The slowest of the latest replies, divided by the fastest. */
+  get spread(): number {
+    const spreads = UNITS.map((unit) => {
+      const costs = this.#recent.map((one) => one[unit])
+      return Math.max(...costs) / Math.min(...costs)
+    })
+    return Math.min(...spreads)
+  }
+
+  /** For when the work has become dearer. */
+  raise(factor: number): void {
+    this.#base &&= { record: this.#base.record * factor, byte: this.#base.byte * factor }
+    this.#recent = []
   }
 }

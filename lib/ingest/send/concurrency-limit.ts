@@ -23,17 +23,17 @@ export interface ConcurrencyPolicy {
 export class FixedConcurrency implements ConcurrencyPolicy {
   limit: number
   epoch = 0
-  readonly #most: number
+  readonly #max: number
   #cleanReplies = 0
 
   constructor(most: number) {
-    this.#most = most
+    this.#max = most
     this.limit = most
   }
 
   noteReply({ epoch }: Departure): void {
     if (epoch !== this.epoch || ++this.#cleanReplies <= this.limit) return
-    this.limit = Math.min(this.#most, this.limit + 1)
+    this.limit = Math.min(this.#max, this.limit + 1)
     this.#cleanReplies = 0
   }
 
