@@ -1,10 +1,13 @@
+import { RateLimit } from '../common/rate-limit'
 import { clearTimeout, nextTurn, setTimeout } from '../common/timers'
 import type { DocumentRun } from '../records/records'
-import { Batch, type BatchMemory, type Rejection } from './batch/batch'
+import { Batch, type BatchMemory, RecordState, type Rejection } from './batch/batch'
 import { BatchSender, type BatchSenderOptions } from './send/batch-sender'
 
 export interface BulkIngesterOptions<Tag> extends BatchSenderOptions<Tag> {
   flushInterval: number
+  /** The most records a second. */
+  rate?: number
   /** The first batch has at most this many records, and is answered before any other leaves. */
   firstBatchRecords?: number
   /** Runs before the batch's first request. If it throws, nothing more is sent. */
@@ -30,7 +33,7 @@ export interface Totals {
 }
 
 /** Bounds the memory of a batch whose records are tiny, or are all rejected. */
-const MOST_RECORDS = 50_000
+const MAX_RECORDS = 50_000
 
 /** Gathers records into batches, and holds the reader back while the cluster is behind. */
 export class BulkIngester<Tag> {
@@ -47,6 +50,8 @@ export class BulkIngester<Tag> {
   readonly #sealed: Batch<Tag>[] = []
   #running = 0
   #isProbing: boolean
+  readonly #rateLimit: RateLimit | undefined
+  #rateTimer: NodeJS.Timeout | undefined
   /** Buffers are reused: garbage collection frees large ones too late to keep memory level. */
   readonly #spare: BatchMemory[] = []
   /** The batches that are on their way, oldest first. */
@@ -56,6 +61,7 @@ export class BulkIngester<Tag> {
   constructor(options: BulkIngesterOptions<Tag>) {
     this.#options = options
     this.#isProbing = options.firstBatchRecords !== undefined
+    if (options.rate) this.#rateLimit = new RateLimit(options.rate)
     this.sender = new BatchSender(options)
   }
 
@@ -63,8 +69,28 @@ export class BulkIngester<Tag> {
     return { ...this.#totals, ...this.sender.counts }
   }
 
+  /** How many records have been added. */
+  get added(): number {
+    return this.#added + (this.#batch?.records ?? 0)
+  }
+
+  /** How many of the first records of the batch that starts at `first` are stored, while that batch is on its way. */
+  leadingStored(first: number): number {
+    const batch = [...this.#deliveries.keys()].find((one) => one.first === first)
+    const states = batch?.table.states.subarray(0, batch.records) ?? []
+    const open = states.findIndex((state) => state !== RecordState.Stored)
+    return open < 0 ? states.length : open
+  }
+
   get requestsInFlight(): number {
     return this.sender.endpoint.concurrencyLimit.inFlight
+  }
+
+  /** What holds the records up, in words. Undefined if the ingester waits for its source. */
+  get waitingFor(): string | undefined {
+    if (this.sender.retryCause) return `a retry after ${this.sender.retryCause}`
+    if (this.requestsInFlight > 0) return 'the target to answer'
+    return this.#rateTimer && 'the rate limit'
   }
 
   addText(lines: string, flags: number, idHash: number, tag: Tag): void {
@@ -150,11 +176,12 @@ export class BulkIngester<Tag> {
   }
 
   get #mostBytes(): number {
-    return Math.min(this.#options.flushBytes, this.sender.largestBody) - this.#rejectedBytes
+    return Math.min(this.#options.flushBytes, this.sender.maxBodyBytes) - this.#rejectedBytes
   }
 
   #mostRecords({ first }: Batch<Tag>): number {
-    return first === 0 ? (this.#options.firstBatchRecords ?? MOST_RECORDS) : MOST_RECORDS
+    const usual = (first === 0 && this.#options.firstBatchRecords) || MAX_RECORDS
+    return Math.min(usual, this.#rateLimit?.portion ?? usual)
   }
 
   #sealIfFull(batch: Batch<Tag>): void {
@@ -175,8 +202,19 @@ export class BulkIngester<Tag> {
   #startWhatFits(): void {
     const limit = this.#isProbing ? 1 : this.sender.endpoint.concurrencyLimit.limit
     while (this.#running < limit && this.#sealed.length > 0) {
+      const wait = this.sender.failure.aborted ? 0 : (this.#rateLimit?.wait ?? 0)
+      if (wait > 0) {
+        this.#rateTimer ??= setTimeout(() => {
+          this.#rateTimer = undefined
+          this.#startWhatFits()
+        }, wait)
+        return
+      }
+      const batch = this.#sealed.shift() as Batch<Tag>
+      // A batch without bytes holds only records that an earlier run has dealt with, or bad ones.
+      if (batch.length > 0) this.#rateLimit?.spend(batch.records)
       this.#running++
-      void this.#run(this.#sealed.shift() as Batch<Tag>)
+      void this.#run(batch)
     }
   }
 

@@ -1,7 +1,7 @@
 // Action lines of the bulk format.
 import { isRecord } from '../../common/checks'
 import type { Operation } from '../../records/values/bulk-action'
-import { isIdTooLong, LONGEST_ID } from '../../transport/partial-bulk'
+import { isIdTooLong, MAX_ID_BYTES } from '../../transport/partial-bulk'
 import { RecordFlag } from '../batch/batch'
 
 /** Adds an id, given as JSON, to the text of an action that has none. */
@@ -75,5 +75,5 @@ export class LongIdError extends TypeError {}
 /** Such ids would fail a whole request. */
 export function checkId(id: string): void {
   if (id === '') throw new TypeError('the _id is empty')
-  if (isIdTooLong(id)) throw new LongIdError(`the _id is longer than ${LONGEST_ID} bytes`)
+  if (isIdTooLong(id)) throw new LongIdError(`the _id is longer than ${MAX_ID_BYTES} bytes`)
 }

@@ -1,13 +1,16 @@
 // Turns a page of dump lines into bulk operations. The documents stay bytes.
-import { forEachHitSpans } from '../../export/dump-lines'
+import { forEachHitSpans, idHashOfHit } from '../../export/dump-lines'
 import { RecordFlag } from '../batch/batch'
-import { idHashOf, idHashOfBytes } from '../batch/id-hash'
 import { PlainIdActions } from './plain-id-actions'
 
 export interface HitTarget {
   operation: 'index' | 'create'
   /** Undefined for the index that the request names. */
   index?: string
+  pipeline?: string
+  /** The lines must have versions then. */
+  keepsVersions?: boolean
+  serverIds?: boolean
 }
 
 /**
@@ -24,19 +27,29 @@ export type AddOperation = (
 
 export function forEachOperation(
   lines: Buffer,
-  { operation, index }: HitTarget,
+  { operation, index, pipeline, keepsVersions, serverIds }: HitTarget,
   add: AddOperation,
 ): void {
-  const opening = `{"${operation}":{${index === undefined ? '' : `"_index":${JSON.stringify(index)},`}`
+  const shared = JSON.stringify({ _index: index, pipeline }).slice(1, -1)
   const flags =
-    RecordFlag.Copied | (operation === 'create' ? RecordFlag.Conditional : RecordFlag.None)
-  const actions = new PlainIdActions(opening)
-  forEachHitSpans(lines, ({ idStart, idEnd, routingStart, routingEnd, start, end }) => {
-    const isRouted = routingEnd > routingStart
-    const plain = isRouted ? undefined : actions.for(lines, idStart + 1, idEnd - 1)
-    if (plain) return add(plain, start, end, flags, idHashOfBytes(lines, idStart + 1, idEnd - 1))
-    const id = lines.toString('utf8', idStart, idEnd)
-    const routing = isRouted ? `,"routing":${lines.toString('utf8', routingStart, routingEnd)}` : ''
-    add(`${opening}"_id":${id}${routing}}}\n`, start, end, flags, idHashOf(JSON.parse(id)))
+    (serverIds ? RecordFlag.Unrepeatable : RecordFlag.Copied) |
+    (operation === 'create' ? RecordFlag.Conditional : RecordFlag.None)
+  const actions = new PlainIdActions(`{"${operation}":{${shared && `${shared},`}`)
+  const textAt = (start: number, end: number) => lines.toString('utf8', start, end)
+  forEachHitSpans(lines, (hit) => {
+    const { idStart, idEnd, routingStart, routingEnd, start, end } = hit
+    const isPlain = routingEnd === routingStart && !keepsVersions && !serverIds
+    const idHash = serverIds ? 0 : idHashOfHit(lines, hit)
+    const plain = isPlain && actions.for(lines, idStart + 1, idEnd - 1)
+    if (plain) return add(plain, start, end, flags, idHash)
+    const members = [
+      shared,
+      !serverIds && `"_id":${textAt(idStart, idEnd)}`,
+      routingEnd > routingStart && `"routing":${textAt(routingStart, routingEnd)}`,
+      // Unlike `external`, this lets a document be sent twice.
+      keepsVersions &&
+        `"version":${textAt(hit.versionStart, hit.versionEnd)},"version_type":"external_gte"`,
+    ]
+    add(`{"${operation}":{${members.filter(Boolean)}}}\n`, start, end, flags, idHash)
   })
 }

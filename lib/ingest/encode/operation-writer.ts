@@ -1,5 +1,6 @@
 // Turns the records of a file into bulk operations.
 import { messageOf } from '../../common/errors'
+import { idHashOf, idHashOfBytes } from '../../common/id-hash'
 import { parseWithBigInt } from '../../common/json'
 import { describe } from '../../common/text'
 import { SPAN_SIZE } from '../../engine/splitter'
@@ -14,7 +15,6 @@ import {
 import { type Operation, operationOf } from '../../records/values/bulk-action'
 import { FieldPath, findMember, QUOTE, withoutMember } from '../../records/values/json-members'
 import { RecordFlag } from '../batch/batch'
-import { idHashOf, idHashOfBytes } from '../batch/id-hash'
 import { checkId, flagsOf, withId } from './action-line'
 import { ActionWithId, ID_BLOCK, type IdGenerator } from './generated-ids'
 import { PlainIdActions } from './plain-id-actions'

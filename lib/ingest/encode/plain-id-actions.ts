@@ -1,7 +1,7 @@
 // Most ids are short and have no escapes, and go into an action without a string being made of them.
 import { BACKSLASH } from '../../records/values/json-members'
 
-const LONGEST_PLAIN_ID = 128
+const MAX_PLAIN_ID_LENGTH = 128
 const CLOSING = '"}}\n'
 
 export class PlainIdActions {
@@ -17,7 +17,7 @@ export class PlainIdActions {
   /** For an id without its quotes. The bytes are valid until the next call. Undefined unless the id is plain. */
   for(bytes: Buffer, start: number, end: number): Buffer | undefined {
     const size = end - start
-    if (size <= 0 || size > LONGEST_PLAIN_ID) return undefined
+    if (size <= 0 || size > MAX_PLAIN_ID_LENGTH) return undefined
     this.#blanks[size] ??= Buffer.from(`${this.#opening}"_id":"${' '.repeat(size)}${CLOSING}`)
     const action = this.#blanks[size]
     const idAt = action.length - size - CLOSING.length

@@ -2,11 +2,11 @@
 import { stringify } from '../../api/stringify'
 import { isSerialised } from '../../api/values'
 import { isRecord } from '../../common/checks'
+import { idHashOf } from '../../common/id-hash'
 import { oneLine } from '../../common/json'
 import { describe } from '../../common/text'
 import type { Operation } from '../../records/values/bulk-action'
 import { RecordFlag } from '../batch/batch'
-import { idHashOf } from '../batch/id-hash'
 import type { BulkIngester } from '../bulk-ingester'
 import { checkId, flagsOf, withId } from './action-line'
 
@@ -88,11 +88,17 @@ export class RecordEncoder<Tag> {
   readonly #newId: (() => string) | undefined
   #form: ActionForm | undefined
   #expectedNotPlain = 0
+  #wasPlain = false
 
   /** Without `newId`, the server chooses the ids. */
   constructor(ingester: BulkIngester<Tag>, newId: (() => string) | undefined) {
     this.#ingester = ingester
     this.#newId = newId
+  }
+
+  /** It has written no plain document lately. Only then is a document worth searching for vectors. */
+  get expectsLargeValues(): boolean {
+    return !this.#wasPlain
   }
 
   /** Throws, and adds nothing, for a record that cannot be sent. */
@@ -141,9 +147,10 @@ export class RecordEncoder<Tag> {
   }
 
   #addDocument(action: string, document: unknown, flags: number, idHash: number, tag: Tag): void {
-    if (this.#expectedNotPlain > 0) this.#expectedNotPlain--
-    else if (this.#ingester.addObject(action, document, flags, idHash, tag)) return
-    else this.#expectedNotPlain = RUN
+    this.#wasPlain =
+      this.#expectedNotPlain === 0 && this.#ingester.addObject(action, document, flags, idHash, tag)
+    if (this.#wasPlain) return
+    this.#expectedNotPlain = this.#expectedNotPlain > 0 ? this.#expectedNotPlain - 1 : RUN
     this.#ingester.addText(`${action}${documentLine(document)}\n`, flags, idHash, tag)
   }
 }

@@ -7,6 +7,7 @@ import { rawRequest } from '../../api/raw-request'
 import { Checks } from '../../common/checks'
 import { AbortError, ConfigurationError, messageOf } from '../../common/errors'
 import { now } from '../../common/timers'
+import { VECTOR_FORMS, type VectorForm } from '../../indices/vector-fields'
 import { INVALID_REQUEST } from '../../transport/partial-bulk'
 import type { Requester } from '../../transport/request'
 import type { Batch } from '../batch/batch'
@@ -14,16 +15,18 @@ import { BulkIngester } from '../bulk-ingester'
 import { LongIdError } from '../encode/action-line'
 import { IdGenerator, idPrefix } from '../encode/generated-ids'
 import { RecordEncoder } from '../encode/record-encoder'
+import { VectorEncoder } from '../encode/vector-encoder'
 import {
   BULK_DEFAULTS,
   type BulkOptions,
   type BulkRun,
   type BulkStats,
-  LARGEST_BATCH,
+  MAX_BATCH_BYTES,
 } from './bulk-options'
 import { type ChosenOperation, operationsIn } from './chosen-operations'
 import { type Records, recordsOf } from './datasource'
 import type { RecordTarget } from './record-target'
+import { SettledRecords } from './settled-records'
 
 const checks: Checks = new Checks(ConfigurationError)
 const CALLBACKS = ['onDocument', 'onDrop', 'onSuccess', 'onFlush'] as const
@@ -34,6 +37,7 @@ const OWN_OPTIONS = [
   'retries',
   'refreshOnCompletion',
   'serverIds',
+  'vectors',
   'client',
 ]
 const INDEX_IT: ChosenOperation[] = [{ operation: 'index', target: {}, payload: undefined }]
@@ -55,6 +59,7 @@ function templateFor<Document>(options: BulkOptions<Document>) {
 export interface OfficialStyle {
   /** What the callbacks get in place of the record, from the line that was sent after its action. */
   documentIn(line: string | undefined): unknown
+  refresh(index: string): Promise<unknown>
 }
 
 class Load<Document> {
@@ -64,8 +69,11 @@ class Load<Document> {
   readonly #records: Records
   readonly #ingester: BulkIngester<Document | undefined>
   readonly #encoder: RecordEncoder<Document | undefined>
+  readonly #vectors: VectorEncoder
   readonly #keepsRecords: boolean
+  readonly #settled = new SettledRecords()
   readonly #started = now()
+  #adding: Promise<void> | undefined
   #ended: number | undefined
   #aborted = false
   #stopped = false
@@ -95,7 +103,7 @@ class Load<Document> {
     this.#ingester = new BulkIngester({
       requester,
       template,
-      flushBytes: setting('flushBytes', 1, LARGEST_BATCH),
+      flushBytes: setting('flushBytes', 1, MAX_BATCH_BYTES),
       flushInterval: setting('flushInterval', 0),
       concurrency:
         (options.concurrency ?? 'auto') === 'auto' ? 'auto' : setting('concurrency', 1, 1000),
@@ -110,6 +118,7 @@ class Load<Document> {
       idsAreNew: true,
       onBatch: (batch) => this.#report(batch),
     })
+    this.#vectors = new VectorEncoder(requester, this.#vectorForm, this.#hasPipeline)
     const ids = new IdGenerator(idPrefix())
     let ordinal = 0
     const serverIds = checks.boolean('serverIds', options.serverIds ?? false)
@@ -121,17 +130,35 @@ class Load<Document> {
 
   get stats(): BulkStats {
     const time = Math.round((this.#ended ?? now()) - this.#started)
-    return { ...this.#ingester.totals, time, aborted: this.#aborted }
+    const settled = this.#settled.count(this.#ingester.leadingStored(this.#settled.operations))
+    return { ...this.#ingester.totals, settled, time, aborted: this.#aborted }
+  }
+
+  /** The official helpers' callbacks get the documents as they were sent, which must then have their numbers. */
+  get #vectorForm(): VectorForm {
+    const { vectors = this.#official && this.#keepsRecords ? 'numbers' : 'auto' } = this.#options
+    return VECTOR_FORMS.includes(vectors)
+      ? vectors
+      : checks.expected('vectors', `one of ${VECTOR_FORMS.join(', ')}`, vectors)
+  }
+
+  get #hasPipeline(): boolean {
+    const { pipeline, querystring } = this.#options
+    return (pipeline ?? querystring?.pipeline) !== undefined
   }
 
   abort(): void {
     this.#aborted = true
+    this.#ingester.sender.endRetries()
     this.#stop()
   }
 
   async run(): Promise<BulkStats> {
     const { sender } = this.#ingester
     const { signal } = this.#requester.settings
+    this.#requester.cutOff?.addEventListener('abort', () =>
+      sender.giveUp(new AbortError('helpers.bulk was aborted, as its client was closed')),
+    )
     const giveUp = () =>
       sender.giveUp(new AbortError('helpers.bulk was aborted', { cause: signal?.reason }))
     sender.failure.addEventListener('abort', () => this.#stop())
@@ -147,6 +174,7 @@ class Load<Document> {
         .catch((error) => this.#stopped || this.#fail(error))
         .then(() => done())
     })
+    await this.#adding
     await this.#ingester.finish()
     signal?.removeEventListener('abort', giveUp)
     try {
@@ -179,7 +207,8 @@ class Load<Document> {
     }
     if ('singles' in records) {
       for await (const record of records.singles) {
-        this.#add(record as Document)
+        const adding = this.#add(record as Document)
+        if (adding) await adding
         if (ingester.wantsPause) await ingester.ready()
         if (this.#stopped) return
       }
@@ -187,7 +216,8 @@ class Load<Document> {
     }
     for await (const run of records.runs) {
       for (const record of run) {
-        this.#add(record as Document)
+        const adding = this.#add(record as Document)
+        if (adding) await adding
         if (ingester.wantsPause) await ingester.ready()
         if (this.#stopped) return
       }
@@ -201,10 +231,13 @@ class Load<Document> {
       ingester: this.#ingester as BulkIngester<unknown>,
       index,
       serverIds,
+      vectors: this.#vectorForm,
+      hasPipeline: this.#hasPipeline,
       keepsRecords: this.#keepsRecords,
       choose:
         onDocument &&
-        ((record, written, own) => this.#stopped || this.#add(record as Document, written, own)),
+        ((record, written, own) =>
+          this.#stopped || void this.#add(record as Document, written, own)),
       proceed: async () => {
         await this.#ingester.ready()
         return !this.#stopped
@@ -213,7 +246,7 @@ class Load<Document> {
   }
 
   /** A record from a file has a form in which it is `written`, and may have its `own` id. */
-  #add(record: Document, written?: () => unknown, own?: object): void {
+  #add(record: Document, written?: () => unknown, own?: object): Promise<void> | undefined {
     let operations: ChosenOperation[]
     try {
       if (this.#ended !== undefined)
@@ -226,15 +259,43 @@ class Load<Document> {
       // A record that cannot be written is its own fault; a failing onDocument is the program's.
       this.#reject(record, error)
       this.#fail(error)
-      return
+      return undefined
     }
+    const [first] = operations
+    const mayHaveVectors = first && !written && this.#encoder.expectsLargeValues
+    const asking =
+      mayHaveVectors &&
+      this.#vectors.prepare(first.target._index ?? this.#options.index, first.payload ?? record)
+    if (!asking) return void this.#encode(operations, record, written, own)
+    // The record has been read, so the load must not end before it is added.
+    this.#adding = asking.then(() => this.#encode(operations, record))
+    return this.#adding
+  }
+
+  #encode(
+    operations: ChosenOperation[],
+    record: Document,
+    written?: () => unknown,
+    own?: object,
+  ): void {
+    for (let more = 1; more < operations.length; more++)
+      this.#settled.noteContinued(this.#ingester.added + more - 1)
     for (const { operation, target, payload, beside } of operations) {
       try {
+        const given = written ? written() : record
+        const stores = operation === 'index' || operation === 'create'
+        const index = target._index ?? this.#options.index
         this.#encoder.add(
           operation,
           own ? { ...own, ...target } : target,
-          written ? written() : record,
-          payload,
+          given,
+          stores
+            ? this.#vectors.encode(
+                index,
+                payload === undefined ? given : payload,
+                target.pipeline !== undefined,
+              )
+            : payload,
           this.#keepsRecords ? record : undefined,
           beside,
         )
@@ -260,28 +321,42 @@ class Load<Document> {
   async #report(batch: Batch<Document | undefined>): Promise<void> {
     const official = this.#official
     const { onSuccess, onDrop, onFlush } = this.#options
+    const { first, records } = batch
     const pending: unknown[] = []
+    let isReported = true
+    const fail = (error: unknown) => {
+      isReported = false
+      this.#fail(error)
+    }
     // One callback that throws must not keep the other records from being reported.
     const call = <Argument>(callback: (argument: Argument) => unknown, argument: Argument) => {
       try {
         const returned = callback(argument)
-        if (isPromise(returned)) pending.push(returned.catch((error) => this.#fail(error)))
+        if (isPromise(returned)) pending.push(returned.catch(fail))
       } catch (error) {
-        this.#fail(error)
+        fail(error)
       }
     }
-    for (const { tag, position, item } of batch.results) {
-      const document = official ? official.documentIn(batch.lines(position)[1]) : tag
-      if (onSuccess) call(onSuccess, { result: item as never, document: document as Document })
-    }
-    for (const { tag, action, text, ...facts } of batch.rejections.values()) {
-      if (onDrop)
-        call(onDrop, {
-          ...facts,
-          document: (official && action ? official.documentIn(text) : tag) as Document,
-          operation: action && JSON.parse(action),
-        })
-    }
+    const reports: [position: number, report: () => void][] = []
+    if (onSuccess)
+      for (const { tag, position, item } of batch.results) {
+        const document = (
+          official ? official.documentIn(batch.lines(position)[1]) : tag
+        ) as Document
+        reports.push([position, () => call(onSuccess, { result: item as never, document })])
+      }
+    if (onDrop)
+      for (const [position, { tag, action, text, ...facts }] of batch.rejections) {
+        const document = (official && action ? official.documentIn(text) : tag) as Document
+        const dropped = { ...facts, document, operation: action && JSON.parse(action) }
+        if (official)
+          Object.defineProperty(dropped, 'outcomeUnknown', { enumerable: facts.outcomeUnknown })
+        reports.push([position, () => call(onDrop, dropped)])
+      }
+    for (const [, report] of reports.sort(([a], [b]) => a - b)) report()
+    // A dropped record is settled only once its program has taken care of it.
+    if (pending.length > 0) await Promise.all(pending.splice(0))
+    if (isReported) this.#settled.noteBatch(first, records)
     if (onFlush) call(onFlush, this.stats)
     await Promise.all(pending)
   }
@@ -289,6 +364,8 @@ class Load<Document> {
   async #refresh(): Promise<void> {
     const { refreshOnCompletion: target } = this.#options
     if (!target || this.#requester.isServerless) return
+    if (this.#official)
+      return void (await this.#official.refresh(target === true ? '_all' : target))
     const path = target === true ? '/_refresh' : `/${encodeURIComponent(target)}/_refresh`
     const request = rawRequest.request({ method: 'POST', path })
     await this.#requester.send(request, this.#requester.settings)

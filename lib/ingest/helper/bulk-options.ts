@@ -28,6 +28,8 @@ export type BulkAction =
   | [Store | Update | Delete, unknown, unknown, ...unknown[]]
 
 export interface BulkStats extends Totals {
+  /** The source's records up to this count are all stored or dropped. A feed may commit that offset. */
+  settled: number
   /** Milliseconds since the start. */
   time: number
   /** `abort()` was called. */
@@ -74,11 +76,13 @@ export interface BulkOptions<Document = unknown>
   refreshOnCompletion?: boolean | string
   /** Let the server choose missing ids. Such records are reported, not repeated, when in doubt. */
   serverIds?: boolean
+  /** How a Float32Array is sent. Default: 'auto', which is base64 wherever that changes nothing that can be seen. */
+  vectors?: 'auto' | 'base64' | 'numbers'
   client?: Options
 }
 
 export interface BulkRun extends Promise<BulkStats> {
-  /** Stops reading. What has been read is still stored or reported. */
+  /** Stops reading and retrying. What has been read gets one last try, and is stored or reported. */
   abort(): BulkRun
   readonly stats: BulkStats
 }
@@ -89,4 +93,4 @@ export const BULK_DEFAULTS = {
   concurrency: 'auto' as const,
   wait: 100,
 }
-export const LARGEST_BATCH = 512 * 1024 * 1024
+export const MAX_BATCH_BYTES = 512 * 1024 * 1024

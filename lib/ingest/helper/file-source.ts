@@ -1,14 +1,18 @@
 // Feeds the helper from readRecords, without turning the records into objects unless it must.
+
+import type { Base64Vectors } from '../../common/base64-vector'
 import { parseWithBigInt } from '../../common/json'
 import { IndexApi } from '../../indices/index-api'
 import {
   expectedTypes,
   fetchMapping,
   hiddenMappingWarning,
-  type MappingView,
+  type VisibleMapping,
 } from '../../indices/mapping'
 import { hasTypes } from '../../indices/server-version'
-import type { RecordFile } from '../../records/read-records'
+import { base64VectorsOf } from '../../indices/vector-fields'
+import type { Input } from '../../records/input'
+import type { ReadOptions, RecordFile } from '../../records/read-records'
 import { IdGenerator, idPrefix } from '../encode/generated-ids'
 import { OperationWriter } from '../encode/operation-writer'
 import { type RecordTarget, recordAndText } from './record-target'
@@ -17,14 +21,33 @@ export async function addFileRecords(
   file: RecordFile<unknown>,
   target: RecordTarget,
 ): Promise<void> {
-  const { requester, ingester, index, keepsRecords, choose } = target
-  let view: MappingView = {}
-  const { input, options } = await file.open(async () => {
-    if (index !== undefined) view = await fetchMapping(new IndexApi(requester, index))
-    return view.mapping && expectedTypes(view.mapping)
-  })
-  if (view.hidden && !view.mapping && input.inferredColumns.length > 0)
-    input.note(hiddenMappingWarning(input.inferredColumns))
+  const { requester, index, keepsRecords, choose } = target
+  const api = index === undefined ? undefined : new IndexApi(requester, index)
+  let visible: VisibleMapping = {}
+  const expected = async () => {
+    if (api) visible = await fetchMapping(api)
+    return visible.mapping && expectedTypes(visible.mapping)
+  }
+  let vectors: Promise<Base64Vectors> | undefined
+  for await (const { input, options } of file.inputs(expected)) {
+    if (visible.hidden && !visible.mapping && input.inferredColumns.length > 0)
+      input.note(hiddenMappingWarning(input.inferredColumns))
+    // A program that gets the records must get their numbers.
+    if (api && input.mayHaveVectors && !keepsRecords && !choose) {
+      vectors ??= base64VectorsOf(api, target.vectors, target.hasPipeline)
+      input.base64Vectors = await vectors
+    }
+    await addRecordsOf(input, options, target)
+    if (!(await target.proceed())) return
+  }
+}
+
+async function addRecordsOf(
+  input: Input,
+  options: ReadOptions,
+  target: RecordTarget,
+): Promise<void> {
+  const { requester, ingester, keepsRecords, choose } = target
   const chosen = (action: string | Buffer, text: string) => {
     const { _id, routing } = JSON.parse(String(action)).index
     choose?.(...recordAndText(text), { _id, routing })
@@ -70,9 +93,5 @@ export async function addFileRecords(
       },
     },
   )
-  try {
-    await input.read(writer, target.proceed)
-  } finally {
-    input.close()
-  }
+  await input.read(writer, target.proceed)
 }

@@ -1,6 +1,8 @@
 // What the helper gives the sources that bring their records as bytes.
+
 import { stringify } from '../../api/stringify'
 import { parseWithBigInt } from '../../common/json'
+import type { VectorForm } from '../../indices/vector-fields'
 import type { Requester } from '../../transport/request'
 import type { BulkIngester } from '../bulk-ingester'
 
@@ -9,6 +11,9 @@ export interface RecordTarget {
   ingester: BulkIngester<unknown>
   index: string | undefined
   serverIds: boolean
+  vectors: VectorForm
+  /** The load names an ingest pipeline. */
+  hasPipeline: boolean
   keepsRecords: boolean
   /**
    * Set where the program chooses the actions. `written` gives the document to store: its text from
