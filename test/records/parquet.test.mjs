@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { writeWithDuckDb } from '../support/duckdb.mjs'
-import { connect, esf, runLoad, scratch, times } from '../support/product.mjs'
+import { connect, ESF, esf, runLoad, runNode, scratch, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
 const written = (query, options) => writeWithDuckDb(join(scratch().folder, 'data'), query, options)
@@ -40,6 +40,9 @@ describe('Parquet', () => {
     ["[{day: DATE '2025-01-02'}]", '[{"day":"2025-01-02"}]'],
     ["MAP {'k': 9007199254740993}", '{"k":9007199254740993}'],
     ['[(x / 10)::FLOAT FOR x IN range(20)]', `[${times(20, (n) => (n / 10).toFixed(1))}]`],
+    ["MAP {DATE '2025-01-02': 1}", '{"2025-01-02":1}'],
+    ["INTERVAL '14 months 3 days 90 seconds'", '"P14M3DT90S"'],
+    ['42::VARIANT', '42'],
     ['NULL::INT'],
     ["'NaN'::DOUBLE"],
   ]
@@ -60,6 +63,75 @@ describe('Parquet', () => {
       expect((await dryRun(path)).stdout === numbered).toBe(true)
     },
   )
+
+  test('a column of bytes is base64 throughout, also where a value could be text', async () => {
+    const path = await written("FROM (VALUES ('abc'::BLOB), ('\\xFF'::BLOB)) t(b)")
+    expect((await dryRun(path)).stdout).toBe('{"b":"YWJj"}\n{"b":"/w=="}\n')
+  })
+
+  test.each([
+    [
+      'a named index is a column',
+      'key',
+      '{"month":"1971-02","key":7}\n{"month":"1971-03","key":9}\n',
+    ],
+    ['an unnamed index is left out', null, '{"month":"1971-02"}\n{"month":"1971-03"}\n'],
+  ])('of what pandas keeps in the footer, %s', async (_, name, stdout) => {
+    const footer = JSON.stringify({
+      index_columns: [{ kind: 'range', name, start: 7, stop: 11, step: 2 }],
+      columns: [{ field_name: 'month', numpy_type: 'period[M]' }],
+    })
+    const path = await written(
+      'SELECT range AS month FROM range(13, 15)',
+      `FORMAT parquet, KV_METADATA {pandas: '${footer}'}`,
+    )
+    expect((await dryRun(path)).stdout.split('\n', 2).map(JSON.parse)).toEqual(
+      stdout.split('\n', 2).map(JSON.parse),
+    )
+  })
+
+  test('bare blocks under the old name of LZ4 are read', async () => {
+    const bytes = readFileSync(await written(NUMBERED, 'FORMAT parquet, COMPRESSION lz4'))
+    // In the footer, a column's name is followed by its codec: 0x0e for LZ4_RAW, and 0x0a for LZ4.
+    const renamed = bytes.toString('latin1').replace(/(?<=\cA[nt]\cU)\cN/g, '\n')
+    expect(renamed).not.toBe(bytes.toString('latin1'))
+    const path = scratch().file('data', Buffer.from(renamed, 'latin1'))
+    expect((await dryRun(path)).stdout === numbered).toBe(true)
+  })
+
+  test('a partitioned folder, or one file of it, gives the columns in the names of the folders', async () => {
+    const folder = await written(
+      "FROM (VALUES (1, 2024, 'a/b'), (2, 2025, '07')) t(n, year, site)",
+      'FORMAT parquet, PARTITION_BY (year, site)',
+    )
+    writeFileSync(join(folder, '_SUCCESS'), '')
+    writeFileSync(join(folder, '.data.crc'), 'crc')
+    const documentsOf = async (path) =>
+      (await dryRun(path)).stdout.trim().split('\n').map(JSON.parse)
+    const documents = [
+      { n: 1, year: 2024, site: 'a/b' },
+      { n: 2, year: 2025, site: '07' },
+    ]
+    expect(await documentsOf(folder)).toEqual(documents)
+    expect(await documentsOf(join(folder, 'year=2025/site=07/data_0.parquet'))).toEqual([
+      documents[1],
+    ])
+    const read = []
+    for await (const document of esf.readRecords(folder)) read.push(document)
+    expect(read).toEqual(documents)
+  })
+
+  test('a huge row group on a small heap is read or refused, and never aborts the process', async () => {
+    const path = await written(
+      "SELECT 'same' AS t FROM range(8000000)",
+      'FORMAT parquet, ROW_GROUP_SIZE 8000000, COMPRESSION zstd',
+    )
+    const running = runNode(['--max-old-space-size=128', ESF, 'load', path, '--dry-run'])
+    running.child.stdout.once('data', () => running.child.kill('SIGKILL'))
+    const { stdout, stderr } = await running
+    if (stdout === '') expect(stderr).toContain('--max-old-space-size')
+    else expect(stdout).toMatch(/^{"t":"same"}\n/)
+  })
 
   test('a file without rows has no records', async () => {
     expect((await dryRun(await written(`${NUMBERED} LIMIT 0`))).stdout).toBe('')
@@ -109,6 +181,13 @@ describe('zstd', () => {
     const [frame, skipped] = [await packed('json'), Buffer.from('502a4d1802000000abcd', 'hex')]
     const path = scratch().file('data', Buffer.concat([skipped, frame, skipped, frame]))
     expect((await dryRun(path)).stdout === numbered + numbered).toBe(true)
+  })
+
+  test('a file that is several times as long as its window is read whole', async () => {
+    const query = 'SELECT range AS n, md5((range % 9000)::TEXT) AS t FROM range(150000)'
+    const plain = readFileSync(await written(query, 'FORMAT json'), 'utf8')
+    const { stdout } = await dryRun(await written(query, 'FORMAT json, COMPRESSION zstd'))
+    expect(stdout === plain).toBe(true)
   })
 
   test('a cut-off file, or one whose checksum fails, ends with status 2', async () => {

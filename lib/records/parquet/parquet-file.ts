@@ -1,50 +1,46 @@
-// Reads a Parquet file as NDJSON, one row group at a time. A row's number is its line.
-import { closeSync, openSync, readSync } from 'node:fs'
-import { brotliDecompressSync, gunzipSync } from 'node:zlib'
-import type { ColumnData, Compressors } from 'hyparquet' with { 'resolution-mode': 'import' }
+// Reads a Parquet file as NDJSON. A row's number is its line.
+import { isUtf8 } from 'node:buffer'
+import { closeSync, openSync } from 'node:fs'
+import type { FileMetaData, SchemaTree } from 'hyparquet' with { 'resolution-mode': 'import' }
 import { InputError, messageOf } from '../../common/errors'
 import { ValueKind } from '../../engine/splitter'
 import { fieldNamesFor } from '../detect/field-names'
-import { type FieldAccount, noteField } from '../records'
+import { noteField } from '../records'
 import { CHUNK_SIZE } from '../text/file-chunks'
-import { writerFor } from './parquet-schema'
+import { pandasFooterIn, partitionColumnsOf, rangeIndicesOf } from './outer-columns'
+import { ColumnReader, leavesOf, loadLibrary, readRange } from './parquet-columns'
+import { type SchemaContext, writerFor } from './parquet-schema'
 
-export interface ParquetChoices {
-  /** Gets the fields of the schema. */
-  account: FieldAccount
+export interface ParquetChoices
+  extends Pick<SchemaContext, 'account' | 'note' | 'base64Vectors' | 'onGeometry'> {
+  /** By column, whether its bytes are all text. It is filled once, for all readings of the file. */
+  holdsText: Map<string, boolean>
   /** Hears of columns whose fields have other names. */
   onRename(column: string, field: string): void
   onBytes(count: number): void
 }
 
+/** So many values are assembled into rows at once. */
+const VALUES_PER_STEP = 50_000
+
 const damaged = (cause: unknown) =>
-  new InputError(`the Parquet file is damaged or cut short: ${messageOf(cause)}`, { cause })
+  cause instanceof InputError
+    ? cause
+    : new InputError(`the Parquet file is damaged or cut short: ${messageOf(cause)}`, { cause })
 
-/** Each unpacks to at most the size that the file has promised. */
-const NATIVE_CODECS: Compressors = {
-  GZIP: (input, size) => gunzipSync(input, { maxOutputLength: Math.max(size, 1) }),
-  BROTLI: (input, size) => brotliDecompressSync(input, { maxOutputLength: Math.max(size, 1) }),
-}
-
-function bytesOf(descriptor: number, byteLength: number) {
-  const slice = (start: number, end = byteLength) => {
-    if (!(start >= 0 && start <= end && end <= byteLength))
-      throw new Error('it points outside itself')
-    const bytes = new Uint8Array(end - start)
-    for (let at = 0, count = 1; at < bytes.length && count > 0; at += count)
-      count = readSync(descriptor, bytes, at, bytes.length - at, start + at)
-    return bytes.buffer
-  }
-  return { byteLength, slice }
-}
+const isText = (bytes: unknown) =>
+  !(bytes instanceof Uint8Array) ||
+  (isUtf8(bytes) && !bytes.some((byte) => byte < 9 || (byte > 13 && byte < 32 && byte !== 27)))
 
 export class ParquetFile implements AsyncIterable<Buffer> {
+  readonly #path: string
   readonly #descriptor: number
   readonly #size: number
   readonly #choices: ParquetChoices
   #isClosed = false
 
   constructor(path: string, size: number, choices: ParquetChoices) {
+    this.#path = path
     this.#descriptor = openSync(path, 'r')
     this.#size = size
     this.#choices = choices
@@ -63,79 +59,139 @@ export class ParquetFile implements AsyncIterable<Buffer> {
     }
   }
 
-  async *#chunks(): AsyncGenerator<Buffer> {
-    const { parquetMetadataAsync, parquetRead, parquetSchema } = await import('hyparquet')
-    const compressors = { ...(await import('hyparquet-compressors')).compressors, ...NATIVE_CODECS }
-    const { account, onRename, onBytes } = this.#choices
-    const { byteLength, slice } = bytesOf(this.#descriptor, this.#size)
-    const file = {
-      byteLength,
-      slice: (start: number, end?: number) =>
-        this.#isClosed ? new ArrayBuffer(0) : slice(start, end),
+  /** Notes in the account how long the lists of floats are, which only all of the file can tell. */
+  async measureLists(): Promise<void> {
+    const { account } = this.#choices
+    const { reader, columns } = await this.#open()
+    for (const { column, field } of columns) {
+      for (const leaf of leavesOf(column).filter(({ element }) =>
+        /^(FLOAT|DOUBLE|FIXED_LEN_BYTE_ARRAY)$/.test(element.type ?? ''),
+      )) {
+        const inner = leaf.path
+          .slice(1)
+          .join('.')
+          .replace(/(^|\.)(list\.(element|item)|array|bag\.array_element)$/, '')
+        const found = account.get(inner ? `${field}.${inner}` : field)
+        if (!found?.firstListLength || !(found.kinds & ValueKind.Fraction)) continue
+        let [length, isEven] = [0, true]
+        const endList = () => {
+          // A list that is null has one level too.
+          isEven &&= length <= 1 || length === found.firstListLength
+          length = 0
+        }
+        for (const { repetitionLevels = [] } of reader.pagesOf(leaf.path))
+          for (const level of repetitionLevels) {
+            if (level === 0) endList()
+            length++
+          }
+        endList()
+        found.listLength = isEven ? found.firstListLength : 0
+      }
     }
-    const metadata = await parquetMetadataAsync(file)
-    const { children } = parquetSchema(metadata)
-    const fields = fieldNamesFor(children.map(({ element }) => element.name))
-    const columns = children.flatMap((child, at) => {
-      const [{ name }, field] = [child.element, fields[at]]
-      if (field === undefined) return []
-      if (field !== name) onRename(name, field)
-      return { name, key: `,${JSON.stringify(field)}:`, write: writerFor(child, field, account) }
+  }
+
+  async #open() {
+    const library = await loadLibrary()
+    const read = (start: number, end = this.#size) =>
+      this.#isClosed ? new Uint8Array() : readRange(this.#descriptor, this.#size, start, end)
+    const metadata = await library.parquetMetadataAsync({
+      byteLength: this.#size,
+      slice: (start, end) => read(start, end).buffer as ArrayBuffer,
     })
-    for (const { meta_data: column } of metadata.row_groups.flatMap((group) => group.columns)) {
+    const { children } = library.parquetSchema(metadata)
+    const pandas = pandasFooterIn(
+      metadata.key_value_metadata?.find(({ key }) => key === 'pandas')?.value,
+    )
+    const names = children.map(({ element }) => element.name)
+    const outer = [...rangeIndicesOf(pandas), ...partitionColumnsOf(this.#path)].filter(
+      ({ name }) => !names.includes(name),
+    )
+    const fields = fieldNamesFor([...names, ...outer.map(({ name }) => name)])
+    const named = <Column>(column: Column, name: string, position: number) => {
+      const field = fields[position]
+      if (field !== undefined && field !== name) this.#choices.onRename(name, field)
+      return field === undefined ? [] : [{ column, field, key: `,${JSON.stringify(field)}:` }]
+    }
+    return {
+      metadata,
+      pandas,
+      reader: new ColumnReader(library, read, metadata),
+      columns: children.flatMap((child, at) => named(child, child.element.name, at)),
+      outer: outer.flatMap((column, at) => named(column, column.name, names.length + at)),
+    }
+  }
+
+  #noteHugeIntegers({ row_groups }: FileMetaData): void {
+    const { account } = this.#choices
+    for (const { meta_data: column } of row_groups.flatMap((group) => group.columns)) {
       const most = column?.statistics?.max_value
       const path = column?.path_in_schema.join('.') ?? ''
       if (typeof most === 'bigint' && most >= 2n ** 63n && account.has(path))
         noteField(account, path, { kinds: ValueKind.BeyondLong })
     }
+  }
 
-    let rowStart = 0
-    for (const group of metadata.row_groups) {
-      const rows = Number(group.num_rows)
-      const pages = new Map(columns.map(({ name }) => [name, [] as ColumnData['columnData'][]]))
-      await parquetRead({
-        file,
-        metadata,
-        compressors,
-        utf8: false,
-        parsers: { timestampFromNanoseconds: (nanos: bigint) => nanos },
-        rowStart,
-        rowEnd: rowStart + rows,
-        onChunk: ({ columnName, columnData }) => pages.get(columnName)?.push(columnData),
-      })
-      rowStart += rows
-      const cursors = columns.map(({ name, key, write }) => {
-        const rest = pages.get(name) ?? []
-        const count = rest.reduce((sum, page) => sum + page.length, 0)
-        if (count !== rows) throw new Error(`the column ${name} has ${count} of ${rows} rows`)
-        return {
-          key,
-          write,
-          rest: rest.filter((page) => page.length > 0).reverse(),
-          page: [] as ColumnData['columnData'],
-          at: 0,
+  async *#chunks(): AsyncGenerator<Buffer> {
+    const { metadata, pandas, reader, columns, outer } = await this.#open()
+    const { account, holdsText, note, onBytes } = this.#choices
+    const context: SchemaContext = {
+      ...this.#choices,
+      holdsText({ path }: SchemaTree) {
+        const key = JSON.stringify(path)
+        if (!holdsText.has(key)) {
+          holdsText.set(key, true)
+          for (const { data } of reader.pagesOf(path))
+            if (!holdsText.set(key, Array.from(data).every(isText)).get(key)) break
         }
-      })
-      pages.clear()
-      let text = ''
-      for (let row = 0, written = 0; row < rows; row++) {
-        let members = ''
-        for (const cursor of cursors) {
-          if (cursor.at === cursor.page.length)
-            Object.assign(cursor, { page: cursor.rest.pop(), at: 0 })
-          const json = cursor.write(cursor.page[cursor.at++])
-          if (json !== undefined)
-            members += members === '' ? `{${cursor.key.slice(1)}${json}` : cursor.key + json
-        }
-        text += `${members || '{'}}\n`
-        if (text.length < CHUNK_SIZE / 2 && row + 1 < rows) continue
-        onBytes((this.#size * (row + 1 - written)) / Number(metadata.num_rows))
-        written = row + 1
-        yield Buffer.from(text)
-        text = ''
-      }
+        return holdsText.get(key) === true
+      },
+      pandasTypeOf: ({ path }) =>
+        (path.length === 1 &&
+          pandas.columns?.find((one) => one.field_name === path[0])?.numpy_type) ||
+        '',
     }
-    if (rowStart !== Number(metadata.num_rows))
-      throw new Error(`it has ${rowStart} of ${metadata.num_rows} rows`)
+    const cursors = columns.map(({ column, field, key }) => ({
+      key,
+      name: field,
+      write: writerFor(column, field, context),
+      next: reader.rowsOf(column),
+      values: [] as ArrayLike<unknown>,
+    }))
+    for (const { column, field } of outer) {
+      note(`the column ${field} comes from ${column.source}`)
+      if (column.kinds) noteField(account, field, { kinds: column.kinds })
+    }
+    this.#noteHugeIntegers(metadata)
+
+    const rows = Number(metadata.num_rows)
+    const inGroups = metadata.row_groups.reduce((sum, group) => sum + Number(group.num_rows), 0)
+    if (inGroups !== rows) throw new Error(`it has ${inGroups} of ${rows} rows`)
+    const values = metadata.row_groups
+      .flatMap((group) => group.columns)
+      .reduce((sum, one) => sum + Number(one.meta_data?.num_values ?? 0), 0)
+    const step = Math.ceil((VALUES_PER_STEP * rows) / Math.max(rows, values))
+    let text = ''
+    for (let row = 0, written = 0; row < rows; row++) {
+      const at = row % step
+      let members = ''
+      for (const cursor of cursors) {
+        if (at === 0) cursor.values = cursor.next(step)
+        if (at >= cursor.values.length)
+          throw new Error(`the column ${cursor.name} has ${row} of ${rows} rows`)
+        const json = cursor.write(cursor.values[at])
+        if (json !== undefined)
+          members += members === '' ? `{${cursor.key.slice(1)}${json}` : cursor.key + json
+      }
+      for (const { column, key } of outer) {
+        const json = column.valueAt(row)
+        if (json !== undefined) members += members === '' ? `{${key.slice(1)}${json}` : key + json
+      }
+      text += `${members || '{'}}\n`
+      if (text.length < CHUNK_SIZE / 2 && row + 1 < rows) continue
+      onBytes((this.#size * (row + 1 - written)) / rows)
+      written = row + 1
+      yield Buffer.from(text)
+      text = ''
+    }
   }
 }

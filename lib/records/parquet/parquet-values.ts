@@ -1,6 +1,6 @@
 // Writes the values of Parquet's types as JSON, with their digits.
-import { isUtf8 } from 'node:buffer'
 import type { SchemaElement } from 'hyparquet' with { 'resolution-mode': 'import' }
+import { stringify } from '../../api/stringify'
 import { objectIn, oneLine } from '../../common/json'
 import { ValueKind } from '../../engine/splitter'
 
@@ -19,8 +19,7 @@ const UNIT_DIGITS = { MILLIS: 3, MICROS: 6, NANOS: 9 }
 
 const bytesOf = ({ buffer, byteOffset, byteLength }: Uint8Array) =>
   Buffer.from(buffer, byteOffset, byteLength)
-const anyJson = (value: unknown) =>
-  JSON.stringify(value, (_, inner) => (typeof inner === 'bigint' ? String(inner) : inner))
+const base64 = (value: Uint8Array) => `"${bytesOf(value).toString('base64')}"`
 
 /** A whole number gets a fraction, as a server maps a new field by its first value. */
 function double(value: number): string | undefined {
@@ -69,11 +68,41 @@ const orNumber = (write: (value: number | bigint) => string) => (value: number |
   }
 }
 
-function binary(value: Uint8Array): string {
-  const bytes = bytesOf(value)
-  return isUtf8(bytes) && !bytes.includes(0)
-    ? JSON.stringify(bytes.toString())
-    : `"${bytes.toString('base64')}"`
+/** As an ISO duration. It is stored as months, days and milliseconds. */
+function interval(value: Uint8Array): string {
+  const [months, days, time] = [0, 4, 8].map((at) => bytesOf(value).readUInt32LE(at)) as [
+    number,
+    number,
+    number,
+  ]
+  const date = `${months ? `${months}M` : ''}${days ? `${days}D` : ''}`
+  return `"P${date}${time || !date ? `T${time / 1000}S` : ''}"`
+}
+
+const twoDigits = (number: number) => String(number).padStart(2, '0')
+const inYear = (count: number, parts: number) =>
+  [1970 + Math.floor(count / parts), (((count % parts) + parts) % parts) + 1] as const
+
+/** pandas stores a period as the number of such periods since 1970. */
+const PERIODS: Record<string, (count: number) => string> = {
+  D: (count) => new Date(count * DAY).toISOString().slice(0, -14),
+  M: (count) => `${inYear(count, 12)[0]}-${twoDigits(inYear(count, 12)[1])}`,
+  'Q-DEC': (count) => inYear(count, 4).join('Q'),
+  'Y-DEC': (count) => String(1970 + count),
+  'A-DEC': (count) => String(1970 + count),
+}
+
+/** For the types of pandas that Parquet knows only as integers. What stays an integer is explained. */
+export function pandasValueType(
+  type: string,
+  explain: (meaning: string) => void,
+): ValueType | undefined {
+  const [, kind, unit = ''] = /^(period|timedelta64)\[(.+)\]$/.exec(type) ?? []
+  const write = kind === 'period' && Object.hasOwn(PERIODS, unit) && PERIODS[unit]
+  if (write) return { kinds: 0, write: orNumber((count) => write(Number(count))) }
+  if (kind)
+    explain(kind === 'period' ? `counts periods of ${unit} since 1970` : `is a duration in ${unit}`)
+  return undefined
 }
 
 function json(value: Uint8Array): string {
@@ -81,12 +110,11 @@ function json(value: Uint8Array): string {
   return objectIn(`{"value":${text}}`) ? oneLine(text) : JSON.stringify(text)
 }
 
-export function valueTypeOf({
-  type,
-  converted_type: converted,
-  logical_type: logical,
-  ...element
-}: SchemaElement): ValueType {
+/** `holdsText` is asked for bytes that the schema says nothing of. */
+export function valueTypeOf(
+  { type, converted_type: converted, logical_type: logical, ...element }: SchemaElement,
+  holdsText: () => boolean,
+): ValueType {
   const name = logical?.type ?? converted?.replace(/_(MILLIS|MICROS)$/, '')
   const timed = logical && 'unit' in logical ? logical : undefined
   const digits = UNIT_DIGITS[timed?.unit ?? (converted?.endsWith('MILLIS') ? 'MILLIS' : 'MICROS')]
@@ -113,17 +141,22 @@ export function valueTypeOf({
       orNumber((time) => isoTime(time, digits).slice(11)),
     )
   if (name === 'JSON') return raw(0, json)
-  if (name === 'BSON' || name === 'INTERVAL')
-    return raw(ValueKind.Text, (value: Uint8Array) => `"${bytesOf(value).toString('base64')}"`)
+  if (name === 'BSON') return raw(ValueKind.Text, base64)
+  if (name === 'INTERVAL') return raw(ValueKind.Text, interval)
   if (name === 'GEOMETRY' || name === 'GEOGRAPHY' || name === 'VARIANT')
-    return { kinds: 0, write: anyJson }
+    return { kinds: 0, write: (value: object) => stringify([value]).slice(1, -1) }
   if (type === 'INT96')
     return { kinds: ValueKind.IsoDate, write: orNumber((time) => `${isoTime(time, 9)}Z`) }
   if (type === 'FLOAT' || name === 'FLOAT16') return { kinds: ValueKind.Fraction, write: float }
   if (type === 'DOUBLE') return { kinds: ValueKind.Fraction, write: double }
   if (type === 'BOOLEAN') return { kinds: ValueKind.Boolean, write: String }
   if (type === 'INT32' || type === 'INT64') return { kinds: ValueKind.Whole, write: String }
+  const asText = name !== undefined || holdsText()
   const write = (value: string | Uint8Array) =>
-    typeof value === 'string' ? JSON.stringify(value) : binary(value)
+    typeof value === 'string'
+      ? JSON.stringify(value)
+      : asText
+        ? JSON.stringify(bytesOf(value).toString())
+        : base64(value)
   return { kinds: ValueKind.Text, write }
 }

@@ -7,7 +7,7 @@ import type { Decoder } from './decode'
 import { CHUNK_SIZE } from './file-chunks'
 
 const SAMPLE_SIZE = 256 * 1024
-const LARGEST_SAMPLE = 32 * 1024 * 1024
+const MAX_SAMPLE_BYTES = 32 * 1024 * 1024
 /** A live stream may never fill the sample. */
 const SAMPLE_PATIENCE = 1000
 
@@ -97,7 +97,7 @@ export async function openText(
   }
   // Only JSON can be read from its first lines: a table's types need the whole sample.
   let sample = await peek(decoded(), SAMPLE_SIZE, (text) => /^\s*[[{].*\}/s.test(text.toString()))
-  while (!sample.whole && sample.start.length < LARGEST_SAMPLE && endsInRemarks(sample.start))
+  while (!sample.whole && sample.start.length < MAX_SAMPLE_BYTES && endsInRemarks(sample.start))
     sample = await peek(sample.chunks, 2 * sample.start.length)
   return {
     chunks: sample.chunks,

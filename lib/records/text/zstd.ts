@@ -1,13 +1,13 @@
-// Unpacks zstd. The decoder checks neither checksums nor where a frame ends, so the frames are walked here.
-import { Decompress } from 'fzstd'
+// Unpacks zstd. fzstd checks neither checksums nor where a frame ends, so the frames are walked here.
 import { InputError, messageOf } from '../../common/errors'
+import { newFrameDecoder } from './zstd-decoders'
 
 type Chunks = AsyncIterableIterator<Buffer>
 
 const FRAME = 0xfd2fb528
 const SKIPPABLE = 0x184d2a5
 /** zstd itself takes no larger one unless it is told to. */
-const LARGEST_WINDOW = 2 ** 27
+const MAX_WINDOW_BYTES = 2 ** 27
 
 const damaged = (why: string) => new InputError(`the zstd data is damaged or cut short: ${why}`)
 
@@ -47,7 +47,7 @@ async function frameHeader(reader: ByteReader): Promise<{ bytes: Buffer; hasChec
   const window = isOneSegment
     ? rest.readUIntLE(0, Math.min(sizeBytes, 6))
     : 2 ** (10 + ((rest[0] as number) >> 3))
-  if (window > LARGEST_WINDOW)
+  if (window > MAX_WINDOW_BYTES)
     throw new InputError(
       'the zstd data has a window above 128 MiB. Pipe it in through zstd -dc --long=31',
     )
@@ -73,8 +73,7 @@ export async function* unpackZstd(chunks: Chunks): Chunks {
     }
     if (magic.readUInt32LE() !== FRAME) throw damaged('a frame is followed by something else')
     const header = await frameHeader(reader)
-    const output: Buffer[] = []
-    const decoder = new Decompress((bytes) => output.push(Buffer.from(bytes)))
+    const decode = newFrameDecoder()
     const hash = create64()
     let input = [magic, header.bytes]
     for (let isLast = false; !isLast; input = []) {
@@ -84,15 +83,16 @@ export async function* unpackZstd(chunks: Chunks): Chunks {
       // A block that repeats one byte holds only that.
       input.push(start, await reader.take(((block >> 1) & 3) === 1 ? 1 : block >> 3))
       const checksum = isLast && header.hasChecksum ? await reader.take(4) : undefined
+      let output: Buffer[]
       try {
-        decoder.push(Buffer.concat(checksum ? [...input, checksum] : input), isLast)
+        output = await decode(Buffer.concat(checksum ? [...input, checksum] : input), isLast)
       } catch (error) {
         throw damaged(messageOf(error))
       }
       if (header.hasChecksum) for (const bytes of output) hash.update(bytes)
       if (checksum && Number(hash.digest() & 0xffffffffn) !== checksum.readUInt32LE())
         throw damaged('its checksum does not match')
-      yield* output.splice(0).filter((bytes) => bytes.length > 0)
+      yield* output.filter((bytes) => bytes.length > 0)
     }
   }
 }
