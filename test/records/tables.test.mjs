@@ -20,11 +20,17 @@ const SALES_ROWS = [
 const belowHeader = (rows) => SALES.replace('\n', `\n${rows}\n`)
 
 test.each([
-  ['units', belowHeader(',Stk.,kpl'), 0],
-  ['units below every name', belowHeader('name,pcs,pcs/day'), 0],
-  ['units and types', belowHeader('text,int,int\n,items,items'), 0],
-  ['a label over and over', belowHeader(',Response,Response'), 0],
+  ['units', belowHeader(',Stk.,kpl'), 1],
+  ['units below every name', belowHeader('name,pcs,pcs/day'), 1],
+  ['units and types', belowHeader('text,int,int\n,items,items'), 1],
+  ['a label over and over', belowHeader(',Response,Response'), 1],
   ['a dozen settings', `${times(12, (n) => `option_${n},on\n`).join('')}${SALES}`, 0],
+  [
+    'a title, settings and a gap',
+    `Run\n${times(12, (n) => `Speed ${n}: 3\n`).join('')}\n${SALES}`,
+    0,
+  ],
+  ['blank lines between all rows', SALES.replaceAll('\n', '\r\r\n'), 0],
   ['totals in any language', `${SALES}Yhteensä,80,\n`, 1],
   ['totals without a label', `${SALES},80,7\n`, 1],
   ['totals and a note', `${SALES},80,7\n\nSource: the tills,,\n`, 1],
@@ -41,12 +47,40 @@ test.each([
   ['a gap between rows', 'town,a,b\nAlder,1,5\nBirch,3,2\n\nCedar,9,8\n'],
   ['years as names', 'town,2023,2024\nAlder,1,5\nBirch,3,2\nCedar,9,8\n'],
   ['nothing but words', 'first,last\nAda,Byron\nAlan,Turing\nGrace,Hopper\n'],
+  ['limits of detection, first', 'well,a,b\nAsh,<2,<3\nBeech,4.5,3.5\nFir,7.5,9.5\n'],
+  ['values yet to come, first', 'well,a,b\nAsh,TBD,Pending\nBeech,4,3\nFir,7,9\n'],
+  ['words for numbers, last', 'tier,a,b\nSmall,2,8\nLarge,20,80\nCustom,any,unlimited\n'],
+  [
+    'zeros that add up, last',
+    'day,a,b,crew\n2025-01-06,4,0,x\n2025-01-07,6,0,y\n2025-01-08,3,0,\n',
+  ],
+  ['names with colons', 'Inn:,Road:,Beds:\nSwan,High,many\nBell,Low,4\nStar,Mill,6\n'],
+  [
+    'names that end in digits',
+    'who,line1,line2\nAda,Mill Road,flat2\nAlan,High St,unit5\nKim,Low Rd,flat9\n',
+  ],
+  ['a header behind a hash', '# u,v\n1.5,2\n3.5,4\n5.5,6\n'],
 ])('an ordinary table keeps every row: %s', async (name, content) => {
   const { status, rows } = await dryRun(
     content,
     name.startsWith('years') ? ['--header-line', '1'] : [],
   )
   expect([status, rows.length]).toEqual([0, 3])
+})
+
+test.each([
+  ['units', belowHeader(',Stk.,kpl'), 4],
+  ['totals', `${SALES},80,7\n`, 4],
+])('%s are counted and named, and --all-rows keeps them', async (_, content, count) => {
+  const guessed = await dryRun(content)
+  expect(guessed.stderr).toContain('--all-rows keeps it')
+  const { status, rows } = await dryRun(content, ['--all-rows'])
+  expect([status, rows.length]).toEqual([0, count])
+})
+
+test('a list is not taken for a number with a comma, where the decimals have points', async () => {
+  const { documents } = await dryRun('price,sizes\n1.5,"2,8"\n2.25,"3,9"\n')
+  expect(documents[0]).toEqual({ price: 1.5, sizes: '2,8' })
 })
 
 describe('where the evidence is weak, the load stops, and its advice loses no row', () => {
@@ -71,6 +105,14 @@ describe('where the evidence is weak, the load stops, and its advice loses no ro
       .map((_, n) => `c${n}`)
     const { rows } = await dryRun(content, ['--header-line', '0', '--columns', columns.join()])
     expect(rows).toHaveLength(3)
+  })
+
+  test('a header that is one name short, as R writes it', async () => {
+    const content = 'mass\tspan\nwren\t9\t15\nowl\t400\t95\nswan\t9000\t220\n'
+    const stopped = await dryRun(content)
+    expect([stopped.status, stopped.stderr]).toEqual([2, expect.stringContaining('--columns')])
+    const { rows } = await dryRun(content, ['--columns', 'bird,mass,span'])
+    expect(rows.map(([bird]) => bird)).toEqual(['wren', 'owl', 'swan'])
   })
 
   test('a header of two rows', async () => {
@@ -158,7 +200,7 @@ test('a folder and a quoted pattern are refused with a cure', async () => {
   expect((await runLoad([`${folder}/*.csv`, '--dry-run'])).stderr).toContain('leave its quotes out')
 })
 
-test('a row that is skipped keeps its number, so the others keep their ids', async () => {
+test('a row that is rejected keeps its number, so the others keep their ids', async () => {
   const server = await serve(({ path, bulk }) =>
     path.endsWith('_bulk') ? bulk() : { status: 403 },
   )

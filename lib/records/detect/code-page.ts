@@ -2,15 +2,15 @@
 import { InputError } from '../../common/errors'
 
 const MULTI_BYTE = ['GB18030', 'Shift_JIS', 'EUC-KR', 'Big5', 'EUC-JP']
-const FEWEST_SIGNS = 8
-const LARGEST_SAMPLE = 32 * 1024
+const MIN_SIGNS = 8
+const MAX_SAMPLE_BYTES = 32 * 1024
 /** Letters of Windows-1250 that Windows-1252 lacks, or has as signs that stand in no word. */
 const CENTRAL_EUROPEAN = /[a-z\xc0-\xff][\xb3\xb9\xbe\xbf]+[a-z\xe0-\xff]|[\x8d\x8f\x9d]/gi
 
 /** Only the stretches with foreign letters tell anything, and names and numbers would drown them. */
 function guessesFor(text: string): { name: string; confidence: number }[] {
   const stretches = text.split(/[\r\n,;\t"]+/).filter((stretch) => /[\x80-\xff]/.test(stretch))
-  const sample = Buffer.from(stretches.join(' ').slice(0, LARGEST_SAMPLE), 'latin1')
+  const sample = Buffer.from(stretches.join(' ').slice(0, MAX_SAMPLE_BYTES), 'latin1')
   return (require('chardet') as typeof import('chardet')).analyse(sample)
 }
 
@@ -18,7 +18,7 @@ function detect(text: string, signs: number, inWords: boolean): string | undefin
   const guesses = guessesFor(text)
   const [{ name, confidence } = { name: '', confidence: 0 }, second] = guesses
   const lead = (other = 0) => confidence / Math.max(other, 1)
-  const enough = signs >= FEWEST_SIGNS && confidence >= 20
+  const enough = signs >= MIN_SIGNS && confidence >= 20
   if (MULTI_BYTE.includes(name) && confidence >= 80 && lead(second?.confidence) > 1.3 && enough)
     return name
   if (inWords)

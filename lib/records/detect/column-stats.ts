@@ -65,17 +65,12 @@ export class ColumnStats {
   letters: Set<string> | undefined = new Set()
   /** The cells that only say "missing". */
   readonly missing = new Set<string>()
-  readonly #firstRules: boolean
   #hasDateText = false
   /** For each order: the last date, and how far the dates have moved in all, in ms. */
   readonly #paths = new Map<DateOrder, { last: number; length: number }>()
 
-  constructor(name: string, firstRules: boolean) {
+  constructor(name: string) {
     this.name = name
-    this.#firstRules = firstRules
-    if (!firstRules) return
-    this.letters = undefined
-    this.yearFirst.ways = []
   }
 
   /** Nothing can make it anything but text any more. */
@@ -114,7 +109,7 @@ export class ColumnStats {
     this.noteText(cell)
     if (cell === '' || this.isText) return
     const text = cell.trim()
-    if (!this.#firstRules && MISSING.test(text)) {
+    if (MISSING.test(text)) {
       this.missing.add(text)
       return
     }

@@ -56,6 +56,9 @@ export function decideColumns(
         only && fractions.has(only) ? only : undefined,
       ),
     )
+  const hasPoints = inferred.some(
+    ({ numbers, fractions }) => numbers.only === '.' && fractions.has('.'),
+  )
   const fileOrder = agreed(inferred.map(({ dates }) => dates.only))
 
   const markOf = (column: ColumnStats): DecimalMark => {
@@ -104,6 +107,13 @@ export function decideColumns(
     const decimal = numbers.ways.length > 0 ? markOf(column) : undefined
     if (!decimal || !numbers.ways.includes(decimal) || column.hasHugeInteger)
       return { name, type: 'text' }
+    // Where the file's own decimals have points, "4,6" is as likely a list.
+    if (decimal === ',' && hasPoints && delimiter !== ';' && !choices.decimal)
+      return {
+        name,
+        type: 'text',
+        because: `its commas, where other numbers have points; --type ${name}=number reads them as decimals`,
+      }
     if (fractions.has(decimal)) return { name, type: 'number', decimal }
     // Digits in groups are as likely a phone number or a code, unless the file shows the style.
     const doubtful = (column.hasSpaces || numbers.only === ',') && fileMark !== ','

@@ -2,8 +2,10 @@
 import { InputError } from '../../common/errors'
 import { describe } from '../../common/text'
 import { Backslashes } from '../../engine/splitter'
+import type { TablePlan } from '../plan'
 import { type Dialect, type Header, rowsIn } from '../read/table-rows'
 import { looksLikeValue as isValue } from '../values/cells'
+import type { ColumnEvidence } from '../values/column-evidence'
 import { fieldsLineHeader } from './fields-line'
 import { refuseIfNoTable } from './not-a-table'
 import { DELIMITERS, longPreambleOf } from './preamble'
@@ -14,6 +16,7 @@ import {
   refuseDataAsHeader,
   refuseTitleAsHeader,
   type SampleRow,
+  spansColumns,
 } from './table-top'
 
 export interface HeaderChoices {
@@ -23,6 +26,10 @@ export interface HeaderChoices {
   columns?: string[]
   /** An earlier run has begun to store the table, so nothing is refused on evidence. */
   isResumed?: boolean
+  /** A table that starts with `_id` is read as `esf dump` writes it, unless this is false. */
+  mayBeDump?: boolean
+  /** No row below the header is told from the data. */
+  allRows?: boolean
 }
 
 /** The start of a file, from a line on. */
@@ -33,28 +40,36 @@ interface Sample {
 }
 
 const SAMPLE_BYTES = 64 * 1024
-const LONGEST_PREAMBLE = 30
+const MAX_PREAMBLE_ROWS = 30
 /** Generated ids count on a row of these having no number. Other units are told by evidence, and have one. */
 const UNIT = /^([-–%]|\p{Sc}|[([]\D*[)\]]|[kmc]?m|[km]?g|m?[sl]|h|°[CF]|EUR|USD|GBP|pcs)$/u
 
-function sampleRows({ bytes, whole, linesBefore }: Sample, dialect: Dialect): SampleRow[] {
+/** Where nearly every row follows a blank line, those lines set nothing apart, unless `keepsGaps` says so. */
+export function sampleRows(
+  { bytes, whole, linesBefore }: Sample,
+  dialect: Dialect,
+  keepsGaps = false,
+): SampleRow[] {
   let afterBlank = false
   const rows = rowsIn(bytes, whole, dialect, 100)
-  return rows.flatMap(({ cells: given, line: ownLine, raw, end }, position) => {
+  const filled = rows.flatMap(({ cells: given, line: ownLine, raw, end }, position) => {
     const cells = given ?? [raw]
     const line = ownLine + linesBefore
     const nextLine =
       (rows[position + 1]?.line ?? ownLine + raw.split(/\r\n|\r|\n/).length - 1) + linesBefore
-    const row = { cells, line, end, nextLine, afterBlank }
+    const row = { cells, line, end, nextLine, afterBlank, raw }
     afterBlank = cells.every((cell) => cell === '')
     return afterBlank ? [] : [row]
   })
+  const gaps = filled.slice(1).filter((row) => row.afterBlank).length
+  if (keepsGaps || gaps < 2 || gaps < 0.9 * (filled.length - 1)) return filled
+  return filled.map((row) => ({ ...row, afterBlank: false, isDoubleSpaced: true }))
 }
 
 const filledCells = ({ cells }: SampleRow) => cells.filter((cell) => cell !== '')
 
 /** The number of cells that most rows have, and the share of rows that have it. */
-function usualWidth(rows: SampleRow[]): { width: number; share: number } {
+export function usualWidth(rows: SampleRow[]): { width: number; share: number } {
   const counts = new Map<number, number>()
   for (const { cells } of rows) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1)
   // Lines of a title do not outvote a short table.
@@ -64,25 +79,46 @@ function usualWidth(rows: SampleRow[]): { width: number; share: number } {
 }
 
 function headerAmong(rows: SampleRow[], width: number): SampleRow | undefined {
-  const top = rows.slice(0, LONGEST_PREAMBLE)
+  const top = rows.slice(0, MAX_PREAMBLE_ROWS)
   const isRemark = (row: SampleRow) =>
     /^#( |$)|^sep=/i.test(row.cells[0] ?? '') && row.cells[0] !== '#'
   const isWide = (row: SampleRow) =>
     !isRemark(row) &&
     filledCells(row).length > width / 2 &&
     filledCells(row).length >= Math.min(width - 1, 2)
-  const isNames = (row: SampleRow) =>
-    isWide(row) && !row.cells.some((cell) => isValue(cell) || cell.endsWith(':'))
+  // In "Name:, Alder" only the key ends in a colon.
+  const isSetting = (row: SampleRow) =>
+    new Set(filledCells(row).map((cell) => cell.endsWith(':'))).size > 1 ||
+    (row.cells.includes('') && row.cells[0]?.endsWith(':'))
+  const isNames = (row: SampleRow) => isWide(row) && !isSetting(row) && !row.cells.some(isValue)
   // An index column has no name, which leaves a table of two columns with one.
   const first = top.find((row) => isWide(row) || (width === 2 && row.cells[0] === '')) ?? top[0]
   if (!first) return undefined
+  // NumPy and gnuplot write the names as a comment.
+  const remark = top[top.indexOf(first) - 1]
+  if (
+    remark &&
+    isRemark(remark) &&
+    first.cells.some(isValue) &&
+    remark.cells.length === width &&
+    width > 1
+  ) {
+    remark.cells[0] = String(remark.cells[0]).replace(/^# +/, '')
+    if (
+      isNames(remark) &&
+      remark.cells.every((cell) => cell.split(' ').length <= 3) &&
+      (width > 2 || first.cells.every(isValue))
+    )
+      return remark
+  }
   const later = top.slice(top.indexOf(first) + 1)
   const names = later.find(
     (row) => isNames(row) && filledCells(row).length >= width - (row.cells[0] ? 0 : 1),
   )
   if (!names) return first
   // The upper row of a header in two rows has gaps, where its titles span columns.
-  const spans = names === later[0] && first.cells.slice(1).includes('')
+  const spans =
+    names === later[0] && spansColumns(first, names, rows.slice(rows.indexOf(names) + 1))
   const headsRows = later
     .slice(0, later.indexOf(names))
     .some((row) => row.cells.length === width && isWide(row))
@@ -92,11 +128,7 @@ function headerAmong(rows: SampleRow[], width: number): SampleRow | undefined {
   // names that is set apart from it, with values below.
   const below = rows[rows.indexOf(names) + 1]
   const headsValues = below?.cells.some(isValue) && !below.afterBlank
-  const setApart =
-    spans ||
-    names.afterBlank ||
-    first.cells.length < width ||
-    first.cells.some((cell) => cell.endsWith(':'))
+  const setApart = spans || names.afterBlank || first.cells.length < width || isSetting(first)
   const widens = first.cells.length < names.cells.length && names.afterBlank
   return setApart && (headsValues || widens) ? names : first
 }
@@ -111,7 +143,7 @@ function ruleRow(rows: SampleRow[], header: SampleRow): SampleRow | undefined {
 }
 
 /** The row below the header, if it gives the units of the numbers below it. */
-function unitsRow(rows: SampleRow[], header: SampleRow): SampleRow | undefined {
+export function unitsRow(rows: SampleRow[], header: SampleRow): SampleRow | undefined {
   const [row, next] = rows.slice(rows.indexOf(header) + 1)
   if (!row || !next || !filledCells(row).every((cell) => UNIT.test(cell))) return undefined
   return row.cells.some((cell, position) => cell && isValue(next.cells[position] ?? ''))
@@ -125,8 +157,10 @@ function chooseDelimiter(from: Sample): string {
   if (declared) return declared
   const scored = DELIMITERS.map((delimiter) => {
     const rows = sampleRows(from, { delimiter })
-    const { width, share } = usualWidth(rows)
+    const { width } = usualWidth(rows)
     const header = headerAmong(rows, width)
+    // However many lines stand above a gap, they do not outvote the table below it.
+    const { share } = usualWidth(header?.afterBlank ? rows.slice(rows.indexOf(header)) : rows)
     // Decimal commas split the rows evenly, but not the names above them.
     const named =
       header?.cells.some((cell) => !isValue(cell)) &&
@@ -188,38 +222,70 @@ function startsWithTable(bytes: Buffer, delimiter: string): boolean {
   })
 }
 
+export const delimiterAt = (bytes: Buffer, whole: boolean) =>
+  chooseDelimiter({ bytes, whole, linesBefore: 0 })
+
+export const namesIn = (cells: string[]) =>
+  cells.map(
+    (cell, position) => cell.trim().replace(/\s*[\r\n]\s*/g, ' ') || `column_${position + 1}`,
+  )
+
+/** What the first rows of data show about the columns. The rows of a log or a dump are all data. */
+export function bodyEvidenceAt(
+  bytes: Buffer,
+  whole: boolean,
+  { layout, header }: Omit<TablePlan, 'renamed'>,
+): ColumnEvidence | undefined {
+  if (layout.skipsComments || layout.isDump || header.keepsAllRows) return undefined
+  const sample = {
+    bytes: bytes.subarray(header.dataOffset),
+    whole,
+    linesBefore: header.dataLine - 1,
+  }
+  const cells = layout.columns.map(
+    ({ name }, at) => header.cells[at] ?? (header.cells.length > 0 ? '' : name),
+  )
+  const row = { cells, line: 0, end: 0, nextLine: header.dataLine, afterBlank: false, raw: '' }
+  return bodyEvidence(sampleRows(sample, layout), row, whole && sample.bytes.length <= SAMPLE_BYTES)
+}
+
 /** Undefined for a file with no rows at all. */
 export function findHeader(
   bytes: Buffer,
   whole: boolean,
   choices: HeaderChoices,
-  firstRules: boolean,
 ): Header | undefined {
-  const { headerLine, columns } = choices
-  const declared =
-    firstRules || headerLine !== undefined ? undefined : fieldsLineHeader(bytes, choices)
+  const { columns, allRows } = choices
+  // The first rows of a dump are data, whatever they look like.
+  const headerLine =
+    choices.headerLine ??
+    (choices.mayBeDump !== false && /^_id[,\t\r\n]/.test(bytes.toString('latin1', 0, 4))
+      ? 1
+      : undefined)
+  const declared = headerLine !== undefined ? undefined : fieldsLineHeader(bytes, choices)
   if (declared) return declared
-  const skipped = firstRules ? { bytes: 0, lines: 0 } : longPreambleOf(bytes, whole, choices)
+  const skipped = longPreambleOf(bytes, whole, choices)
   const sample = { bytes: bytes.subarray(skipped.bytes), whole, linesBefore: skipped.lines }
   const delimiter = choices.delimiter ?? chooseDelimiter(sample)
-  const backslashes = firstRules ? Backslashes.Never : chooseBackslashes(sample, delimiter)
+  const backslashes = chooseBackslashes(sample, delimiter)
   // Tab-separated text is mostly written with no quoting at all, and its cells hold no tabs.
   const dialectFor = (width: number): Dialect => ({
     delimiter,
     backslashes,
-    lineWidth: delimiter === '\t' && width > 1 && !firstRules ? width : 0,
+    lineWidth: delimiter === '\t' && width > 1 ? width : 0,
   })
   const isAllSampled = whole && sample.bytes.length <= SAMPLE_BYTES
   if (headerLine === 0) {
     if (!columns) throw new InputError('--header-line 0 needs --columns')
     const names = checkNames(columns, 1)
-    const given = { cells: names, line: 0, end: 0, nextLine: 1, afterBlank: false }
+    const given = { cells: names, line: 0, end: 0, nextLine: 1, afterBlank: false, raw: '' }
     return {
       dialect: dialectFor(names.length),
       names,
       cells: [],
       line: 0,
       preamble: 0,
+      keepsAllRows: allRows,
       evidence: bodyEvidence(sampleRows(sample, dialectFor(names.length)), given, isAllSampled),
       dataOffset: 0,
       dataLine: 1,
@@ -241,19 +307,18 @@ export function findHeader(
         : 'line 1: the header does not end. Is a quote left open?',
     )
   }
-  const isDetected = !headerLine && !firstRules
+  const isDetected = !headerLine
   const mayStop = isDetected && !choices.isResumed
   const row = (isDetected && headerBelow(rows, first)) || first
   const cells = row.cells.slice(0, row.cells.findLastIndex((cell) => cell !== '') + 1)
   // Rows keep the numbers that they have below the first guess at the header.
-  const unnumbered = headerLine
-    ? undefined
-    : ((firstRules ? undefined : ruleRow(rows, first)) ?? unitsRow(rows, first))
+  const unnumbered =
+    headerLine || allRows ? undefined : (ruleRow(rows, first) ?? unitsRow(rows, first))
   const below = rows.slice(rows.indexOf((row === first && unnumbered) || row) + 1)
   if (isDetected && !columns) refuseIfNoTable(sample.bytes, row, below, mayStop)
   if (mayStop && !columns) refuseTitleAsHeader(rows, row)
   const data = below.slice(
-    isDetected ? countNonDataRows(below, row, isAllSampled, mayStop && !columns) : 0,
+    isDetected && !allRows ? countNonDataRows(below, row, isAllSampled, mayStop && !columns) : 0,
   )
   const evidence = bodyEvidence(data, row, isAllSampled)
   if (mayStop) refuseDataAsHeader(row, evidence, columns !== undefined)
@@ -262,22 +327,25 @@ export function findHeader(
       `line ${row.line} holds values and no names. Give --header-line 0 --columns a,b,c, or --header-line ${row.line} if it is the header`,
     )
   }
+  const lacksName =
+    data.length > 1 &&
+    data.every((one) => one.cells.length === row.cells.length + 1 && one.cells.at(-1))
+  if (lacksName && !columns && !choices.isResumed)
+    throw new InputError(
+      `line ${row.line} has one name fewer than the rows have cells, as in a table from R. Name all the columns, as with --columns ${describe(['row', ...namesIn(row.cells)].join())}`,
+    )
   if (columns && columns.length < cells.length) {
     throw new InputError(
       `--columns has ${columns.length} names, but line ${row.line} has ${cells.length} columns`,
     )
   }
-  const names =
-    columns ??
-    row.cells.map(
-      (cell, position) => cell.trim().replace(/\s*[\r\n]\s*/g, ' ') || `column_${position + 1}`,
-    )
+  const names = columns ?? namesIn(row.cells)
   const top = rows.slice(0, rows.length - data.length)
   const last = top.at(-1) as SampleRow
   const isRepeat = (one: SampleRow) =>
     filledCells(first).length > 1 && filledCells(first).join() === filledCells(one).join()
   return {
-    dialect: dialectFor(row.cells.length),
+    dialect: dialectFor(Math.max(row.cells.length, names.length)),
     names: checkNames(names, row.line),
     cells,
     line: row.line,
@@ -288,7 +356,12 @@ export function findHeader(
         bytes.subarray(0, skipped.bytes + (rows[rows.indexOf(row) - 1]?.end ?? 0)),
         delimiter,
       ),
-    skippedBelow: top.slice(rows.indexOf(row) + 1).map(({ line }) => line),
+    skippedBelow: row === first ? unnumbered?.line : undefined,
+    doubtful: below
+      .slice(0, below.length - data.length)
+      .filter((one) => !isRepeat(one))
+      .map(({ line, raw }) => ({ line, text: raw.trimEnd() })),
+    keepsAllRows: allRows,
     skippedNumbers: top.slice(rows.indexOf(unnumbered ?? first) + 1).filter((one) => !isRepeat(one))
       .length,
     evidence,

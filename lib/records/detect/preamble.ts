@@ -55,5 +55,7 @@ export function longPreambleOf(
     if (lines.slice(0, count).filter(cuts).length * 2 > count) count = 0
   }
   if (count < LONG) return { bytes: 0, lines: 0 }
+  // The last remark may hold the names.
+  if (headerLine === undefined && lines[count - 1]?.startsWith('# ')) count--
   return { bytes: lines.slice(0, count).reduce((sum, line) => sum + line.length, 0), lines: count }
 }

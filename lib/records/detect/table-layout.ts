@@ -2,11 +2,13 @@
 import { InputError } from '../../common/errors'
 import { describe, unknownName } from '../../common/text'
 import { CellType, RowFlag, TableTask } from '../../engine/splitter'
+import type { Layout } from '../plan'
 import { NonDataRows } from '../read/non-data-rows'
-import { cellIn, cellsOf, dataRows, type Layout, piecesOf, rawOf } from '../read/table-reader'
+import { cellIn, cellsOf, dataRows, piecesOf, rawOf } from '../read/table-reader'
 import type { Header } from '../read/table-rows'
 import { noteField, type ReadContext } from '../records'
 import type { ColumnType } from '../values/cells'
+import { isJsonCell } from '../values/dump-cells'
 import { ColumnStats } from './column-stats'
 import { decideColumns, type TypeChoices } from './column-types'
 import { fieldNamesFor } from './field-names'
@@ -33,7 +35,7 @@ export interface Rows {
 }
 
 /** Returns the line of the header of a second table, at which it stops. */
-async function collectStats(
+export async function collectStats(
   header: Header,
   shape: Omit<Layout, 'columns'>,
   stats: ColumnStats[],
@@ -45,8 +47,10 @@ async function collectStats(
   const closeSettled = () =>
     types.set(stats.map((one) => (isSettled(one) ? CellType.Text : CellType.Custom)))
   const see = (pieces: string[], line: number) => {
-    for (let at = 1; at < pieces.length; at += 3)
-      stats[Number(pieces[at])]?.see(cellIn(pieces[at + 1] as string), line)
+    for (let at = 1; at < pieces.length; at += 3) {
+      const cell = cellIn(pieces[at + 1] as string)
+      if (!(shape.isDump && isJsonCell(cell))) stats[Number(pieces[at])]?.see(cell, line)
+    }
   }
   const nonData = new NonDataRows(header.evidence)
   const rows = dataRows(
@@ -91,8 +95,8 @@ export async function detectTableLayout(
   context: ReadContext,
 ): Promise<DetectedTable> {
   const { names, dialect } = header
-  const { idField, firstRules } = context
-  const fields = firstRules ? names : fieldNamesFor(names)
+  const { idField } = context
+  const fields = fieldNamesFor(names)
   const renamed = new Map(
     names.flatMap((name, at) => (fields[at] && fields[at] !== name ? [[name, fields[at]]] : [])),
   )
@@ -104,26 +108,29 @@ export async function detectTableLayout(
   const types = new Map<string, ColumnType>(
     [...choices.types].map(([name, type]) => [fieldFor(name), type]),
   )
-  const id = fieldFor(idField ?? (fields.includes('_id') && !firstRules ? '_id' : '*'))
+  const id = fieldFor(idField ?? (fields.includes('_id') ? '_id' : '*'))
   const dropped = names.filter((_, at) => fields[at] === undefined)
   for (const name of dropped) types.set(name, 'text')
   // Kibana writes numbers as they are shown in English, and a dash where a document has no value.
-  const fromKibana = !firstRules && names.includes('_id') && names.includes('_index')
+  const fromKibana = names.includes('_id') && names.includes('_index')
   const empty =
     fromKibana || dialect.skipsComments ? [...(choices.empty ?? []), '-', ' - '] : choices.empty
   const shape = {
     ...dialect,
     least: choices.shortRows ? 0 : header.cells.length || names.length,
     empty,
+    isDump: (choices.mayBeDump !== false && names[0] === '_id' && !fromKibana) || undefined,
   }
 
-  const stats = names.map((name, at) => new ColumnStats(fields[at] ?? name, firstRules))
+  // Every row of a dump is data.
+  if (shape.isDump || choices.allRows) header.evidence = undefined
+  const stats = names.map((name, at) => new ColumnStats(fields[at] ?? name))
   // Any of the first rows can be the one that a server maps a field by.
   for (const [at, cell] of header.evidence?.cells() ?? []) stats[at]?.noteText(cell)
   const isSettled = ({ name, isText }: ColumnStats) =>
     isText || (types.get(name) ?? types.get('*') ?? choices.expected?.get(name)?.type) === 'text'
   const second = await collectStats(header, shape, stats, isSettled, rows, context.limit)
-  if (second !== undefined && choices.headerLine === undefined && !firstRules && !context.isResumed)
+  if (second !== undefined && choices.headerLine === undefined && !context.isResumed)
     throw new InputError(
       `line ${second} is the header of a second table. Load each by itself, with --header-line ${header.line} and with --header-line ${second}`,
     )
@@ -145,7 +152,7 @@ export async function detectTableLayout(
     const { name, type } = column
     const marks = [...(stats[at]?.missing ?? [])]
     if (fields[at] === undefined) column.dropped = true
-    if (type !== 'text' && !firstRules) column.missing = true
+    if (type !== 'text') column.missing = true
     if (column.missing && marks.length > 0)
       missing.push(`${marks.slice(0, 5).map(describe).join(', ')} in ${name}`)
     if (!column.dropped) noteField(context.fields, name, { kinds: stats[at]?.kindsAs(column) ?? 0 })

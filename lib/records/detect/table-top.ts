@@ -11,12 +11,18 @@ export interface SampleRow {
   end: number
   nextLine: number
   afterBlank: boolean
+  /** A blank line follows every row of its table. */
+  isDoubleSpaced?: boolean
+  raw: string
 }
 
 /** Units, types and a second row of names take up to this many rows, and so do totals and notes. */
 const EDGE = 3
-const MOST_CELLS = 30_000
+const MAX_CELLS = 30_000
 const FARTHEST_HEADER = 60
+/** A unit or a type. With one of these, a row is no data although its label would fit. */
+const ABOUT_COLUMN =
+  /^([([]\D+[)\]]|\p{L}+\/\p{L}+\d?|°\w|int(eger)?|float|double|number|numeric)$/iu
 const WITHOUT_HEADER = '--header-line 0 --columns a,b,c'
 
 const filledIn = ({ cells }: SampleRow) => cells.filter(Boolean).length
@@ -29,7 +35,7 @@ function firstBlock(rows: SampleRow[], header: SampleRow, isWhole: boolean) {
   const end = rows.findIndex((row, at) => at > 1 && (row.afterBlank || repeats(row, header)))
   const block = rows
     .slice(0, end < 0 ? undefined : end)
-    .slice(0, Math.max(20, MOST_CELLS / header.cells.length))
+    .slice(0, Math.max(20, MAX_CELLS / header.cells.length))
   const rest = rows.slice(block.length)
   return {
     block,
@@ -43,6 +49,7 @@ const evidenceOf = (rows: SampleRow[], width: number, isWhole = false) =>
     rows.map(({ cells }) => cells),
     width,
     isWhole,
+    rows[0]?.isDoubleSpaced,
   )
 
 /** Without the last rows, where they stand out: they are what the evidence is going to judge. */
@@ -101,6 +108,12 @@ export function countNonDataRows(
     const areNoData = rows.slice(0, count).every(({ cells }) => {
       const { fits, fitsPattern, breaks, lacks, filled } = evidence.fitOf(cells)
       const repeatsLabel = filled.length > 1 && new Set(filled).size === 1
+      if (
+        evidence.hasOwnLabel(cells) &&
+        !repeatsLabel &&
+        !filled.some((cell) => ABOUT_COLUMN.test(cell))
+      )
+        return false
       return fits + fitsPattern === 0 && (breaks > 1 || (lacks > 0 && (breaks > 0 || repeatsLabel)))
     })
     if (!areNoData) continue
@@ -113,6 +126,15 @@ export function countNonDataRows(
     return count
   }
   return 0
+}
+
+/** Whether `upper` has titles that span columns, and `names` the names below them. A row of data has a word among numbers once, or the same word. */
+export function spansColumns(upper: SampleRow, names: SampleRow, below: SampleRow[]): boolean {
+  const evidence = evidenceOf(below.slice(0, 10), names.cells.length)
+  const breaksAt = (at: number) =>
+    evidence.fitOf(names.cells.map((cell, column) => (column === at ? cell : ''))).breaks > 0
+  const words = new Set(names.cells.filter((_, at) => breaksAt(at)))
+  return words.size > 1 && upper.cells.some((cell, at) => at > 0 && cell === '')
 }
 
 /** The header of a wider table, where `header` is only the first of some settings or titles above that. */

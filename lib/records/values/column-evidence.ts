@@ -18,6 +18,9 @@ function kindOf(cell: string): Kind {
   if (!/\d/.test(cell)) return undefined
   if (amountOf(cell, '.') !== undefined || amountOf(cell, ',') !== undefined) return 'number'
   if (ORDERS.some((order) => dateIn(cell, order))) return 'date'
+  // In flat3 and addr2, the word says more than the shape.
+  if (/^\p{Ll}{3,}\d{1,2}$/iu.test(cell) && cell !== cell.toUpperCase())
+    return cell.replace(/\d+/, '9')
   return /\s/.test(cell)
     ? undefined
     : cell
@@ -45,12 +48,15 @@ export interface RowFit {
 }
 
 export class ColumnEvidence {
+  /** Blank lines set nothing apart in this table. */
+  readonly isDoubleSpaced: boolean
   readonly #rows: string[][]
   /** They are all the other rows of the table. */
   readonly #isWhole: boolean
   readonly #columns: { kind: Kind; isFilled: boolean; hasWords: boolean; values: string[] }[]
 
-  constructor(rows: string[][], width: number, isWhole: boolean) {
+  constructor(rows: string[][], width: number, isWhole: boolean, isDoubleSpaced = false) {
+    this.isDoubleSpaced = isDoubleSpaced
     this.#rows = rows
     this.#isWhole = isWhole
     this.#columns = Array.from({ length: width }, (_, at) => {
@@ -116,13 +122,21 @@ export class ColumnEvidence {
     return kind !== undefined && hasValue(cells[at]) && kindOf(cells[at] as string) === undefined
   }
 
+  /** Whether the row has words in a column of words, as the other rows have. That speaks for its being data. */
+  hasOwnLabel(cells: string[]): boolean {
+    return this.#columns.some(
+      ({ kind, values }, at) => kind === undefined && values.length > 0 && hasValue(cells[at]),
+    )
+  }
+
   /** Whether at least half of the row's numbers are their columns' sums. Of a long table, the start must add up to no more. */
   isSum(cells: string[]): boolean {
     const verdicts = this.#columns.flatMap(({ kind, values }, at) => {
       const cell = cells[at] ?? ''
       // In a column that counts the rows, 3 follows 1 and 2 without being their sum.
       const counts = [...values, cell].every((one, row) => Number(one) === Number(values[0]) + row)
-      if (kind !== 'number' || kindOf(cell) !== 'number' || counts) return []
+      const isAllZero = values.every((one) => !/[1-9]/.test(one))
+      if (kind !== 'number' || kindOf(cell) !== 'number' || counts || isAllZero) return []
       return (['.', ','] as const).some((mark) => {
         const amounts = values.map((value) => amountOf(value, mark) ?? Number.NaN)
         const [sum, total = Number.NaN] = [amounts.reduce((a, b) => a + b, 0), amountOf(cell, mark)]
