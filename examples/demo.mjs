@@ -1,24 +1,19 @@
-// Runs each kind of job with OpenSearch's official client and with this one, on a real node:
+// Races each kind of job against OpenSearch's official client, on a real node:
 //   npm run demo [-- DOCUMENTS]
+import { randomUUID } from 'node:crypto'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { Client } from '@opensearch-project/opensearch'
 import { ClientBuilder, ClientError } from 'elasticsearch-futures'
+import { race } from '../dist/bench/race.js'
+import { cpuGain, times } from '../dist/bench/report.js'
+import { MIN_VALUES } from '../dist/bench/statistics.js'
 import { main, SetupError } from '../scripts/lib/system.mjs'
-import { startNode } from '../scripts/servers/launch.mjs'
-import { dataJobs } from './demo/data-jobs.mjs'
-import { requestJobs } from './demo/request-jobs.mjs'
-
-/**
- * Both sides return what they did, in words.
- * @typedef {{ name: string, official(): Promise<string>, ours(): string | Promise<string> }} Job
- * @typedef {{ url: string, official: Client, index: string, folder: string }} Place
- */
-
-const WARM_UP_ROUNDS = 2
+import { prepareJobs } from './demo/jobs.mjs'
 
 async function localNode() {
+  // Importing it makes a signal end this process at once, which only a node of our own allows.
+  const { startNode } = await import('../scripts/servers/launch.mjs')
   let stage = ''
   const started = Date.now()
   const ticker = setInterval(
@@ -27,6 +22,7 @@ async function localNode() {
   )
   try {
     return await startNode('opensearch-2', {
+      forSpeed: true,
       onStage(next) {
         stage = next
         console.error(`${stage}...`)
@@ -37,61 +33,61 @@ async function localNode() {
   }
 }
 
-/** @param {() => string | Promise<string>} work */
-async function timed(work) {
-  const started = performance.now()
-  return { result: await work(), ms: performance.now() - started }
-}
-
-/** @param {Job} job */
-async function show({ name, official, ours }) {
-  const [theirs, own] = [await timed(official), await timed(ours)]
-  if (theirs.result !== own.result) throw new Error(`${name}: ${theirs.result}, but ${own.result}`)
-  const times = [theirs, own].map(({ ms }) => `${ms.toFixed(0)} ms`.padStart(10)).join('')
+/** @param {string[]} cells */
+const printRow = (...cells) =>
   console.log(
-    `${name.padEnd(44)}${times}${(theirs.ms / own.ms).toFixed(1).padStart(7)}x   ${own.result}`,
+    cells
+      .map((cell, at) => cell.padEnd(at === 0 ? 46 : 25))
+      .join('')
+      .trimEnd(),
   )
-}
 
-/** @param {Place} place */
-async function showAll(place) {
-  const requests = requestJobs(place)
-  console.error('Warming up the server and both clients...')
-  for (let round = 0; round < WARM_UP_ROUNDS; round++) {
-    for (const { official, ours } of requests) {
-      await official()
-      await ours()
-    }
+/** @param {import('./demo/jobs.mjs').Job[]} jobs @param {AbortSignal} signal */
+async function showAll(jobs, signal) {
+  printRow('Our gain over the official client', 'by the clock', 'by CPU time')
+  for (const { name, ours, official, warmUps } of jobs) {
+    const options = { peer: 'official', warmUps, laps: MIN_VALUES, signal }
+    const { results, control } = await race({ ours, official }, options)
+    const gains = [results[0].ratios.rate, cpuGain(results[0])].map(times)
+    printRow(name, ...gains, control.isOff ? 'rough: its control was off' : '')
   }
-  console.log(`\n${''.padEnd(44)}  official      ours`)
-  for (const job of requests) await show(job)
-  for (const job of await dataJobs(place)) await show(job)
   console.log(
-    '\nOne run each. A single small node is the limit for loads and copies, whichever the client.',
-    '\ndocs/performance.md has careful figures, and those for larger clusters.',
+    `\nEach is the median of ${MIN_VALUES} rounds, with a 95% confidence interval. One small node limits both clients.`,
+    '\n`esf bench` measures your own searches, and docs/performance.md has more figures.',
   )
+}
+
+/** A signal or a closed terminal lets the lap end, so that the indices can be deleted after it. */
+function interruption() {
+  const controller = new AbortController()
+  const stop = () => controller.abort(new SetupError('Stopped.'))
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, stop)
+  process.stdout.on('error', stop)
+  return controller.signal
 }
 
 await main(async () => {
+  const documents = Number(process.argv[2] ?? 50_000)
+  if (!(documents >= 1)) throw new SetupError('The argument is a number of documents.')
   const node = process.env.ELASTICSEARCH_URL ? undefined : await localNode()
-  const url = node?.url ?? String(process.env.ELASTICSEARCH_URL)
+  // The URL may hold a password, so the commands get it from the environment.
+  process.env.ELASTICSEARCH_URL ||= node?.url
+  const url = String(process.env.ELASTICSEARCH_URL)
+  const signal = interruption()
   const folder = mkdtempSync(join(tmpdir(), 'esf-demo-'))
-  const index = `elasticsearch-futures-demo-${process.pid}-${Date.now()}`
-  const indices = ['', '-official', '-ours', '-official-copy', '-ours-copy'].map(
-    (end) => index + end,
+  const prefix = `elasticsearch-futures-demo-${randomUUID()}`
+  const [products, source, target] = ['products', 'source', 'target'].map(
+    (end) => `${prefix}-${end}`,
   )
   try {
     const client = ClientBuilder.create().setHosts(url).build()
-    const settings = { number_of_replicas: 0, number_of_shards: 2 }
-    for (const name of indices) client.indices.create({ index: name, body: { settings } })
-    const official = new Client({ node: url, agent: { maxSockets: 100 } })
     try {
-      await showAll({ url, official, index, folder })
+      await showAll(await prepareJobs({ url, folder, documents, products, source, target }), signal)
     } finally {
-      client.indices.delete({ index: indices })
-      await official.close()
+      client.indices.delete({ index: [products, source, target], ignore_unavailable: true })
     }
   } catch (error) {
+    signal.throwIfAborted()
     throw error instanceof ClientError ? new SetupError(error.message) : error
   } finally {
     rmSync(folder, { recursive: true })
