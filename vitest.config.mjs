@@ -11,7 +11,9 @@ export default defineConfig({
           name: 'scripted',
           // Much of their time is waiting. CI fills that with its cross builds instead.
           maxWorkers: process.env.CI ? 1 : 3,
-          include: ['test/{futures,transport,api,ingest,records,compat}/*.test.mjs'],
+          include: [
+            'test/{futures,transport,api,ingest,records,compat,bench,jobs,service}/*.test.mjs',
+          ],
           typecheck: {
             enabled: true,
             include: ['test/api/*.test-d.ts'],

@@ -54,7 +54,7 @@ function compileTypeScript() {
 }
 
 function compileAddon() {
-  const folders = ['binding', 'engine', 'records', 'transfer', 'wire'].map(
+  const folders = ['binding', 'engine', 'records', 'tape', 'transfer', 'wire'].map(
     (name) => `native/${name}`,
   )
   const inputs = [

@@ -5,7 +5,7 @@ import { main, root, SetupError } from './lib/system.mjs'
 
 /** From the top down. What is generated has no code of its own, and serves all. */
 const LAYERS =
-  'cli copy dump load compat client ingest export indices records api futures transport engine common'.split(
+  'cli bench compare sync restore copy dump load job compat client ingest export indices records api futures transport engine common'.split(
     ' ',
   )
 

@@ -16,7 +16,7 @@ import { cached, findProgram, run, runInBackground, SetupError } from '../lib/sy
 export const SERVERS = {
   'elasticsearch-7': { product: 'elasticsearch', version: '7.17.29', java: 17 },
   'elasticsearch-8': { product: 'elasticsearch', version: '8.19.4', java: 17 },
-  'elasticsearch-9': { product: 'elasticsearch', version: '9.2.0', java: 21 },
+  'elasticsearch-9': { product: 'elasticsearch', version: '9.4.3', java: 21 },
   'opensearch-2': { product: 'opensearch', version: '2.19.6', java: 17 },
   'opensearch-3': { product: 'opensearch', version: '3.5.0', java: 21, full: true },
 }

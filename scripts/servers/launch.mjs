@@ -17,7 +17,7 @@ import { prepareSecurity, SECURE_SETTINGS } from './security.mjs'
  * @property {boolean} [secure] TLS and a password for the user elastic; Elasticsearch only
  * @property {boolean} [forSpeed] the JVM's full compiler, which starts slower and runs faster
  * @property {(stage: string) => void} [onStage]
- * @typedef {{ url: string, stop(): Promise<void>, ca?: string, password?: string }} Node
+ * @typedef {{ url: string, stop(): Promise<void>, signal(name: NodeJS.Signals): void, ca?: string, password?: string }} Node
  */
 
 /** The servers refuse to run as root. */
@@ -88,12 +88,12 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
   const url = `${secure ? 'https' : 'http'}://127.0.0.1:${place.http}`
   // Signing in fails for a moment while the security index starts.
   const health = `${url}/_cluster/health${secure ? '/.security-7' : ''}?wait_for_nodes=${place.nodes}&wait_for_status=green&timeout=1s`
-  const stop = await startGroup(
+  const group = await startGroup(
     [join(home, 'bin', product), ...Object.entries(all).map(([key, value]) => `-E${key}=${value}`)],
     { ...user, cwd: folder, env },
     () => answers(health, { ca, auth: password && `elastic:${password}` }),
   )
-  return { url, stop, ca, password }
+  return { url, ...group, ca, password }
 }
 
 /** @param {string} name a key of SERVERS @param {LaunchOptions} [options] */

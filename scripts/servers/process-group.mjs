@@ -65,5 +65,7 @@ export async function startGroup([program, ...args], options, isReady) {
     }
     await sleep(200)
   }
-  return stop
+  /** @param {NodeJS.Signals} name */
+  const signal = (name) => void process.kill(-Number(child.pid), name)
+  return { stop, signal }
 }

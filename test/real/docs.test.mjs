@@ -1,28 +1,13 @@
 // Runs the examples, and every JavaScript block and `esf` command of the docs.
 import { once } from 'node:events'
-import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs'
+import { mkdirSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, inject, onTestFinished, test } from 'vitest'
 import { freePorts, makeCertificates } from '../../scripts/lib/network.mjs'
 import { root, run } from '../../scripts/lib/system.mjs'
+import { blocksOf, programs } from '../support/docs.mjs'
 import { connect, ESF, runNode, scratch } from '../support/product.mjs'
 import { onServers } from '../support/real.mjs'
-
-const PRELUDE =
-  "import { ClientBuilder, isFuture, resolve } from 'elasticsearch-futures'\nconst client = ClientBuilder.create().build()\n"
-const pages = [
-  'README.md',
-  ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`),
-].filter((name) => name.endsWith('.md'))
-
-function blocksOf(language) {
-  return pages.flatMap((page) => {
-    const blocks = readFileSync(join(root, page), 'utf8').matchAll(
-      new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'),
-    )
-    return [...blocks].map(([, code], position) => [`${page} #${position + 1}`, code])
-  })
-}
 
 onServers(['elasticsearch-9'], (server) => {
   const env = { ELASTICSEARCH_URL: server.url, ELASTICSEARCH_API_KEY: '' }
@@ -35,6 +20,7 @@ onServers(['elasticsearch-9'], (server) => {
     symlinkSync(join(root, 'node_modules/@elastic'), join(folder, 'node_modules/@elastic'))
     makeCertificates(folder)
     file('books.csv', 'isbn,title\n0451,Emma\n')
+    file('searches.ndjson', '{"query":{"match":{"title":"emma"}}}\n')
     file('logs.ndjson', '{"line":1}\n')
     const client = server.client()
     client.bulk({
@@ -45,6 +31,7 @@ onServers(['elasticsearch-9'], (server) => {
         { title },
       ]),
     })
+    client.indices.putAlias({ index: 'books', name: 'shelf' })
     onTestFinished(() =>
       client.indices.delete({
         index: ['books', 'books-v2', 'books-restored', 'logs'],
@@ -54,12 +41,9 @@ onServers(['elasticsearch-9'], (server) => {
     return { folder, file }
   }
 
-  test.each(blocksOf('js'))('%s prints what its comments say', async (_, code) => {
+  test.each(programs())('%s prints what its comments say', async (_, code) => {
     const { folder, file } = project()
-    const result = await runNode(
-      [file('block.mjs', code.startsWith('import') ? code : PRELUDE + code)],
-      { cwd: folder, env },
-    )
+    const result = await runNode([file('block.mjs', code)], { cwd: folder, env })
     expect(result).toMatchObject({ status: 0, stderr: '' })
     const promised = [...code.matchAll(/console\.log\(.*\) \/\/ (.*)/g)].map(([, text]) => text)
     expect(result.stdout.split('\n')).toEqual(expect.arrayContaining(promised))
@@ -80,12 +64,12 @@ onServers(['elasticsearch-9'], (server) => {
         cwd,
         env: { ...process.env, ...env, ...clusters },
       })
-      expect(output).toMatch(/\w+ (\d) of \1 |Wrote/)
+      expect(output).toMatch(/\w+ (\d) of \1 |Wrote|by switching/i)
     },
   )
 
   test.each([
-    ['demo', /1000 stored.*1000 found.*3000 stored.*3000 copied.*3000 written/s],
+    ['demo', /load of 3,000 .*copy .*dump .*Searches for 20 products.* \d\.\d\dx \(.*Writes/s],
     ['vectors', /The Sea-Wolf/],
     ['batch-job', /^500 created\n174750 cents in all\n$/],
     [
@@ -101,6 +85,17 @@ onServers(['elasticsearch-9'], (server) => {
       status: 0,
       stdout: expect.stringMatching(output),
     })
+    expect(indices()).toBe(before)
+  })
+
+  test('the demo leaves no index behind when it is interrupted', async () => {
+    const indices = () => server.client().cat.indices({ h: 'index' })
+    const before = indices()
+    const demo = runNode(['examples/demo.mjs', '3000'], { env })
+    await once(demo.child.stdout, 'data')
+    expect(indices()).not.toBe(before)
+    demo.child.kill('SIGINT')
+    expect(await demo).toMatchObject({ status: 1, stderr: 'Stopped.\n' })
     expect(indices()).toBe(before)
   })
 

@@ -175,6 +175,18 @@ onServers(['elasticsearch-8'], ({ name }) => {
     expect(stderr).toMatch(/view_index_metadata.*not refreshed/s)
   })
 
+  test('a user who may read only an alias can dump it, through its filter', async () => {
+    const operations = times(2500, (n) => [{ index: {} }, { n }]).flat()
+    const aliases = { shown: { filter: { range: { n: { gte: 100 } } } } }
+    admin().indices.create({ index: 'behind', settings: { number_of_shards: 2 }, aliases })
+    admin().bulk({ index: 'behind', operations, refresh: true })
+    for (const privileges of [['read'], ['read', 'view_index_metadata']]) {
+      const flags = flagsFor(keyFor({ names: ['shown'], privileges }))
+      const { status, stdout } = await runEsf(['dump', '--index', 'shown', ...flags])
+      expect([status, new Set(stdout.trimEnd().split('\n')).size]).toEqual([0, 2400])
+    }
+  })
+
   test('a long role name does not push the missing privilege out of the message', () => {
     const name = 'role-'.repeat(100)
     admin().security.putRole({ name, cluster: [] })
