@@ -2,7 +2,9 @@
 import type { Method } from '../engine/wire'
 import type { Effect } from '../transport/request'
 
-/** With these, a repeat could conflict with the first attempt or land somewhere else. */
+/**
+ * Query parameters with which a repeat could conflict with the first attempt, or land elsewhere.
+ */
 const CONDITIONAL = /(^|&)(op_type=create|if_seq_no=|if_primary_term=|version=|pipeline=)/
 const SEARCHES =
   /^(\/[^/_][^/]*|\/_all)?\/_(m?search(\/template)?|count|mget|field_caps|m?termvectors|validate\/query)$/
@@ -12,22 +14,25 @@ const MAINTENANCE = /^(\/[^/]+)?\/_(refresh|flush|reload_search_analyzers)\/?$/
 const ENROLMENT = /^\/_security\/enroll\//
 const DOCUMENT = /^\/[^/_][^/]*\/_doc\/[^/]+$/
 
-/** For an index or delete by id. A date-math index may be another one by the time of a repeat. */
+/** The effect of an index or delete by id. A date-math name may mean another index on a repeat. */
 export function effectOfWriteById(path: string, query: string): Effect {
   return CONDITIONAL.test(query) || path.startsWith('/%3C') ? 'write' : 'idempotent'
 }
 
-/** Work that is only started cannot be half done by the time of the answer. */
+/**
+ * With wait_for_completion=false the server only starts a task, so a refusal means that nothing was
+ * done.
+ */
 export function effectWith(effect: Effect, query: string): Effect {
   return effect === 'stepwise' && /(^|&)wait_for_completion=false/.test(query) ? 'write' : effect
 }
 
-/** For a path that no endpoint describes: whether its answer comes only after long work. */
+/** Whether a path that is not in the generated table answers only after long work. */
 export function isLongRunning(path: string): boolean {
   return STEPWISE.test(path) || /\/_forcemerge\/?$/.test(path)
 }
 
-/** For a path that no endpoint describes. What is not recognised counts as a write. */
+/** The effect of a path that is not in the generated table. An unknown path counts as a write. */
 export function effectOfPath(method: Method, path: string, query: string): Effect {
   if (method !== 'DELETE' && CURSORS.test(path)) return 'cursor'
   if (STEPWISE.test(path) && method === 'POST') return effectWith('stepwise', query)

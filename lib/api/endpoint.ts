@@ -19,7 +19,7 @@ export interface EndpointSpec {
   name: string
   routes: RouteSpec[]
   effect: Effect
-  /** How long the server takes by default, in its own notation, where that is long. */
+  /** How long the server waits by default, such as '30s'. Set only where that wait is long. */
   usualWait?: string
   accept: string
   answersJson: boolean
@@ -42,22 +42,24 @@ export interface RequestSource {
   request(params: Params): Request
 }
 
-/** A request's query and body as they were given, for whoever wants to write them later. */
+/** A request's query and body before serialisation, for a Transport class that expects objects. */
 export interface UnwrittenParts {
   query: Params
   body?: unknown
 }
 
-/** Where a parameter may go. */
+/** The places in a request where a parameter may go: path, query or body. */
 interface Role {
-  /** Its position among the path's keys, or -1. */
+  /** The parameter's position among the path's keys, or -1. */
   segment: number
   query: boolean
   field: boolean
   payload: boolean
 }
 
-/** Strings such as 'a,b', 'year:desc' and 'false' mean this only in a query string. */
+/**
+ * Parameters whose strings, such as 'a,b' or 'year:desc', the server parses only in a query string.
+ */
 const LIST_SYNTAX = [
   'sort',
   '_source',
@@ -74,7 +76,7 @@ function isFlat(value: unknown): boolean {
     : typeof value !== 'object'
 }
 
-/** Beside objects, 'year:desc' has to become one too. */
+/** A body does not understand 'year:desc', so such strings become objects. */
 function sortInBody(sort: unknown): unknown {
   const [, field, order] = (typeof sort === 'string' && /^(.+):(asc|desc)$/.exec(sort)) || []
   return field ? { [field]: order } : sort
@@ -194,7 +196,7 @@ export class Endpoint implements RequestSource {
     return { segment: -1, query: !payload && !field, field, payload }
   }
 
-  /** For a key that both the query and the body know. Beside `body`, it is a query parameter. */
+  /** Whether a key that both the query and the body accept goes into the query. */
   #prefersQuery(key: string, value: unknown, params: Params): boolean {
     if (key === 'scroll_id' && !isSerialised(params.body)) return false
     // Only recent versions of Elasticsearch take these fields in the body.

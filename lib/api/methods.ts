@@ -18,7 +18,7 @@ export function topLevelEndpoint(name: 'bulk' | 'search' | 'scroll' | 'clearScro
   return endpointFrom(table['']?.()[name] as string)
 }
 
-/** Plain properties, so that spies, mocks, proxies and heirs of the object all work. */
+/** Defines plain properties, so that spies, mocks, proxies and subclasses all work. */
 export function defineMembers(target: object, members: Iterable<[string | symbol, unknown]>): void {
   for (const [key, value] of members)
     Object.defineProperty(target, key, { value, writable: true, configurable: true })

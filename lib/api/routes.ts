@@ -6,14 +6,14 @@ export type RouteSpec = [method: Method | 'GET|POST', template: string]
 export interface Route {
   /** 'GET|POST' means POST when there is a body. */
   method: Method | 'GET|POST'
-  /** Literal text, and positions in `Routes.keys`. */
+  /** The path's pieces: literal text, or the position of a parameter in `Routes.keys`. */
   pieces: (string | number)[]
 }
 
 /** An endpoint's paths. The set of parameters given picks exactly one. */
 export class Routes {
   readonly keys: string[] = []
-  /** By the bit mask of the keys that the route takes. */
+  /** The routes, by the bit mask of the keys that each takes. */
   readonly #byMask = new Map<number, Route>()
 
   constructor(specs: RouteSpec[]) {

@@ -12,10 +12,10 @@ const UNITS: Record<string, number> = {
 }
 const LIMITS = /^(timeout|(master|cluster_manager|wait_for|wait_for_completion|request)_timeout)$/
 const CONDITIONS = /^wait_for_(status|nodes|events|no_\w+|active_shards|metadata_version|advance)$/
-/** What the server allows for a condition when no limit is named. */
+/** How many ms the server waits for a wait_for_* condition when the request names no limit. */
 const USUAL_LIMIT = 60_000
 
-/** In ms, from the servers' notation, in which -1 means no end. */
+/** Turns a duration such as '30s' into ms. For the servers, -1 means no limit. */
 export function durationOf(value: unknown): number | undefined {
   if (value === '-1' || value === -1) return Number.POSITIVE_INFINITY
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)([a-z]+)$/i.exec(String(value).trim()) ?? []
@@ -23,7 +23,7 @@ export function durationOf(value: unknown): number | undefined {
   return Number.isNaN(milliseconds) ? undefined : milliseconds
 }
 
-/** `usual` is the endpoint's own wait. */
+/** How many ms the request lets the server wait. `usual` is the endpoint's default. */
 export function serverWaitOf(query: string, body: unknown, usual?: string): number | undefined {
   const inBody = isRecord(body) ? (body.wait_for_completion_timeout ?? body.timeout) : undefined
   if (usual === undefined && inBody === undefined && !/timeout=|wait_for_/.test(query))

@@ -7,7 +7,7 @@ const PLACE = `"${MARK}"`
 /** From this length on, a plain array of fractions is written faster by the addon. */
 const LONG_LIST = 64
 const LIST_OF_FRACTIONS = /(\.\d{8,}(e-\d+)?,-?\d+){8}/
-/** Values come in runs of a kind, so after one with vectors this many are expected to have some. */
+/** After a value with vectors, this many further values are expected to have some too. */
 const RUN = 8
 
 let expectingVectors = 0
@@ -20,7 +20,7 @@ function shortestFloat(value: number): number {
   return Number(value.toPrecision(9))
 }
 
-/** For a client that has no addon, and for types that are newer than it. */
+/** Writes a typed array in JavaScript, where the addon is absent or does not know the type. */
 function listWithoutAddon(array: NodeJS.TypedArray, type: string): string | undefined {
   const numbers = [...array]
   if (numbers.some((number) => typeof number === 'number' && !Number.isFinite(number)))
@@ -37,7 +37,9 @@ function typedList(array: NodeJS.TypedArray, field: () => string): string {
   throw new TypeError(`the field "${field()}" holds ${array[position]} at position ${position}`)
 }
 
-/** Undefined unless the text would be the one that JSON.stringify gives. */
+/**
+ * The addon's text for a list of numbers, or undefined if JSON.stringify might write it otherwise.
+ */
 function plainList(array: unknown[]): string | undefined {
   const addon = addonIfLoaded()
   if (!addon || typeof array[0] !== 'number') return undefined
@@ -82,7 +84,7 @@ function stringifyWithCare(root: unknown): string | undefined {
   return text.split(PLACE).reduce((whole, piece, order) => whole + inserts[order - 1] + piece)
 }
 
-/** JSON.stringify writes a typed array as {"0":...}, or as {}. Looking for that costs next to nothing. */
+/** A cheap test for a typed array, which JSON.stringify writes as {"0":...} or as {}. */
 function mayShowTypedArray(text: string): boolean {
   for (let at = text.indexOf('{', 1); at > 0; at = text.indexOf('{', at + 1)) {
     if (text[at + 1] === '}' || (text[at + 2] === '0' && text.startsWith('"0":', at + 1)))
@@ -91,7 +93,7 @@ function mayShowTypedArray(text: string): boolean {
   return false
 }
 
-/** What has a toJSON might, unless it is a Date. */
+/** An object with a toJSON might return a typed array, so it counts as one unless it is a Date. */
 function holdsTypedArray(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false
   if (ArrayBuffer.isView(value) || ('toJSON' in value && !(value instanceof Date))) return true
@@ -110,7 +112,7 @@ function stringifyPlainly(value: unknown): string | undefined {
       expectingVectors = RUN
     return text
   } catch {
-    // Either a BigInt, or a fault that the second attempt meets again.
+    // The value holds a BigInt, or has a fault that the slower path will report.
     return undefined
   }
 }

@@ -9,7 +9,9 @@ export const checks: Checks = new Checks(ParameterError)
 
 const MAX_BODY_BYTES = 2 ** 30
 
-/** Such as a database's own id. A future or a list would only pass for one. */
+/**
+ * Whether an object has a meaningful toString, as a database's id has. Lists and futures do not.
+ */
 function hasOwnText(value: unknown): boolean {
   if (!isRecord(value) || isDate(value) || isUint8Array(value) || 'then' in value) return false
   return typeof value.toString === 'function' && !String(value).startsWith('[object ')
@@ -81,7 +83,7 @@ function ndjsonLine(line: unknown): string {
   return oneLine(text)
 }
 
-/** What a query builder stands for. */
+/** The plain body of a query builder, which its toJSON gives. */
 export function plainBody(body: unknown): unknown {
   return isRecord(body) && !isSerialised(body) && typeof body.toJSON === 'function'
     ? body.toJSON()
