@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import { messageOf } from '../common/errors'
 import type { Contender, Sample } from './race'
 
-/** What the process can be asked to do. A race asks for `lap`. */
+/** The functions that the parent can call in the contender's process. A race calls `lap`. */
 export type Methods = Record<string, (...args: never[]) => unknown>
 
 type Call = { method: string; args: unknown[] }
@@ -15,7 +15,7 @@ export class ContenderProcess {
   readonly #ended: Promise<Answer>
   #pending: ((answer: Answer) => void) | undefined
 
-  /** `script` must call `serve`. The task may hold secrets, so it is sent and is no argument. */
+  /** `script` must call `serve`. The task may hold secrets, so it goes by IPC and not in argv. */
   static async start(script: string, task: unknown): Promise<ContenderProcess> {
     const started = new ContenderProcess(script)
     await started.call('setUp', task).catch(async (error) => {
@@ -40,7 +40,7 @@ export class ContenderProcess {
     this.#child.on('message', (answer: Answer) => this.#pending?.(answer))
   }
 
-  /** Takes one call at a time. */
+  /** Calls a method in the process. Only one call may be open at a time. */
   async call<Value>(method: string, ...args: unknown[]): Promise<Value> {
     const answered = new Promise<Answer>((resolve) => {
       this.#pending = resolve

@@ -37,7 +37,7 @@ export interface Searcher {
 
 const requireFromProject = () => createRequire(join(process.cwd(), 'package.json'))
 
-/** Undefined if it is not installed, or if it only forwards to this package. */
+/** The project's official client. Undefined if it is absent, or only forwards to this package. */
 export function installedPeer(product: Product): Peer | undefined {
   const name = PEER_PACKAGES[product]
   try {
@@ -76,7 +76,7 @@ function tlsOf({ sslVerification, sslCert, sslKey, serverName }: Connection) {
   }
 }
 
-/** In the form that Node gives: upper-case pairs of digits, with colons between them. */
+/** A fingerprint as Node spells it: upper-case pairs of digits, with colons between them. */
 const spelledFingerprint = (given: string) =>
   given
     .replace(/[:\s]/g, '')
@@ -111,10 +111,11 @@ function elasticClient({ name, version }: Peer, connection: Connection): Searche
     nodes: nodesOf(connection),
     [isVersion7 ? 'ssl' : 'tls']: tls,
     caFingerprint: caFingerprint && spelledFingerprint(caFingerprint),
-    // Its default connection class refuses a proxy.
+    // The default connection class of Elastic's client refuses a proxy.
     ...(proxy && { proxy, ...(HttpConnection && { Connection: HttpConnection }) }),
     ...(compression && { compression: isVersion7 ? 'gzip' : true, suggestCompression: true }),
-    // It asks for its own major version of the API unless told otherwise, which older nodes refuse.
+    // Elastic's client asks for its own major version of the API by default, which older nodes
+    // refuse.
     headers: { accept: 'application/json', 'content-type': 'application/json' },
     enableMetaHeader: false,
   })
@@ -137,7 +138,8 @@ async function openSearchClient({ name }: Peer, connection: Connection): Promise
     ssl,
     proxy,
     ...(compression && { compression: 'gzip', suggestCompression: true }),
-    // Our client does not search replies for `__proto__` either, unless it stands in for this one.
+    // Our client does not check replies for `__proto__` by default, so the peer must not pay for
+    // it.
     disablePrototypePoisoningProtection: true,
   })
 }

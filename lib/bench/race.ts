@@ -20,7 +20,10 @@ export interface RaceOptions {
   warmUps: number
   /** Timed laps for each runner. */
   laps: number
-  /** How many runners a contender has, one after the other. Two processes of one program differ. */
+  /**
+   * How many processes each contender gets in turn, as two processes of one program differ in
+   * speed.
+   */
   runners?: number
   /** Ends the race between two laps, with the signal's reason. */
   signal?: AbortSignal

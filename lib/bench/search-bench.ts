@@ -23,7 +23,7 @@ export interface SearchBenchOptions {
 
 export interface SearchBench extends Race {
   peer: Peer
-  /** By the contender's name, the time that each of its calls took, in ms. */
+  /** The duration of every call in ms, by the contender's name. */
   latencies: Map<string, number[]>
   /** The lines whose hits changed between two calls of one client, and so cannot be compared. */
   unsteadyLines: number[]
@@ -34,9 +34,9 @@ export const COALESCED = 'elasticsearch-futures, coalesced'
 
 const MAX_SEARCHES = 200
 const MAX_ROUNDS = 21
-/** The most calls of a lap for each second that is allowed. A fast server is spared the rest. */
+/** A lap has at most this many calls for each second of --seconds, to spare a fast server. */
 const LAP_CALLS_PER_SECOND = 15
-/** Elastic's client needs about 4,000 calls to get warm. With large replies, parsing dwarfs that. */
+/** Elastic's client needs about 4,000 calls before V8 has optimised it. */
 const WARM_UP_CALLS = 5000
 const WARM_UP_BYTES = 150e6
 const MAX_REPLAYED = 20

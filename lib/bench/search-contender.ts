@@ -10,7 +10,7 @@ import type { Search } from './search-file'
 import { callConcurrently, measure } from './usage'
 
 export interface SearchTask {
-  /** Without one, the client is ours. */
+  /** The official client to run. Without it, the process runs our client. */
   peer?: Peer
   coalesce?: boolean
   connection: Connection
@@ -21,7 +21,7 @@ export interface SearchTask {
 
 export interface SearchLap {
   sample: Sample
-  /** Of each call, in ms. */
+  /** The duration of each call, in ms. */
   latencies: number[]
 }
 

@@ -6,7 +6,7 @@ import { Decoder } from '../records/text/decode'
 
 export interface Search {
   line: number
-  /** Parsed, as programs have it, unless parsing would round one of its integers. */
+  /** The search as an object, as a program has it, or as text if parsing would round an integer. */
   body: Record<string, unknown> | string
 }
 

@@ -11,7 +11,7 @@ export function cpuTime(): { total: number; main: number } {
   return { total: user + system, main }
 }
 
-/** In MB. On Linux, maxRSS would include what the parent had when it forked. */
+/** Peak memory in MB. On Linux, maxRSS would include what the parent had when it forked. */
 export function peakMemory(): number {
   const kibibytes = /VmHWM:\s*(\d+)/.exec(procFile('/proc/self/status'))?.[1]
   return (Number(kibibytes ?? process.resourceUsage().maxRSS) * 1024) / 1e6
