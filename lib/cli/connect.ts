@@ -3,7 +3,10 @@ import { dispatcherOf } from '../client/client'
 import type { Requester } from '../transport/request'
 import type { ConnectionFlags } from './connection-flags'
 
-/** A copy's source has the variables that start with FROM_, if there are any. */
+/**
+ * AWS credentials from the environment. A source cluster prefers the variables that start with
+ * FROM_.
+ */
 function awsCredentials(prefix: string) {
   const own = prefix && process.env.FROM_AWS_ACCESS_KEY_ID ? 'FROM_' : ''
   const [accessKeyId, secretAccessKey, sessionToken] = [
@@ -46,7 +49,7 @@ export function configOf(flags: ConnectionFlags, prefix: '' | 'from-' = '') {
   }
 }
 
-/** The ingester and the reader limit their own requests. */
+/** The window is wide because the ingester and the reader limit their own requests. */
 const HANDLES = 1000
 
 export function connect(

@@ -56,7 +56,7 @@ export function addConnectionFlags(command: Command, prefix: '' | 'from-' = ''):
   }
 }
 
-/** A source with hosts of its own gets nothing of the target's. Any other differs only as its flags say. */
+/** The source's connection. It inherits the target's flags, unless it has hosts of its own. */
 export function sourceFlagsOf(flags: ConnectionFlags): ConnectionFlags {
   const own: ConnectionFlags = Object.fromEntries(
     Object.entries(flags).flatMap(([name, value]) =>

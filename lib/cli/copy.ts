@@ -14,7 +14,9 @@ export interface CopyFlags extends SourceFlags, TargetFlags {
   pipeline?: string
 }
 
-/** A sync has these too. `heading` stands over the first group. */
+/**
+ * Adds the flags that copy and sync share. `heading` is the title of their first group in the help.
+ */
 export function addCopyFlags(command: Command, heading: string): Command {
   addTargetFlags(addSourceFlags(command.optionsGroup(heading)))
     .addOption(

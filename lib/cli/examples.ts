@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 
-/** Opens the command's help with them. */
+/** Puts examples at the top of a command's help. */
 export function withExamples(command: Command, examples: string[]): Command {
   return command.addHelpText(
     'before',

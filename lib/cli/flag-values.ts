@@ -27,7 +27,7 @@ export const list = (text: string) => text.split(',').map((name) => name.trim())
 export const choice = (flags: string, description: string, choices: readonly string[]) =>
   new Option(flags, description).choices(choices)
 
-/** JSON, or @ and the name of a file that holds it. */
+/** Parses a query that is given as JSON, or as @ and the name of a file. */
 export function query(given: string): unknown {
   let parsed: unknown
   try {

@@ -147,7 +147,7 @@ export function operationOptionsOf({
   return { operation: op, idField, routingField, serverIds }
 }
 
-/** The flags that decide what the records are, and so which one has which number. */
+/** The flags that change which records a file gives. A resumed load must have the same values. */
 const BINDING_FLAGS = [
   'index',
   'op',

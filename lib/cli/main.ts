@@ -60,7 +60,7 @@ async function main(): Promise<void> {
     process.exitCode = await bench(file, flags)
   })
   addOverrideFlags(program.command('override')).action(override)
-  // The earlier name of that command.
+  // `esf alias` is the earlier name of `esf override`, and must keep working.
   addOverrideFlags(program.command('alias', { hidden: true })).action(override)
   try {
     await program.parseAsync()

@@ -10,7 +10,9 @@ export const OFFICIAL = {
 export type EntryName = keyof typeof OFFICIAL
 
 const OURS = 'elasticsearch-futures'
-/** It marks a folder as ours, also one that the command wrote under its earlier name. */
+/**
+ * This description marks a folder as one that `esf override` or `esf alias` wrote, and may replace.
+ */
 const MARK = `Forwards to ${OURS}. Written by esf`
 const DESCRIPTION = `${MARK} override, which replaces it when it runs again.`
 const DIST = join(__dirname, '..')
@@ -74,7 +76,7 @@ function filesFor(entry: EntryName): Map<string, string> {
   return files.set('package.json', `${JSON.stringify(manifest, null, 2)}\n`)
 }
 
-/** Throws if the folder holds anything but an earlier alias. */
+/** Throws if the folder holds anything but a forwarding package from an earlier run. */
 export function checkReplaceable(folder: string): void {
   if (!existsSync(folder) || readdirSync(folder).length === 0) return
   const manifest = join(folder, 'package.json')

@@ -26,7 +26,7 @@ export class Progress {
   readonly #position: () => Position
   readonly #bar: SingleBar | undefined
   readonly #timer: NodeJS.Timeout
-  /** A resumed load races through what was done before, which says nothing of the time left. */
+  /** Where the estimate of the time left starts, as a resumed load skips its first part quickly. */
   #start = { time: performance.now(), share: 0 }
 
   #lastRecords: number | undefined = 0

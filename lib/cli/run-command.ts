@@ -13,14 +13,14 @@ export interface Run {
   run(): Promise<Summary>
 }
 
-/** The last is Ctrl-Break on Windows. */
+/** SIGBREAK is Ctrl-Break on Windows. */
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGBREAK'] as const
 
 /** Shows the progress of a run, and lets Ctrl-C interrupt it. */
 export async function withProgress(work: Run): Promise<Summary> {
   const progress = new Progress(() => work.position)
-  // V8 would let the garbage of a long load grow to three times what is alive. This comes late, as
-  // a changed flag voids the code cache of the modules that Node loads after it.
+  // V8 would let the heap of a long load grow to three times its live size. The flag is set late,
+  // because changing one invalidates the code cache of modules that are loaded afterwards.
   setFlagsFromString('--heap-growing-percent=30')
   const stopListening = () => {
     for (const signal of SIGNALS) process.off(signal, interrupt)
