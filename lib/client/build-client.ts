@@ -20,7 +20,7 @@ export interface ClientSetup {
   addresses?: Address[]
   scheduler?: Scheduler
   retries: number
-  /** The last way of signing in that is set holds. */
+  /** A ready Authorization header, or a source of them. The last setter that was called decides. */
   auth: string | AuthSource
   tls: TlsOptions
   sniffOnStart: boolean
@@ -79,7 +79,7 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
 export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const { tls, proxy, connectTimeout, callDefaults } = setup
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
-  // A missing binary shows now, and not at the first call. A test's double may never need one.
+  // Loading the addon here reports a missing binary at once. A mocked client may never need one.
   if (!scheduler.engine.isMocked && !setup.intercept) loadAddon()
   const addresses = setup.addresses ?? [
     parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200'),

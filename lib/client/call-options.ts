@@ -19,7 +19,7 @@ const KEYS = [
 ]
 
 export const MAX_RETRIES = 1000
-/** What a server gets on top of the wait that it was asked for. */
+/** The ms that a server gets for answering, on top of the wait that the request asks for. */
 const TIME_TO_ANSWER = 10_000
 
 export function checkSignal(signal: unknown, checks: Checks): AbortSignal {
@@ -27,7 +27,9 @@ export function checkSignal(signal: unknown, checks: Checks): AbortSignal {
   return fits ? (signal as AbortSignal) : checks.expected('signal', 'an AbortSignal', signal)
 }
 
-/** `base` with a call's options. It is `base` itself where they change nothing, as most do. */
+/**
+ * Applies a call's options to `base`. Returns `base` itself if they change nothing, which is usual.
+ */
 export function withOptions(base: Settings, options: unknown, checks: Checks): Settings {
   if (options === undefined) return base
   const given = checks.record('client', options)
@@ -81,7 +83,7 @@ export function allowingFor(serverWait: number, settings: Settings): Settings {
   return { ...settings, requestTimeout: needed > MAX_TIME ? 0 : needed }
 }
 
-/** The mode that options, already seen by withOptions, ask for. */
+/** The way of calling that the options ask for. `withOptions` must have checked them. */
 export function modeOf(options: unknown, checks: Checks): Mode | undefined {
   const future = (options as { future?: unknown } | undefined)?.future
   if (future === undefined) return undefined

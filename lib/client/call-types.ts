@@ -16,7 +16,7 @@ export interface CallOptions extends Options {
   verbose?: boolean
 }
 
-/** Wide, because that is what TypeScript makes of 'lazy' and true in a variable. */
+/** TypeScript widens 'lazy' and true to these types when options are kept in a variable. */
 export type FutureFlag = string | boolean
 type Spelled<Flag> = Flag extends 'lazy' | boolean ? unknown : string extends Flag ? unknown : never
 
@@ -37,7 +37,9 @@ export interface VerboseCall {
   client: Options & { future?: false; verbose: boolean }
 }
 
-/** With it, a call of `client.promises` resolves at the headers, to a stream of the body. */
+/**
+ * With `asStream`, a call of `client.promises` resolves at the headers, to a stream of the body.
+ */
 export interface StreamOptions extends Options {
   asStream: true
 }

@@ -25,7 +25,7 @@ import type { Helpers } from './helpers'
 
 /** The defaults of a child's calls, on top of its parent's. */
 export interface ChildOptions extends Options {
-  /** For events. */
+  /** The child's name in events. */
   name?: string
   auth?: Auth
 }
@@ -120,7 +120,7 @@ export function registerClient(client: object, requester: () => Requester): void
 /** @internal */
 export const requesterOf = (client: object) => requesters.get(client)?.()
 
-/** Only a name to print. */
+/** Empty classes, so that console.log shows a client with its name. */
 const NAMED = { Client: class Client {}, PromiseClient: class PromiseClient {} }
 
 function newClient(

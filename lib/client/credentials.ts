@@ -13,7 +13,9 @@ export interface Auth {
 
 type AnyAuth = Auth & Partial<AwsSigning>
 
-/** The kinds of credentials, of which an entry point takes the first that is given. */
+/**
+ * The kinds of credentials in order of preference. An entry point takes the first that is given.
+ */
 export type AuthOrder = readonly ('aws' | 'apiKey' | 'bearer' | 'basic')[]
 
 const checks: Checks = new Checks(ConfigurationError)
@@ -40,7 +42,10 @@ function apiKeyLine(apiKey: NonNullable<Auth['apiKey']>): string {
   return `authorization: ApiKey ${encoded}\n`
 }
 
-/** '' if there are none. `signer` is what AwsSigv4Signer gave, which `auth.credentials` replace. */
+/**
+ * The client's way of signing in, or '' for none. `auth.credentials` replace those of `signer`, the
+ * result of AwsSigv4Signer.
+ */
 export function authSourceOf(
   { username, password = '', apiKey, bearer, credentials, region, service }: AnyAuth,
   order: AuthOrder,

@@ -22,7 +22,10 @@ export class Dispatcher {
   readonly #defaults: Settings
   readonly #defaultMode: Mode
   readonly #parent: Dispatcher | undefined
-  /** The running bulk loads, its children's too, each with what cuts it off. */
+  /**
+   * The running bulk loads of this client and its children, each with the controller that aborts
+   * it.
+   */
   readonly #loads = new Map<Promise<unknown>, AbortController>()
   readonly #stopMeasuring: (() => void) | undefined
   #closed = false
@@ -111,7 +114,10 @@ export class Dispatcher {
     }
   }
 
-  /** It shares the connections. Closing it ends only its own calls, and closing this one ends all. */
+  /**
+   * A dispatcher on the same connections. Closing it ends only its own calls; closing the parent
+   * ends all.
+   */
   child(options: unknown, auth?: string | AuthSource, name?: string): Dispatcher {
     const settings = { ...this.settingsWith(options, auth), ...(name && { clientName: name }) }
     return new Dispatcher(
@@ -138,13 +144,13 @@ export class Dispatcher {
   close(): void {
     this.#closed = true
     this.flush()
-    // A load needs the event loop, so the last one to end does the rest.
+    // A running load needs the event loop, so the last load to end releases the connections.
     if (this.#loads.size === 0) this.#release()
   }
 
   /** After `timeout` ms, what is still running is aborted. */
   async closeAsync(options?: unknown): Promise<void> {
-    // As a listener, close gets other arguments, such as a signal's name.
+    // When `close` is used as a listener it gets other arguments, such as a signal's name.
     const { timeout } = isRecord(options) ? options : { timeout: undefined }
     const timer =
       timeout === undefined
@@ -169,7 +175,7 @@ export class Dispatcher {
     if (!this.#parent) this.#transport.close()
   }
 
-  /** Itself and the clients that it descends from. */
+  /** This dispatcher and its ancestors. */
   get #lineage(): Dispatcher[] {
     return this.#parent ? [this, ...this.#parent.#lineage] : [this]
   }
@@ -185,7 +191,8 @@ export class Dispatcher {
     this.#scheduler.checkRoom(this.#transport, request, settings, chosen)
     if (!settings.asStream) return this.#start(request, settings, chosen)
     if (!mode) checks.fail(`${source.name}: asStream needs the event loop, so use client.promises`)
-    // A stream has the bytes as they were sent, and its reader has not asked for gzip.
+    // A stream hands on the bytes as they arrive, so it must not ask for gzip on its reader's
+    // behalf.
     const headers = settings.compress
       ? settings.headers.with({ 'accept-encoding': 'identity' }, checks)
       : settings.headers

@@ -15,7 +15,7 @@ export interface EsqlToRecords<Document> {
 
 export interface EsqlHelper {
   toRecords<Document>(): Promise<EsqlToRecords<Document>>
-  /** These two need the package apache-arrow. */
+  /** `toArrowTable` and `toArrowReader` need the package apache-arrow. */
   toArrowTable(): Promise<Arrow>
   toArrowReader(): Promise<Arrow>
 }

@@ -6,10 +6,10 @@ import { parseHeaders } from '../transport/headers'
 
 export interface MockRequest {
   method: string
-  /** As it is sent: encoded. */
+  /** The path as it is sent, with percent-encoding. */
   path: string
   query: Record<string, string>
-  /** By lower-case name. */
+  /** The request's headers, by their lower-case names. */
   headers: Record<string, string>
   body: string | undefined
 }

@@ -17,7 +17,10 @@ const PAGE_SIZE = 1000
 const KEEP_ALIVE = '5m'
 /** A search in a point in time may not have these parameters. */
 const CHOOSES_SHARDS = /^(routing|preference|ignore_unavailable|expand_wildcards|allow_no_indices)$/
-/** Elasticsearch breaks ties by itself. OpenSearch has its `_shard_doc` only from 3.3 on, and not across indices. */
+/**
+ * The sort keys that break ties. Elasticsearch adds its own. OpenSearch has `_shard_doc` only from
+ * 3.3 on, and not across indices.
+ */
 const TIEBREAKERS = { elasticsearch: [], opensearch: ['_index', '_id'] }
 
 const isRounded = (value: unknown) => Number.isInteger(value) && !Number.isSafeInteger(value)

@@ -18,7 +18,7 @@ const PAGE_SIZE = 1000
 const KEEP_ALIVE = '5m'
 const MAX_SLICES = 1024
 const CHOOSES_SOURCE = /^(_source|stored_fields$|script_fields$)/
-/** What a search may say and still be read by shard: nothing that orders, scores or routes. */
+/** The keys with which a search can still be read shard by shard: none orders, scores or routes. */
 const FITS_SHARDS =
   /^(query|size|_source|fields|(docvalue|stored|script)_fields|version|seq_no_primary_term)$/
 
