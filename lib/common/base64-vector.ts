@@ -1,9 +1,12 @@
 // A vector as Elasticsearch takes it from 9.3 on: its 32-bit floats, big-endian, in base64.
 
-/** By the dotted path of each field that takes this form, its number of dimensions. */
+/** The number of dimensions of each field that takes base64, by the field's dotted path. */
 export type Base64Vectors = ReadonlyMap<string, number>
 
-/** Undefined for a vector that the server must refuse, which it explains better for numbers. */
+/**
+ * Undefined for an invalid vector. It is then sent as numbers, for which the server's error is
+ * clearer.
+ */
 export function base64Of(vector: Float32Array, dimensions: number | undefined): string | undefined {
   if (vector.length !== dimensions) return undefined
   for (let at = 0; at < vector.length; at++) if (!Number.isFinite(vector[at])) return undefined

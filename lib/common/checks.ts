@@ -34,14 +34,14 @@ export class Checks {
     return typeof value === 'boolean' ? value : this.expected(name, 'true or false', value)
   }
 
-  /** Never shows the value, so it suits secrets. */
+  /** Checks for a string. The error never shows the value, which may be a secret. */
   text(name: string, value: unknown): string {
     if (typeof value === 'string' && value !== '') return value
     this.fail(`${name} must be a string that is not empty`)
   }
 
   record(name: string, value: unknown, knownKeys?: readonly string[]): Record<string, unknown> {
-    // A string in place of an object may well be a URL with a password.
+    // A string in place of an object may be a URL with a password, so it is not shown.
     if (typeof value === 'string') this.fail(`${name} must be an object, but is a string`)
     if (!isRecord(value)) this.expected(name, 'an object', value)
     const unknown = knownKeys && Object.keys(value).find((key) => !knownKeys.includes(key))

@@ -1,4 +1,6 @@
-/** A generator that is dropped half way never runs its clean-up, unless it is told to return. */
+/**
+ * Closes generators that were dropped half way, whose `finally` blocks would otherwise never run.
+ */
 const dropped = new FinalizationRegistry<AsyncGenerator<unknown, void, undefined>>((lists) => {
   lists.return().catch(() => {})
 })
@@ -12,7 +14,7 @@ export function eachOf<Item>(
 ): AsyncGenerator<Item, void, undefined> {
   let list: Item[] = []
   let at = 0
-  /** Calls that overlap wait for the same list, in their order. */
+  /** Overlapping calls of `next` wait for the same list, and are answered in their order. */
   let fetching: Promise<boolean> | undefined
   const fetch = async () => {
     try {

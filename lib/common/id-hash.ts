@@ -13,14 +13,16 @@ export function idHashOfBytes(bytes: Uint8Array, start: number, end: number): nu
 
 const room = Buffer.allocUnsafeSlow(2048)
 
-/** The id must not be too long for a server. */
+/** Takes ids of up to 512 bytes, which is the servers' limit. */
 export function idHashOf(id: string): number {
   let at = 0
   for (; at < id.length && id.charCodeAt(at) < 128; at++) room[at] = id.charCodeAt(at)
   return idHashOfBytes(room, 0, at < id.length ? room.write(id) : at)
 }
 
-/** A Set would box each hash, and take several times as long. */
+/**
+ * A set of id hashes in a typed array. A Set would box each one, and take several times as long.
+ */
 export class IdHashSet {
   size = 0
   #slots = new Float64Array(64)
@@ -29,7 +31,7 @@ export class IdHashSet {
     return this.#slots[this.#slotFor(idHash)] === idHash
   }
 
-  /** Returns false if it was there already. */
+  /** Returns false if the hash was in the set already. */
   add(idHash: number): boolean {
     const slot = this.#slotFor(idHash)
     if (this.#slots[slot] === idHash) return false

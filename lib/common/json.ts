@@ -1,6 +1,9 @@
 import { isRecord } from './checks'
 
-/** What the built-in functions cannot handle passes through them as a string, behind this mark. */
+/**
+ * A prefix for strings that stand in for values, such as BigInts, that JSON's functions cannot
+ * handle.
+ */
 export const MARK = `mark${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 
@@ -17,7 +20,7 @@ export function parseWithBigInt(text: string): unknown {
   )
 }
 
-/** Undefined unless the text is a JSON object. */
+/** Parses a JSON object. Undefined for any other text. */
 export function objectIn(text: string): Record<string, unknown> | undefined {
   try {
     const value: unknown = /^\s*\{/.test(text) && JSON.parse(text)

@@ -1,9 +1,9 @@
 import { now } from './timers'
 
-/** Work that is held to a rate goes in this many portions a second, so that it has no bursts. */
+/** Rate-limited work goes in this many portions a second, so that it has no bursts. */
 const PORTIONS_PER_SECOND = 5
 
-/** Holds work to so many documents a second. Time that went unused is not made up for. */
+/** Limits work to a number of documents a second. Idle time earns no later burst. */
 export class RateLimit {
   readonly #rate: number
   #nextStart = 0

@@ -4,7 +4,7 @@ import * as timers from 'node:timers'
 
 export const { setImmediate, setTimeout, clearTimeout } = timers
 
-/** In ms. */
+/** A monotonic clock, in ms. */
 export const now = () => performance.now()
 
 export function nextTick(callback: () => void): void {
