@@ -19,10 +19,10 @@ export interface CompareOptions {
   source: Requester
   requester: Requester
   fromIndex: string
-  /** Undefined compares each index with the one of its name. */
+  /** The target index. Without it, each index is compared with the one of the same name. */
   index: string | undefined
   sourceInSameCluster?: string
-  /** These apply to both sides. */
+  /** The query and the choice of fields apply to both sides. */
   query?: unknown
   exclude?: string[]
   retries?: number
@@ -36,9 +36,12 @@ const DOCUMENTS_PER_PARTITION = 50_000
 
 export class Comparison {
   readonly #options: CompareOptions
-  /** The source's, and the target's. */
+  /** The source's reader and the target's. */
   readonly #readers: IndexReader<Buffer>[]
-  /** The names within which ids are compared. A document's record has its name's position. */
+  /**
+   * The index names within which ids are compared. A record stores its name's position in this
+   * list.
+   */
   readonly #names: string[] = []
   readonly #counts = { missing: 0, extra: 0, different: 0, retry: 0, bytes: 0 }
   #total = 0
@@ -120,7 +123,7 @@ export class Comparison {
     }
   }
 
-  /** The first failure ends the other side's work too. */
+  /** Runs `work` on both readers. The first failure aborts the other side. */
   async #onBoth<Result>(work: (reader: IndexReader<Buffer>, side: number) => Promise<Result>) {
     const running = this.#readers.map(work)
     try {
@@ -132,7 +135,10 @@ export class Comparison {
     }
   }
 
-  /** Ids are compared within each index only where a side has several, and they keep their names. */
+  /**
+   * Maps an index to the name within which its ids are compared. Names count only if a side has
+   * several indices.
+   */
   #namer(states: ReaderState[]): (index: string) => string {
     const { index, fromIndex } = this.#options
     const hasSeveral = states.some(

@@ -34,7 +34,7 @@ export class ContentHash {
     if (end >= 0) return end
     const escapedEnd = skipString(bytes, start, bytes.length)
     const text: string = JSON.parse(bytes.toString('utf8', start, escapedEnd))
-    // This gives the text one spelling, which for most is the one without escapes.
+    // Stringifying again gives every way of escaping a text the same bytes.
     const spelled = JSON.stringify(text)
       .slice(1, -1)
       .replaceAll('\\', '\x01')
@@ -43,7 +43,7 @@ export class ContentHash {
     return escapedEnd
   }
 
-  /** Makes it the hash of the pair of an earlier hash and itself. */
+  /** Combines an earlier hash with the current one, in a way that depends on their order. */
   follow(low: number, high: number): void {
     const mixed = scramble(this.low + scramble(low ^ 0x9e3779b9))
     this.high = scramble(this.high + scramble(high) + mixed)
@@ -87,7 +87,7 @@ export class ContentHash {
         keyLow = this.low
         keyHigh = this.high
       } else if (isObject) {
-        // A sum is the same in any order.
+        // The members' hashes are added up, so the order of the keys does not matter.
         this.follow(keyLow, keyHigh)
         low = (low + this.low) | 0
         high = (high + this.high) | 0

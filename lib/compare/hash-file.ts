@@ -13,7 +13,7 @@ const ALL_BUFFERS = 4 * 1024 * 1024
 interface Partition {
   buffer: Buffer
   used: number
-  /** The start and the size of each of its pieces in the file. */
+  /** The offset and the size of each of the partition's pieces in the file. */
   pieces: number[]
   /** The sums of the hashes' halves. Partitions that agree in them need not be read. */
   low: number
@@ -29,7 +29,7 @@ export class HashFile {
     const path = join(tmpdir(), `esf-compare-${randomUUID()}`)
     const size = Math.max(MIN_BUFFER, Math.floor(ALL_BUFFERS / partitions))
     this.#file = openSync(path, 'ax+', 0o600)
-    // It lives on until it is closed, so no way out leaves it behind.
+    // An unlinked file lasts until it is closed, so not even a crash leaves it behind.
     rmSync(path)
     this.#partitions = Array.from({ length: partitions }, () => {
       return { buffer: Buffer.allocUnsafe(size), used: 0, pieces: [], low: 0, high: 0 }
