@@ -49,7 +49,7 @@ export interface ErrorClasses {
   SerializationError: Maker<DataError, [message?: string, data?: unknown]>
   DeserializationError: Maker<DataError, [message?: string, data?: unknown]>
   ResponseError: Maker<OfficialResponseError, [meta: object]>
-  /** A further one with `meta`. */
+  /** Makes a further error class with this name, whose instances have `meta`. */
   named(name: string): WithMeta
 }
 

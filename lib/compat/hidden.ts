@@ -7,7 +7,9 @@ export function hide<Owner extends object>(owner: Owner, value: unknown): Owner 
   return Object.defineProperty(owner, HIDDEN, { value: () => value, configurable: true })
 }
 
-/** To be spread into an object. A later spread keeps it, but an equality check sees it too. */
+/**
+ * A hidden value as an object to spread. It survives later spreads, but equality checks can see it.
+ */
 export const carrying = (value: unknown) => ({ [HIDDEN]: () => value })
 
 export const hiddenIn = <Value>(owner: unknown) =>

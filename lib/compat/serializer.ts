@@ -11,7 +11,7 @@ export interface Protection {
   constructor: boolean
 }
 
-/** An escape can spell either key. */
+/** Matches text that may hold a poisoned key, also one that is spelled with escapes. */
 const SUSPECT = /__proto__|constructor|\\u00[5-7]/
 const FLOAT_SIZE = 4
 const MAX_KEPT_LENGTH = 4 * 1024 * 1024
@@ -97,7 +97,9 @@ export class BaseSerializer {
     )
   }
 
-  /** Merged calls ask about the same long text one after the other. */
+  /**
+   * The answer is cached, because the calls of a merged request all ask about the same long text.
+   */
   #isSuspect(text: string): boolean {
     if (text === this.#lastHarmless) return false
     if (SUSPECT.test(text)) return true

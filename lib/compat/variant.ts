@@ -6,18 +6,20 @@ import type { ErrorClasses } from './errors'
 export interface ClientVariant {
   name: string
   errors: ErrorClasses
-  /** Undefined is ours, which gives way to a wait that the server is asked for. */
+  /**
+   * The request timeout in ms. Undefined means our default, which allows for a wait on the server.
+   */
   defaultTimeout: number | undefined
-  /** A call gives the whole result, and not only its body. */
+  /** True if a call gives the whole result, and not only its body. */
   alwaysMeta: boolean
   authOrder: AuthOrder
   /** What a result holds until there is a reply. */
   emptyResult(): Record<keyof Result, unknown>
-  /** A client's headers belong to its connections, so its children send them too. */
+  /** True if children send their parent's headers too, because those belong to the connections. */
   sharesHeaders: boolean
   /** The option that asks for gzipped replies. */
   asksForGzip: 'compression' | 'suggestCompression'
-  /** A client's `maxRetries` may be a text. */
+  /** True if a client's `maxRetries` may be given as text. */
   readsRetriesAsNumber: boolean
   /** What a bulk helper's callback gets as the document of a delete. */
   noDocument: null | undefined

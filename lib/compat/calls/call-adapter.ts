@@ -46,14 +46,16 @@ function addToQuery(request: Request, pairs: object): void {
 
 export class CallAdapter {
   readonly shared: SharedState
-  /** Where the last announced call went. */
+  /** The connection of the last call for which a `request` event fired. */
   lastConnection: ConnectionInfo | null = null
-  /** For tracers that look there for the node of the call that is ending. */
+  /**
+   * Runs before the `response` event, for tracers that read the node of the call that is ending.
+   */
   beforeResponseEvent: (() => void) | undefined
   readonly #options: TransportSettings
   readonly #base: Settings
   readonly #results: ResultBuilder
-  /** Undefined once the program can change the options. */
+  /** The cached settings. Undefined once the program holds the options and could change them. */
   #settings: Settings | undefined
 
   /** `base` has a child's own credentials. */
@@ -77,13 +79,13 @@ export class CallAdapter {
     )
   }
 
-  /** From now on they are read again for each call. */
+  /** Hands the options to the program. From then on they are read again for each call. */
   exposeOptions(): TransportSettings {
     this.#settings = undefined
     return this.#options
   }
 
-  /** The short way, for as long as nobody has replaced `transport.request`. */
+  /** Sends a call directly. This may be used only while nobody has replaced `transport.request`. */
   call(
     endpoint: Endpoint,
     params: Params | null | undefined,
@@ -195,7 +197,9 @@ export class CallAdapter {
       )
   }
 
-  /** Returns the settings with any headers that a listener has set. */
+  /**
+   * Fires the `request` event, and returns the settings with any headers that a listener has set.
+   */
   #announceRequest(result: Result, settings: Settings): Settings {
     const { events } = this.shared
     const { params, options } = result.meta.request

@@ -10,7 +10,10 @@ import type { HeaderValues } from '../open-types'
 import type { ClientVariant } from '../variant'
 import type { ConnectionInfo, RequestOptions } from './result'
 
-/** The nearest whole number in the range, also for a text. Undefined for what is no number. */
+/**
+ * The nearest whole number in the range. It accepts numeric text, and is undefined for anything
+ * else.
+ */
 export function clamped(value: unknown, least: number, most = MAX_TIME): number | undefined {
   const number =
     typeof value === 'number' || (value && typeof value === 'string') ? Number(value) : Number.NaN
@@ -28,7 +31,9 @@ export function millisecondsOf(name: string, time: unknown, checks: Checks): num
   return found >= 2 ** 31 ? 0 : Math.ceil(found)
 }
 
-/** Without those that have no value, and those that a relay copies from another message's framing. */
+/**
+ * Drops headers without a value, and framing headers that a relay has copied from another message.
+ */
 export function sendableHeaders(
   headers: HeaderValues | undefined | null,
 ): HeaderValues | undefined {
@@ -40,7 +45,7 @@ export function sendableHeaders(
   )
 }
 
-/** The options that a client and a call have in common, and those of a call. */
+/** Applies the options of a client or a call, in the official clients' names, to our settings. */
 export function withCallOptions(
   base: Settings,
   options: RequestOptions,

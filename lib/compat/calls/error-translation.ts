@@ -29,7 +29,7 @@ function translated(error: ClientError, errors: ErrorClasses, result: Result): E
     return new errors.ResponseError(result)
   }
   const { code, cause } = error
-  // What a Connection class threw, where it is no fault of the network.
+  // An error that a program's Connection class threw is passed on as it is.
   if (code === 'ESF_CONNECTION' && cause instanceof Error) return cause
   result.meta.aborted = CLASS_FOR[code] === 'RequestAbortedError'
   const name =
@@ -47,7 +47,10 @@ export function officialError(error: ClientError, errors: ErrorClasses, result: 
   return Object.assign(made, error.outcomeUnknown && { outcomeUnknown: true })
 }
 
-/** The way back, for a helper whose requests pass through the program's Transport. */
+/**
+ * Turns an official error back into ours, for helpers whose requests pass through a program's
+ * Transport.
+ */
 export function ownError(error: unknown): unknown {
   if (!(error instanceof Error)) return error
   const details = { cause: error, outcomeUnknown: true }

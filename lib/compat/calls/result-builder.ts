@@ -45,7 +45,7 @@ export class ResultBuilder {
     this.#options = options
   }
 
-  /** As it is before any reply. */
+  /** The result object as it is before any reply has come. */
   start(params: RequestParams, given: RequestOptions): Result {
     const { context, generateRequestId, name = this.#variant.name, redaction } = this.#options
     const id = given.id ?? (generateRequestId ? generateRequestId(params, given) : ++this.#lastId)
@@ -81,7 +81,7 @@ export class ResultBuilder {
     return result
   }
 
-  /** Replies mostly have the same headers as the one before. */
+  /** Parses a reply's headers. The last result is cached, as most replies repeat it. */
   #headersIn(head: string): Record<string, string> {
     if (head !== this.#lastHead) this.#lastHeaders = parseHeaders(head)
     this.#lastHead = head

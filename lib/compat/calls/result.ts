@@ -24,7 +24,7 @@ export interface RedactionOptions {
 export interface RequestOptions {
   ignore?: number[]
   requestTimeout?: number | string | null
-  /** For the call as a whole, with its wait in the queue and its retries. */
+  /** A time limit for the whole call, including its wait in the queue and its retries. */
   deadline?: number | string
   maxRetries?: number
   asStream?: boolean
@@ -39,7 +39,7 @@ export interface RequestOptions {
   maxPathLength?: number | null
   meta?: boolean
   compression?: boolean | 'gzip'
-  /** Returns seconds. */
+  /** Returns the pause before a retry, in seconds. */
   retryBackoff?: (least: number, most: number, attempt: number) => number
   redaction?: RedactionOptions
   openTelemetry?: { enabled?: boolean; suppressInternalInstrumentation?: boolean }
@@ -81,7 +81,7 @@ export interface Result<Body = UntypedJson, Context = unknown> {
     connection: ConnectionInfo | null
     attempts: number
     aborted: boolean
-    /** In ms, where events have listeners. */
+    /** The call's duration in ms. It is set only if events have listeners. */
     duration?: number
     sniff?: { hosts: UntypedJson[]; reason: string }
   }

@@ -9,7 +9,7 @@ export const isStream = (body: unknown): body is Readable =>
   typeof (body as Readable | undefined)?.pipe === 'function'
 
 export interface StreamedBody {
-  /** With the settings that hold for the rest of the call. */
+  /** The whole body, and the settings that hold for the rest of the call. */
   collected: Promise<{ bytes: Buffer; settings: Settings }>
   abort(): void
 }

@@ -1,4 +1,4 @@
-// A request as `transport.request` gets it, and back.
+// Converts between our requests and the parameters of `transport.request`.
 import type { Endpoint, Params, UnwrittenParts } from '../../api/endpoint'
 import { rawRequest } from '../../api/raw-request'
 import type { Job } from '../../futures/job'
@@ -8,16 +8,21 @@ import type { RequestParams } from './result'
 
 /** What goes with one call on its way through a program's Transport, beside its parameters and options. */
 export interface CallContext {
-  /** What the method or the helper knew: how its reply is read, and whether it may be repeated. */
+  /** The original request, which says how its reply is read and whether it may be repeated. */
   request?: Request
   /** Set for a helper's request. A load goes on after its client is closed. */
   helper?: { isLoad: boolean; hasArrived: boolean }
-  /** For aborting the call. An AbortController takes longer to make than the call does. */
+  /**
+   * Aborts the call. It is a plain function, as an AbortController costs more than the call itself.
+   */
   abort?(): void
   job?: Job
 }
 
-/** A Transport class mostly passes on a spread of the parameters, which keeps their query object. */
+/**
+ * Finds a call's context on its query object, which survives when a Transport class spreads the
+ * parameters.
+ */
 export const contextOf = (params: RequestParams | undefined, options: unknown): CallContext => ({
   ...hiddenIn<CallContext>(params),
   ...hiddenIn<CallContext>(params?.querystring),
@@ -62,7 +67,8 @@ export function requestFrom(
   )
   const isSame = original?.method === request.method && original.path === request.path
   if (!isSame) return request
-  // Another query can change what a repeat does, and what the reply is.
+  // The Transport may have changed the query, and with it whether a repeat is safe and what the
+  // reply is.
   const { name, pathKeys, pathValues, accept, parse, convert } = original
   const answersJson = original.answersJson && !/(^|&)format=/.test(request.query)
   return original.query === request.query

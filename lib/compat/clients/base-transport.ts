@@ -18,20 +18,26 @@ export interface RequestTaker {
   request(params: RequestParams, options?: RequestOptions, callback?: unknown): unknown
 }
 
-/** It is hidden in the pool that a Transport class is given, which every subclass must pass on. */
+/**
+ * What a Transport needs of its client. It is hidden in the pool, which every subclass must pass
+ * on.
+ */
 export interface TransportOrigin {
   shared: SharedState
-  /** With a child's own credentials. */
+  /** The client's settings, including a child's own credentials. */
   base: Settings
 }
 
-/** Of a client or a transport. */
+/** The call adapter of a client or a transport. */
 export const adapterOf = (owner: object) =>
   hiddenIn<{ adapter: CallAdapter }>(owner)?.adapter as CallAdapter
 
 export const transportOf = (client: object) => (client as { transport: RequestTaker }).transport
 
-/** Undefined once the program has replaced or wrapped `transport.request`. */
+/**
+ * The adapter for direct calls. Undefined once the program has replaced or wrapped
+ * `transport.request`.
+ */
 export function directAdapterOf(client: object): CallAdapter | undefined {
   const transport = transportOf(client)
   const adapter = adapterOf(transport) as CallAdapter | undefined
@@ -49,7 +55,7 @@ export abstract class BaseTransport {
   connectionPool: ConnectionPool
   serializer: BaseSerializer
 
-  /** @internal It also takes a client, and then sends as that does. */
+  /** @internal Given a client in place of options, the transport sends as that client does. */
   constructor(options: TransportOptions | object, errors: ErrorClasses) {
     const own = options as TransportOptions
     const origin = hiddenIn<TransportOrigin>(own?.connectionPool)
@@ -65,7 +71,9 @@ export abstract class BaseTransport {
     if (origin) startSniffing(this as unknown as RequestTaker, adapter.shared, own)
   }
 
-  /** Tells where the last call went. It has no say in that: `nodeSelector` has. */
+  /**
+   * The connection of the last call. Overriding this does not choose hosts; `nodeSelector` does.
+   */
   getConnection(_options?: unknown): ConnectionInfo | null {
     return adapterOf(this).lastConnection ?? this.connectionPool.connections[0] ?? null
   }

@@ -48,20 +48,20 @@ export interface EntryPoint<Options> {
 /** What is hidden in a client, and what a child gets of its parent. */
 export interface ClientState<Options> {
   adapter: CallAdapter
-  /** What its children start from. */
+  /** The options that this client's children inherit. */
   options: Options
-  /** The headers of the first client. */
+  /** The headers of the client from which all the children descend. */
   rootHeaders: SharedOptions['headers']
-  /** It is a child that was given its own AWS signer. */
+  /** True for a child that was given its own AWS signer. */
   hasOwnSigner: boolean
   /** What OpenSearch's `extend` has added. */
   extensions: unknown[]
 }
 
-/** What a child cannot have of its own, as it shares its parent's connections. */
+/** The options that a child cannot have of its own, because it shares its parent's connections. */
 const OF_THE_CONNECTIONS =
   /^(nodes?|cloud|tls|ssl|caFingerprint|proxy|agent|Connection|max_handles|maxQueued|coalesce|hedge)$/
-/** The rest, credentials above all, is not shown to a Transport class. */
+/** The options that a Transport class is not given, above all the credentials. */
 const NOT_FOR_TRANSPORT = /^(nodes?|cloud|auth|awsSigning|tls|ssl|proxy|agent|[A-Z]\w+)$/
 const OFFICIAL_POOL = /^(Base|Cloud|Cluster|Weighted)?ConnectionPool$/
 
@@ -137,7 +137,7 @@ export function connectClient<Options extends SharedOptions>(
   given?: ClientState<Options>,
 ): { name: string | symbol; shared: SharedState; transport: RequestTaker } {
   const { variant } = entry
-  // A constructor that is used as a callback gets other second arguments.
+  // The second argument is the parent, unless the constructor is being used as a callback.
   const parent = given?.adapter instanceof CallAdapter ? given : undefined
   try {
     refuseUnusableClasses(options, entry)

@@ -30,7 +30,7 @@ export interface NodeOptions {
   roles?: NodeRoles
 }
 
-/** What a Transport class is given. A child may have its own. */
+/** The options that a Transport class is given. A child may have its own. */
 export interface TransportSettings {
   name?: string | symbol
   headers?: HeaderValues
@@ -78,7 +78,7 @@ export interface SharedOptions extends HandlerOptions, TransportSettings {
   openTelemetry?: RequestOptions['openTelemetry']
 }
 
-/** What each entry point makes of its own options. */
+/** The settings that each entry point derives from options that only it has. */
 export interface VariantOptions {
   tls?: ConnectionOptions | null
   bigInt?: boolean
@@ -122,7 +122,7 @@ function forRequests(nodes: Node[]): Node[] {
 function applyTls(builder: ClientBuilder, tls: ConnectionOptions): void {
   const { ca, cert, key, passphrase, rejectUnauthorized, servername, ...rest } = tls
   for (const [name, value] of Object.entries(rest)) {
-    // TLS 1.2 is the oldest that is ever used.
+    // Options that ask for what we do anyway are accepted. We never use a TLS older than 1.2.
     const holds =
       /^(secureProtocol|minVersion)$/.test(name) &&
       /^TLS(v1([._][12])?)?(_method)?$/.test(String(value))
@@ -135,7 +135,7 @@ function applyTls(builder: ClientBuilder, tls: ConnectionOptions): void {
   if (servername) builder.setServerName(servername)
 }
 
-/** With what decides how hosts are reached, and with no hosts or credentials yet. */
+/** A builder with the TLS, proxy and pool options applied, and no hosts or credentials yet. */
 export function builderFor(options: SharedOptions, own: VariantOptions): ClientBuilder {
   const { agent, max_handles, coalesce, hedge, maxQueued, name } = options
   const sockets = agent?.connections ?? agent?.maxSockets

@@ -31,13 +31,13 @@ export interface ConnectionRequestParams {
   timeout?: number
 }
 
-/** As node:http takes it. */
+/** A request's options in the form that node:http takes. */
 export interface HttpRequestOptions {
   protocol: string
   hostname: string
   port: string | undefined
   method: string
-  /** With the query. */
+  /** The path, including the query string. */
   path: string
   headers: HeaderValues
   [key: string]: ForeignObject
@@ -49,11 +49,11 @@ export interface AttemptLimits {
   signal?: AbortSignal
 }
 
-/** What is hidden in a connection. */
+/** The state that is kept out of sight on a connection. */
 export interface ConnectionLink {
-  /** What its class has passed on to ours. They can hold keys. */
+  /** The options that the subclass passed to our constructor. They can hold private keys. */
   options: object
-  /** Set once a client has the connection. */
+  /** Sends a request through the client. It is set once a client has adopted the connection. */
   passOn?(
     request: HttpRequestOptions,
     params: ConnectionRequestParams,
@@ -78,7 +78,7 @@ export class BaseConnection {
     hide(this, { options } satisfies ConnectionLink)
   }
 
-  /** What `request` sends is what this returns. */
+  /** Subclasses override this to change the request that `request` sends. */
   buildRequestObject(params: ConnectionRequestParams, _options?: unknown): HttpRequestOptions {
     const { path, querystring, headers, ...rest } = params
     const { protocol, hostname, port, href, origin } = this.url
@@ -106,7 +106,7 @@ export class BaseConnection {
   }
 }
 
-/** For the `request` of the two base classes. */
+/** Implements `request` for the base Connection classes of both entry points. */
 export async function sendFrom(
   connection: BaseConnection,
   params: ConnectionRequestParams,

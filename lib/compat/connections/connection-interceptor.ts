@@ -44,7 +44,7 @@ export type AskConnection = (
 
 interface OpenAttempt {
   receiver: Receiver
-  /** Undefined once the connection has been asked. */
+  /** Hands the attempt to the Connection class. Undefined once that has happened. */
   ask: (() => void) | undefined
   controller: AbortController
   timer?: NodeJS.Timeout
@@ -63,7 +63,10 @@ function replyTo({ statusCode: status, headers = {}, body }: ConnectionAnswer): 
   )
 }
 
-/** An error from the base class has its reply, which tells whether the request was sent. */
+/**
+ * The reply behind a connection's error. For errors from our base class, it says whether the
+ * request was sent.
+ */
 function replyAfter(error: unknown): Reply {
   const known = hiddenIn(error)
   if (known instanceof Reply) return known
@@ -121,7 +124,10 @@ export class ConnectionInterceptor implements Interceptor {
     return connection
   }
 
-  /** A double's retries have no pause, as nobody wants a test to wait. */
+  /**
+   * Hands an attempt to the Connection class. A test double's retries have no pause, to keep tests
+   * fast.
+   */
   send(receiver: Receiver, attempt: Attempt, auth: Auth): number {
     const id = ++this.#lastId
     const open: OpenAttempt = {
@@ -174,7 +180,9 @@ export class ConnectionInterceptor implements Interceptor {
     }
   }
 
-  /** A double gets its bodies as text, and not gzipped. */
+  /**
+   * The parameters for the Connection class. A test double gets its bodies as text, not gzipped.
+   */
   #paramsFor(
     { method, url, timeout, compress, ...attempt }: Attempt,
     auth: Auth,

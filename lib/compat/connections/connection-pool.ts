@@ -1,7 +1,9 @@
 import type { HostPool } from '../../transport/host-pool'
 import type { ConnectionInfo, NodeRoles } from '../calls/result'
 
-/** A view of the hosts. Their health is the client's own affair. */
+/**
+ * Shows the client's hosts in the official shape. It has no say in which of them count as alive.
+ */
 export class ConnectionPool {
   #hosts: HostPool | undefined
   #known = new Map<string, ConnectionInfo>()
@@ -16,7 +18,9 @@ export class ConnectionPool {
     return pool
   }
 
-  /** @internal Another object for the same connections. */
+  /**
+   * @internal A second pool object for the same connections, which can hide a child's own state.
+   */
   twin(): ConnectionPool {
     const pool = new ConnectionPool()
     pool.#hosts = this.#hosts

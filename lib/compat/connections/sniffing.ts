@@ -20,7 +20,7 @@ interface Sender {
 }
 
 const checks: Checks = new Checks(ConfigurationError)
-/** No further sniff starts while one is running. */
+/** A sniff needs a time limit, because no other starts while it runs. */
 const SNIFF_TIMEOUT = 10_000
 const ROLES = ['master', 'cluster_manager', 'data', 'ingest', 'ml']
 
@@ -69,7 +69,7 @@ export function startSniffing(
   const ask: AskForNodes = (reason, done) => {
     const controller = new AbortController()
     const { signal } = controller
-    // A subclass may not be fully constructed yet, and a fault is heard of in the middle of a reply.
+    // The sniff waits a tick: a subclass may still be under construction, or a reply half handled.
     nextTick(
       () =>
         void sniffThrough(sender, shared, { reason, path: sniffEndpoint, signal }).finally(done),

@@ -65,7 +65,7 @@ const onlyInEight = (name: string, path: string, fields?: string[]) => {
 }
 
 export interface Client extends ElasticApi {
-  /** Only Elasticsearch 8 has it. */
+  /** Only Elasticsearch 8 has the _knn_search endpoint. */
   knnSearch<Document = unknown>(
     params: { index: string | string[]; [key: string]: unknown },
     options?: TransportRequestOptions,

@@ -27,7 +27,9 @@ export class BaseConnection extends Shared {
   }
 }
 
-/** Naming either changes nothing. */
+/**
+ * HttpConnection and UndiciConnection exist for programs that name them. Both send through libcurl.
+ */
 export class HttpConnection extends BaseConnection {}
 export class UndiciConnection extends BaseConnection {}
 

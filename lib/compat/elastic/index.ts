@@ -1,4 +1,4 @@
-// In place of @elastic/elasticsearch 8 and 9.
+// The entry point that stands in for @elastic/elasticsearch 8 and 9.
 import { ConnectionPool } from '../connections/connection-pool'
 import { makeReplaceable } from '../module-exports'
 import { BaseConnection, HttpConnection, UndiciConnection } from './connection'
@@ -7,7 +7,7 @@ import { Serializer } from './serializer'
 import { Diagnostic, Transport } from './transport'
 
 export type * as estypes from '../../generated/types'
-/** Our request types take both forms, so these are the same. */
+/** Our request types work with and without `body`, so both namespaces are the same. */
 export type * as estypesWithBody from '../../generated/types'
 export { events } from '../events'
 export { Client } from './client'
@@ -15,7 +15,7 @@ export * as errors from './errors'
 export type { BulkHelperOptions, BulkStats, OnDropDocument } from './helpers'
 export type * from './types'
 export type Connection = BaseConnection
-/** Naming any of these changes nothing. */
+/** These classes exist for programs that name them in their options. The choice changes nothing. */
 export {
   BaseConnection,
   ConnectionPool as BaseConnectionPool,

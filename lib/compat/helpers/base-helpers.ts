@@ -7,7 +7,7 @@ import { helperRequester } from './helper-requester'
 import { type MsearchOptions, msearch } from './msearch'
 import type { ScrollClient } from './scroll'
 
-/** As far as the helpers use it. */
+/** The part of a client that the helpers use. */
 export type HelpersClient = ScrollClient & { msearch: ScrollClient['search'] }
 
 /** Helpers call their client's methods, so that spies on those see them. */

@@ -37,7 +37,10 @@ type Refreshes = { indices: { refresh(params: object, options: object): Promise<
 
 const checks: Checks = new Checks(ConfigurationError)
 
-/** Numbers are brought into range, and unknown options become query parameters. */
+/**
+ * Reads options as the official helpers do: numbers are clamped, and unknown options become query
+ * parameters.
+ */
 function lenientOptions({
   filter_path: _,
   ...given

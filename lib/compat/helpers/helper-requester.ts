@@ -1,4 +1,5 @@
-// Sends a helper's requests through `transport.request` whenever someone is watching there.
+// Sends a helper's requests through `transport.request` if the program has wrapped it or listens to
+// events.
 import { ConfigurationError } from '../../common/errors'
 import type { Request, Requester, Settings } from '../../transport/request'
 import { ownError } from '../calls/error-translation'
@@ -33,7 +34,8 @@ export function helperRequester(
     const adapter = directAdapterOf(client)
     if (adapter && !adapter.hasListeners) return direct.send(request, settings)
     let isParsed = false
-    // A bulk reply's own parser is only faster, and leaves out what a listener may look at.
+    // Our fast parser for bulk replies drops fields that a listener may want, so it is not used
+    // here.
     const needed = request.name === 'bulk' ? undefined : request.parse
     const parse =
       needed &&

@@ -29,7 +29,7 @@ export class Connection extends BaseConnection {
   }
 }
 
-/** A double's stream may have nothing but its events. */
+/** Reads the reply by events alone, because a test double's stream may have no methods. */
 const ask: AskConnection = (connection, params, { signal }) =>
   new Promise<ConnectionAnswer>((resolve, reject) => {
     const request = (connection as Connection).request(params, (error, response) => {

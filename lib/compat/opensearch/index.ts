@@ -1,4 +1,4 @@
-// In place of @opensearch-project/opensearch 2 and 3.
+// The entry point that stands in for @opensearch-project/opensearch 2 and 3.
 import { makeReplaceable } from '../module-exports'
 
 export type * as API from '../../generated/opensearch'
