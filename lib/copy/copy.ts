@@ -1,4 +1,4 @@
-// A copy: a transfer from an index.
+// Sets up `esf copy` as a transfer whose source is an index.
 import { stringify } from '../api/stringify'
 import { readCheckpoint } from '../job/checkpoint-store'
 import { fileNamePart, stemInWorkingFolder } from '../job/state-folder'
@@ -12,7 +12,8 @@ function stemFor(fromIndex: string, index: string | undefined): string {
   const parts = [fromIndex, index ?? 'copy']
   const stemOf = (names: string[]) => stemInWorkingFolder(names.join('.'), '.esf-checkpoint')
   const stem = stemOf(parts.map(fileNamePart))
-  // Earlier releases gave different names one stem, so that checkpoint may be another copy's.
+  // Earlier releases derived one file name from different index names, so that checkpoint may be
+  // another copy's.
   const earlier = stemOf(parts.map((part) => part.replace(/[^\w.-]+/g, '_').slice(0, 80)))
   const flags =
     earlier === stem

@@ -22,7 +22,10 @@ export interface IndexSourceOptions {
   logDecision: Say
 }
 
-/** With --server-ids, a resumed copy must reject the ranges that were under way, so they are small. */
+/**
+ * The documents in a range under --server-ids. It is small, as a resumed copy must reject every
+ * range that was under way.
+ */
 const UNREPEATABLE_RANGE = 2000
 const DIGIT_ONE = 49
 
@@ -41,7 +44,7 @@ export class IndexSource implements TransferSource {
   readonly #selection: FieldSelection | undefined
   readonly #pages = new ReusedPages()
   readonly #reader: IndexReader<Buffer>
-  /** This run reads all the documents, and there are some. */
+  /** True if this run reads every document of a source that is not empty. */
   #seesAll = false
 
   constructor(options: IndexSourceOptions) {
