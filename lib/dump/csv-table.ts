@@ -50,7 +50,7 @@ function cellOf(json: string): string {
 
 export class CsvTable {
   readonly header: Buffer
-  /** The first fields that documents have, and that no column holds. */
+  /** Some of the documents' fields that have no column, for the warning about them. */
   readonly leftOut = new Set<string>()
   readonly #delimiter: string
   readonly #positions: Map<string, number>
@@ -82,7 +82,7 @@ export class CsvTable {
     return Buffer.from(text)
   }
 
-  /** Takes rows that `rowsOf` has written. */
+  /** The hashes of the ids in rows that `rowsOf` has written. */
   idHashesIn(rows: Buffer): number[] {
     return rowsIn(rows, true, { delimiter: this.#delimiter }).map(({ cells }) =>
       idHashOf(unguarded(cells?.[0] ?? '')),

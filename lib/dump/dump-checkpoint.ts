@@ -14,7 +14,7 @@ import {
 
 export interface DumpStart extends Checkpoint {
   esf_dump_checkpoint: number
-  /** Of a table. */
+  /** The columns of a CSV or TSV dump. */
   columns?: string[]
   source: ReaderState
 }
@@ -27,12 +27,12 @@ export const DUMP_CHECKPOINT: CheckpointFormat<DumpStart> = {
   check: (stored) => (Array.isArray(stored.source?.shards) ? stored : undefined),
 }
 
-/** A run of bytes in the file. Without a shard it is the header of a table. */
+/** One page's bytes in the dump file. An entry without a shard is a table's header. */
 export interface PageEntry {
   bytes: number
   shard?: number
   progress?: ShardProgress
-  /** The shard is read anew, so its earlier pages do not count. */
+  /** True if the shard is read again from its start, so that its earlier pages do not count. */
   restarts?: boolean
 }
 

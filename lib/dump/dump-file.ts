@@ -11,7 +11,7 @@ export const checkpointPathOf = (path: string) => `${path}.esf-checkpoint`
 const partialPathOf = (path: string) => `${path}.partial`
 const sizeOf = (pages: PageEntry[]) => pages.reduce((sum, { bytes }) => sum + bytes, 0)
 
-/** The runs of bytes that are left without the pages of shards that were read anew. */
+/** The byte ranges to keep: all pages, except the earlier ones of shards that were read again. */
 function currentRanges(pages: PageEntry[]): { start: number; end: number }[] {
   const lastRestart = new Map(
     pages.flatMap(({ shard, restarts }, at) => (restarts ? [[shard, at]] : [])),
@@ -54,7 +54,9 @@ export class DumpFile {
     return (statSync(partialPathOf(path), { throwIfNoEntry: false })?.size ?? -1) >= sizeOf(pages)
   }
 
-  /** What follows the checkpoint's last page is cut off, and read again. */
+  /**
+   * Opens the temporary file. Bytes after the checkpoint's last page are cut off, to be read again.
+   */
   static async open(path: string, from: DumpStart | DumpCheckpoint): Promise<DumpFile> {
     const { pages = [], length = 0 } = from as Partial<DumpCheckpoint>
     const handles: FileHandle[] = []
@@ -76,7 +78,7 @@ export class DumpFile {
     }
   }
 
-  /** In bytes, once it is complete. */
+  /** The size of the finished dump in bytes. */
   get size(): number {
     return currentRanges(this.#pages).reduce((sum, { start, end }) => sum + end - start, 0)
   }
@@ -96,12 +98,13 @@ export class DumpFile {
     }
   }
 
-  /** One call at a time. */
+  /** Appends a page. Calls must not overlap. */
   async write(bytes: Buffer, page: Omit<PageEntry, 'bytes'>, views: PointInTime[]): Promise<void> {
     await this.#withNamedErrors(() => this.#data.writeFile(bytes))
     this.#pages.push({ bytes: bytes.length, shard: page.shard, restarts: page.restarts })
     this.#unsaved.push({ bytes: bytes.length, ...page })
-    // Those that are closed again need no line: a resumed dump finds them gone.
+    // Only new points in time are recorded. A resumed dump notices by itself which ones were
+    // closed.
     if (views.some(({ id }) => !this.#pointsInTime.has(id))) {
       this.#pointsInTime = new Set(views.map(({ id }) => id))
       this.#unsaved.push({ views })
@@ -109,11 +112,14 @@ export class DumpFile {
     if (this.#isSaving || performance.now() - this.#lastSave < SAVE_INTERVAL) return
     await this.#saving
     this.#saving = this.#save()
-    // Its failure is met by the next save.
+    // A failure of this save is thrown by the next one.
     this.#saving.catch(() => {})
   }
 
-  /** Leaves what --resume needs, unless no document has been written. Says whether it did. */
+  /**
+   * Keeps the files that --resume needs, unless no document was written. Returns whether it kept
+   * them.
+   */
   async suspend(): Promise<boolean> {
     await this.#saving.then(() => this.#save()).catch(() => {})
     await this.#close()

@@ -10,7 +10,7 @@ export class DumpStream {
 
   constructor(stream: Writable) {
     this.#stream = stream
-    // Each write's callback tells.
+    // Errors are handled in each write's callback.
     stream.on('error', () => {})
   }
 

@@ -8,7 +8,7 @@ import { type DumpCheckpoint, readDumpCheckpoint } from './dump-checkpoint'
 import { checkpointPathOf, DumpFile } from './dump-file'
 
 export interface DumpTargetOptions {
-  /** Undefined unless it is a plain file. */
+  /** The dump's path, or undefined for stdout, a pipe or a device. */
   path: string | undefined
   resume?: boolean
   overwrite?: boolean
@@ -22,7 +22,7 @@ export interface DumpTarget {
   resumed?: DumpCheckpoint
   /** The unfinished dump that this one starts again. */
   restarted?: DumpCheckpoint
-  /** The earlier run ended just after it had given the file its name. */
+  /** True if an earlier run was killed just after it had renamed the finished file. */
   wasFinished?: boolean
 }
 

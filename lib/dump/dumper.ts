@@ -49,7 +49,7 @@ export interface DumpOptions {
   parallel?: number
   retries?: number
   rate?: number
-  /** For news of the run, and for what could not be done. */
+  /** Prints notices and warnings. */
   say: Say
   warn: Say
 }
@@ -69,7 +69,7 @@ export class Dumper {
   readonly #reader: IndexReader<Buffer>
   readonly #interrupted = new AbortController()
   readonly #counts = { retry: 0, bytes: 0, resumed: 0 }
-  /** As far as it has been written. */
+  /** Each shard's progress as far as it is written, which can lag behind the reader. */
   #shards: ShardProgress[] = []
   #output: DumpFile | DumpStream | undefined
   #table: CsvTable | undefined
@@ -117,7 +117,7 @@ export class Dumper {
     this.#reader.abort()
   }
 
-  /** Throws a ClosedPipeError, and tells of any other failure in the summary. */
+  /** Runs the dump. Only a ClosedPipeError is thrown; other failures are in the summary. */
   run(): Promise<Summary> {
     const file = this.#file
     if (!file) return this.#run()
@@ -216,7 +216,7 @@ export class Dumper {
         const lines = this.#selection?.apply(page.hits) ?? page.hits
         const bytes = this.#table?.rowsOf(lines) ?? lines
         const written = this.#writePage(page, bytes, writes.at(-1))
-        // Without that, a failed write would show only when further pages have come.
+        // A failed write stops the reader at once, and not only when the next page comes.
         written.catch(() => this.#reader.abort())
         if (writes.push(written) >= PAGES_BEING_WRITTEN) await writes.shift()
       }
