@@ -7,13 +7,13 @@ import type { JsonSplitOptions, NativeSplitter, TableSplitOptions } from './spli
 export interface ChannelSettings {
   verify: boolean
   trustOpensslDefaults: boolean
-  /** An authority may be an intermediate or a leaf. */
+  /** True if a trusted certificate may be an intermediate or a leaf, and not only a root. */
   trustPartialChains: boolean
   authorities: string
   certificate: string
   key: string
   passphrase: string
-  /** SHA-256 in lower-case hex. */
+  /** The SHA-256 of the certificate to trust, in lower-case hex. */
   fingerprint: string
   serverName: string
   proxy: string
@@ -35,9 +35,14 @@ export interface NativeEngine {
   setSigner(channel: number, id: number, identity: AwsIdentity): void
   dropSigner(channel: number, id: number): void
   closeChannel(id: number): void
-  /** A request that is `alone` starts on this thread, and `take` moves it on. */
+  /**
+   * Queues a batch of attempts. One that is `alone` starts on this thread, and `take` drives it.
+   */
   submit(batch: Buffer, length: number, alone: boolean, lastBody?: Uint8Array): void
-  /** Leaves such a request to the worker, which otherwise takes it after a few ms of neglect. */
+  /**
+   * Gives a request that was submitted `alone` to the worker, which otherwise takes it after a few
+   * ms.
+   */
   handOver(): void
   cancel(ids: Uint32Array): void
   withdraw(channel: number, urlPrefix: string): void
@@ -62,7 +67,7 @@ interface Addon {
     | undefined
   /** Returns the size of what it wrote; see native/records/bulk_lines.h. */
   bulkLines(action: Buffer, number: number, input: Buffer, spans: Float64Array, out: Buffer): number
-  /** As a JSON array. Undefined if a number is not finite. */
+  /** Writes the numbers as a JSON array. Undefined if one of them is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }
 
@@ -86,7 +91,7 @@ export function addonIfLoaded(): Addon | undefined {
   return addon
 }
 
-/** These have other TLS libraries than Node's OpenSSL, and would crash or miss a symbol. */
+/** Bun, Deno and Electron lack Node's OpenSSL, so the addon would crash or miss a symbol. */
 function refuseOtherRuntimes(): void {
   const runtime = ['Bun', 'Deno', 'Electron'].find((name) => process.versions[name.toLowerCase()])
   if (runtime)

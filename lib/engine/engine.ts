@@ -17,7 +17,10 @@ const BLOCK_SLICE = 100
 const COMMIT_SIZE = 1024 * 1024
 /** A request that is alone and no larger than this is driven by the thread that waits for it. */
 const MAX_DRIVEN_BYTES = 32 * 1024
-/** In ms. A reply that comes this soon is looked for in each turn, as waking takes about as long. */
+/**
+ * After a reply that took less than this many ms, the next is polled for in each event-loop turn,
+ * because being woken takes about as long.
+ */
 const QUICK_REPLY = 0.4
 
 // Only engines with work are held here, and the addon is given no reference to any. An idle engine
@@ -32,7 +35,7 @@ const droppedChannels = new FinalizationRegistry<{ engine: WeakRef<Engine>; id: 
   ({ engine, id }) => engine.deref()?.closeChannel(id),
 )
 
-/** Tools that look for what keeps a process alive ask this of each asynchronous resource. */
+/** Leak detectors, such as Jest's, call `hasRef` on each asynchronous resource. */
 const RESOURCE = { hasRef: () => busy.size > 0 }
 
 function startWorker(maxHandles: number, responder: Responder | undefined): NativeEngine {
@@ -63,7 +66,7 @@ export class Engine {
   readonly #receivers = new ReceiverTable<Receiver>()
   readonly #batch = new RequestBatch()
   #cancelled: number[] = []
-  /** By id, the replies that stream: whether each waits for its reader. */
+  /** For each streamed reply, by id: whether it is waiting for its reader. */
   readonly #streams = new Map<number, boolean>()
   #waitingForReaders = 0
   #keepsAlive = false
@@ -77,7 +80,7 @@ export class Engine {
   #lookUntil = 0
   #time: number | undefined
 
-  /** With a `responder` it needs no addon. */
+  /** With a `responder`, the engine is a mock and needs no addon. */
   constructor(maxHandles: number, responder?: Responder) {
     this.maxHandles = maxHandles
     this.#responder = responder
@@ -112,7 +115,7 @@ export class Engine {
     return this.#blocked > 0
   }
 
-  /** A function answers in place of a server. */
+  /** True if a mock answers in place of a server. */
   get isMocked(): boolean {
     return this.#responder !== undefined
   }
@@ -161,7 +164,7 @@ export class Engine {
     return id
   }
 
-  /** The attempt still gets its one reply, which tells whether it had been sent. */
+  /** Cancels an attempt. It still gets its one reply, which tells whether it had been sent. */
   cancel(id: number): void {
     this.#cancelled.push(id)
     this.#commitSoon()
@@ -173,7 +176,7 @@ export class Engine {
     this.#streams.set(id, false)
   }
 
-  /** Lets as many more bytes of a stream come. */
+  /** Tells the worker that a stream's reader has taken `bytes`, so that as many more may come. */
   acknowledge(id: number, bytes: number): void {
     this.#native?.acknowledge(id, bytes)
   }
@@ -199,7 +202,7 @@ export class Engine {
     this.#native?.withdraw(channel, `${hostUrl}/`)
   }
 
-  /** `lastBody` belongs to the last attempt, and is spared a copy into the batch. */
+  /** Submits the batch. `lastBody` is the last attempt's body, passed apart to spare a copy. */
   commit(lastBody?: Uint8Array): void {
     const native = this.#native
     if (!native) return
@@ -224,7 +227,7 @@ export class Engine {
     this.#collect(0, 0)
   }
 
-  /** Blocks until `missing` returns 0. It says how many replies are worth waking up for. */
+  /** Blocks until `missing` returns 0. Its result is how many replies are worth waking up for. */
   block(missing: () => number): void {
     this.#blocked++
     try {
@@ -267,7 +270,10 @@ export class Engine {
     this.#stopIfIdle()
   }
 
-  /** Also after a blocked thread's commit, as that thread may be waiting for something else. */
+  /**
+   * Keeps replies coming to the event loop, also after a blocked thread's commit, as that thread
+   * may be waiting for something else.
+   */
   #keepLooking(): void {
     this.#lookUntil = now() + 2 * QUICK_REPLY
     if (!this.#looking) setImmediate(this.#look)

@@ -15,13 +15,16 @@ const failure = (kind: Failure, head: string): MockReply => ({
   body: Buffer.alloc(0),
 })
 
-/** It skips the pauses before retries, as nobody wants a test to wait. */
+/** Answers attempts with a function. It skips the pauses before retries, to keep tests fast. */
 export class MockEngine implements NativeEngine {
   readonly #respond: Responder
   readonly #onReplies: () => void
   /** The attempts whose answer is a promise, with their timeouts. */
   readonly #awaited = new Map<number, { attempt: MockAttempt; timer?: NodeJS.Timeout }>()
-  /** The function runs when replies are asked for, where the engine is ready for any user code. */
+  /**
+   * Attempts that the mock has not seen yet. It runs only when replies are collected, where user
+   * code is safe.
+   */
   readonly #unanswered: MockAttempt[] = []
   readonly #replies: Buffer[] = []
 

@@ -26,7 +26,10 @@ class BoundedCache extends Map<string, ObjectBuilder> {
 
 export class ShapeCache {
   readonly #readValue: () => unknown
-  /** They are apart, so that shapes that never repeat cannot push out the compiled ones. */
+  /**
+   * Compiled builders have a cache of their own, so that shapes that never repeat cannot evict
+   * them.
+   */
   readonly #compiled = new BoundedCache()
   readonly #looping = new BoundedCache()
   #compilations = 0
@@ -46,7 +49,7 @@ export class ShapeCache {
 
   #add(bytes: Buffer): ObjectBuilder {
     const keys: string[] = JSON.parse(bytes.toString())
-    // This is a copy. The given line is a slice, which would keep all of its reply's lines alive.
+    // The key is copied, because the given line is a slice that keeps all its reply's lines alive.
     const line = bytes.toString('latin1')
     const read = this.#readValue
     // Assigning an inherited key would run its setter, or fail if the prototype is frozen.

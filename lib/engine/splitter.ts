@@ -30,14 +30,14 @@ export enum ValueKind {
 
 export interface FieldFinding {
   kinds: ValueKind
-  /** The length that all its values have as lists, or 0. */
+  /** The length of the field's lists if all its values are lists of one length, or else 0. */
   listLength?: number
-  /** That of the first which is a list. */
+  /** The length of the field's first list. */
   firstListLength?: number
 }
 
 export interface JsonFindings {
-  /** The keys of a path are as they are written. */
+  /** What was found in each field. A path has its keys as the file spells them. */
   fields: (FieldFinding & { path: string })[]
   otherKeys: string[]
   objects: number

@@ -6,7 +6,7 @@
 // Text and doubles are used up in order, so no word needs an offset.
 import { type ObjectBuilder, ShapeCache } from './shape-cache'
 
-/** With what the rest of the word means. */
+/** The kinds of value. Each member's comment says what the number in the word means. */
 enum Tag {
   /** The string's length. */
   Latin1,
@@ -23,7 +23,7 @@ enum Tag {
   Literal,
   /** The length of a number that was left as Latin-1 text. */
   NumberText,
-  /** The same, for an integer that a double cannot hold. */
+  /** The length of an integer that was left as text because a double cannot hold it. */
   LongText,
 }
 
@@ -89,7 +89,7 @@ function readArray(length: number): unknown[] {
   return items
 }
 
-/** V8 learns to store these numbers unboxed, and keeps them so in code that also reads other arrays. */
+/** A separate function, so that V8 keeps these arrays as unboxed doubles. */
 function readDoubles(length: number): number[] {
   const { view, double } = tape
   const items = new Array(length)
@@ -144,7 +144,7 @@ export function readTape(bytes: Buffer, keepsLongs: boolean): unknown {
   latin1.open(bytes, 0, utf16Start)
   utf16.open(bytes, utf16Start, tape.double)
   const value = readValue()
-  // The reply must not stay alive through these.
+  // The views are reset so that they do not keep the reply alive.
   tape.view = IDLE.view
   tape.builders = IDLE.builders
   latin1.open(NO_BYTES, 0, 0)

@@ -25,38 +25,44 @@ export enum Failure {
 export interface Attempt {
   method: Method
   url: string
-  /** Lines, each ended by a line feed. */
+  /** The header lines, each ended by a line feed. */
   headers: string
   body: string | Uint8Array | undefined
   compress: boolean
-  /** A successful reply comes in parts. */
+  /** True if a successful reply is to come in parts. */
   stream: boolean
-  /** A successful reply may come as a tape, in place of its JSON. */
+  /** True if a successful reply may come as a tape, in place of its JSON. */
   tape: boolean
   timeout: number
   delay: number
-  /** The id of its AWS signer, or 0. */
+  /** The id of the attempt's AWS signer, or 0. */
   signer: number
   maxResponseSize: number
-  /** 0 for no limit of its own. */
+  /** The largest size of a compressed reply as it arrives. 0 means no separate limit. */
   maxCompressedSize: number
   /** 0 to wait for one of `max_handles` slots. Otherwise the size of the second window, for promises. */
   wideWindow: number
-  /** The id of its host, or 0 if that host's slots need not be counted. */
+  /** The id of the attempt's host, or 0 if that host's slots need not be counted. */
   host: number
-  /** It comes back withdrawn if its host has this many slots when its turn comes. 0 for no limit. */
+  /**
+   * If its host already has this many slots at its turn, the attempt comes back withdrawn. 0 means
+   * no limit.
+   */
   hostShare: number
-  /** It passes the attempts that wait for a slot. */
+  /** True if the attempt goes ahead of those that wait for a slot. */
   goesFirst: boolean
-  /** It waits for the one slot that is kept for health checks. */
+  /** True if the attempt uses the one slot that is kept for health checks. */
   usesReserve: boolean
-  /** A notice comes when it gets its slot. */
+  /** True if the worker is to send a notice when the attempt gets its slot. */
   announcesStart: boolean
-  /** A notice comes when it has run for this many ms, and each time that doubles. 0 for none. */
+  /**
+   * The worker sends a notice after this many ms of running, and each time that doubles. 0 means
+   * never.
+   */
   overdue: number
 }
 
-/** The values with which an attempt asks for nothing special. */
+/** The defaults for an attempt's optional fields. */
 export const PLAIN_ATTEMPT = {
   compress: false,
   stream: false,
@@ -148,7 +154,7 @@ function byteLimit(text: string): number {
 export class Reply {
   readonly status: number
   readonly failure: Failure
-  /** What an interceptor threw. */
+  /** The error that an interceptor threw, if that is why the attempt failed. */
   declare cause?: unknown
   readonly #bytes: Buffer
   readonly #start: number
@@ -165,7 +171,7 @@ export class Reply {
     return this.#bytes.readUInt32LE(this.#start)
   }
 
-  /** The server may have seen the request. */
+  /** True if the server may have seen the request. */
   get sent(): boolean {
     return this.#flag(1)
   }
@@ -178,12 +184,17 @@ export class Reply {
     return this.#flag(4)
   }
 
-  /** More follows. It is a notice, or a part of a streamed reply, of which the first has the headers. */
+  /**
+   * True for a notice or a part of a streamed reply, which a further reply follows. The first part
+   * has the headers.
+   */
   get isPartial(): boolean {
     return this.#flag(8)
   }
 
-  /** The addon has parsed the body, and found no key in it that could poison a prototype. */
+  /**
+   * True if the addon has parsed the body, and found no key in it that could poison a prototype.
+   */
   get isTape(): boolean {
     return this.#flag(16)
   }
@@ -248,7 +259,7 @@ export interface MockReply {
   status: number
   head: string
   body: Buffer
-  /** Default: true. */
+  /** Whether the server may have seen the request. Default: true. */
   sent?: boolean
 }
 
@@ -283,7 +294,7 @@ export function packReply(
   header.writeUInt16LE(status, 4)
   header[6] = failure
   header[7] = Number(sent) | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0)
-  // No reply of a mock is quick enough to be worth spinning for.
+  // A mock's reply claims 1 ms, which is too slow for the engine to poll for the next one.
   header.writeFloatLE(1, 12)
   header.writeUInt32LE(head.length, 16)
   header.writeUInt32LE(body.length, 20)
