@@ -12,7 +12,10 @@ const BEFORE_VERSION = ',"_version":'.length
 const BEFORE_SEQ_NO = ',"_seq_no":'.length
 const [LINE_FEED, COMMA, LETTER_E, LETTER_R, LETTER_V] = [10, 44, 101, 114, 118]
 
-/** The id and the routing are JSON strings. What a hit does not have, has an empty span. */
+/**
+ * Where a hit's parts lie in its line. The id and the routing are JSON strings, and a missing part
+ * has an empty span.
+ */
 export interface HitSpans {
   idStart: number
   idEnd: number
@@ -22,7 +25,7 @@ export interface HitSpans {
   versionEnd: number
   seqNoStart: number
   seqNoEnd: number
-  /** Of the `_source`. */
+  /** Where the `_source` starts. */
   start: number
   end: number
 }

@@ -12,7 +12,7 @@ import {
 } from '../records/values/json-members'
 import { forEachHitSpans } from './dump-lines'
 
-/** A `*` stands for any text. A field brings all that is inside it. */
+/** Matches the named fields and everything inside them. A `*` stands for any text. */
 export function fieldPattern(names: string[]): RegExp {
   const escaped = names.map((name) => name.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*'))
   return new RegExp(`^(${escaped.join('|') || '(?!)'})($|\\.)`, 's')
@@ -22,7 +22,7 @@ export function fieldPattern(names: string[]): RegExp {
 const HAS_UNLISTED_FIELDS =
   /^(object|nested|passthrough|flat\w+|geo_\w+|\w+_range|join|percolator|rank_features|sparse_vector|histogram|aggregate_\w+|completion|point|shape)$/
 
-/** Undefined if a document may have the field. */
+/** Why no document can have the field, or undefined if one may. */
 function whyAbsent(name: string, mapping: Mapping): string | undefined {
   const typeOf = (path: string) => mapping.fields.get(path)?.type
   if (typeOf(name) === 'alias')
@@ -58,7 +58,7 @@ export class FieldSelection {
     )
   }
 
-  /** Undefined if every field is kept. */
+  /** The selection that the options ask for, or undefined if every field is kept. */
   static of({
     fields,
     exclude,
@@ -89,7 +89,7 @@ export class FieldSelection {
     }
   }
 
-  /** Takes and gives dump lines. */
+  /** Returns the dump lines with only the chosen fields. */
   apply(lines: Buffer): Buffer {
     let text = ''
     let lineStart = 0
@@ -100,7 +100,10 @@ export class FieldSelection {
     return Buffer.from(text)
   }
 
-  /** The value with only what is kept of it, or undefined if that is nothing. `isWanted` is said of its own field. */
+  /**
+   * The kept part of a value, or undefined if nothing is kept. `isWanted` says that the value's own
+   * field was chosen.
+   */
   #select(
     bytes: Buffer,
     start: number,

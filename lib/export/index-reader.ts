@@ -27,12 +27,12 @@ export interface ReaderOptions<Hits>
   query?: unknown
   /** A further filter for one shard. Undefined leaves the shard out. */
   shardFilter?(place: Place): unknown[] | undefined
-  /** The caller has refreshed the index. */
+  /** True if the caller has already refreshed the index. */
   isRefreshed?: boolean
   format: PageFormat<Hits>
-  /** What else each search says. */
+  /** Further keys for the body of each search. */
   body?: Record<string, unknown>
-  /** The body says what to fetch, in place of the whole `_source`. */
+  /** True if `body` says what to fetch, in place of the whole `_source`. */
   choosesSource?: boolean
   /** The most shards that are read at once, and the most hits of a page. */
   parallel?: number
@@ -42,7 +42,7 @@ export interface ReaderOptions<Hits>
   /** The most documents a second. */
   rate?: number
   keepAlive?: string
-  /** The points in time are kept alive even while no page is taken. */
+  /** Keep the points in time alive even while the consumer takes no page. */
   outlastsPauses?: boolean
   /** Hears, once, of each thing that could not be done or that differs. */
   warn?(line: string): void
@@ -58,12 +58,15 @@ export interface ReaderState {
 }
 
 const DEFAULT_PARALLEL = 4
-/** For all pages on their way together. */
+/** The bytes of all the pages that are on their way together. */
 const PAGE_BYTES = 4 * 1024 * 1024
 const MIN_PAGE_BYTES = 512 * 1024
 /** A larger page spans more segments, whose stored fields OpenSearch then reads one by one. */
 const MAX_HITS = 4000
-/** In documents. A sorted index has each range all over its segments, so there they must be few. */
+/**
+ * The documents in a range. In a sorted index each range is spread over all segments, so ranges
+ * must be few and large.
+ */
 const RANGE_SIZES = { usual: { first: 1000, most: 64_000 }, sorted: { first: 1e6, most: 1e6 } }
 const HEARTBEAT = 60_000
 const SHARDS_OPENED_AT_ONCE = 8
@@ -90,7 +93,8 @@ export class IndexReader<Hits> {
     if (given?.aborted) follow()
     given?.addEventListener('abort', follow)
     this.#cleanUps.push(() => given?.removeEventListener('abort', follow))
-    // A test environment may bring a signal of its own making, which has no such limit.
+    // A test environment's own AbortSignal has no listener limit, and setMaxListeners throws for
+    // it.
     try {
       setMaxListeners(0, signal)
     } catch {}
@@ -105,7 +109,7 @@ export class IndexReader<Hits> {
     this.#source = new SourceIndices(this.#index, this.#retry, (line) => this.#warn(line))
   }
 
-  /** Undefined if the user may not see them. */
+  /** The source's definitions, or undefined if the user may not see them. */
   get definitions(): Definitions | undefined {
     return this.#source.definitions
   }
@@ -167,7 +171,7 @@ export class IndexReader<Hits> {
     this.#abort.abort()
   }
 
-  /** Never rejects. `leftOver` are the points in time of a reading that is given up. */
+  /** Closes the points in time, and those `leftOver` from an abandoned reading. Never rejects. */
   async close(leftOver: PointInTime[] = []): Promise<void> {
     this.abort()
     const api = this.#pointInTimeApi()
@@ -204,7 +208,7 @@ export class IndexReader<Hits> {
       for (let [shard, count] = [0, await this.#source.shardsOf(index)]; shard < count; shard++)
         if (shardFilter({ index, shard })) places.push({ index, shard })
     const shards: ShardProgress[] = []
-    // The first is opened alone, and shows which kind of point in time the server has.
+    // The first point in time is opened alone, which shows which kind of API the server has.
     for (let atOnce = 1; places.length > 0; atOnce = SHARDS_OPENED_AT_ONCE) {
       const opening = places.splice(0, atOnce).map(async (place) => {
         const shared = this.#pointInTimeOf(api, place)
@@ -213,7 +217,7 @@ export class IndexReader<Hits> {
         )
         return { place, count }
       })
-      // None may open a point in time after a failure has had them all closed.
+      // Wait for all, so that none opens a point in time after a failure has closed the others.
       await Promise.allSettled(opening)
       for (const { place, count } of await Promise.all(opening)) {
         if (count.total === 0) continue
@@ -250,7 +254,8 @@ export class IndexReader<Hits> {
       parallel = DEFAULT_PARALLEL,
       maxHits = Math.min(MAX_HITS, this.#rateLimit?.portion ?? MAX_HITS),
     } = this.#options
-    // From 9.2 on, Elasticsearch leaves vectors out of _source unless it is asked for them.
+    // From 9.2 on, Elasticsearch leaves vectors out of _source unless it is asked for them:
+    // https://github.com/elastic/elasticsearch/pull/131907
     const body = {
       ...this.#options.body,
       ...(!this.#options.choosesSource && { _source: { exclude_vectors: false } }),
@@ -290,7 +295,7 @@ export class IndexReader<Hits> {
     })
   }
 
-  /** Throws if another index has taken its name. */
+  /** Whether the index still exists. Throws if another index has taken its name. */
   async #isThere(index: string, uuid: string | undefined): Promise<boolean> {
     const now = uuid && (await this.#source.currentUuid(index))
     if (now && now !== uuid)
@@ -298,7 +303,7 @@ export class IndexReader<Hits> {
     return now !== null
   }
 
-  /** A reading that its program has dropped is left to expire. */
+  /** Renews the points in time. The timer holds the reader weakly, so a dropped reading expires. */
   #keepAlive(): void {
     if (this.#pageWasTaken || this.#options.outlastsPauses)
       for (const shared of this.#shared.values()) void shared.touch()

@@ -4,7 +4,7 @@ import { MAX_RESPONSE_BYTES } from '../transport/request'
 const FIRST_SIZE = 16
 const SCROLL_SIZE = 1000
 const MAX_GROWTH = 8
-/** Once the documents have shown very different sizes. */
+/** The factor by which pages may grow once the documents have shown very different sizes. */
 const CAUTIOUS_GROWTH = 4
 /** The server has done the work for a reply that is too large, so only a huge one is cut off. */
 const MAX_REPLY_SIZE = 48 * 1024 * 1024
@@ -23,7 +23,9 @@ export class PageSize {
     this.hits = Math.min(FIRST_SIZE, most)
   }
 
-  /** One document may have any size. */
+  /**
+   * The size limit for the reply to a search for `hits` hits. A single document may have any size.
+   */
   static responseLimitFor(hits: number): number {
     return hits === 1 ? MAX_RESPONSE_BYTES : MAX_REPLY_SIZE
   }

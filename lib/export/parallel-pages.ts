@@ -2,7 +2,7 @@
 import { nextTurn } from '../common/timers'
 
 export interface Cursor<Page> {
-  /** Undefined at the end. */
+  /** The next page, or undefined at the end. */
   next(): Promise<Page | undefined>
   /** Frees what the server holds. It never rejects, and sends its request before it first awaits. */
   close(): Promise<void>

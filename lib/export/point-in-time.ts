@@ -15,7 +15,10 @@ const APIS = {
 }
 type Api = keyof typeof APIS
 
-/** Of the shards that have one number. Without an id, the live index is read. Checkpoints store this. */
+/**
+ * A point in time on the shards of one number. Without an id, the live index is read. Checkpoints
+ * store this.
+ */
 export interface PointInTime {
   /** The index that it was opened on, or else the source as a whole. */
   scope?: string
@@ -39,7 +42,7 @@ const CLOSING = { maxRetries: 2, requestTimeout: 5000, signal: undefined }
 export class PointInTimeApi {
   readonly #index: IndexApi
   readonly #options: PointInTimeOptions
-  /** Those that the server has not refused. */
+  /** The kinds of point-in-time API that the server has not refused yet. */
   #apis = Object.keys(APIS) as Api[]
   #maySearch = false
 
@@ -48,7 +51,7 @@ export class PointInTimeApi {
     this.#options = options
   }
 
-  /** Without a `shard`, it is opened on all of them. */
+  /** Opens a point in time on one shard number or, without `shard`, on all. */
   async open(scope: string, shard = ALL_SHARDS): Promise<PointInTime> {
     const { name, requester } = this.#index
     const query = `keep_alive=${encodeURIComponent(this.#options.keepAlive)}${shard === ALL_SHARDS ? '' : `&${this.#preference(shard)}`}`
@@ -56,7 +59,8 @@ export class PointInTimeApi {
     for (const api of refusal ? [] : this.#apis) {
       const pit: PointInTime = { scope, shard, api }
       try {
-        // Aborting it would leave the point in time open, under an id that nobody knows.
+        // The request cannot be aborted: that would leave the point in time open under an id that
+        // nobody knows.
         const settings = { maxRetries: 0, signal: undefined }
         const reply = await new IndexApi(requester, scope).send(
           'POST',
@@ -110,7 +114,9 @@ export class PointInTimeApi {
     )
   }
 
-  /** One attempt. A page that is lost cannot be asked for again. */
+  /**
+   * Fetches a scroll's next page in one attempt, as a page that is lost cannot be asked for again.
+   */
   scroll<Hits>(
     scroll_id: string,
     format: PageFormat<Hits>,
@@ -147,7 +153,10 @@ export class PointInTimeApi {
     return page
   }
 
-  /** It expires by itself, so failing to close it must not hide the reading's own outcome. */
+  /**
+   * Frees a search context. Failures are ignored, as it expires by itself and they would hide the
+   * reading's outcome.
+   */
   async #free(what: { path: string; body: object }): Promise<void> {
     const { requester } = this.#index
     const request = rawRequest.request({ method: 'DELETE', ...what })

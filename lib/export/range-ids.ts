@@ -5,9 +5,9 @@ export const MAX_RANGE_IDS = 4_000_000
 
 /** The ids that have been read of a range, so that it can be read again without repeating them. */
 export class RangeIds {
-  /** How many of them have not come again since the range was started again. */
+  /** How many of the ids have not been seen again since the range was restarted. */
   awaited = 0
-  /** Undefined if they are not all known. */
+  /** The hashes of the ids, page by page. Undefined if they are not all known. */
   #pages: number[][] | undefined = []
   #count = 0
   #skipped: IdHashSet | undefined
@@ -24,7 +24,10 @@ export class RangeIds {
     return areNew
   }
 
-  /** Readies it for the range to start again. Returns false unless it has the ids of `count` documents. */
+  /**
+   * Prepares for reading the range again. Returns false unless the ids of `count` documents are
+   * known.
+   */
   startAgain(count: number): boolean {
     if (!this.#pages || this.#count !== count) return false
     this.#skipped = new IdHashSet()

@@ -22,10 +22,10 @@ const RETRIES_OF_SHARD = 6
 const PASSING_FAULTS = ['ESF_CONNECTION', 'ESF_TIMEOUT', 'ESF_INVALID_RESPONSE']
 const FORGOTTEN = /search_context_missing|No search context found/
 
-/** Asking again cannot mend it. */
+/** A failure of reading that a retry cannot mend. */
 export class FinalReadError extends InvalidResponseError {}
 
-/** The server no longer has the point in time. */
+/** Whether the server no longer has the point in time or the scroll. */
 export function isSearchForgotten(error: unknown): boolean {
   if (error instanceof ResponseError) return error.status === 404 || FORGOTTEN.test(error.message)
   return error instanceof IncompleteError && FORGOTTEN.test(error.message)

@@ -3,8 +3,8 @@ import { AS_LINES, type PageFormat, type SearchPage } from './search-page'
 const MAX_SPARE_SIZE = 8 * 1024 * 1024
 
 /**
- * Dump lines, for a consumer that keeps pages waiting. A reply that waits outlives the garbage
- * collector's quick passes, and is then freed too late to keep memory level.
+ * Pages of dump lines in buffers that are reused. A reply that waits for a slow consumer survives
+ * young collections, and would be freed too late to keep memory level.
  */
 export class ReusedPages implements PageFormat<Buffer> {
   readonly none = AS_LINES.none
@@ -23,7 +23,7 @@ export class ReusedPages implements PageFormat<Buffer> {
     return { ...page, hits }
   }
 
-  /** The bytes of these hits may be another page's from now on. */
+  /** Gives the buffer of these hits back, so that a later page may overwrite it. */
   release(hits: Buffer): void {
     if (hits.length > 0 && hits.buffer.byteLength <= MAX_SPARE_SIZE) this.#spare.push(hits.buffer)
   }

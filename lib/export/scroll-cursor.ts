@@ -30,7 +30,10 @@ export class ScrollCursor<Document> implements Cursor<SearchHit<Document>[]> {
     return hits.length > 0 ? hits : undefined
   }
 
-  /** The context expires by itself, so failing to free it must not hide the reading's own outcome. */
+  /**
+   * Failures are ignored, as the scroll expires by itself and they would hide the reading's
+   * outcome.
+   */
   async close(): Promise<void> {
     const { send, settings } = this.#requester
     const scroll_id = this.#scrollId
@@ -45,7 +48,7 @@ export class ScrollCursor<Document> implements Cursor<SearchHit<Document>[]> {
     this.#started = true
     if (!this.#asksForVectors) return this.#fetch('search', params)
     const querystring = { ...(params.querystring as object), [VECTORS]: false }
-    // A server that does not know the parameter gives vectors anyway.
+    // Servers before 8.19 reject the parameter for vectors, but they return vectors without it.
     return this.#fetch('search', { ...params, querystring }).catch((error) => {
       if (!(error instanceof ResponseError && error.message.includes(`[${VECTORS}]`))) throw error
       return this.#fetch('search', params)

@@ -7,7 +7,7 @@ import { describeServerError } from '../transport/response'
 import { idHashesIn, keepLines } from './dump-lines'
 
 export interface SearchPage<Hits> {
-  /** All but the hits. */
+  /** The reply without its hits. */
   reply: SearchResponse
   hits: Hits
   count: number
@@ -17,14 +17,17 @@ export interface SearchPage<Hits> {
   lacksSource?: boolean
 }
 
-/** It has `parse` or `convert`. Either throws for what is not the whole reply to a search. */
+/**
+ * How a reply becomes a page. It has `parse` or `convert`, which throws unless the reply is
+ * complete.
+ */
 export interface PageFormat<Hits> {
   none: Hits
   parse?(this: void, body: Buffer): SearchPage<Hits>
   convert?(this: void, value: unknown, size: number): SearchPage<Hits>
-  /** With 0 for a hit that has no id. */
+  /** The hashes of the hits' ids, with 0 for a hit that has none. */
   idHashes(hits: Hits): number[]
-  /** Only the hits for whose position `keeps` is true. It may use `hits` up. */
+  /** The hits for whose position `keeps` is true. `hits` may be overwritten. */
   keep(hits: Hits, keeps: boolean[]): Hits
 }
 

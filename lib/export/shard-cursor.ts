@@ -25,10 +25,10 @@ import type { DocumentCount, SharedPointInTime } from './shared-point-in-time'
 export interface ShardPage<Hits> {
   hits: Hits
   count: number
-  /** Which shard it is from, by position in the reader's state, and how far that has got with it. */
+  /** The shard's position in the reader's state, and its progress including this page. */
   position: number
   progress: ShardProgress
-  /** Its documents' sequence numbers are above `from` and, if there is a `to`, at most that. */
+  /** The page's sequence numbers are above `from` and, if there is a `to`, at most that. */
   range: { from: number; to: number | undefined }
   /** This many of the shard's documents that were read before no longer count. */
   outdated: number
@@ -36,24 +36,29 @@ export interface ShardPage<Hits> {
 
 export interface CursorOptions<Hits> {
   filter: unknown[]
-  /** What else each search says. It is shared, and loses what the server refuses. */
+  /**
+   * Further keys for each search. All cursors share the object, and remove from it what the server
+   * refuses.
+   */
   body: Record<string, unknown>
   format: PageFormat<Hits>
   pageSize: PageSize
-  /** In documents. Ranges double from the first size on, so that little is read again after an early stop. */
+  /**
+   * The documents in a range. Ranges start small and double, so that an early stop repeats little.
+   */
   rangeSizes: { first: number; most: number }
   /**
    * What to do if documents that were read have changed, and the point in time is lost: start the
    * shard again, go on and read their new versions too, or fail.
    */
   onChange: 'restart' | 'continue' | 'fail'
-  /** The reading goes on with other indices if this one is deleted. */
+  /** True if the reading goes on with other indices when this one is deleted. */
   mayBeDeleted: boolean
   /** Whether the index still exists. */
   isThere(): Promise<boolean>
   /** For a resumed reading: the ids of the last `count` documents that came from the shard. */
   idsReadBefore?(position: number, count: number): Promise<number[]>
-  /** Without it, what would need a warning fails. */
+  /** Reports what was left out or changed. Without it, such cases are errors. */
   warn?(line: string): void
   retry: RetryPolicy
 }
@@ -69,7 +74,7 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
   readonly #options: CursorOptions<Hits>
   /** The point in time that the progress is known to hold in. */
   #counted: PointInTime | undefined
-  /** The point in time was lost, and no page has come from another yet. */
+  /** True if the point in time was lost, and no page has come from a new one yet. */
   #hasReopened = false
   #seqNos: DocumentCount['seqNos']
   #rangeSize: number
@@ -107,7 +112,7 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     return { ...page, position: this.#position, progress: { ...progress }, outdated }
   }
 
-  /** The reader closes the snapshots. */
+  /** There is nothing to free here, as the reader closes the points in time. */
   async close(): Promise<void> {
     const scroll = this.#scroll
     this.#scroll = undefined
@@ -135,7 +140,8 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
       const isForgotten = isSearchForgotten(error)
       if (isForgotten || (isShardFailure(error) && failures >= FAILURES_BEFORE_REOPENING))
         await this.#pointInTime.discard(pit)
-      // That is no failure of the cluster, so it neither waits nor counts, unless the new one is lost too.
+      // A forgotten point in time is replaced without a pause or a retry, unless its replacement is
+      // lost too.
       if (!isForgotten || this.#hasReopened) throw error
       this.#hasReopened = true
       return this.#attempt(failures)
@@ -177,7 +183,7 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     this.#after = undefined
     const changed = progress.read - inRange - upTo
     const knowsRange = inRange === 0 || this.#ids?.startAgain(inRange)
-    // More than were read means that some were missed, and those lie behind the position.
+    // A count above what was read means that documents behind the position were missed.
     if (changed < 0 || !knowsRange || (!seqNos && seqNo >= 0)) this.#restart()
     else if (changed > 0) this.#dropChanged(changed)
   }
@@ -190,7 +196,7 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     )
   }
 
-  /** So many of the documents that were read have been deleted or written again. */
+  /** Handles `count` documents that were read and have since been deleted or written again. */
   #dropChanged(count: number): void {
     this.#noteChange()
     if (this.#options.onChange !== 'continue') this.#restart()
@@ -281,7 +287,7 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     return true
   }
 
-  /** Undefined if it is to be asked for in another way. */
+  /** Fetches one page. Undefined means that the request was adjusted, and must be made again. */
   async #search(pit: PointInTime, size: number): Promise<SearchPage<Hits> | undefined> {
     const progress = this.#progress
     const { body, filter, format, pageSize } = this.#options
@@ -309,7 +315,8 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
       this.#scroll = { id: page.reply._scroll_id ?? '', size }
       return page
     } catch (error) {
-      // Servers before 8.19 reject exclude_vectors, but they return vectors without it.
+      // Servers before 8.19 reject exclude_vectors, but they return vectors without it:
+      // https://github.com/elastic/elasticsearch/pull/128735
       if (
         error instanceof ResponseError &&
         error.message.includes('[exclude_vectors]') &&

@@ -6,14 +6,22 @@ export interface ShardProgress {
   read: number
   /** The documents up to this sequence number have been read. */
   seqNo: number
-  /** How many of those that were read belong to the unfinished range, which follows `seqNo`. */
+  /**
+   * How many of the documents that were read belong to the unfinished range, which follows `seqNo`.
+   */
   inRange?: number
-  /** The last sequence number of that range. Without one, the range is the rest of the shard. */
+  /**
+   * The last sequence number of the unfinished range. Without one, the range is the rest of the
+   * shard.
+   */
   rangeEnd?: number
-  /** The highest that the shard had. Every write raises it. */
+  /** The shard's highest sequence number at the start. Every write raises it. */
   lastSeqNo?: number
   done: boolean
-  /** It was written to after its point in time was lost, so what is read is not the shard as it began. */
+  /**
+   * True if the shard was written to after its point in time was lost, so the result is not the
+   * shard as it began.
+   */
   changed?: boolean
 }
 

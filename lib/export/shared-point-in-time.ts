@@ -5,7 +5,7 @@ import { asObjects } from './search-page'
 
 export interface DocumentCount {
   total: number
-  /** The lowest and the highest. Undefined unless every document has one. */
+  /** The lowest and the highest sequence number. Undefined unless every document has one. */
   seqNos?: { first: number; last: number }
 }
 
@@ -17,10 +17,10 @@ const SEQ_NOS = {
   count: { value_count: { field } },
 }
 
-/** Indices that are read through one alias share the snapshot of each shard number. */
+/** Indices that are read through one alias share a point in time for each shard number. */
 export class SharedPointInTime {
   readonly api: PointInTimeApi
-  /** The one that is open. */
+  /** The point in time that is open, if any. */
   current: PointInTime | undefined
   readonly #scope: string
   readonly #shard: number
@@ -43,12 +43,18 @@ export class SharedPointInTime {
     return this.current ?? (this.#opening as Promise<PointInTime>)
   }
 
-  /** The next `view` is a new one, unless another reader has seen to that. */
+  /**
+   * Gives up a lost point in time, so that `acquire` opens a new one. Another reader may have done
+   * so already.
+   */
   async discard(pit: PointInTime): Promise<void> {
     if (pit === this.current) await this.close()
   }
 
-  /** The total is that of the hits, as an aggregation would count each document's `_doc_count`. */
+  /**
+   * Counts documents by the total of the hits, as an aggregation would add up their `_doc_count`
+   * fields.
+   */
   async count(pit: PointInTime, filter: unknown[], withSeqNos = true): Promise<DocumentCount> {
     const body = {
       size: 0,
@@ -70,7 +76,7 @@ export class SharedPointInTime {
     }
   }
 
-  /** Starts its keep-alive anew. If that fails, its next reader finds out why. */
+  /** Renews the keep-alive. A failure is ignored, as the next search meets it too. */
   async touch(): Promise<void> {
     if (this.current?.id)
       await this.api

@@ -15,7 +15,10 @@ const MAX_SHARDS = 1024
 const RETRIES_BEFORE_FIRST_ANSWER = 3
 
 export class SourceIndices {
-  /** Undefined if the user may not see them. Those of another cluster are never among them. */
+  /**
+   * The definitions, or undefined if the user may not see them. Remote indices are never among
+   * them.
+   */
   definitions: Definitions | undefined
   readonly #source: IndexApi
   readonly #retry: RetryPolicy
@@ -58,7 +61,7 @@ export class SourceIndices {
       await this.#refresh(local)
   }
 
-  /** Those that have documents which match. It needs no right but to read. */
+  /** The indices that have matching documents. This needs only the right to read. */
   async names(filter: unknown[]): Promise<string[]> {
     const aggs = {
       indices: { terms: { field: '_index', size: MAX_INDICES, order: { _key: 'asc' } } },
@@ -76,7 +79,7 @@ export class SourceIndices {
   }
 
   /**
-   * The name to search an index by. Its own keeps each request small. The source's as a whole is
+   * The name to search an index by. The index's own keeps each request small. The source's name is
    * needed where an alias may filter the index, or the user may read it only through that name.
    */
   scopeOf(index: string): string {
@@ -106,7 +109,10 @@ export class SourceIndices {
     return own || (this.#maxShards as Promise<number>)
   }
 
-  /** Its documents are stored in the order of some fields, and not in that of their writing. */
+  /**
+   * Whether the index stores its documents in the order of some fields, and not in that of their
+   * writing.
+   */
   isSorted(index: string): boolean {
     const settings = flatSettings(this.definitions?.get(index) ?? {})
     return (
@@ -140,7 +146,10 @@ export class SourceIndices {
     return (await this.#search(target, query, { query: { match_none: {} } }))._shards.total
   }
 
-  /** An alias with a routing shows only some numbers, and an index that joins a pattern adds to the count. */
+  /**
+   * Counts the shard numbers in use. An alias with a routing shows only some, and an index that
+   * joins a pattern adds more.
+   */
   async #countShardNumbers(): Promise<number> {
     let left = await this.#countShards(this.#source)
     for (let shard = 0; shard <= MAX_SHARDS; shard++) {
