@@ -1,4 +1,4 @@
-// Tells of one call, from when it is made to its outcome: as a span, as events, and as a duration.
+// Reports one call, from when it is made to its outcome: as a span, as events, and as a duration.
 import { now } from '../common/timers'
 import type { CallEvent } from '../transport/events'
 import type { Request, Settings } from '../transport/request'
@@ -7,14 +7,14 @@ import type { Transport } from '../transport/transport'
 import { currentMetrics } from './metrics'
 
 export interface CallWatch {
-  /** The header lines that carry its trace on. */
+  /** The header lines that pass the call's trace context to the server. */
   traceLines: string
-  /** A diagnostics channel hears of it. */
+  /** True if a diagnostics channel has subscribers for this call. */
   isPublished: boolean
   end(outcome: Pick<CallEvent, 'host' | 'status' | 'error' | 'retries'>): void
 }
 
-/** Undefined if nobody is watching. */
+/** Starts to observe a call. Undefined if there is no tracer, meter, logger or subscriber. */
 export function watchCall(
   { telemetry, pool }: Transport,
   request: Request,

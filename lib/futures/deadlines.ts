@@ -1,7 +1,9 @@
 import { clearTimeout, now, setTimeout } from '../common/timers'
 import type { Job } from './job'
 
-/** Ends jobs at their deadlines: by a timer, or when a blocked thread, for which none fires, asks. */
+/**
+ * Ends jobs at their deadlines. No timer fires on a blocked thread, so that thread asks instead.
+ */
 export class Deadlines {
   readonly #watched = new Map<Job, { end: number; timer: NodeJS.Timeout }>()
   #earliest = Number.POSITIVE_INFINITY

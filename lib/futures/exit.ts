@@ -83,7 +83,10 @@ export function installExitHooks(): void {
   installed = true
 }
 
-/** In a sandbox the hooks stay only while they have work, or they would keep every test file alive. */
+/**
+ * Registers pending writes for the exit hooks. In a sandbox such as Jest's, idle hooks are removed,
+ * or they would keep every test file alive.
+ */
 export function holdWrites(holder: WriteHolder): void {
   if (holdersOfWrites.add(holder).size === 1 && realProcess !== process) listen('on')
 }

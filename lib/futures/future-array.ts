@@ -19,7 +19,10 @@ export type FutureArray<Response> = Response & FutureMethods<Response>
 const LAYER = Symbol('layer')
 const INSPECT = Symbol.for('nodejs.util.inspect.custom')
 
-/** The target of a future's proxy: one attempt of a job. With no own keys, it binds no trap. */
+/**
+ * The target of a future's proxy: one attempt of a job. It has no own keys, so no proxy invariant
+ * limits the traps.
+ */
 class Layer {
   readonly #scheduler: Scheduler
   readonly #job: Job

@@ -8,7 +8,7 @@ import type { Request } from '../transport/request'
 import { isUnavailable } from '../transport/retry'
 import type { Transport } from '../transport/transport'
 
-/** In ms. Writes that fail together share one question. */
+/** For how many ms the cluster's answer is reused, so that writes that fail together ask once. */
 const ANSWER_LIFE = 10_000
 const INDEX_OF_DOCUMENT = /^(\/[^/]+)\/_doc\/[^/]+$/
 
@@ -52,7 +52,7 @@ class Question extends Exchange {
   }
 }
 
-/** Undefined if the cluster could not be asked. */
+/** Asks whether an index keeps ids. `then` gets undefined if the cluster could not be asked. */
 function ask(about: Exchange, index: string, then: (keepsIds: boolean | undefined) => void): void {
   const [path = '', query = ''] = (index + ID_SETTINGS).split('?')
   const reading = (keepsIds: (body: unknown) => boolean) => (question: Question) => {

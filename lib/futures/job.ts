@@ -8,16 +8,19 @@ import type { Transport } from '../transport/transport'
 import { type CallWatch, watchCall } from './call-watch'
 import { whenSafeToRepeat } from './id-check'
 
-/** How the caller waits. It is all that tells the ways of calling apart. */
+/** How the caller waits for a job. The ways of calling differ in nothing else. */
 export type Mode = 'blocking' | 'eager' | 'lazy' | 'promise'
 
 export interface JobOwner {
   jobSettled(job: Job): void
 }
 
-/** V8 knows who awaits a promise only inside a reaction that leads to it, so the stack is taken in one. */
+/**
+ * Rejects with the awaiting caller in the stack. V8 adds async frames only inside a promise
+ * reaction.
+ */
 async function rejectionWithCaller(error: unknown): Promise<never> {
-  // By the second turn of the queue, the promise that was resolved with this one is following it.
+  // After this microtask, the caller's promise is chained to this one, so V8 can find the caller.
   await undefined
   await undefined
   if (isNativeError(error)) Error.captureStackTrace(error, rejectionWithCaller)
@@ -32,17 +35,17 @@ export class Job extends Exchange {
   sequence = 0
   /** The caller has had the outcome, or is awaiting it. */
   observed = false
-  /** It is a failed write that nobody has looked at. */
+  /** True for a failed write whose outcome the caller has not read. */
   unreadFailure = false
-  /** The merged request that it travels in, if any. */
+  /** The merged request that carries this job, if any. */
   mergedInto: (Exchange & { dropAborted(): void }) | undefined
-  /** The client, or child client, that made it. */
+  /** The client or child client that made the call. */
   maker: object | undefined
-  /** Its neighbours among the handler's open jobs. */
+  /** The job's neighbours in the handler's list of open jobs. */
   older: Job | undefined
   newer: Job | undefined
   readonly #owner: JobOwner
-  /** Set where somebody wants to know how it ends. */
+  /** Set if a tracer, meter or subscriber observes the call. */
   readonly #watch: CallWatch | undefined
   #listener: (() => void) | undefined
 
@@ -118,7 +121,7 @@ export class Job extends Exchange {
     else super.stop()
   }
 
-  /** A short name, as messages can quote documents. */
+  /** Names the failure by its type alone, because messages can quote documents. */
   #failureName(): string {
     const { reply, error } = this
     if (reply) return reply.failure ? Failure[reply.failure] : String(reply.status)

@@ -8,7 +8,9 @@ export interface Measured {
   stats(): ClientStats
 }
 
-/** In seconds, as the semantic conventions for databases advise. */
+/**
+ * The histogram's bucket bounds in seconds, as OpenTelemetry's conventions for databases advise.
+ */
 const DURATION_BOUNDS = [0.001, 0.005, 0.01, 0.05, 0.1, 0.5, 1, 5, 10]
 const CLIENT = 'db.client.connection.pool.name'
 

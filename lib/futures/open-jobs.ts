@@ -1,6 +1,9 @@
 import type { Job } from './job'
 
-/** The jobs that have not settled. A Set's outgrown tables would keep dead ones from being freed young. */
+/**
+ * The jobs that have not settled, as a linked list. A Set's outgrown tables would keep settled jobs
+ * alive through young collections.
+ */
 export class OpenJobs {
   size = 0
   #newest: Job | undefined

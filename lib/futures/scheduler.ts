@@ -18,8 +18,8 @@ import {
 import type { Job, JobOwner, Mode } from './job'
 import { OpenJobs } from './open-jobs'
 
-// A lazy loop is made to wait beyond these. They leave room for the next batches to be queued
-// while one is in flight.
+// Beyond this many open lazy jobs, a loop that adds more is blocked. It leaves room for the next
+// batches while one is in flight.
 const MIN_BACKLOG = 2000
 const BACKLOG_BYTES = 64 * 1024 * 1024
 const REPLIES_PER_WAKE = 100
@@ -33,12 +33,15 @@ const isHealthCheck = ({ name, query }: Request, mode: Mode) =>
 
 export interface SchedulerOptions {
   maxHandles: number
-  /** What promises get in a window of their own. 0 if they share `maxHandles` with the futures. */
+  /**
+   * The slots for each host in the promises' own window. 0 if promises share `maxHandles` with
+   * futures.
+   */
   slotsPerHost: number
   coalesce: boolean
   hedge: boolean
   maxQueued: number
-  /** Answers in place of the network. */
+  /** A mock that answers in place of the network. */
   responder?: Responder
 }
 
@@ -88,7 +91,7 @@ export class Scheduler implements JobOwner, WriteHolder {
     )
   }
 
-  /** Oldest first. */
+  /** The jobs that have not settled, oldest first. */
   get openJobs(): Job[] {
     return this.#open.all()
   }
@@ -126,7 +129,7 @@ export class Scheduler implements JobOwner, WriteHolder {
       this.#openLazyBytes -= job.size
     }
     if (!isWrite(job.request)) {
-      // A read is going to be parsed, and a blocked thread has time for that now.
+      // A blocked thread is idle, so it parses a read's reply now, before the caller asks for it.
       if (job.isFuture && this.engine.blocked && !job.failed) job.decode()
       return
     }
@@ -192,12 +195,14 @@ export class Scheduler implements JobOwner, WriteHolder {
 
   finishWrites(): void {
     const jobs = this.#open.all()
-    // Nobody is left to read these, and they may be holding the slots.
+    // At the close nobody will read pending reads, and they may hold slots that writes need.
     for (const job of jobs) if (!isWrite(job.request)) job.abort()
     this.#blockOn(jobs.filter((job) => isWrite(job.request)))
   }
 
-  /** The count of open lazy jobs. A logger can queue more of them while we wait, so none is held. */
+  /**
+   * Sends the lazy jobs and counts the open ones. A logger can queue more of them during a wait.
+   */
   #releasedLazy(): number {
     if (this.#waiting.length > 0) this.release()
     return this.#openLazy
@@ -230,7 +235,7 @@ export class Scheduler implements JobOwner, WriteHolder {
     this.#waiting.push(job)
     this.#waitingBytes += job.size
     if (this.#waiting.length < this.engine.maxHandles && this.#waitingBytes < BACKLOG_BYTES) return
-    // The hosts are chosen by the newest replies.
+    // Taking in waiting replies first gives the host selector its newest latencies.
     this.engine.poll()
     this.release()
     this.engine.poll()

@@ -11,7 +11,7 @@ import { MergedRequest } from './merged-request'
 /** With one request at the server and one on its way, neither side waits for the other. */
 const REQUESTS_PER_HOST = 2
 const MIN_CALLS_TO_HALVE = 40
-/** In ms. Calls that come this soon after a reply are taken to be caused by it. */
+/** A call that comes within this many ms of a reply is taken to be caused by that reply. */
 const RIGHT_AFTER = 5
 const FIRST_TIME_APART = 500
 const MAX_TIME_APART = 30_000
@@ -31,11 +31,13 @@ export class CallAccumulator {
   #dueThisTurn = false
   #lingerTimer: NodeJS.Timeout | undefined
   #lastReply = Number.NEGATIVE_INFINITY
-  /** Searches go singly until then, because some are slow and would hold up the others. */
+  /**
+   * Until this time searches are not merged, because some are slow and would hold up the others.
+   */
   #apartUntil = Number.NEGATIVE_INFINITY
   #timeApart = FIRST_TIME_APART
 
-  /** The accumulator is in `waiting` while it has calls. */
+  /** The accumulator keeps itself in the set `waiting` for as long as it has calls. */
   constructor(transport: Transport, kind: MergeKind, waiting: Set<CallAccumulator>) {
     this.#transport = transport
     this.#kind = kind
@@ -70,12 +72,16 @@ export class CallAccumulator {
   #maxParts(waiting: number): number {
     const time = now()
     if (time < this.#apartUntil) return 1
-    // Loops that all travel in one request would take turns with the server.
+    // If all callers' loops travelled in one request, client and server would take turns at being
+    // idle.
     const looping = this.#inFlight.length === 0 && time - this.#lastReply < RIGHT_AFTER
     return looping && waiting >= MIN_CALLS_TO_HALVE ? Math.ceil(waiting / 2) : waiting
   }
 
-  /** On an idle accumulator, only the calls of this tick are waited for. On a busy one, those of this turn. */
+  /**
+   * Schedules the decision to send: after this tick when idle, and after this event-loop turn when
+   * busy.
+   */
   #decideSoon(overdue: boolean): void {
     if (this.#dueThisTick) return
     if (overdue || this.#inFlight.length === 0) {
@@ -135,7 +141,9 @@ export class CallAccumulator {
     if (this.#kind.name === 'msearch') this.#lookForSlowSearch(left, this.#lastReply)
   }
 
-  /** A pause of the server delays all searches. A slow search is overtaken by much later ones. */
+  /**
+   * Tells a slow search from a paused server: only the former is overtaken by much later searches.
+   */
   #lookForSlowSearch(overtakerLeft: number, time: number): void {
     const [oldest = time] = this.#inFlight
     if (overtakerLeft - oldest < (this.#latency.slowAfter as number)) return

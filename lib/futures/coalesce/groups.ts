@@ -20,7 +20,7 @@ export interface Group {
   bytes: number
 }
 
-/** Undefined for a job that has to go alone. */
+/** A job as a part of a merged request, or undefined if it has to go alone. */
 export function partFor({ settings, request }: Job): Part | undefined {
   const wantsOwnReply = settings.verbose || settings.asStream || settings.headers.describesBody
   // A write cannot be sent again alone if the merged reply turns out too large.

@@ -1,4 +1,4 @@
-/** The fastest reply of the last one or two such spans stands for the distance to the cluster. */
+/** In ms. The fastest reply of the last one or two spans is taken as the network's round trip. */
 const SPAN = 10_000
 const MAX_LINGER = 10
 const FAR = 8
@@ -24,8 +24,8 @@ export class LatencyEstimate {
   }
 
   /**
-   * How long a call may wait for company: as long as it would wait in the server's queue. A server
-   * that is far away and not busy gains nothing from larger requests, so there it is 0.
+   * How long a call may wait for others to merge with: as long as it would wait in the server's
+   * queue. That is 0 for a distant, idle server, which gains nothing from larger requests.
    */
   get linger(): number {
     const distance = this.#distance
@@ -33,7 +33,10 @@ export class LatencyEstimate {
     return queued > distance ? Math.min(Math.ceil(queued), MAX_LINGER) : 0
   }
 
-  /** How long calls may pile up within a turn. A far server's replies would come back as a convoy. */
+  /**
+   * How long calls may pile up within one event-loop turn. Longer would bunch a distant server's
+   * replies.
+   */
   get longestTurn(): number {
     return this.#distance > FAR && this.linger === 0
       ? this.#distance / 80
@@ -44,7 +47,7 @@ export class LatencyEstimate {
     return Math.min(this.#fastest, this.#fastestBefore)
   }
 
-  /** A request that is out for longer than this is unlike the others. */
+  /** The time after which an unanswered request counts as unusually slow. */
   get slowAfter(): number | undefined {
     return this.#usual === undefined ? undefined : Math.max(MIN_SLOW_LATENCY, 5 * this.#usual)
   }

@@ -48,7 +48,8 @@ const BULK: MergeKind = {
     const { status, ...body } = result
     if (typeof status !== 'number') return undefined
     if (!isRecord(body.error)) return { status, body }
-    // An invalid item fails all that were checked with it, and a forbidden one all on its shard.
+    // One invalid item fails the whole request, and a forbidden one all items on its shard, so each
+    // is sent again alone.
     if (body.error.type === INVALID_REQUEST || body.error.type === 'security_exception')
       return 'untouched'
     const { caused_by: _, ...rootCause } = body.error
@@ -117,7 +118,9 @@ const RULES = new Map<string, Rule>([
   ],
 ])
 
-/** Date math, patterns, lists, selectors and remote names, any of which can fail a whole request. */
+/**
+ * Matches date math, patterns, lists, selectors and remote names, which can fail a whole request.
+ */
 const NOT_A_PLAIN_NAME = /\*|%3C|%2C|%3A/
 const NUMERIC = ['if_seq_no', 'if_primary_term', 'version']
 const VERSION_TYPES = ['internal', 'external', 'external_gte']
@@ -127,7 +130,7 @@ function quoted(encoded: string): string {
   return encoded.includes('%') ? JSON.stringify(decodeURIComponent(encoded)) : `"${encoded}"`
 }
 
-/** Undefined for a request that has to go alone. */
+/** A request as a part of a merged one, or undefined if it has to go alone. */
 export function partOf({ name, path, query, body }: Request): Part | undefined {
   const rule = RULES.get(name)
   if (!rule) return undefined

@@ -47,7 +47,7 @@ export class MergedRequest extends Exchange {
   readonly #kind: MergeKind
   #unmerged = false
   #recalling = false
-  /** When the pause before it is over. */
+  /** The time at which the pause before this attempt ends. */
   #due = 0
 
   constructor(group: Group) {
@@ -78,7 +78,7 @@ export class MergedRequest extends Exchange {
     if (!this.#recalling) this.#failAborted(false)
   }
 
-  /** The request goes on for the others and, if it was `sent`, takes the aborted ones along. */
+  /** Fails the aborted members. If the request was `sent`, their writes may still be applied. */
   #failAborted(sent: boolean): void {
     const members = this.#members.filter((member) => member.mergedInto === this)
     for (const member of members.filter(({ isAborted }) => isAborted)) {
@@ -142,7 +142,7 @@ export class MergedRequest extends Exchange {
     } else {
       this.#settleEach(reply, (member) => member.settleOrRetry(reply))
     }
-    // The engine's map can keep a dead entry until the next full collection.
+    // The engine's map can keep this object until a full collection, and it must not keep the jobs.
     this.#members.length = 0
   }
 
@@ -175,7 +175,7 @@ export class MergedRequest extends Exchange {
     })
   }
 
-  /** Empty unless there is exactly one item for each member. */
+  /** The reply's items. Empty unless there is exactly one for each member. */
   #itemsOf(reply: Reply): unknown[] {
     try {
       const body = decodeBody(reply, this)
