@@ -18,27 +18,30 @@ type Json = Record<string, unknown>
 
 const PARTS = ['mappings', 'settings', 'aliases']
 
-/** Its value is the format's version. No index can have a name that starts with an underscore. */
+/**
+ * The key of a dump's own facts and format version. It cannot clash, as no index name starts with
+ * an underscore.
+ */
 const DUMP_KEY = '_esf_dump'
 const DUMP_VERSION = 2
 
 /** What a dump holds. Version 1 has only the definitions. */
 export interface DumpContents {
   definitions: Definitions
-  /** How many the dump has of each concrete index. */
+  /** How many documents the dump has of each concrete index. */
   documents?: Record<string, number>
   /** The size of the dump as it was written. */
   bytes?: number
-  /** When it was finished. */
+  /** When the dump was finished. */
   created?: string
   dependencies?: Dependencies
 }
 
 /** What a mapping file says. */
 export interface GivenDefinitions {
-  /** Set unless the file describes several indices. */
+  /** The one definition for all targets. Undefined if the file describes several indices. */
   forAll?: IndexDefinition
-  /** Each under the name of an index, or a pattern. */
+  /** Definitions for single targets, each under an index name or a pattern. */
   byName: [pattern: string, definition: IndexDefinition][]
 }
 
@@ -97,7 +100,8 @@ function definitionsIn(content: Json): GivenDefinitions {
   const byName = entries.map(
     ([name, { mappings, settings, aliases }]): [string, IndexDefinition] => {
       const own = withoutReported(settings)
-      // What GET gave has the aliases of another index. A second index would change what they mean.
+      // A definition that was saved from GET has another index's aliases, which must not be given
+      // to a second one.
       const isReported = stringify(own ?? {}) !== stringify(settings ?? {})
       return [name, { mappings, settings: own, aliases: isReported ? undefined : aliases }]
     },

@@ -8,7 +8,7 @@ import { type IndexApi, isForbidden } from './index-api'
 
 type Json = Record<string, unknown>
 
-/** As GET INDEX gives it. */
+/** An index's definition, in the form of the reply to GET /INDEX. */
 export interface IndexDefinition {
   settings?: Json
   mappings?: Json
@@ -16,23 +16,28 @@ export interface IndexDefinition {
   data_stream?: string
 }
 
-/** By the name of the concrete index. */
+/** Definitions by the name of their concrete index. */
 export type Definitions = Map<string, IndexDefinition>
 
 /** What a server reports of an index, and refuses to be told. */
 export const REPORTED_SETTINGS =
   /^(index\.)?(uuid|version|creation_date|provided_name|history|resize|verified_before_close)(\.|$)/
-/** Where the old index lay, what state it was in, and what its cluster did with it. */
+/** Settings that hold only in the old cluster: allocation, blocks and lifecycle state. */
 const OF_THE_OLD_CLUSTER =
   /^archived\.|^index\.(routing\.(re)?(allocation|balance)|blocks|lifecycle|plugins|opendistro|replication|remote_store|store\.(type|snapshot)|frozen|search\.throttled|shrink|downsample|rollup|xpack|soft_deletes|verified_\w+|data_path|number_of_search_replicas|time_series\.(start|end)_time)(\.|$)/
-/** A server sets these for a logsdb or time-series index by itself, and refuses to be told. */
+/**
+ * Settings that a server adds to a logsdb or time-series index by itself, and refuses in a request.
+ */
 const PRIVATE = /^index\.(logsdb\.(add_host_name_field|sort_on_\w+|default_sort_\w+)|dimensions)$/
-/** These decide what is kept of a document, or which documents are taken. */
+/** Keys that apply to all of an index's documents: what is kept of them, or which are taken. */
 const FOR_ALL_DOCUMENTS =
   /^(_source|_routing|index\.(mode|sort|routing_path|logsdb|time_series|derived_source|mapping\.source)(\..*)?)$/
 const PIPELINES = /^index\.(default|final)_pipeline$/
 
-/** Empty if there is no such index, and undefined if the user may not see it. */
+/**
+ * The definitions behind a name. Empty if there is no such index, and undefined if the user may not
+ * see it.
+ */
 export async function fetchDefinitions({
   name,
   requester,
@@ -53,7 +58,7 @@ export async function fetchDefinitions({
   }
 }
 
-/** By dotted name. */
+/** An index's settings by their dotted names. */
 export function flatSettings({ settings = {} }: IndexDefinition): Json {
   const flatten = (value: unknown, name: string): [string, unknown][] =>
     isRecord(value)
@@ -109,7 +114,10 @@ function mergeField(merged: Json, other: Json, path: string): void {
   }
 }
 
-/** One index's rule for all its documents must not be put on those of the others. */
+/**
+ * Drops the index-wide rules on which the sources disagree, as one's rule must not bind the others'
+ * documents.
+ */
 function withoutDisputed(merged: Json, parts: Json[]): Json {
   const isShared = (key: string) => parts.every((part) => isDeepStrictEqual(part[key], merged[key]))
   return Object.fromEntries(
@@ -117,13 +125,16 @@ function withoutDisputed(merged: Json, parts: Json[]): Json {
   )
 }
 
-/** For the documents of several indices together. The first wins. */
+/** The settings for one index that takes the documents of several. The first source wins. */
 export function mergedSettings(definitions: IndexDefinition[]): Json {
   const parts = definitions.map((one) => portableDefinition(one).settings)
   return withoutDisputed(Object.assign({}, ...parts.toReversed()), parts)
 }
 
-/** For the documents of several indices together. The first wins, unless two types clash. */
+/**
+ * The mappings for one index that takes the documents of several. The first source wins, unless two
+ * types clash.
+ */
 export function mergedMappings(definitions: IndexDefinition[]): Json {
   const parts = definitions.map((one) => portableDefinition(one).mappings)
   const merged = {}

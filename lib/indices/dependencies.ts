@@ -7,7 +7,7 @@ import type { Requester } from '../transport/request'
 import { flatSettings, type IndexDefinition, pipelinesIn } from './definition'
 import { matchesPattern } from './names'
 
-/** As the server reports it, and as it is created. */
+/** A template or a pipeline, in a form that the server both reports and accepts. */
 export interface Resource extends IndexDefinition {
   index_patterns?: string[]
   priority?: number
@@ -16,7 +16,7 @@ export interface Resource extends IndexDefinition {
   [key: string]: unknown
 }
 
-/** In the order in which they must be created. Dumps store the keys. */
+/** The kinds of resource, in the order in which they must be created. Dumps store these keys. */
 export const KINDS = {
   pipelines: { path: '/_ingest/pipeline', noun: 'pipeline' },
   component_templates: { path: '/_component_template', noun: 'component template' },
@@ -26,10 +26,10 @@ export const KINDS = {
 export type Kind = keyof typeof KINDS
 export const ALL_KINDS = Object.keys(KINDS) as Kind[]
 
-/** By name. A kind is missing if the cluster did not show it. */
+/** Resources by kind and name. A kind is missing if the cluster did not show it. */
 export type Dependencies = Partial<Record<Kind, Record<string, Resource>>>
 
-/** Elasticsearch reports these from 9.2 on, and refuses to be told them. */
+/** Elasticsearch reports these dates from 9.2 on, and refuses them in a request. */
 const DATES = /^(created|modified)_date(_millis)?$/
 
 export const resourceIn = (all: Dependencies, kind: Kind, name: string) =>
@@ -57,7 +57,7 @@ async function fetchKind({ send, settings }: Requester, kind: Kind) {
   }
 }
 
-/** All that the cluster has. `warn` hears if the user may not see them all. */
+/** All the cluster's templates and pipelines. `warn` is called if the user may not see them all. */
 export async function fetchDependencies(
   requester: Requester,
   warn?: (line: string) => void,
@@ -92,7 +92,7 @@ function calledPipelines(value: unknown): string[] {
   ]
 }
 
-/** What indices of these names and definitions need of `all`. */
+/** The resources among `all` that indices of these names and definitions need. */
 export function neededBy(
   all: Dependencies,
   indices: { name: string; definition?: IndexDefinition }[],

@@ -4,7 +4,10 @@ import { ID_PROBE, ID_SETTINGS, probeKeepsIds, settingsKeepIds } from '../transp
 import { isUnavailable } from '../transport/retry'
 import type { IndexApi } from './index-api'
 
-/** Undefined if the index does not exist. Throws while the cluster cannot be asked. */
+/**
+ * Whether the index keeps given ids, or undefined if it does not exist. Throws while the cluster
+ * cannot be asked.
+ */
 export async function keepsGivenIds(index: IndexApi): Promise<boolean | undefined> {
   try {
     return await index.send('GET', ID_SETTINGS).then(settingsKeepIds, async (error) => {

@@ -10,7 +10,7 @@ export const isForbidden = (error: unknown) =>
 export const isIndexMissing = (error: unknown) =>
   error instanceof ResponseError && error.message.includes('index_not_found_exception')
 
-/** An index was to be created whose name a template gives to data streams. */
+/** Whether creating an index failed because a template reserves its name for a data stream. */
 export const needsDataStream = (error: unknown) =>
   /data streams only|use create data stream api/i.test(messageOf(error))
 
@@ -57,7 +57,7 @@ export class IndexApi {
     })
   }
 
-  /** Undefined if the cluster does not say. */
+  /** Whether the index exists, or undefined if the cluster does not say. */
   exists(): Promise<boolean | undefined> {
     return this.send('HEAD', '').then(Boolean, () => undefined)
   }
@@ -88,7 +88,8 @@ export class IndexApi {
     } catch (error) {
       if (!(error instanceof ResponseError)) throw error
       if (error.type === 'resource_already_exists_exception') return false
-      // For the other two, and for a user who may only write, the refusal has many wordings.
+      // The refusal has many wordings for an alias, a data stream or a write-only user, so the
+      // cluster is asked.
       if (await this.exists()) return false
       throw error
     }
@@ -101,7 +102,7 @@ export class IndexApi {
     )
   }
 
-  /** Undefined if the user may not both refresh and count. */
+  /** The number of documents, or undefined if the user may not both refresh and count. */
   async countAfterRefresh(): Promise<number | undefined> {
     try {
       if (this.requester.isServerless || !(await this.refresh())) return undefined

@@ -7,13 +7,16 @@ import { IndexApi, isForbidden } from './index-api'
 export type DynamicTemplate = Record<string, unknown>
 
 export interface Mapping {
-  /** By dotted path. */
+  /** The mapped fields, by their dotted paths. */
   fields: Map<string, { type: string; format?: string }>
   /** For the root, which is '', and each object that says so: whether the server maps new fields in it. */
   takesNewFields: Map<string, boolean>
   templates: DynamicTemplate[]
   detectsDates: boolean
-  /** Objects and multi-fields too, as the limit on fields counts them. */
+  /**
+   * The number of fields, with objects and multi-fields, as the server's limit on fields counts
+   * them.
+   */
   size: number
 }
 
@@ -29,7 +32,7 @@ const KINDS: [RegExp, ExpectedType['type']][] = [
   [/^date(_nanos)?$/, 'date'],
 ]
 
-/** From the `mappings` of one or more indices, of which the last one wins. */
+/** Reads the `mappings` of one or more indices. Where they differ, the last one wins. */
 export function mappingOf(all: unknown[]): Mapping {
   const fields: Mapping['fields'] = new Map()
   const takesNewFields = new Map([['', true]])
@@ -89,9 +92,12 @@ export function expectedTypes({ fields }: Mapping): Map<string, ExpectedType> {
 export interface VisibleMapping {
   mapping?: Mapping
   absent?: boolean
-  /** The name stands for several indices, and the mapping is that of the one which is written to. */
+  /** True if the name stands for several indices. The mapping is then that of the write index. */
   isShared?: boolean
-  /** The user may not see the mapping. A `mapping` then has the types that a reader may see. */
+  /**
+   * True if the user may not see the mapping. `mapping` then has only the types that a reader may
+   * see.
+   */
   hidden?: boolean
 }
 
@@ -104,7 +110,9 @@ function mappingFromFieldCaps(reply: unknown): Mapping {
   return { ...mappingOf([]), fields: new Map(fields) }
 }
 
-/** Of an alias, the index that says so. Of a data stream, the one of the last generation. */
+/**
+ * The index that takes the writes: an alias's write index, or a data stream's newest generation.
+ */
 async function writeIndexOf(alias: IndexApi, indices: string[]): Promise<string | undefined> {
   type Aliases = Record<string, { aliases?: Record<string, { is_write_index?: boolean }> }>
   const generationOf = (index: string) => Number(/\.ds-.*-(\d+)$/.exec(index)?.[1] ?? -1)
@@ -127,7 +135,7 @@ export async function simulatedMapping({
 }
 
 export async function fetchMapping(index: IndexApi): Promise<VisibleMapping> {
-  // Whatever keeps it from answering, the load's first request meets too, and reports.
+  // Errors are ignored here. The load's first request meets the same cause, and reports it.
   const ask = (suffix: string) =>
     index.send('GET', suffix, undefined, { maxRetries: 0, requestTimeout: 10_000 })
   const viewAfter = (error: unknown) => ({

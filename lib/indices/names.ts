@@ -1,9 +1,9 @@
 // The names of indices, and the patterns that match them.
 
-/** The name has another cluster's before it. Date math can have a colon too. */
+/** Whether the name has a remote cluster's prefix. A colon inside date math does not count. */
 export const isRemote = (name: string) => /^[^<]*:/.test(name)
 
-/** Undefined unless it is the name of a data stream's backing index. */
+/** The data stream that a backing index belongs to, by its name. Undefined for any other index. */
 export const dataStreamOf = (index: string) =>
   /^\.ds-(.+?)(-\d{4}\.\d\d\.\d\d)?-\d{6}$/.exec(index)?.[1]
 

@@ -6,21 +6,21 @@ import { admits, ancestorsOf, type DynamicTemplate, type Mapping } from './mappi
 export type FieldMapping = { type: string } & Record<string, unknown>
 
 export interface NewField {
-  /** The first that the server takes is used. */
+  /** The mappings to try, in order. The first that the server takes is used. */
   mappings: FieldMapping[]
-  /** The end of a sentence. */
+  /** Why the field needs a mapping, worded as the end of a sentence. */
   why: string
 }
 
 const { Whole, Fraction, BeyondLong, BeyondFloat, Text, EmptyText, IsoDate, SlashDate } = ValueKind
 const NUMBER = Whole | Fraction
 const DATE = IsoDate | SlashDate
-/** What a server makes of a string. */
+/** The mapping that a server gives a string by itself. */
 const TEXT = { type: 'text', fields: { keyword: { type: 'keyword', ignore_above: 256 } } }
 /** Elasticsearch makes a dense_vector of a list of this many floats. */
 const isVectorLength = (length = 0) => length >= 128 && length <= 4096
 
-/** Each with the types that a server finds in such values. */
+/** Each kind of value, with its name in messages and the types that a server maps it to. */
 const FAMILIES: [ValueKind, string, string[]][] = [
   [NUMBER, 'numbers', ['long', 'double']],
   [ValueKind.Boolean, 'booleans', ['boolean']],
@@ -91,7 +91,7 @@ function matches(template: DynamicTemplate, path: string, type: string): boolean
   const selects = ['match', 'path_match', 'match_mapping_type', 'unmatch_mapping_type'].some(
     (key) => key in template,
   )
-  // Java's regular expressions are not ours, so such a template is taken to match.
+  // Java's regular expressions differ from ours, so a template that uses one is assumed to match.
   const byName =
     template.match_pattern === 'regex' ||
     (test('match', name, true) &&
@@ -128,7 +128,7 @@ function underTemplates(
     : undefined
 }
 
-/** With the objects that dotted names imply. */
+/** Adds the parent objects that dotted field names imply. */
 function withObjects(account: FieldAccount): FieldAccount {
   const all = new Map([...account].filter(([, { kinds }]) => kinds !== 0))
   for (const outer of [...all.keys()].flatMap(ancestorsOf))

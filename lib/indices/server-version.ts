@@ -29,7 +29,7 @@ export async function takesBase64Vectors(requester: Requester): Promise<boolean>
   )
 }
 
-/** Whether it reads a bulk request whole before it applies any of it. */
+/** Whether the cluster reads a bulk request whole before it applies any of it. */
 export async function isAllOrNothing(requester: Requester): Promise<boolean> {
   const major = await newestMajor(requester)
   if (major !== 8) return major > 0 && major < 8

@@ -3,7 +3,10 @@ import { ConfigurationError } from '../common/errors'
 import { flatSettings, type IndexDefinition } from './definition'
 import { mappingOf } from './mapping'
 
-/** The index version of Elasticsearch 9.2, which takes vectors out of _source. OpenSearch's are far above. */
+/**
+ * The index versions that take vectors out of _source: Elasticsearch's from 9.2 on. OpenSearch's
+ * are far higher. See https://github.com/elastic/elasticsearch/pull/131907
+ */
 const REBUILDS_VECTORS = { from: 9_039_001, to: 100_000_000 }
 
 export const withoutSource = (index: string) =>
@@ -27,7 +30,10 @@ export function rebuildsVectors(definition: IndexDefinition): boolean {
   )
 }
 
-/** How it differs from them, in words. Throws if there is none. */
+/**
+ * How an index's _source differs from the documents as written, in words. Throws if it has no
+ * _source.
+ */
 export function sourceDifferences(index: string, definition: IndexDefinition): string[] {
   const settings = flatSettings(definition)
   const {

@@ -11,14 +11,20 @@ const MAX_PRIORITY = 2 ** 31 - 1
 
 type Cause = { reason?: string; caused_by?: Cause; suppressed?: Cause[] }
 
-/** The outer reasons speak of the trial's template. A server lists further bad settings as suppressed. */
+/**
+ * The innermost reason, as the outer ones name the trial's template. Further bad settings are under
+ * `suppressed`.
+ */
 function innermostReason({ reason, caused_by, suppressed = [] }: Cause): string {
   return [caused_by ? innermostReason(caused_by) : reason, ...suppressed.map(innermostReason)].join(
     '; ',
   )
 }
 
-/** Undefined if the cluster takes it, or does not say: the user may not ask, or it has no such API. */
+/**
+ * Why the cluster refuses a simulation. Undefined if it accepts, if the user may not ask, or if it
+ * has no such API.
+ */
 async function refusalOf({ send, settings }: Requester, path: string, body: object) {
   try {
     await send({ ...rawRequest.request({ method: 'POST', path, body }), effect: 'read' }, settings)
@@ -51,7 +57,10 @@ function merged(first: unknown, second: unknown): unknown {
   return Object.fromEntries(keys.map((key) => [key, merged(own(first, key), own(second, key))]))
 }
 
-/** Why the cluster would not create it. A component template is tried as a part of the template that uses it. */
+/**
+ * Why the cluster would not create a resource. A component template is tried inside the template
+ * that uses it.
+ */
 export async function refusalOfResource(
   requester: Requester,
   kind: Kind,

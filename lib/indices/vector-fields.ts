@@ -5,7 +5,10 @@ import type { IndexApi } from './index-api'
 import { takesBase64Vectors } from './server-version'
 import { rebuildsVectors } from './source-field'
 
-/** 'base64' is also for fields that then give the base64 back, and for pipelines, which then get it. */
+/**
+ * 'base64' also applies where the user can see it: in fields that return the base64, and in
+ * pipelines.
+ */
 export const VECTOR_FORMS = ['auto', 'base64', 'numbers'] as const
 export type VectorForm = (typeof VECTOR_FORMS)[number]
 
@@ -29,7 +32,10 @@ function fieldsOf(definition: IndexDefinition, isAsked: boolean): Base64Vectors 
   return new Map(fields.map(([path, { dims }]) => [path, Number(dims)]))
 }
 
-/** Empty wherever the cluster does not say enough. Of an alias or a data stream, all indices must agree. */
+/**
+ * The fields that take base64. Empty if the cluster does not say enough. The indices behind a name
+ * must all agree.
+ */
 export async function base64VectorsOf(
   index: IndexApi,
   form: VectorForm,

@@ -1,5 +1,6 @@
-// Counts the documents that were written to an index after a certain moment, also over older ones.
-// Fewer than were stored means that ids have collided, which a plain count shows only in an empty index.
+// Counts the documents that were written to an index after a certain moment, including overwrites.
+// Fewer than were stored means that ids have collided, which a plain count shows only in an empty
+// index.
 import type { SearchResponse } from '../generated/types'
 import { type IndexApi, isIndexMissing } from './index-api'
 
@@ -18,7 +19,7 @@ async function searchShard(index: IndexApi, shard: number, body: object) {
   )) as SearchResponse
 }
 
-/** Undefined if the index cannot be searched, or has no sequence numbers. */
+/** The index's mark as of now. Undefined if it cannot be searched, or has no sequence numbers. */
 export async function markWrites(index: IndexApi): Promise<WriteMark | undefined> {
   const aggs = {
     indices: {
