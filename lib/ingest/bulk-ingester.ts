@@ -28,7 +28,7 @@ export interface Totals {
   retry: number
   /** Successful updates that changed nothing. */
   noop: number
-  /** Of the request bodies, each record counted once. */
+  /** The bytes of the request bodies, with each record counted once. */
   bytes: number
 }
 
@@ -38,7 +38,7 @@ const MAX_RECORDS = 50_000
 /** Gathers records into batches, and holds the reader back while the cluster is behind. */
 export class BulkIngester<Tag> {
   readonly sender: BatchSender<Tag>
-  /** The reader should await `ready()` before it adds more. */
+  /** True when the reader should await `ready()` before it adds more. */
   wantsPause = false
   readonly #options: BulkIngesterOptions<Tag>
   readonly #totals = { total: 0, successful: 0, failed: 0, bytes: 0 }
@@ -138,7 +138,7 @@ export class BulkIngester<Tag> {
     return taken
   }
 
-  /** For a record that cannot be sent at all. */
+  /** Reports a record that cannot be sent at all. */
   reject(rejection: Rejection<Tag>): void {
     const batch = this.#batch ?? this.#open()
     batch.addSettled(rejection)
@@ -146,7 +146,7 @@ export class BulkIngester<Tag> {
     this.#sealIfFull(batch)
   }
 
-  /** For a record that an earlier run has dealt with. It keeps its place in the count. */
+  /** Skips a record that an earlier run has dealt with. It keeps its place in the count. */
   skip(): void {
     const batch = this.#batch ?? this.#open()
     batch.addSettled()

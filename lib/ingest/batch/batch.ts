@@ -9,17 +9,20 @@ import { RecordTable } from './record-table'
 /** What decides whether a record may be sent again. They combine as bits. */
 export enum RecordFlag {
   None = 0,
-  /** A repeat could store it twice or run its script twice. */
+  /** A repeat could store the record twice, or run its script twice. */
   Unrepeatable = 1,
-  /** Its id is ours, so a document that already has that id is this very record. */
+  /** We generated the record's id, so a document that already has that id is this very record. */
   OwnId = 2,
   /** An earlier attempt may have been applied. */
   InDoubt = 4,
-  /** What it does depends on what is stored already, as for a create or an update. */
+  /** The operation's effect depends on what is stored already, as for a create or an update. */
   Conditional = 8,
-  /** It has something that a server might fail the whole request for. */
+  /** The action has something for which a server might fail the whole request. */
   Unusual = 16,
-  /** It is a copy, so after an attempt in doubt, a document that has its id is this very record. */
+  /**
+   * The record is copied from an index, so after an attempt in doubt, a document with its id is
+   * this very record.
+   */
   Copied = 32,
 }
 
@@ -29,7 +32,7 @@ export enum RecordState {
   Rejected,
   /** Given up, with no fault of its own, because the load as a whole ended. */
   Abandoned,
-  /** An earlier run has dealt with it. */
+  /** An earlier run has dealt with the record. */
   Skipped,
 }
 
@@ -43,12 +46,12 @@ export interface ItemError {
 /** A record that was not stored, or not known to be. */
 export interface Rejection<Tag> {
   tag: Tag
-  /** 0 where no server gave one. */
+  /** The HTTP status, or 0 where no server gave one. */
   status: number
   error: ItemError
   /** The action line, unless the record never got one. */
   action?: string
-  /** The line that followed it, or whatever was read in place of a record. */
+  /** The line that followed the action, or whatever was read in place of a record. */
   text?: string
   retried: boolean
   outcomeUnknown: boolean
@@ -59,7 +62,7 @@ const ROOM_FOR_OBJECT = 32 * 1024
 const STAGE = 512 * 1024
 const FIRST_CAPACITY = 64 * 1024
 
-/** The memory of a batch that is done with, for the next. */
+/** The buffers of a finished batch, which the next one reuses. */
 export interface BatchMemory {
   bytes: Buffer
   table: RecordTable
@@ -71,17 +74,17 @@ export class Batch<Tag> {
   bytes: Buffer
   length = 0
   readonly table: RecordTable
-  /** For each record, the front end's own note. */
+  /** For each record, a value by which the caller (a load, a copy or the helper) knows it. */
   readonly #tags: (Tag | undefined)[] = []
-  /** All flags that occur. */
+  /** The union of all the records' flags. */
   anyFlags = 0
-  /** The hashes that occur, and those that occur again. */
+  /** The hashes of the records' ids, and of those ids that occur more than once. */
   readonly idHashes: IdHashSet
   readonly repeatedIdHashes = new Set<number>()
   stored = 0
   /** By position: the records that are rejected or abandoned. */
   readonly rejections = new Map<number, Rejection<Tag>>()
-  /** Filled only where the front end asks for them. */
+  /** The items of stored records. They are kept only if the caller asks for them. */
   readonly results: { tag: Tag; position: number; item: Record<string, unknown> }[] = []
   /** How many records the batches before it hold. */
   readonly first: number
@@ -96,7 +99,7 @@ export class Batch<Tag> {
     this.idHashes = spare?.idHashes ?? new IdHashSet()
   }
 
-  /** Includes the records that were settled before they could be sent. */
+  /** The number of records, including those that were settled before they could be sent. */
   get records(): number {
     return this.table.size
   }
@@ -198,7 +201,7 @@ export class Batch<Tag> {
     facts: Pick<Rejection<Tag>, 'status' | 'error' | 'retried'>,
   ): void {
     const [action, text] = this.lines(position)
-    // What a server cannot read now, it cannot have read before.
+    // A record that the server cannot parse now cannot have been stored by an earlier attempt.
     const unreadable =
       state === RecordState.Rejected &&
       facts.status === 400 &&
@@ -226,7 +229,7 @@ export class Batch<Tag> {
     return Object.values(action as object)[0]
   }
 
-  /** It is an index or a create. */
+  /** Whether the record is an index or a create. */
   storesDocument(position: number): boolean {
     return /^\s*\{\s*"(index|create)"/.test(this.record(position).toString('latin1', 0, 32))
   }

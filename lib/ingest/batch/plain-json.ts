@@ -1,11 +1,11 @@
 // Writes an ordinary document straight into a request's bytes, as JSON.stringify would write it.
 // That spares making, joining and copying a string, which is most of what a small document costs.
 
-/** The built-in functions are faster on what is long, and know what to do with the rest. */
+/** Longer strings are left to the built-in functions, which are faster on them. */
 const MAX_COPIED_LENGTH = 40
 const MAX_ARRAY_LENGTH = 32
 const DEEPEST = 8
-/** For a number, a separator and the like. */
+/** The bytes to keep free for a number, a separator and the like. */
 const SPARE = 40
 const NOT_PLAIN = -1
 const NOT_AS_IT_STANDS = /[^ !#-[\]-~]/
@@ -37,7 +37,7 @@ function writeString(text: string, bytes: Buffer, start: number): number {
   return start + length + 2
 }
 
-/** As text, each new integer would be a new string. */
+/** Writes an integer's digits directly, as turning it into text would allocate a string. */
 function writeCount(count: number, bytes: Buffer, start: number): number {
   let end = start + 1
   for (let limit = 10; count >= limit; limit *= 10) end++
@@ -98,7 +98,10 @@ function writeValue(value: unknown, bytes: Buffer, start: number, depth: number)
     : NOT_PLAIN
 }
 
-/** Returns where it ends, with room for a line feed; or -1 if it is not plain or does not fit. */
+/**
+ * Returns where the document ends, with room for a line feed, or -1 if it is not plain or does not
+ * fit.
+ */
 export function writePlainDocument(document: unknown, bytes: Buffer, start: number): number {
   if (typeof document !== 'object' || document === null) return NOT_PLAIN
   const end = writeValue(document, bytes, start, 0)

@@ -8,11 +8,11 @@ function doubled<Column extends Uint8Array | Uint32Array | Float64Array>(column:
 
 /** What a batch notes of each record, by position. One batch after another uses the same memory. */
 export class RecordTable {
-  /** What lies beyond is left from an earlier batch. */
+  /** The number of records. Entries beyond it are left over from an earlier batch. */
   size = 0
   /** Where the record starts in the body. */
   starts = new Uint32Array(FIRST_CAPACITY)
-  /** The hash of its id. */
+  /** The hash of each record's id. */
   idHashes = new Float64Array(FIRST_CAPACITY)
   flags = new Uint8Array(FIRST_CAPACITY)
   states = new Uint8Array(FIRST_CAPACITY)

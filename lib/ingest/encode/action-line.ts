@@ -19,7 +19,7 @@ const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as num
 
 type Rules = Record<string, (value: unknown) => boolean>
 
-/** What every supported server parses. */
+/** The keys that every supported server accepts in an action line. */
 const IN_ACTION: Rules = {
   _id: isName,
   _index: isText,
@@ -72,7 +72,7 @@ export function flagsOf(
 
 export class LongIdError extends TypeError {}
 
-/** Such ids would fail a whole request. */
+/** Throws for an id that would make a server fail the whole request. */
 export function checkId(id: string): void {
   if (id === '') throw new TypeError('the _id is empty')
   if (isIdTooLong(id)) throw new LongIdError(`the _id is longer than ${MAX_ID_BYTES} bytes`)

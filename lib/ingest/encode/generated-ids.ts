@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto'
 
-// In byte order, so that ids sort as their records do, which is what Lucene indexes fastest.
+// Base-64 digits in byte order, so that ids sort as their records do, which Lucene indexes fastest.
 const DIGITS = '-0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ_abcdefghijklmnopqrstuvwxyz'
 const PAIRS = Array.from(
   { length: 4096 },
@@ -11,7 +11,7 @@ const PAIRS = Array.from(
 export const ID_BLOCK = 4096
 const CLOSING = '"}}\n'
 
-/** 96 bits: random, or the same for the same seed. */
+/** An id prefix of 96 bits: random, or the same for the same seed. */
 export function idPrefix(seed?: string): string {
   const bytes = seed === undefined ? randomBytes(12) : createHash('sha256').update(seed).digest()
   return bytes.toString('base64url', 0, 12)
@@ -49,7 +49,7 @@ export class ActionWithId {
   readonly #idStart: number
   #block = -1
 
-  /** `opening` reaches up to where the id goes. */
+  /** `opening` is the action's text up to where the id goes. */
   constructor(opening: string, ids: IdGenerator) {
     this.#ids = ids
     this.#idStart = opening.length

@@ -5,10 +5,10 @@ import { PlainIdActions } from './plain-id-actions'
 
 export interface HitTarget {
   operation: 'index' | 'create'
-  /** Undefined for the index that the request names. */
+  /** The index to name in each action, or undefined for the one that the request names. */
   index?: string
   pipeline?: string
-  /** The lines must have versions then. */
+  /** True to carry versions over. The dump lines must then have them. */
   keepsVersions?: boolean
   serverIds?: boolean
 }
@@ -46,7 +46,7 @@ export function forEachOperation(
       shared,
       !serverIds && `"_id":${textAt(idStart, idEnd)}`,
       routingEnd > routingStart && `"routing":${textAt(routingStart, routingEnd)}`,
-      // Unlike `external`, this lets a document be sent twice.
+      // Unlike `external`, `external_gte` lets a document be sent twice.
       keepsVersions &&
         `"version":${textAt(hit.versionStart, hit.versionEnd)},"version_type":"external_gte"`,
     ]

@@ -37,7 +37,7 @@ export interface OperationSink {
   /** For documents whose actions count up from `action`. Returns how many it took, which then count as read. */
   addRun?(action: Buffer, ordinal: number, run: DocumentRun, flags: number): number
   bad(record: BadRecord): void
-  /** For a number that no record has. */
+  /** Passes over a record number that no record has. */
   skip?(): void
   /** Says whether an earlier run has dealt with the next record, which then counts as read. */
   skips(): boolean
@@ -74,7 +74,7 @@ function nameIn(path: FieldPath, { bytes, start, end }: Document): string {
   return text[0] === '"' ? text : `"${text}"`
 }
 
-/** For an id as a JSON string. Throws if no server would take it. */
+/** The hash of an id that is given as a JSON string. Throws if no server would take the id. */
 function checkedIdHashOf(json: string): number {
   const id: string = json.includes('\\') ? JSON.parse(json) : json.slice(1, -1)
   checkId(id)
@@ -97,9 +97,9 @@ export class OperationWriter implements RecordSink {
   readonly #routing: FieldPath | undefined
   readonly #opening: string
   readonly #flags: RecordFlag
-  /** Set where actions can be alike but for a generated id. */
+  /** Set where all actions are the same but for a generated id. */
   readonly #generated: ActionWithId | undefined
-  /** The same for ids from a field. */
+  /** Set where all actions are the same but for an id from a field. */
   readonly #plainIds: PlainIdActions | undefined
   #ordinal = -1
 
@@ -240,7 +240,7 @@ export class OperationWriter implements RecordSink {
     }
   }
 
-  /** Without what only older servers take. */
+  /** The action without the keys that only older servers take. */
   #modernised(action: string): string {
     const respelled = action.replace(OLD_SPELLING, '$1$2')
     if (this.#choices.keepsTypes || !action.includes('"_type"')) return respelled

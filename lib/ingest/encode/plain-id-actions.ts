@@ -9,12 +9,15 @@ export class PlainIdActions {
   /** For each size of id, an action with room for it. */
   readonly #blanks: Buffer[] = []
 
-  /** `opening` reaches up to where the `_id` member goes. */
+  /** `opening` is the action's text up to where the `_id` member goes. */
   constructor(opening: string) {
     this.#opening = opening
   }
 
-  /** For an id without its quotes. The bytes are valid until the next call. Undefined unless the id is plain. */
+  /**
+   * The action for an id, given without its quotes. Undefined unless the id is plain. The bytes are
+   * valid until the next call.
+   */
   for(bytes: Buffer, start: number, end: number): Buffer | undefined {
     const size = end - start
     if (size <= 0 || size > MAX_PLAIN_ID_LENGTH) return undefined

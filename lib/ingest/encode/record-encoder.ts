@@ -15,7 +15,8 @@ function documentLine(document: unknown): string {
   const line = serialised
     ? oneLine((typeof document === 'string' ? document : Buffer.from(document).toString()).trim())
     : stringify(document)
-  // Reading the text would copy one that is still in pieces.
+  // Freshly serialised text is not checked: reading it would make V8 flatten, and so copy, the
+  // string.
   const plain =
     !serialised && isRecord(document) && document.constructor === Object && !('toJSON' in document)
   if (!plain && line[0] !== '{')
@@ -96,7 +97,9 @@ export class RecordEncoder<Tag> {
     this.#newId = newId
   }
 
-  /** It has written no plain document lately. Only then is a document worth searching for vectors. */
+  /**
+   * True if recent documents were not plain. Only then is a document worth searching for vectors.
+   */
   get expectsLargeValues(): boolean {
     return !this.#wasPlain
   }

@@ -5,7 +5,9 @@ import { IndexApi } from '../../indices/index-api'
 import { base64VectorsOf, type VectorForm } from '../../indices/vector-fields'
 import type { Requester } from '../../transport/request'
 
-/** A source that spreads its records over more indices than this is not held up to ask about each. */
+/**
+ * The most indices that are asked about, so that a source which spreads over many is not held up.
+ */
 const MAX_INDICES = 100
 const MAX_DEPTH = 4
 
@@ -38,7 +40,10 @@ export class VectorEncoder {
     this.#hasPipeline = hasPipeline
   }
 
-  /** Undefined unless the cluster must first be asked about the index that the document goes to. */
+  /**
+   * Asks the cluster about the document's index where that is needed. Undefined if there is nothing
+   * to wait for.
+   */
   prepare(index: unknown, document: unknown): Promise<unknown> | undefined {
     if (typeof index !== 'string' || this.#fields.has(index) || this.#fields.size >= MAX_INDICES)
       return undefined
@@ -53,7 +58,10 @@ export class VectorEncoder {
     )
   }
 
-  /** The document is not changed. `hasPipeline` says that its own action names one. */
+  /**
+   * A copy of the document with its vectors encoded. `hasPipeline` says that its own action names a
+   * pipeline.
+   */
   encode(index: unknown, document: unknown, hasPipeline: boolean): unknown {
     if (this.#fields.size === 0 || (hasPipeline && this.#form === 'auto')) return document
     let result = document

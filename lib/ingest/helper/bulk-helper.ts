@@ -113,7 +113,8 @@ class Load<Document> {
       index: options.index,
       // Unless someone reads them, the server need not write out whole results.
       detail: options.onSuccess ? 'everything' : 'result',
-      // Nothing can be resumed here, and a program may go on feeding it when a block has passed.
+      // A write block does not end the helper: it cannot be resumed, and its source may outlast the
+      // block.
       endsAt: (condition) => !official && condition !== 'overload' && condition.about === 'cluster',
       idsAreNew: true,
       onBatch: (batch) => this.#report(batch),
@@ -306,7 +307,7 @@ class Load<Document> {
   }
 
   #reject(record: Document, error: unknown): void {
-    // Programs know this refusal as the server words it.
+    // The refusal uses the server's own status and type, as programs match on them.
     const [status, type] =
       error instanceof LongIdError ? [400, INVALID_REQUEST] : [0, 'invalid_record']
     this.#ingester.reject({

@@ -32,20 +32,20 @@ export interface BulkStats extends Totals {
   settled: number
   /** Milliseconds since the start. */
   time: number
-  /** `abort()` was called. */
+  /** True if `abort()` was called. */
   aborted: boolean
 }
 
 export interface DroppedDocument<Document = unknown> {
   /** The record as the source gave it. */
   document: Document
-  /** Its action, unless it never got one. */
+  /** The record's action, unless it never got one. */
   operation: BulkAction | undefined
-  /** 0 where no server gave one. */
+  /** The HTTP status, or 0 where no server gave one. */
   status: number
   error: ErrorCause
   retried: boolean
-  /** The server may have applied it. */
+  /** True if the server may have applied the operation. */
   outcomeUnknown: boolean
 }
 

@@ -7,7 +7,7 @@ type Actions = Record<Operation, Record<string, unknown>>
 export interface ChosenOperation {
   operation: Operation
   target: Record<string, unknown>
-  /** Undefined stands for the record itself. */
+  /** The line after the action. Undefined stands for the record itself. */
   payload: unknown
   /** Keys that stand beside the operation in its action. */
   beside?: object

@@ -12,7 +12,7 @@ export interface RecordTarget {
   index: string | undefined
   serverIds: boolean
   vectors: VectorForm
-  /** The load names an ingest pipeline. */
+  /** True if the load names an ingest pipeline. */
   hasPipeline: boolean
   keepsRecords: boolean
   /**

@@ -17,7 +17,7 @@ const MAX_BYTES = 96 * 1024 * 1024
 /** A reply says something about the limit only if this share of the limit was in flight. */
 const MIN_USE = 0.9
 
-// A slowdown is a latency divided by the base latency.
+// A reply is slow above this slowdown, which is its latency divided by the base latency.
 /** Above this slowdown, a reply is slow. */
 const SLOW = 1.15
 /** Below this slowdown, the work may have become cheaper, which would hide a queue. */

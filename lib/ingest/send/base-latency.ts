@@ -45,7 +45,7 @@ export class BaseLatency {
     return Math.min(...spreads)
   }
 
-  /** For when the work has become dearer. */
+  /** Raises the estimate, when the documents have become more costly to index. */
   raise(factor: number): void {
     this.#base &&= { record: this.#base.record * factor, byte: this.#base.byte * factor }
     this.#recent = []

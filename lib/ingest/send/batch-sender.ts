@@ -38,11 +38,14 @@ export interface BatchSenderOptions<Tag> {
   concurrency: number | 'auto'
   /** A batch is full at this many bytes. */
   flushBytes: number
-  /** Undefined for the default, which is less patient with a cluster that has never answered. */
+  /**
+   * Further attempts for each record. Undefined is the default, which gives up sooner on a cluster
+   * that has never answered.
+   */
   retries: number | undefined
   wait: number
   detail: Detail
-  /** The generated ids are random, so no earlier load can have used them. */
+  /** True if the generated ids are random, so that no earlier load can have used them. */
   idsAreNew: boolean
   /** Whether a condition ends the load, or only fails the records that meet it. */
   endsAt(known: Pick<KnownError, 'about'> | 'overload'): boolean
@@ -55,7 +58,7 @@ export interface BatchSenderOptions<Tag> {
 interface InFlightBatch<Tag> {
   batch: Batch<Tag>
   steps: Map<number, Step>
-  /** By position, for the records that have been sent again. */
+  /** How often each record has been sent again, by its position. */
   retries: Map<number, number>
 }
 
@@ -88,13 +91,18 @@ export class BatchSender<Tag> {
   readonly targets: TargetIndices
   /** Records sent again, and updates that changed nothing. */
   readonly counts = { retry: 0, noop: 0 }
-  /** Below the smallest body of ordinary records that was refused as too large. */
+  /**
+   * The largest body to send. It is below the smallest one of ordinary records that was refused as
+   * too large.
+   */
   maxBodyBytes = Number.POSITIVE_INFINITY
   readonly #options: BatchSenderOptions<Tag>
   readonly #unusualActions = new UnusualActions()
   readonly #failure = new AbortController()
   readonly #retriesEnded = new AbortController()
-  /** A create has succeeded, so this is no second load of a file that is all there. */
+  /**
+   * True once a create has succeeded, which shows that this is not a second load of the same file.
+   */
   #hasCreated = false
   #pausing = 0
   #lastRetryCause = ''
@@ -109,7 +117,8 @@ export class BatchSender<Tag> {
         : new FixedConcurrency(concurrency)
     this.endpoint = new BulkEndpoint(options.requester, options.template, policy)
     this.targets = new TargetIndices(options.requester, options.index)
-    // A test environment may bring a signal of its own making, which has no such limit.
+    // A test environment's own AbortSignal has no listener limit, and setMaxListeners throws for
+    // it.
     try {
       setMaxListeners(0, this.#failure.signal, this.#retriesEnded.signal)
     } catch {}
@@ -134,12 +143,15 @@ export class BatchSender<Tag> {
     this.endRetries()
   }
 
-  /** From now on a record that would need another try is reported. Those that are waiting get their last one at once. */
+  /**
+   * Stops retrying: records that are waiting get their last try at once, and later failures are
+   * reported.
+   */
   endRetries(): void {
     this.#retriesEnded.abort()
   }
 
-  /** From now on it gives up where it would wait for a retry. */
+  /** Stops retrying: records that would wait for a retry are abandoned with this cause. */
   stopRetrying(cause: Error): void {
     this.#stopCause = cause
     if (this.#pausing > 0) this.giveUp(cause)
@@ -157,7 +169,7 @@ export class BatchSender<Tag> {
     for (let position = 0; position < size; position++) {
       if (states[position] !== RecordState.Open) continue
       const idHash = hashes[position] as number
-      // A callback would be a new closure for each record.
+      // This is a plain loop, as a callback would be a new closure for each record.
       let at = idHash === 0 ? -1 : overlapping.length - 1
       while (at >= 0 && !overlapping[at]?.idHashes.has(idHash)) at--
       const earlierBatch = at < 0 ? undefined : overlapping[at]
@@ -198,7 +210,7 @@ export class BatchSender<Tag> {
     }
   }
 
-  /** The largest group comes first. */
+  /** Groups records by their index, with the largest group first. */
   #byIndex(batch: Batch<Tag>, positions: number[]): number[][] {
     const groups = new Map<string, number[]>()
     for (const position of positions) {
@@ -352,7 +364,7 @@ export class BatchSender<Tag> {
       batch.store(position, this.#options.detail === 'everything' ? result : undefined)
       return true
     }
-    // The server's own words do not tell how to leave the ids to it.
+    // The server's message does not say how to leave the ids to it, so our advice is added.
     if (disposition === 'rejected' && known?.about === 'ids')
       return drop(RecordState.Rejected, { ...error, reason: `${error.reason} (${known.cure})` })
     if (disposition === 'rejected') return drop(RecordState.Rejected)

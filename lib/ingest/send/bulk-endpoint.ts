@@ -68,7 +68,10 @@ export class BulkEndpoint {
     }
   }
 
-  /** The cluster is asked what it is only where that `matters`. */
+  /**
+   * Whether a refused request may have been applied in part. The cluster's version is fetched only
+   * if that `matters`.
+   */
   async mayHaveAppliedPart(error: unknown, matters: boolean): Promise<boolean> {
     if (!(error instanceof ResponseError)) return false
     if (!mayBeAppliedInPart(error.status, error.message, this.#requester.settings.compress))

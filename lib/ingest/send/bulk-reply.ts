@@ -15,7 +15,7 @@ export type Item = Record<string, ItemResult | undefined>
 export const resultOf = (item: Item | undefined) =>
   item?.index ?? item?.create ?? item?.update ?? item?.delete
 
-/** An item that is repeated, as `parseBulkReply` gives them, is asked about once. */
+/** Like `every`, but an item that `parseBulkReply` has repeated is tested only once. */
 export function everyItem(items: Item[], holds: (item: Item) => boolean): boolean {
   for (let at = 0; at < items.length; at++)
     if ((at === 0 || items[at] !== items[at - 1]) && !holds(items[at] as Item)) return false

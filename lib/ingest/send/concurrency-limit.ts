@@ -13,7 +13,9 @@ export interface RequestSize {
 
 export interface ConcurrencyPolicy {
   readonly limit: number
-  /** Grows with each decision. What requests from before it show is old news. */
+  /**
+   * Grows with each change of the limit, so that replies to earlier requests do not count again.
+   */
   readonly epoch: number
   noteReply(departure: Departure, size: RequestSize, latency: number, time: number): void
   noteRefusal(departure: Departure, time: number): void

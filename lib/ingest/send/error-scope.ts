@@ -6,9 +6,9 @@ import type { TargetIndices } from './target-indices'
 
 export interface Evidence {
   targets: TargetIndices
-  /** The request failed as a whole. */
+  /** True if the request failed as a whole. */
   failedWhole: boolean
-  /** The same reply stored other records. */
+  /** True if the same reply stored other records. */
   storedOthers: boolean
 }
 

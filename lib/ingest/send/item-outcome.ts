@@ -11,7 +11,7 @@ import { type KnownError, knownErrorOf } from './known-errors'
 /** What the server's answer says about one record. */
 export interface ItemReport extends Pick<RecordFacts, 'result' | 'status' | 'error'> {
   position: number
-  /** The operation may have been applied, although the answer does not say so. */
+  /** True if the operation may have been applied, although the answer does not say so. */
   inDoubt: boolean
   noop?: boolean
   item?: Item

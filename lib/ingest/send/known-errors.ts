@@ -9,7 +9,9 @@ export interface KnownError {
   cause: string
   cure: string
   about: Subject
-  /** It often ends by itself, so a record that meets it is retried before it is given up. */
+  /**
+   * True if the condition often ends by itself, so that a record is retried before it is given up.
+   */
   mayPass?: boolean
 }
 

@@ -13,7 +13,7 @@ type Kind = 'overwrite' | 'upsert' | 'update' | 'create' | 'other'
 export interface Step {
   position: number
   kind: Kind
-  /** Another routing may mean another document, and may not. */
+  /** Operations with one id and different routings may or may not reach the same document. */
   routing: unknown
   chain: Chain
 }
@@ -35,7 +35,7 @@ function kindOf(operation: Operation, target: Record<string, unknown>, body: () 
   return String(doc_as_upsert) === 'true' ? 'upsert' : 'update'
 }
 
-/** By position, for the records whose key occurs more than once. */
+/** The steps, by position, of the records whose key occurs more than once. */
 export function stepsOf(
   batch: Batch<unknown>,
   defaultIndex: string | undefined,

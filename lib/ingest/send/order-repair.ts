@@ -4,7 +4,10 @@ import { isPending, type OrderRepair } from './disposition'
 import type { ItemOutcome } from './item-outcome'
 import type { Chain, Step } from './operation-order'
 
-/** Undefined unless the reply names it. An ingest pipeline can send records with one id to two indices. */
+/**
+ * The document that an item reached, if the reply names it. An ingest pipeline can send one id to
+ * two indices.
+ */
 function documentOf({ item }: ItemOutcome): string | undefined {
   const { _index, _id } = resultOf(item) ?? {}
   return _index && _id ? `${_index}/${_id}` : undefined

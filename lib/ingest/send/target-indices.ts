@@ -9,12 +9,18 @@ import { isApplied } from './item-outcome'
 export class TargetIndices {
   /** The index that actions without one go to. */
   readonly defaultName: string
-  /** Until then, replies are asked to show where each record went. */
+  /**
+   * True once a record has been stored. Until then, replies are asked to show where each record
+   * went.
+   */
   hasStored = false
   readonly #requester: Requester
   /** The concrete indices that replies have shown to take records. */
   readonly #written = new Set<string>()
-  /** By the name that actions use. A repeat is harmless only under the same id. */
+  /**
+   * Whether each index keeps given ids, by the name that actions use. Only then is a repeat
+   * harmless.
+   */
   readonly #keepsIds = new Map<string, boolean>()
   #anyReplacesIds = false
 
