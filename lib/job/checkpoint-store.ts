@@ -5,7 +5,7 @@ import { messageOf } from '../common/errors'
 import { objectIn } from '../common/json'
 import { replaceFile } from './replace-file'
 
-/** In ms. A running job saves its checkpoint this often. */
+/** A running job saves its checkpoint every so many ms. */
 export const SAVE_INTERVAL = 250
 
 export interface Checkpoint {
@@ -14,7 +14,7 @@ export interface Checkpoint {
 }
 
 export interface CheckpointFormat<State extends Checkpoint> {
-  /** Such as 'dump'. */
+  /** The job's name in messages, such as 'dump'. */
   job: string
   /** The member that holds the format's version. */
   versionKey: string
@@ -28,7 +28,7 @@ export const isCount = (value: unknown) => Number.isSafeInteger(value) && (value
 export const damaged = (path: string, job: string) =>
   new Error(`${path} is not the checkpoint of a ${job}, or is damaged`)
 
-/** Undefined if there is none. */
+/** The checkpoint file's bytes, or undefined if there is no such file. */
 export function checkpointBytes(path: string): Buffer | undefined {
   try {
     return readFileSync(path)

@@ -30,7 +30,9 @@ export function rejectsAfterResume(
 
 export class Journal<State extends JournalState> {
   readonly state: State
-  /** Undefined where the input cannot be read twice, so that no checkpoint is kept. */
+  /**
+   * The checkpoint's path. Undefined where the input cannot be read twice, so that none is kept.
+   */
   readonly path: string | undefined
   readonly #rejects: RejectsFile
   readonly #failures = new Failures()
@@ -44,7 +46,7 @@ export class Journal<State extends JournalState> {
     this.save()
   }
 
-  /** Its part of the job's summary. */
+  /** The journal's part of the job's summary. */
   get summary() {
     return {
       failures: this.#failures.groups,

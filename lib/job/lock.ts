@@ -14,7 +14,10 @@ import { objectIn } from '../common/json'
 import { sleep } from '../common/timers'
 import { unwritable } from './checkpoint-store'
 
-/** In ms. A holder touches its lock this often, for runs that cannot see its process. */
+/**
+ * A holder touches its lock every so many ms, as a sign of life for runs that cannot see its
+ * process.
+ */
 const HEARTBEAT = 1000
 const MAX_SILENCE = 10_000
 
@@ -29,7 +32,10 @@ function orNothing<Value>(read: () => Value): Value | undefined {
 /** Where a process id has its meaning: a machine and, on Linux, a container. */
 const placeOfProcesses = () => `${hostname()} ${orNothing(() => readlinkSync('/proc/self/ns/pid'))}`
 
-/** Tells a process from a later one with its id. It is undefined except on Linux, and for one that has ended. */
+/**
+ * A process's start time, which tells it from a later one with its id. Undefined if it has ended,
+ * and outside Linux.
+ */
 function startTimeOf(pid: number): string | undefined {
   const fields = orNothing(() =>
     readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)?.split(' '),

@@ -4,11 +4,11 @@ export type Say = (line: string) => void
 
 /** How far a run has got. */
 export interface Position {
-  /** Dealt with in this run. Undefined while the input is only looked through. */
+  /** The records dealt with in this run. Undefined while the input is only being scanned. */
   records?: number
-  /** Of the input; undefined where its size is not known. */
+  /** The share of the input that is done, or undefined where its size is not known. */
   share: number | undefined
-  /** Bulk requests. */
+  /** The bulk requests in flight. */
   inFlight?: number
   /** The index that is being worked on. */
   index?: string

@@ -13,7 +13,7 @@ import {
 import { dirname } from 'node:path'
 import { messageOf } from '../common/errors'
 
-/** Is created with the first rejected record. */
+/** The file of rejected records. It is created with the first of them. */
 export class RejectsFile {
   readonly path: string
   bytes: number
@@ -28,7 +28,7 @@ export class RejectsFile {
     if (present?.isFile()) truncateSync(path, this.bytes)
   }
 
-  /** Returns what is there now. */
+  /** Throws unless the path can be written. Returns the stats of the file that is there, if any. */
   static checkWritable(path: string): Stats | undefined {
     try {
       const present = statSync(path, { throwIfNoEntry: false })
@@ -58,7 +58,7 @@ export class RejectsFile {
     this.#synced = false
   }
 
-  /** A checkpoint may count only what is on the disk. */
+  /** Flushes the file to the disk, which must happen before a checkpoint counts its bytes. */
   sync(): void {
     if (this.#file !== undefined && !this.#synced && statSync(this.path).isFile())
       fsyncSync(this.#file)

@@ -1,6 +1,9 @@
 import { closeSync, fsyncSync, openSync, renameSync, writeFileSync } from 'node:fs'
 
-/** Windows refuses while any program, such as a virus scanner, has the old file open. */
+/**
+ * Retries the rename, which Windows refuses while a program such as a virus scanner has the old
+ * file open.
+ */
 function rename(draft: string, path: string): void {
   for (let tries = 1; ; tries++) {
     try {

@@ -9,7 +9,7 @@ import { Failures } from './summary'
 
 /** Where the operations go, and how fast. */
 export interface DeliveryOptions {
-  /** Undefined if each operation names its own. */
+  /** The index to write to, or undefined if each operation names its own. */
   index: string | undefined
   pipeline?: string
   routing?: string
@@ -24,12 +24,12 @@ export interface SinkOptions<Tag>
   extends Pick<BulkIngesterOptions<Tag>, 'idsAreNew' | 'beforeRequest'> {
   requester: Requester
   delivery: DeliveryOptions
-  /** The user has seen the first run's failures, and wants to go on. */
+  /** True for a resumed run, which does not stop at early failures, as the user has seen them. */
   isResumed: boolean
   say: Say
   /** Hears of a batch before it leaves. It must save the checkpoint if `mustSave` is true. */
   beforeSend(batch: Batch<Tag>, mustSave: boolean): void
-  /** If it throws, nothing more is sent. */
+  /** Gets each finished batch. If it throws, nothing more is sent. */
   onBatch(batch: Batch<Tag>): void
 }
 
@@ -45,7 +45,7 @@ const MAYBE_APPLIED = {
 export class Sink<Tag> {
   readonly ingester: BulkIngester<Tag>
   readonly #cutOff = new AbortController()
-  /** Undefined once a record has been stored. */
+  /** The failures since the start of the run. Undefined once a record has been stored. */
   #firstFailures: Failures | undefined
   #hasUnrepeatable = false
 
@@ -69,7 +69,8 @@ export class Sink<Tag> {
       beforeRequest,
       beforeSend: (batch) => {
         this.#hasUnrepeatable ||= (batch.anyFlags & RecordFlag.Unrepeatable) !== 0
-        // A repeat of these would harm or mislead. Whether the index keeps our ids, only the first reply shows.
+        // The checkpoint must be saved before a batch whose repeat would do harm. That includes the
+        // first, as only its reply shows whether the index keeps our ids.
         const isRisky = (batch.anyFlags & (RecordFlag.Unrepeatable | RecordFlag.Conditional)) !== 0
         options.beforeSend(batch, isRisky || batch.first === 0)
       },
@@ -91,7 +92,7 @@ export class Sink<Tag> {
     return this.ingester.sender.failure
   }
 
-  /** Its part of the job's position. */
+  /** The sink's part of the job's progress. */
   get position(): Omit<Position, 'share'> {
     const { totals, requestsInFlight, waitingFor } = this.ingester
     return { records: totals.total, inFlight: requestsInFlight, waitingFor }

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { basename, isAbsolute, join, resolve } from 'node:path'
 
-/** Only trying tells: permission bits say nothing of mounts, attributes or root. */
+/** Tries to write a file, because permission bits say nothing of mounts, attributes or root. */
 export function isWritable(folder: string): boolean {
   const probe = join(folder, `.esf-${randomUUID()}`)
   try {
@@ -40,12 +40,15 @@ export function makeStateFolder(): string {
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 })
   } catch {
-    // Writing there fails next, with the flag that names another place.
+    // The next write fails too, and its error names the flag that chooses another place.
   }
   return folder
 }
 
-/** In the current folder, unless that is read-only or the state folder has the job's file with this `ending`. */
+/**
+ * The stem for a job's files: in the current folder, unless that is read-only or the state folder
+ * already has the file with this `ending`.
+ */
 export function stemInWorkingFolder(name: string, ending: string): string {
   const aside = stemInStateFolder(name)
   if (isWritable('.') && !existsSync(aside + ending)) return resolve(name)

@@ -25,7 +25,10 @@ export class Failures {
     this.#groups.set(type, { type, count: 1, example: { file, line, reason: reason + hint } })
   }
 
-  /** The reason, if all failed for one and it is not that they were stored or deleted before. */
+  /**
+   * The one reason that all failures share, if any. "Already stored" and "already deleted" do not
+   * count.
+   */
   get sharedCause(): string | undefined {
     const [group, other] = this.#groups.values()
     if (!group || other || /conflict|document_missing|outcome unknown/.test(group.type))
@@ -49,7 +52,7 @@ export interface Summary {
   /** Records that earlier runs had dealt with. */
   resumed: number
   complete: boolean
-  /** Why it is not complete. */
+  /** Why the job is not complete. */
   error?: string
   failures: FailureGroup[]
   /** Documents that the result lacks: their ids collided, or their index was deleted meanwhile. */
@@ -58,13 +61,13 @@ export interface Summary {
   surplus?: number
   /** The source indices that changed while they were read, so that the result is not as they began. */
   changed?: string[]
-  /** Of a comparison: documents that only the target has, and documents that differ. */
+  /** For a comparison: the documents that only the target has, and those that differ. */
   extra?: number
   different?: number
-  /** Of a sync: how many of the changes were deletes, and the path of its state. */
+  /** For a sync: how many of the changes were deletes, and the path of its state. */
   deleted?: number
   state?: string
-  /** Of a sync: the alias that it moved, and for how many ms writes were blocked. */
+  /** For a sync: the alias that it moved, and for how many ms writes were blocked. */
   switched?: string
   blocked?: number
   rejects?: string

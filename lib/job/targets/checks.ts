@@ -10,7 +10,7 @@ import { countUnwritten } from '../../indices/write-mark'
 import type { Say } from '../progress'
 import type { Target, TargetOptions } from './target'
 
-/** No run can go on from the checkpoint. */
+/** A target was deleted or replaced, so no run can go on from the checkpoint. */
 export class TargetLostError extends Error {}
 
 const IDS_PER_SEARCH = 1000
@@ -31,7 +31,10 @@ export async function refusalOfDocuments(
   return undefined
 }
 
-/** Whether it writes to another index than at the start. Throws if it has none of the first ones any more. */
+/**
+ * Whether the target writes to another index than at the start. Throws if none of its first indices
+ * is left.
+ */
 export async function hasRolledOver(
   index: IndexApi,
   { name, uuids = [] }: Target,

@@ -129,7 +129,7 @@ class Creator {
     }
   }
 
-  /** Returns the way in which it was created, if it was. */
+  /** Tries each way of creating the target, and returns the one that worked, if any. */
   async #create(api: IndexApi, [creation, ...others]: Creation[]): Promise<Creation | undefined> {
     if (!creation) return undefined
     const { name } = api

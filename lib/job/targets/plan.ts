@@ -29,7 +29,7 @@ import type { Target, TargetOptions } from './target'
 export interface SourceDescription {
   /** The concrete indices that have documents. */
   indices: string[]
-  /** Undefined if they are not known. */
+  /** The source's definitions, or undefined if they are not known. */
   definitions: Definitions | undefined
   dependencies(): Promise<Dependencies>
 }
@@ -42,18 +42,18 @@ export interface Creation {
 }
 
 export interface PlannedTarget extends Pick<Target, 'name' | 'sources' | 'aliases'> {
-  /** Undefined if the user may not see it. */
+  /** Whether the target exists, or undefined if the user may not see it. */
   exists: boolean | undefined
-  /** The first that the cluster takes is used. */
+  /** The ways to create the target. The first that the cluster takes is used. */
   creations: Creation[]
-  /** An unfinished run of the same job has created it. */
+  /** Set if an unfinished run of the same job has created the target. */
   begun?: Target
 }
 
 export interface Plan {
   targets: PlannedTarget[]
   resources: PlannedResource[]
-  /** Each says what is wrong, and its cure. */
+  /** What stands in the way of the job, each with its cure. */
   obstacles: string[]
 }
 
@@ -93,7 +93,9 @@ class Planner {
   readonly #sourcesOf = new Map<string, string[]>()
   /** The templates and pipelines that the target's cluster will have. */
   #present: Dependencies = {}
-  /** Many indices have one definition, which is then tried only once. */
+  /**
+   * The cluster's verdicts by definition, so that one which many indices share is tried only once.
+   */
   readonly #refusals = new Map<string, string | undefined>()
 
   constructor(source: SourceDescription, options: TargetOptions) {

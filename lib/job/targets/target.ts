@@ -6,7 +6,7 @@ import type { HitTarget } from '../../ingest/encode/hit-operations'
 import type { Requester } from '../../transport/request'
 import type { Say } from '../progress'
 
-/** Checkpoints store this, so its keys must not change. */
+/** A job's record of one target. Checkpoints store this, so its keys must not change. */
 export interface Target {
   name: string
   /** The concrete indices that go into it. */
@@ -16,9 +16,12 @@ export interface Target {
   before?: number
   /** The uuids of its indices, if the user may see them. */
   uuids?: (string | undefined)[]
-  /** Tells the documents that it had from the new ones, where the ids of its sources can collide. */
+  /**
+   * Tells the target's earlier documents from the new ones, where the ids of its sources can
+   * collide.
+   */
   mark?: WriteMark
-  /** The job has created it. */
+  /** True if the job has created the target. */
   isNew?: boolean
   /** The aliases that it gets once it is filled, by name. */
   aliases?: Record<string, unknown>
@@ -31,11 +34,11 @@ export interface Target {
 export interface TargetOptions {
   job: 'copy' | 'restore' | 'sync'
   requester: Requester
-  /** Undefined lets each index keep its name. */
+  /** The one target for all sources. Undefined lets each index keep its name. */
   index: string | undefined
   /** The name of the source, where that has the same hosts as the target. */
   sourceInSameCluster?: string
-  /** From a mapping file. */
+  /** The definitions from a mapping file. */
   mapping?: GivenDefinitions
   /** False leaves the source's templates and pipelines behind. */
   templates?: boolean

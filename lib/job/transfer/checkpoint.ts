@@ -8,7 +8,7 @@ export interface TransferCheckpoint extends JournalState {
   /** Each shard's position is the end of the last range whose documents are all stored or rejected. */
   source: ReaderState
   targets: Target[]
-  /** The run ended while it created its targets, so the next one plans them anew. */
+  /** True if the run ended while it created its targets, so that the next one plans them anew. */
   isCreating?: boolean
   /** For each shard, the sequence number up to which documents may have been sent. */
   sentUpTo: number[]
@@ -16,10 +16,13 @@ export interface TransferCheckpoint extends JournalState {
   failed: number[]
 }
 
-/** Stands for the end of a shard. */
+/** A sequence number that stands for the end of a shard. */
 export const LAST_SEQ_NO = Number.MAX_SAFE_INTEGER
 
-/** A copy's version 1 counted the documents that were sent, which does not tell how far their numbers reach. */
+/**
+ * Upgrades version 1 of a copy's checkpoint, which counted the documents that were sent and not how
+ * far their sequence numbers reach.
+ */
 function withSentUpTo({ sent, ...stored }: TransferCheckpoint & { sent?: number[] }) {
   if (!Array.isArray(sent)) return stored
   const sentUpTo = stored.source.shards.map(({ read, seqNo }, at) =>

@@ -10,7 +10,7 @@ type OpenPage = Omit<ShardPage<unknown>, 'hits'> & { end: number }
 
 interface FinishedBatch {
   records: number
-  /** Its first record that was given up, or else its count. */
+  /** The position of the batch's first abandoned record, or its count of records if it has none. */
   settled: number
   rejections: Map<number, Rejection<number>>
 }
@@ -20,9 +20,9 @@ export class TransferProgress {
   readonly journal: Journal<TransferCheckpoint>
   readonly #pointsInTime: () => PointInTime[]
   readonly #pages: OpenPage[] = []
-  /** By their first record, until those before them have finished. */
+  /** Finished batches by their first record. Each is kept until those before it have finished. */
   readonly #batches = new Map<number, FinishedBatch>()
-  /** With their records' numbers, in order, until their pages are settled. */
+  /** Rejections with their records' numbers, in order. Each is kept until its page is settled. */
   readonly #rejections: [number, Rejection<number>][] = []
   /** By shard, the rejections of its unfinished range. A resumed run sends that range again. */
   readonly #ofOpenRange = new Map<number, Rejection<number>[]>()
@@ -35,7 +35,7 @@ export class TransferProgress {
     this.#pointsInTime = views
   }
 
-  /** Call it before the page's documents are added. */
+  /** Notes a page. It must be called before the page's documents are added to the sink. */
   addPage({ hits: _, ...page }: ShardPage<unknown>): void {
     const { sentUpTo } = this.state
     this.#added += page.count

@@ -8,7 +8,7 @@ import type { Dependencies } from '../../indices/dependencies'
 export interface TransferSource {
   /** Fixes which documents are read: those of now, or the rest of an earlier reading. */
   open(earlier?: ReaderState): Promise<ReaderState>
-  /** Known once it is open, unless the user may not see them. */
+  /** The source's definitions. They are known after `open`, unless the user may not see them. */
   readonly definitions: Definitions | undefined
   dependencies(): Promise<Dependencies>
   /** Each page is dump lines, which are valid until the next page is asked for. */
@@ -18,6 +18,6 @@ export interface TransferSource {
   /** How often a read was repeated. */
   readonly retries: number
   abort(): void
-  /** Never rejects. `leftOver` are the points in time of an earlier reading that is given up. */
+  /** Closes the points in time, and those `leftOver` from an abandoned reading. Never rejects. */
   close(leftOver?: PointInTime[]): Promise<void>
 }

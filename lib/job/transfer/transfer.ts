@@ -39,12 +39,12 @@ export interface TransferOptions extends TargetOptions, DeliveryOptions {
   rejects?: string
   checkpoint?: string
   resume?: boolean
-  /** If it is given, it gets the plan, and nothing is changed. */
+  /** For a dry run: it gets the plan, and nothing is changed. */
   showPlan?: Say
   say: Say
 }
 
-/** In ms. How often the target that is being written is checked to be still the same. */
+/** Every so many ms, the target that is being written is checked to be still the same index. */
 const TARGET_CHECK_INTERVAL = 5000
 
 const sum = (counts: number[]) => counts.reduce((total, count) => total + (count ?? 0), 0)
@@ -219,7 +219,7 @@ export class Transfer {
       return { ...resumed, rejects: rejectsAfterResume(resumed, options.rejects, rejectsPath, say) }
     }
     RejectsFile.checkWritable(rejectsPath)
-    // A run that was killed has left them off.
+    // A run that was killed has left the targets' final pipelines switched off.
     await switchFinalPipelines(stored?.targets ?? [], true, options).catch(() => {})
     const source = await this.#source.open()
     const { versionKey, version } = TRANSFER_CHECKPOINTS[job]
