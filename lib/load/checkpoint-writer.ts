@@ -5,7 +5,9 @@ import type { Origin } from '../job/rejects-line'
 import type { LoadCheckpoint } from './checkpoint'
 import { type Range, rangesWhere, sizeOf, union, without } from './ranges'
 
-/** Where a record came from. For speed, a good one's is a number: see `tagFor`. */
+/**
+ * Where a record came from. For speed, a valid record's origin is packed into a number by `tagFor`.
+ */
 export type Tag = number | Origin
 
 /** A batch that has been started and is not wholly recorded. */
@@ -26,7 +28,7 @@ export class CheckpointWriter {
   readonly #names: string[]
   /** The number of this run's first record. */
   readonly #base: number
-  /** In the order of the input. */
+  /** The open batches by their first record, in the order of the input. */
   readonly #entries = new Map<number, Entry>()
 
   /** Without a `path` there is no checkpoint, and so no second chance for any record. */
@@ -106,7 +108,7 @@ export class CheckpointWriter {
     const { state } = this
     const { first, records, stored, rejections } = entry.batch
     const { states } = entry.batch.table
-    // What was given up is left for a resumed load, if there can be one.
+    // Records that were given up stay unsettled for a resumed load, if there can be one.
     const settled = (at: number) =>
       states[at] !== RecordState.Open && !(this.#path && states[at] === RecordState.Abandoned)
     const fresh = [...rejections].filter(([at]) => settled(at) && !entry.recordedRejections.has(at))

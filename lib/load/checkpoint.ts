@@ -9,16 +9,22 @@ import type { ReadPlan } from '../records/plan'
 import type { Selection } from '../records/records'
 import type { Range } from './ranges'
 
-/** Larger files are known by their size, their time and their start, as hashing would take long. */
+/**
+ * A larger file is recognised by its size, its modification time and its first bytes, as hashing it
+ * would take long.
+ */
 const MAX_HASHED_BYTES = 64 * 1024 * 1024
 
 export interface FileRecord {
   path: string
   fingerprint: string
   idPrefix: string
-  /** In its place, for the first record. */
+  /** The id prefix of the file's first record, where that differs from the other records'. */
   firstIdPrefix?: string
-  /** How it is read. Without one, it is worked out by the rules of the version `plannedAs`. */
+  /**
+   * How the file is read. Without a plan, one is worked out by the rules of the checkpoint version
+   * `plannedAs`.
+   */
   plan?: ReadPlan
   plannedAs?: 1 | 2
 }
@@ -35,9 +41,12 @@ export interface LoadCheckpoint extends JournalState {
   unsent: Range[]
   successful: number
   failed: number
-  /** Some records would do harm if they were sent again. */
+  /** True if some records would do harm if they were sent again. */
   unrepeatable: boolean
-  /** Of the index before the load, where its records come with ids from other indices. */
+  /**
+   * The index's write mark from before the load. It is kept where records bring ids from other
+   * indices.
+   */
   mark?: WriteMark
 }
 
@@ -65,7 +74,7 @@ export function recordOf(path: string, { size, mtimeMs }: Stats): FileRecord {
   }
 }
 
-/** With ids that no other record of the file has. */
+/** The record for a selection from the file. Its ids differ from those of any other selection. */
 export function withSelection(file: FileRecord, selection: Selection | undefined): FileRecord {
   if (!selection) return file
   const own = idPrefix(`${file.idPrefix}:${selection.name}`)

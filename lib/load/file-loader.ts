@@ -63,7 +63,8 @@ export class FileLoader {
       isSettled: rangeTester(structuredClone(state.settled)),
       isUnsent: rangeTester(structuredClone(state.unsent)),
     }
-    // Sent again after later ones, a create or an update can do what it did not do the first time.
+    // With mixed operations, a create or an update that is replayed after later ones can have a new
+    // effect.
     const mixesOperations = inputs.some(bringsActions)
     const vectors = inputs.find(({ base64Vectors }) => base64Vectors?.size)?.base64Vectors
     this.#sink = new Sink<Tag>({

@@ -18,6 +18,6 @@ export interface StateOptions {
   rejects?: string
   checkpoint?: string
   resume?: boolean
-  /** The choices that decide what the records are, by name. A resumed load must have the same. */
+  /** The flags that change which records a file gives. A resumed load must have the same values. */
   binding: Record<string, unknown>
 }

@@ -1,8 +1,8 @@
 // Sets of record numbers, kept as ranges.
-/** From its first number up to, and not including, its second. */
+/** The numbers from the first up to, and not including, the second. */
 export type Range = [number, number]
 
-/** Sorted, and with those that touch made one. */
+/** Joins lists of ranges into a sorted one, in which ranges that touch are merged. */
 export function union(...lists: Range[][]): Range[] {
   const merged: Range[] = []
   for (const [from, to] of lists.flat().sort((a, b) => a[0] - b[0])) {

@@ -27,7 +27,7 @@ export interface LoadOptions {
   mapping?: Record<string, unknown>
   refresh?: boolean
   vectors?: VectorForm
-  /** For news of the run, and for what was decided. */
+  /** Prints notices, warnings and what the load has decided. */
   say: Say
   logDecision: Say
   /** Runs the passes that come before the load, and may watch them. */
@@ -142,7 +142,7 @@ async function loadFrom(
       summary.missing ??= await countCollisions(index, state.mark, summary.successful, logDecision)
     if (options.refresh && requester.isServerless)
       say('OpenSearch Serverless refreshes by itself, so --refresh does nothing')
-    // No second run could do better, and the records show at the index's next refresh.
+    // A failed refresh is only a warning: the records show at the index's next refresh.
     else if (options.refresh && !(await index.refresh()))
       say('The refresh was left out: it needs the maintenance privilege on the index')
   } catch (error) {

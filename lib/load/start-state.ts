@@ -18,7 +18,7 @@ const MAX_NAME = 80
 
 export interface StartState {
   state: LoadCheckpoint
-  /** Undefined where an input cannot be read twice. */
+  /** The checkpoint's path, or undefined where an input cannot be read twice. */
   checkpointPath: string | undefined
   isResumed?: boolean
   /** The unfinished load that this one starts again. */
@@ -49,7 +49,7 @@ export async function withStartState<Result>(
   load: (start: StartState) => Promise<Result>,
 ): Promise<Result> {
   const first = inputs[0] as Input
-  // Inside a data set's folder, other readers would take our files for data.
+  // The files go beside a data set's folder, as other readers would take them for data inside it.
   const named =
     options.firstPath === first.path ? first.path : resolve(options.firstPath ?? first.path)
   const beside = first.file ? named : 'stdin'
@@ -74,9 +74,11 @@ export async function withStartState<Result>(
   const { index } = options
   const encoded = encodeURIComponent(index)
   const suffix = `.${encoded.length > MAX_NAME ? fileNamePart(index) : encoded}.esf-checkpoint`
-  // The folder may have changed since the first run. For a read-only one, earlier releases used the current one.
+  // The places where a checkpoint may lie. For a read-only folder, earlier releases used the
+  // current one.
   const places = [aside, beside, ...(readOnly ? [basename(beside)] : [])]
-  // They also cut long names short, so that such a file may be another index's.
+  // Earlier releases cut long index names short, so a checkpoint of such a name may be another
+  // index's.
   const cutShort = places
     .map((place) => `${place}.${encoded.slice(0, MAX_NAME)}.esf-checkpoint`)
     .filter(

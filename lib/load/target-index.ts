@@ -35,7 +35,7 @@ function accountOf(inputs: Input[]): FieldAccount {
 
 export class TargetIndex {
   readonly #index: IndexApi
-  /** From a mapping file. */
+  /** The body that creates the index, from a mapping file. */
   readonly #body: Record<string, unknown> | undefined
   readonly #say: Say
   #mapping: Promise<VisibleMapping> | undefined
@@ -49,7 +49,10 @@ export class TargetIndex {
     this.#say = say
   }
 
-  /** By the index's mapping or, if there is no index, by its templates and the mapping file. */
+  /**
+   * The fields' types, from the index's mapping or, if there is no index, from its templates and
+   * the mapping file.
+   */
   async expected(): Promise<Map<string, ExpectedType>> {
     const { mapping, absent } = await this.#fetch()
     if (mapping) return expectedTypes(mapping)
@@ -68,7 +71,8 @@ export class TargetIndex {
     const before = needsMapping ? await this.#fetch() : await this.#mapping
     if (before?.hidden) return this.#prepareUnseen(inputs, planned.fields, before)
 
-    // Created bare, it gets what its templates say, also those that could not be simulated.
+    // An index that is created without a body shows what its templates say, also those that could
+    // not be simulated.
     const columns = inputs.flatMap(({ inferredColumns }) => inferredColumns)
     const hidesTemplates = columns.length > 0 && !(await this.#simulated)
     let created = false
@@ -131,7 +135,10 @@ export class TargetIndex {
     return newFieldsOf(account, mapping, given)
   }
 
-  /** Dynamic templates yield to an index template that we cannot see, where a mapping would replace it. */
+  /**
+   * Prepares an index whose templates are hidden from us. It uses dynamic templates, which yield to
+   * those, where a mapping would override them.
+   */
   async #prepareUnseen(
     inputs: Input[],
     wanted: Map<string, NewField>,
@@ -162,7 +169,10 @@ export class TargetIndex {
     if (!mapping && columns.length > 0) this.#say(hiddenMappingWarning([...new Set(columns)]))
   }
 
-  /** If that fails, the load's first request meets the cause too, and reports it. */
+  /**
+   * Creates the index without a body. A failure is ignored, as the load's first request meets it
+   * too.
+   */
   async #createBare(): Promise<boolean> {
     try {
       return await this.#create({})
@@ -200,7 +210,10 @@ export class TargetIndex {
     }
   }
 
-  /** Throws unless the index allows this many fields. A table has a fixed number, so its new index is raised to that. */
+  /**
+   * Throws unless the index allows this many fields. With `mayRaise`, as for a table's new index,
+   * the limit is raised instead.
+   */
   async #makeRoomFor(count: number, mayRaise: boolean): Promise<void> {
     const reply = await this.#index
       .send('GET', '/_settings/index.mapping.total_fields.*')
@@ -243,7 +256,7 @@ export class TargetIndex {
           () => false,
         )
     const hasChoice = [...fields.values()].some(({ mappings }) => mappings.length > 1)
-    // Servers with types make no vectors by themselves, and their points take no GeoJSON.
+    // Servers that still have mapping types infer no vectors, and their points take no GeoJSON.
     const isOld = hasChoice && (await hasTypes(this.#index.requester))
     const choices = [...fields].map(([path, { mappings, why }]) => ({
       path,
