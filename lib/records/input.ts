@@ -27,7 +27,7 @@ export interface ReadChoices extends FormatChoices {
 }
 
 export interface Inspection extends Pick<FormatChoices, 'expected'> {
-  /** For an input that an earlier run has begun: what is known of its plan, and what finds the rest. */
+  /** For a resumed input: the stored part of its plan, and the detector that finds the rest. */
   earlier?: Pick<ReadPlan, 'encoding' | 'verbatim'> & { detect: Detector }
   /** Gets each decision once, in words. */
   say(line: string): void
@@ -52,20 +52,20 @@ function whyNoFile(path: string, stats: Stats | undefined): string {
 export class Input {
   readonly path: string
   readonly name: string
-  /** Undefined for what can be read only once: stdin, a pipe. */
+  /** The file's stats, or undefined for stdin or a pipe, which can be read only once. */
   readonly file: Stats | undefined
   bytesRead = 0
-  /** By the passes that look at it before it is read. */
+  /** The bytes that were read by the passes before the load. */
   bytesScanned = 0
-  /** Its start shows records that bring ids of their own. */
+  /** True if the first records bring ids of their own. */
   mayHaveIds = false
-  /** Its start shows records that say which index they are from. */
+  /** True if the first records say which index they are from. */
   mayHaveHits = false
-  /** The first two of those indices, once it has been read. */
+  /** The first two indices that the records name, known once the input has been read. */
   readonly hitIndices = new Set<string>()
-  /** Its start shows features that are no points. */
+  /** True if the first records have GeoJSON features that are not points. */
   hasShapes = false
-  /** Its start shows actions with a mapping type. */
+  /** True if the first bulk actions have a mapping type. */
   mayHaveTypes = false
   /** The fields that hold GeoJSON. */
   readonly geometries = new Set<string>()
@@ -84,7 +84,10 @@ export class Input {
   #detection: Detection | undefined
   #earlier: Inspection['earlier']
   #context: ReadContext | undefined
-  /** Complete for a table once it is inspected, and for JSON once it is scanned or read. */
+  /**
+   * The input's fields. They are complete for a table once it is inspected, and for JSON once it is
+   * scanned or read.
+   */
   readonly fields: FieldAccount = new Map()
 
   /** '-' is stdin. */
@@ -112,12 +115,12 @@ export class Input {
     return this.#detection?.selection
   }
 
-  /** The columns that are written as something other than text, by their looks alone. */
+  /** The columns whose type was inferred from their values alone, and is not text. */
   get inferredColumns(): string[] {
     return this.#detection?.inferred ?? []
   }
 
-  /** It is a Parquet file with lists of floats. */
+  /** True for a Parquet file with lists of floats. */
   get mayHaveVectors(): boolean {
     return this.#isParquet && /\[(-?[\d.e-]+,){2}/.test(this.#sample.toString('latin1'))
   }
@@ -149,7 +152,7 @@ export class Input {
         throw new InputError('Parquet is read from its end, so it must be a file')
       const text = this.#inspected ?? (await this.#open(!this.file))
       const source = { name: this.path, text, rereadable: this.file !== undefined }
-      // A server has held each document of a dump, so no size is a sign of a broken file.
+      // A server has already held each document of a dump, so the usual size limit does not apply.
       if (limit === DEFAULT_RECORD_SIZE && DUMP_START.test(text.sample.toString('latin1', 0, 20)))
         context.limit = MAX_RECORD_SIZE
       const { plan, ...found } = await (earlier?.detect ?? choosePlan)(

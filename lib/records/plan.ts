@@ -15,25 +15,25 @@ export const FORMATS = [
 ] as const
 export type Format = (typeof FORMATS)[number]
 
-/** All that is needed to read a row. It is stored in rejects files. */
+/** All that is needed to read a row. Rejects files store this, so its keys must not change. */
 export interface Layout extends Dialect {
   columns: Column[]
   /** A row needs this many cells. */
   least: number
   /** Texts that stand for an empty cell. */
   empty?: string[]
-  /** It is written as `esf dump` writes tables: see values/dump-cells.ts. */
+  /** True for a table as `esf dump` writes it: see values/dump-cells.ts. */
   isDump?: boolean
 }
 
 export interface JsonPlan {
-  /** Each line is a record. */
+  /** True if each line is a record. */
   lines: boolean
   /** The keys, as they are written, that lead to the list of records. */
   path?: string[]
-  /** Nobody named the path, so the user is told of what stands beside it. */
+  /** True if the user did not name the path, and so is told of the keys beside it. */
   isGuessed?: boolean
-  /** How documents are made of values that are none as they stand. */
+  /** How values that are not documents as they stand become documents. */
   shape?: 'features' | 'rows' | 'paged' | 'pandas'
 }
 
@@ -49,15 +49,18 @@ export interface TablePlan {
 
 export interface ReadPlan {
   format: Format
-  /** Undefined where the start of the file is ASCII, and it is told further on. */
+  /**
+   * The text's encoding. Undefined where the file starts with ASCII, so that it is detected further
+   * on.
+   */
   encoding?: string
   /**
    * Every record is taken as it stands: hits and MongoDB's types are not unwrapped, `_id` is no id,
    * no row is told from the data, and text that is not UTF-8 is Windows-1252.
    */
   verbatim?: boolean
-  /** Also for the bulk format. */
+  /** The plan for JSON and for the bulk format. */
   json?: JsonPlan
-  /** Undefined for a table that is empty. */
+  /** The plan for a table. Undefined if the table is empty. */
   table?: TablePlan
 }

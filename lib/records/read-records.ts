@@ -18,7 +18,7 @@ import { operationIn } from './values/bulk-action'
 import { COLUMN_TYPES, type ColumnType } from './values/cells'
 import type { DateOrder } from './values/dates'
 
-/** Each is the flag of `esf load` that has its name. */
+/** Each option works as the flag of `esf load` that has its name. */
 export interface ReadOptions {
   format?: Format
   encoding?: string
@@ -26,7 +26,7 @@ export interface ReadOptions {
   delimiter?: string
   headerLine?: number
   columns?: string[]
-  /** By column; '*' is every other one. */
+  /** Types by column name. '*' stands for all other columns. */
   type?: Record<string, ColumnType>
   decimal?: 'point' | 'comma'
   dateOrder?: DateOrder
@@ -107,7 +107,10 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
     this.#options = options
   }
 
-  /** @internal A folder has several. Each is inspected, and is closed when the next is asked for. */
+  /**
+   * @internal The inputs, of which a folder has several. Each is inspected, and closed when the
+   * next is asked for.
+   */
   async *inputs(
     expected?: ReadChoices['expected'],
   ): AsyncGenerator<{ input: Input; options: ReadOptions }> {

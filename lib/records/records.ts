@@ -8,10 +8,10 @@ export const MAX_RECORD_SIZE = 100 * 1024 * 1024
 /** The servers' own JSON parser stops at the same depth. */
 export const DEEPEST_NESTING = 1000
 
-/** Marks what readRecords returns, for those who need not load the readers to tell. */
+/** Marks what readRecords returns, so that it can be recognised without loading the readers. */
 export const RECORD_FILE = Symbol('record file')
 
-/** The same for what readIndex returns. */
+/** Marks what readIndex returns, so that it can be recognised without loading the index reader. */
 export const INDEX_DOCUMENTS = Symbol('index documents')
 export const NOT_UTF8 =
   'it is not valid UTF-8, or not valid in the encoding that was named or detected; --encoding names another'
@@ -26,13 +26,13 @@ export interface BadRecord {
   line: number
   text: string
   reason: string
-  /** The action line that came with it, if any. */
+  /** The action line that came with the record, if any. */
   action?: string
   /** For a row of a table: what is needed to read it once it has been mended. */
   table?: object
 }
 
-/** A valid JSON object on one line. The same one is handed over again for the next document. */
+/** A valid JSON object on one line. A reader reuses this object for its next document. */
 export interface Document {
   bytes: Buffer
   start: number
@@ -41,7 +41,7 @@ export interface Document {
   /** Where the value of the id field is, if the reader has seen that; otherwise both are 0. */
   idStart: number
   idEnd: number
-  /** What the record says of itself outside its fields, as JSON strings. */
+  /** The id and the routing that the record has outside its fields, as JSON strings. */
   id: string | undefined
   routing: string | undefined
   /** The name of the index that a hit came from. */
@@ -76,15 +76,18 @@ export interface DocumentRun {
   spans: Float64Array
 }
 
-/** What it is given is valid during the call only. */
+/** Takes a reader's records. Its arguments are valid only during the call. */
 export interface RecordSink {
   document(document: Document): void
-  /** Takes as many of the first as it can at once, and returns their count. The next goes to `document`. */
+  /**
+   * Takes as many documents from the start of the run as it can, and returns their count. The next
+   * one goes to `document`.
+   */
   documents?(run: DocumentRun): number
   /** A valid action line, and the JSON object that goes with it. */
   operation(action: string, body: Buffer | undefined, line: number): void
   bad(record: BadRecord): void
-  /** For what is no record but has a number, so that those after it keep their ids. */
+  /** Passes over a row that is no record but has a number, so that later records keep their ids. */
   skip?(): void
 }
 
@@ -107,7 +110,7 @@ export function noteField(account: FieldAccount, path: string, found: FieldFindi
   }
 }
 
-/** For what the addon found in JSON. What a hit or a feature has around its document is no field. */
+/** Adds the fields that the addon found in JSON, less the wrapping of a hit or a feature. */
 export function noteJsonFields(account: FieldAccount, fields: JsonFindings['fields']): void {
   for (const { path, ...found } of fields)
     if (
@@ -121,7 +124,7 @@ export function noteJsonFields(account: FieldAccount, fields: JsonFindings['fiel
 /** A choice of other records than a file gives by default, which must not share their ids. */
 export interface Selection {
   name: string
-  /** By default the file is one record, so only the first id is taken. */
+  /** True if the file is a single record by default, so that only the first id needs to differ. */
   firstOnly?: boolean
 }
 
@@ -129,11 +132,14 @@ export interface Selection {
 export interface ReadContext {
   /** The size of the largest record. */
   limit: number
-  /** See ReadPlan. */
+  /** Every record is taken as it stands: see `ReadPlan.verbatim`. */
   verbatim?: boolean
   /** Gets the first two values of `_index` that hits have. */
   hitIndices?: Set<string>
-  /** An earlier run has begun to store it, so doubts come too late to stop for. */
+  /**
+   * True if an earlier run has begun to store the input, so that it is too late to refuse it on a
+   * guess.
+   */
   isResumed?: boolean
   idField?: string
   /** Tells the user of a decision. The same one may come again and again. */

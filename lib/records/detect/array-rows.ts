@@ -6,10 +6,10 @@ import { elementSpansOf, elementsOf, membersOf, OPEN_BRACKET, QUOTE } from '../v
 import type { Members } from './pandas-layout'
 
 const DEEPEST = 4
-/** In the order of preference. */
+/** The keys under which a column's description may have its name, in order of preference. */
 const NAME_KEYS = ['fieldName', 'field', 'name', 'id', 'key', 'label', 'title']
 
-/** As they are written, without their quotes. */
+/** The column names in a list, as the file spells them, without their quotes. */
 function namesIn(bytes: Buffer, start: number, end: number): string[] {
   return elementSpansOf(bytes, start, end).flatMap((column) => {
     const members = membersOf(bytes, column.start, column.end).filter(
@@ -36,7 +36,7 @@ function columnsFor(
   return undefined
 }
 
-/** Undefined unless the list's first element is an array. */
+/** How to read a list of rows. Undefined unless the list's first element is an array. */
 export function arrayRowsAt(
   bytes: Buffer,
   members: Members,

@@ -1,7 +1,7 @@
 // Tells binary files by their first bytes.
 
 export const isGzip = (start: Buffer) => /^1f8b/.test(start.toString('hex', 0, 2))
-/** A frame, or one of those that decoders skip. */
+/** Whether the bytes start a zstd frame, or a skippable frame. */
 export const isZstd = (start: Buffer) => /^(28b52ffd|5.2a4d18)/.test(start.toString('hex', 0, 4))
 export const isParquet = (start: Buffer) => start.toString('hex', 0, 5) === '5041523115'
 
@@ -23,7 +23,7 @@ const CURES: [RegExp, string][] = [
   [/^.{514}7573746172(00|20)/, 'a tar archive. Unpack it with tar -xf, and name its files'],
 ]
 
-/** The end of a sentence that says what it is, and what to do. */
+/** What kind of binary file this is and what to do about it, worded as the end of a sentence. */
 export function binaryFormatOf(start: Buffer): string | undefined {
   const hex = start.toString('hex', 0, 300)
   const cure = CURES.find(([pattern]) => pattern.test(hex))?.[1]

@@ -16,7 +16,7 @@ export interface FormatChoices extends Omit<TableChoices, 'expected'> {
   format?: Format
   /** The dotted path of the list inside a JSON object, or '.' for the object itself. */
   records?: string
-  /** Asked for only if the input is a table. */
+  /** The field types that the index expects. It is called only if the input is a table. */
   expected?(): Promise<TableChoices['expected']>
 }
 
@@ -25,7 +25,7 @@ export interface Detection {
   /** The format in words, and then what else was decided. */
   details: string[]
   selection?: Selection
-  /** The columns of a table that are written as something other than text, by their looks alone. */
+  /** The columns of a table whose type was inferred from their values alone, and is not text. */
   inferred?: string[]
 }
 

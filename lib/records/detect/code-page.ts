@@ -7,7 +7,10 @@ const MAX_SAMPLE_BYTES = 32 * 1024
 /** Letters of Windows-1250 that Windows-1252 lacks, or has as signs that stand in no word. */
 const CENTRAL_EUROPEAN = /[a-z\xc0-\xff][\xb3\xb9\xbe\xbf]+[a-z\xe0-\xff]|[\x8d\x8f\x9d]/gi
 
-/** Only the stretches with foreign letters tell anything, and names and numbers would drown them. */
+/**
+ * The detector's guesses. It gets only the stretches with foreign letters, as names and numbers
+ * would outweigh them.
+ */
 function guessesFor(text: string): { name: string; confidence: number }[] {
   const stretches = text.split(/[\r\n,;\t"]+/).filter((stretch) => /[\x80-\xff]/.test(stretch))
   const sample = Buffer.from(stretches.join(' ').slice(0, MAX_SAMPLE_BYTES), 'latin1')
@@ -55,7 +58,8 @@ export function codePageOf(bytes: Buffer, westernOnly: boolean): string {
   const text = bytes.toString('latin1')
   const runs = text.match(/[\x80-\xff]+/g) ?? []
   const signs = runs.join('').length
-  // Western text has its accents singly. Whole words of high bytes are Cyrillic, Greek or Asian.
+  // Western text has accented letters singly. Whole words of high bytes are Cyrillic, Greek or
+  // Asian.
   const inWords = runs.filter((run) => run.length > 3).join('').length * 2 > signs
   const found = westernOnly ? undefined : detect(text, signs, inWords)
   if (found && !found.endsWith('1250')) return found

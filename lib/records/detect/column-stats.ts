@@ -12,7 +12,7 @@ const BOOLEAN = /^(true|false)$/i
 /** Two ways to read a column, of which its values may rule out either. */
 class Readings<Way extends string> {
   ways: Way[]
-  /** A value that means something else in each of the ways. */
+  /** A value that means something different in each of the two readings, for the error message. */
   example: { text: string; line: number } | undefined
   readonly #read: (text: string, way: Way) => string | undefined
 
@@ -39,13 +39,16 @@ export class ColumnStats {
   readonly name: string
   filled = false
   boolean = true
-  /** The marks under which some value has a fraction. */
+  /** The decimal marks under which some value has a fraction. */
   readonly fractions = new Set<DecimalMark>()
   hasHugeInteger = false
   hasHugeNumber = false
-  /** An integer of four digits or more that has no mark between its thousands. */
+  /** True if some integer of four digits or more has no mark between its thousands. */
   hasUngrouped = false
-  /** How many values were looked at. Of plain ones that are alike, the addon shows only the first few. */
+  /**
+   * How many values were examined. Of plain values with one shape, the addon passes on only the
+   * first few.
+   */
   seen = 0
   hasSpaces = false
   hasSlashes = false
@@ -59,11 +62,11 @@ export class ColumnStats {
   })
   readonly dates = new Readings<DateOrder>(['dmy', 'mdy'], dateIn)
 
-  /** The same for dates whose short year comes first, a reading of last resort. */
+  /** The reading of dates with a two-digit year first, which is the last resort. */
   readonly yearFirst = new Readings<DateOrder>(['ymd'], dateIn)
   /** Which of PostgreSQL's t and f have occurred, while nothing else has. */
   letters: Set<string> | undefined = new Set()
-  /** The cells that only say "missing". */
+  /** The markers for a missing value, such as NA, that have occurred. */
   readonly missing = new Set<string>()
   #hasDateText = false
   /** For each order: the last date, and how far the dates have moved in all, in ms. */
@@ -73,13 +76,16 @@ export class ColumnStats {
     this.name = name
   }
 
-  /** Nothing can make it anything but text any more. */
+  /** True once no further value can give the column another type than text. */
   get isText(): boolean {
     const ways = this.numbers.ways.length + this.dates.ways.length + this.yearFirst.ways.length
     return !this.boolean && !this.letters && ways === 0
   }
 
-  /** Whether its dates make a short run of past days with the year first, and leap over years otherwise. */
+  /**
+   * Whether the dates span a few past days when read with the year first, and leap over years
+   * otherwise.
+   */
   get seemsYearFirst(): boolean {
     const { last = 0, length = 0 } = this.#paths.get('ymd') ?? {}
     const others = this.dates.ways.map((order) => this.#paths.get(order)?.length ?? 0)
@@ -92,7 +98,7 @@ export class ColumnStats {
     )
   }
 
-  /** What the documents hold, once the column has this type. */
+  /** The kinds of value that the documents hold, once the column has this type. */
   kindsAs({ type }: Column): ValueKind {
     if (!this.filled && type !== 'text') return 0
     if (type === 'text') return ValueKind.Text | (this.#hasDateText ? ValueKind.IsoDate : 0)

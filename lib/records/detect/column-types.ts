@@ -7,14 +7,14 @@ import type { DateOrder } from '../values/dates'
 import type { DecimalMark } from '../values/numbers'
 import type { ColumnStats } from './column-stats'
 
-/** What the place that the records go to expects of a field. */
+/** The type that the target index expects of a field. */
 export interface ExpectedType {
   type: Exclude<ColumnType, 'integer'>
   format?: string
 }
 
 export interface TypeChoices {
-  /** By column name; '*' stands for all others. */
+  /** The user's types by column name. '*' stands for all other columns. */
   types: ReadonlyMap<string, ColumnType>
   expected?: ReadonlyMap<string, ExpectedType>
   decimal?: DecimalMark
@@ -22,7 +22,7 @@ export interface TypeChoices {
   isResumed?: boolean
 }
 
-/** The one way that the columns which are certain agree on. */
+/** The reading that all unambiguous columns share, or undefined if they disagree. */
 function agreed<Way>(ways: (Way | undefined)[]): Way | undefined {
   const distinct = [...new Set(ways.filter((way) => way !== undefined))]
   return distinct.length === 1 ? distinct[0] : undefined

@@ -1,4 +1,4 @@
-// Column names that cannot be the names of fields.
+// Renames the columns whose names a server would refuse for a field.
 import { HIT_FIELDS } from '../read/hits-and-features'
 
 const RESERVED = /^_(source|field_names|doc_count|tier|meta|nested_path|feature|size)$/

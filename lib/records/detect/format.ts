@@ -44,7 +44,10 @@ export function linesIn(sample: Buffer, whole: boolean): string[] {
   return pieces.map((line) => line.trim()).filter(Boolean)
 }
 
-/** For the bulk format: whether its values each have a line. Undefined if the sample is not in it. */
+/**
+ * Whether a bulk-format sample has each value on one line. Undefined if it is not in the bulk
+ * format.
+ */
 export function bulkLayoutOf(sample: Buffer, whole: boolean): { lines: boolean } | undefined {
   const start = sample.subarray(0, 64 * 1024)
   const lines = linesIn(start, whole && start.length === sample.length).filter(

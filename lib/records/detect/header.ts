@@ -21,14 +21,17 @@ import {
 
 export interface HeaderChoices {
   delimiter?: string
-  /** 0 says that there is no header. */
+  /** The header's line number. 0 says that there is no header. */
   headerLine?: number
   columns?: string[]
-  /** An earlier run has begun to store the table, so nothing is refused on evidence. */
+  /**
+   * True if an earlier run has begun to store the table, so that it is too late to refuse it on a
+   * guess.
+   */
   isResumed?: boolean
   /** A table that starts with `_id` is read as `esf dump` writes it, unless this is false. */
   mayBeDump?: boolean
-  /** No row below the header is told from the data. */
+  /** True to take every row below the header as data. */
   allRows?: boolean
 }
 
@@ -41,10 +44,16 @@ interface Sample {
 
 const SAMPLE_BYTES = 64 * 1024
 const MAX_PREAMBLE_ROWS = 30
-/** Generated ids count on a row of these having no number. Other units are told by evidence, and have one. */
+/**
+ * Matches well-known units. A row of these gets no record number, and generated ids depend on that,
+ * so it must not change.
+ */
 const UNIT = /^([-–%]|\p{Sc}|[([]\D*[)\]]|[kmc]?m|[km]?g|m?[sl]|h|°[CF]|EUR|USD|GBP|pcs)$/u
 
-/** Where nearly every row follows a blank line, those lines set nothing apart, unless `keepsGaps` says so. */
+/**
+ * Splits the sample into rows. Where nearly every row follows a blank line, those lines count as no
+ * gaps, unless `keepsGaps` is set.
+ */
 export function sampleRows(
   { bytes, whole, linesBefore }: Sample,
   dialect: Dialect,
@@ -72,7 +81,7 @@ const filledCells = ({ cells }: SampleRow) => cells.filter((cell) => cell !== ''
 export function usualWidth(rows: SampleRow[]): { width: number; share: number } {
   const counts = new Map<number, number>()
   for (const { cells } of rows) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1)
-  // Lines of a title do not outvote a short table.
+  // In a short table, the lines of a title must not decide the width.
   if (counts.size > 1 && (rows.at(-1)?.cells.length ?? 0) > 1) counts.delete(1)
   const [width = 1, count = 0] = [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0] ?? []
   return { width, share: count / rows.length }
@@ -159,7 +168,7 @@ function chooseDelimiter(from: Sample): string {
     const rows = sampleRows(from, { delimiter })
     const { width } = usualWidth(rows)
     const header = headerAmong(rows, width)
-    // However many lines stand above a gap, they do not outvote the table below it.
+    // Only the rows below a gap count, however many lines stand above it.
     const { share } = usualWidth(header?.afterBlank ? rows.slice(rows.indexOf(header)) : rows)
     // Decimal commas split the rows evenly, but not the names above them.
     const named =
@@ -207,7 +216,10 @@ function chooseBackslashes(sample: Sample, delimiter: string): Backslashes {
     : Backslashes.IfNeeded
 }
 
-/** Whether a row of names has a row of its width below it, as a preamble of settings has not. */
+/**
+ * Whether the text starts with a row of names and a row of the same width, which a list of settings
+ * does not.
+ */
 function startsWithTable(bytes: Buffer, delimiter: string): boolean {
   const rows = sampleRows({ bytes, whole: true, linesBefore: 0 }, { delimiter })
   return rows.some(({ cells }, at) => {
@@ -249,7 +261,7 @@ export function bodyEvidenceAt(
   return bodyEvidence(sampleRows(sample, layout), row, whole && sample.bytes.length <= SAMPLE_BYTES)
 }
 
-/** Undefined for a file with no rows at all. */
+/** The table's dialect and header, or undefined for a file with no rows at all. */
 export function findHeader(
   bytes: Buffer,
   whole: boolean,

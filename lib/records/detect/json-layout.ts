@@ -20,7 +20,7 @@ import { type Members, pandasLayoutIn } from './pandas-layout'
 
 export interface JsonDecision {
   plan: JsonPlan
-  /** In words, with the flag that decides otherwise. */
+  /** What was decided, in words, each with the flag that overrides it. */
   details: string[]
   isOneDocument?: boolean
   selection?: Selection
@@ -34,7 +34,7 @@ export interface JsonSample {
 }
 
 const USUAL_NAMES = /^(data|results?|items|records|rows|values?|docs|documents|entries|content)$/i
-/** Matched in lower case, without _ and -. */
+/** The keys of an API's paging or status data. They are matched in lower case, without _ and -. */
 const PAGING_OR_STATUS = new RegExp(
   `^(@.*|odata.*|(current|next|prev|previous|last|first|per|total|num|numberof|itemsper|max)?(pages?|results|items|records|rows|count|elements|entries|size|found)(size|number|num|count|token|url|info|index|perpage)?|${[
     'total',
@@ -88,7 +88,7 @@ const wraps = (key: string, others: string[]) =>
 const DEEPEST_LIST = 8
 const ITSELF = '(--records . loads it as one document)'
 
-/** The way to the list of objects, through objects that wrap it. */
+/** The keys that lead to the list of objects, through the objects that wrap it. */
 function pathIn(bytes: Buffer, members: Members, depth = 0): string[] | undefined {
   for (const { key, start, end } of members) {
     const others = members.map((member) => member.key).filter((other) => other !== key)
@@ -199,7 +199,10 @@ function pagedList(bytes: Buffer, start: number): JsonDecision | undefined {
   return { plan: { lines: false, shape: 'paged' }, details }
 }
 
-/** What follows a long list shows only at the end of the file. */
+/**
+ * Whether the object only wraps its list. What follows a long list shows only at the end of the
+ * file.
+ */
 async function wrapsToTheEnd(
   path: string[],
   all: AsyncIterable<Buffer>,
@@ -219,7 +222,7 @@ function givenPath(records: string, members: Members): string[] {
   return whole ? [whole.key] : records.split('.').map(written)
 }
 
-/** The way to the first list of objects that only objects enclose. */
+/** The keys that lead to the first list of objects that only objects enclose. */
 function firstListIn(bytes: Buffer, members: Members, depth = 0): string[] | undefined {
   for (const { key, start, end } of members) {
     if (bytes[start] === OPEN_BRACKET && bytes[skipSpace(bytes, start + 1, end)] === OPEN_BRACE)
@@ -231,7 +234,10 @@ function firstListIn(bytes: Buffer, members: Members, depth = 0): string[] | und
   return undefined
 }
 
-/** Undefined if `chosen` has the records that the file gives without --records. */
+/**
+ * The selection that `chosen` makes, or undefined if it has the records that the file gives without
+ * --records.
+ */
 function selectionOf(
   bytes: Buffer,
   chosen: JsonDecision,

@@ -49,7 +49,7 @@ function splitLayoutIn(sample: Buffer, members: Members): PandasLayout | undefin
   }
 }
 
-/** `outline` is that of the object which the sample starts with. */
+/** `members` are those of the object that the sample starts with. */
 export function pandasLayoutIn(sample: Buffer, members: Members): PandasLayout | undefined {
   if (
     members.length === 0 ||

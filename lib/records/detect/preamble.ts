@@ -5,7 +5,7 @@ import { looksLikeValue } from '../values/cells'
 /** In order of preference: a semicolon or tab that fits as well as a comma is seldom an accident. */
 export const DELIMITERS = ['\t', ';', ',', '|']
 
-/** A shorter preamble is told from the header by the header's own looks. */
+/** A preamble of this many lines is found here. A shorter one is left to the header finder. */
 const LONG = 25
 const REMARK = /^\s*("?#|\/\/|%|--|\*|!|$)/
 const ROWS_OF_PROOF = 10

@@ -34,7 +34,9 @@ export interface Rows {
   whole: boolean
 }
 
-/** Returns the line of the header of a second table, at which it stops. */
+/**
+ * Gathers the columns' statistics. It stops at the header of a second table, and returns that line.
+ */
 export async function collectStats(
   header: Header,
   shape: Omit<Layout, 'columns'>,

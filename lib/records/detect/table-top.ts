@@ -11,7 +11,7 @@ export interface SampleRow {
   end: number
   nextLine: number
   afterBlank: boolean
-  /** A blank line follows every row of its table. */
+  /** True if a blank line follows every row of the table. */
   isDoubleSpaced?: boolean
   raw: string
 }
@@ -20,7 +20,9 @@ export interface SampleRow {
 const EDGE = 3
 const MAX_CELLS = 30_000
 const FARTHEST_HEADER = 60
-/** A unit or a type. With one of these, a row is no data although its label would fit. */
+/**
+ * Matches a unit or a type name. A row that has one is not data, even if its first cell would fit.
+ */
 const ABOUT_COLUMN =
   /^([([]\D+[)\]]|\p{L}+\/\p{L}+\d?|°\w|int(eger)?|float|double|number|numeric)$/iu
 const WITHOUT_HEADER = '--header-line 0 --columns a,b,c'
@@ -52,7 +54,9 @@ const evidenceOf = (rows: SampleRow[], width: number, isWhole = false) =>
     rows[0]?.isDoubleSpaced,
   )
 
-/** Without the last rows, where they stand out: they are what the evidence is going to judge. */
+/**
+ * The columns' evidence, leaving out any last rows that stand out, as those are to be judged by it.
+ */
 export function bodyEvidence(
   rows: SampleRow[],
   header: SampleRow,
@@ -66,7 +70,7 @@ export function bodyEvidence(
     const standsOut = ({ cells }: SampleRow) =>
       inner.hasLabel(cells) || inner.fitOf(cells).lacks > 0
     while (size > inner.rowCount && standsOut(block[size - 1] as SampleRow)) size--
-    // The last row of all is judged even if only its sum shows.
+    // The table's very last row is left out even if it stands out only by being a sum.
     if (size === block.length && size === rows.length && size > 1) size--
   }
   return evidenceOf(block.slice(0, size), width, reachesEnd)

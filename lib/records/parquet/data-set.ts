@@ -33,7 +33,7 @@ function filesIn(folder: string): string[] {
     )
 }
 
-/** The path itself, unless it is a folder with Parquet files. */
+/** The Parquet files in a folder, or the path itself if it is no such folder. */
 export function filesOfDataSet(path: string, say: (line: string) => void): string[] {
   if (path === '-' || !statSync(path, { throwIfNoEntry: false })?.isDirectory()) return [path]
   const all = filesIn(path)

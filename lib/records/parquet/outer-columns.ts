@@ -9,9 +9,9 @@ import { SHORT_INTEGER } from '../values/numbers'
 export interface OuterColumn {
   name: string
   kinds: ValueKind
-  /** As JSON, by the row's number from 0. */
+  /** The column's value as JSON, by the row's number from 0. */
   valueAt(row: number): string | undefined
-  /** Where it is from, as the end of a sentence. */
+  /** Where the column comes from, worded as the end of a sentence. */
   source: string
 }
 

@@ -10,7 +10,10 @@ import { InputError } from '../../common/errors'
 export type Values = ArrayLike<unknown> & { slice(start: number, end?: number): Values }
 type Levels = Uint8Array | Uint32Array
 
-/** Of a nested column, `data` has only the values that are there, and the levels say where they belong. */
+/**
+ * One page of a column. In a nested column, `data` has only the values that are present, and the
+ * levels say where they belong.
+ */
 export interface Page {
   data: Values
   definitionLevels?: Levels
@@ -26,7 +29,7 @@ export async function loadLibrary() {
     import('hyparquet/src/schema.js'),
     import('hyparquet-compressors'),
   ])
-  // Each unpacks to at most the size that the file has promised.
+  // Decompressors, each of which stops at the size that the file declares.
   const codecs: Compressors = {
     ...compressors,
     GZIP: (input, size) => gunzipSync(input, { maxOutputLength: Math.max(size, 1) }),
@@ -44,7 +47,10 @@ export async function loadLibrary() {
 }
 export type Library = Awaited<ReturnType<typeof loadLibrary>>
 
-/** A page's header can hold its least and its greatest value. */
+/**
+ * The sizes in which a page's header is tried. It can be large, as it may hold the page's minimum
+ * and maximum.
+ */
 const HEADER_SIZES = [4096, 256 * 1024, 16 * 1024 * 1024]
 const MAX_PAGE_SIZE = 512 * 1024 * 1024
 /** Roughly what a value takes on the heap, if it is a number and if it is an object. */

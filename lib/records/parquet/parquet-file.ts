@@ -20,7 +20,7 @@ export interface ParquetChoices
   onBytes(count: number): void
 }
 
-/** So many values are assembled into rows at once. */
+/** This many values are assembled into rows at once. */
 const VALUES_PER_STEP = 50_000
 
 const damaged = (cause: unknown) =>

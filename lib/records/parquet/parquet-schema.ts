@@ -9,10 +9,10 @@ import { pandasValueType, type ValueWriter, valueTypeOf } from './parquet-values
 export type Writer = (value: unknown) => string | undefined
 
 export interface SchemaContext {
-  /** Gets the fields of the schema. */
+  /** Collects the fields that the schema declares. */
   account: FieldAccount
   note(decision: string): void
-  /** Hears of each field that holds shapes on the earth. */
+  /** Called for each field that holds geometry. */
   onGeometry(path: string): void
   base64Vectors: Base64Vectors | undefined
   /** Whether all the bytes of a column are text. */
@@ -37,7 +37,7 @@ function floatList(values: unknown[], isSingle: boolean): string | undefined {
   return hasWhole ? text?.replace(/(?<=[[,])-?\d+(?=[,\]])/g, '$&.0') : text
 }
 
-/** For a value, or lists of it to any depth. A null in a list keeps its place. */
+/** Extends a writer to lists of its values, to any depth. A null in a list keeps its place. */
 function orLists(write: ValueWriter, type?: string): Writer {
   const writeAny: Writer = (value) => {
     if (value === null || value === undefined) return undefined
@@ -60,7 +60,7 @@ function leafWriter(leaf: SchemaTree, path: string, context: SchemaContext): Wri
   const { write, kinds, wantsRaw } =
     (!logical && pandasValueType(context.pandasTypeOf(leaf), explain)) ||
     valueTypeOf(element, () => context.holdsText(leaf))
-  // The library would round such values, so it is made to hand over what is stored.
+  // hyparquet would round such values, so their type is removed to get them as they are stored.
   if (wantsRaw) Object.assign(element, { converted_type: undefined, logical_type: undefined })
   if (logical?.type === 'GEOMETRY' || logical?.type === 'GEOGRAPHY') {
     const isOnEarth = logical.crs === undefined || /CRS84|\b4326\b/.test(logical.crs)
@@ -81,7 +81,7 @@ function leafWriter(leaf: SchemaTree, path: string, context: SchemaContext): Wri
   }
 }
 
-/** The library makes a map into an object, and so each of its keys into a string. */
+/** hyparquet makes a map into an object, and so each of its keys into a string. */
 function keyWriter(leaf: SchemaTree, context: SchemaContext): (key: string) => string {
   if (!valueTypeOf(leaf.element, () => true).wantsRaw) return (key) => key
   const writeRaw = leafWriter(leaf, '', context)
@@ -98,7 +98,7 @@ export function writerFor(node: SchemaTree, path: string, context: SchemaContext
   const { account } = context
   if (children.length === 0 || element.logical_type?.type === 'VARIANT')
     return leafWriter(node, path, context)
-  // These are the shapes that the library makes lists and objects of.
+  // These are the schema shapes of which hyparquet makes lists and objects.
   const entry =
     children.length === 1 && children[0]?.element.repetition_type === 'REPEATED'
       ? children[0]

@@ -4,13 +4,13 @@ import { stringify } from '../../api/stringify'
 import { objectIn, oneLine } from '../../common/json'
 import { ValueKind } from '../../engine/splitter'
 
-/** Undefined for what is left out. */
+/** Writes a value as JSON, or returns undefined for one that is left out. */
 export type ValueWriter = (value: never) => string | undefined
 
 export interface ValueType {
   write: ValueWriter
   kinds: ValueKind
-  /** The library would round it, so it is to hand over what is stored. */
+  /** True if hyparquet would round the value, so that it must be read as it is stored. */
   wantsRaw?: boolean
 }
 
@@ -45,7 +45,7 @@ function decimal(value: number | bigint | Uint8Array, scale: number): string {
   return `${unscaled < 0n ? '-' : ''}${digits.slice(0, digits.length - scale)}${scale > 0 ? `.${digits.slice(-scale)}` : ''}`
 }
 
-/** Without quotes or a zone. It throws for a time beyond what a Date holds. */
+/** An ISO time without quotes or a zone. It throws for a time beyond what a Date holds. */
 function isoTime(value: number | bigint, digits: number): string {
   const unit = 10n ** BigInt(digits)
   const fraction = ((BigInt(value) % unit) + unit) % unit
@@ -68,7 +68,7 @@ const orNumber = (write: (value: number | bigint) => string) => (value: number |
   }
 }
 
-/** As an ISO duration. It is stored as months, days and milliseconds. */
+/** Writes an interval, which is stored as months, days and milliseconds, as an ISO duration. */
 function interval(value: Uint8Array): string {
   const [months, days, time] = [0, 4, 8].map((at) => bytesOf(value).readUInt32LE(at)) as [
     number,
@@ -92,7 +92,10 @@ const PERIODS: Record<string, (count: number) => string> = {
   'A-DEC': (count) => String(1970 + count),
 }
 
-/** For the types of pandas that Parquet knows only as integers. What stays an integer is explained. */
+/**
+ * Writers for the pandas types that Parquet knows only as integers. The user is told of those that
+ * stay integers.
+ */
 export function pandasValueType(
   type: string,
   explain: (meaning: string) => void,

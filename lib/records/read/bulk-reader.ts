@@ -13,7 +13,7 @@ import { withoutNonFinite } from '../values/extended-json'
 import { whyNoObject } from './json-reader'
 import { RecordSplitter } from './record-splitter'
 
-/** What a console or an HTTP file has around the body. */
+/** The lines that Kibana's console or an .http file has around a bulk body. */
 export const CONSOLE_LINE = /^((POST|PUT)\s+\S*_bulk\S*(\s+HTTP\S+)?|#.*|\/\/.*|content-type:.*)$/i
 
 const IN_ACTION = /^(index|create|update|delete|doc|upsert|script|doc_as_upsert)($|\.)/

@@ -24,7 +24,7 @@ function asName(json: string | undefined): string | undefined {
   return json[0] === '"' ? json : JSON.stringify(json)
 }
 
-/** For a document with an `_id` or a `_source`. A `_source` is not copied. */
+/** Unwraps a record that has an `_id` or a `_source`, without copying the `_source`. */
 export function documentOfHit(hit: Document, { idField, note, hitIndices }: ReadContext): Document {
   const { bytes, line } = hit
   const members = new Map<string, Member>()

@@ -20,7 +20,7 @@ import { documentOfHit } from './hits-and-features'
 import { type RecordSpan, RecordSplitter } from './record-splitter'
 
 export interface JsonLayout {
-  /** Each line is a record. */
+  /** True if each line is a record. */
   lines: boolean
   /** The keys, as they are written, that lead to the list of records. */
   path?: string[]
@@ -48,7 +48,7 @@ export class JsonReader implements Reader {
   readonly #context: ReadContext
   readonly #sink: Omit<RecordSink, 'operation'>
   readonly #splitter: RecordSplitter
-  /** Sees the documents that were made out of records, for their fields. */
+  /** Collects the fields of documents that were made by reshaping records. */
   #made: RecordSplitter | undefined
   #tookAsItStands = false
   #ordinal = -1
@@ -164,7 +164,7 @@ export class JsonReader implements Reader {
       note('NaN and Infinity are stored as null')
       text = withoutNonFinite(text)
     }
-    // What an index has held is no export of MongoDB's, and goes back as it came.
+    // A dump's documents go back as they came, even if they look like MongoDB's Extended JSON.
     if (
       flags & JsonFlag.DollarKey &&
       !verbatim &&

@@ -2,7 +2,10 @@
 import { RowFlag } from '../../engine/splitter'
 import type { ColumnEvidence, RowFit } from '../values/column-evidence'
 
-/** A row that the addon has flagged as unusual. Exactly one of its two ends is called, in the order of the rows. */
+/**
+ * A row that the addon has flagged as unusual. Exactly one of its two callbacks is called, in the
+ * order of the rows.
+ */
 export interface UnusualRow {
   line: number
   flags: number
@@ -13,7 +16,9 @@ export interface UnusualRow {
 
 /** Totals and notes seldom take more rows than this. */
 const MAX_HELD_ROWS = 8
-/** It is one sign among the others, and never enough. */
+/**
+ * Labels of a totals row. A label alone never makes a row a total; its numbers must suggest it too.
+ */
 const TOTAL = /^((grand )?totals?|sum|summe|gesamt):?$/i
 
 const hasWordsOnly = ({ fits, fitsPattern }: RowFit) => fits + fitsPattern === 0
@@ -41,13 +46,13 @@ export class NonDataRows {
       : `it is of another table, which --header-line ${line} loads`
   }
 
-  /** What a row is shows only in what follows it, so it is held. */
+  /** Holds an unusual row back, as only the rows after it show whether it is data. */
   add(row: UnusualRow): void {
     if (this.#evidence?.isDoubleSpaced) row.flags &= ~RowFlag.AfterGap
     if (this.#held.push(row) > 2 * MAX_HELD_ROWS) this.#settle(MAX_HELD_ROWS, false)
   }
 
-  /** An ordinary row follows. */
+  /** Decides on the held rows, because an ordinary row follows them. */
   flush(): void {
     if (this.#held.length > 0) this.#settle(this.#held.length, false)
   }
@@ -61,7 +66,8 @@ export class NonDataRows {
     const reasons: (string | undefined)[] = []
     const headers = new Set<number>()
     const evidence = this.#evidence
-    // From the last on, as totals may be followed by a note, and a title is followed by a header.
+    // Rows are judged from the last one back, as totals may be followed by a note, and a title by a
+    // header.
     for (let at = rows.length - 1, isLast = atEnd; evidence && at >= 0; at--) {
       const [before, row, next] = [rows[at - 1], rows[at] as UnusualRow, rows[at + 1]]
       const afterGap = (row.flags & RowFlag.AfterGap) !== 0

@@ -20,7 +20,7 @@ export interface RecordSpan {
   flags: number
   secondStart: number
   secondEnd: number
-  /** Something in this chunk is not UTF-8. */
+  /** True if something in this chunk is not UTF-8. */
   damaged: boolean
 }
 
@@ -39,7 +39,7 @@ export class RecordSplitter implements Reader {
   #spans = new Float64Array(0)
   #output = Buffer.alloc(0)
   line = 1
-  /** Is offered the runs of records that are objects and have no flags, and returns how many it took. */
+  /** Gets each run of plain objects that have no flags, and returns how many it took. */
   onRun: ((run: DocumentRun) => number) | undefined
 
   /** A table's `types` are read anew for each chunk. */
@@ -65,7 +65,7 @@ export class RecordSplitter implements Reader {
     if (this.#length > this.#limit + 2) throw tooLarge(this.line, this.#limit)
   }
 
-  /** For many small pieces, which are split together later, or at the end. */
+  /** Collects a small piece, to be split later together with others. */
   gather(piece: Buffer): void {
     this.#append(piece)
     if (this.#length >= GATHERED_BYTES) this.#split(false)
@@ -96,7 +96,8 @@ export class RecordSplitter implements Reader {
 
   #split(last: boolean): void {
     const input = this.#window.subarray(0, this.#length)
-    // Asked first, as the splitter moves bytes about. A character that is cut off only costs time.
+    // UTF-8 is checked first, as the splitter rewrites the bytes. A character cut off at the end
+    // only costs time.
     const damaged = !isUtf8(input)
     const sizes = this.#splitter.split(input, last, this.#types)
     if (sizes.spans > this.#spans.length) this.#spans = new Float64Array(grown(sizes.spans))

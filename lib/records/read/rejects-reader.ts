@@ -8,7 +8,7 @@ import { findMember } from '../values/json-members'
 import { JsonReader, whyNoObject } from './json-reader'
 import { parseLayout, tableReader } from './table-reader'
 
-/** Its value is the format's version. */
+/** The key that marks a line of a rejects file. Its value is the format's version. */
 export const REJECTS_KEY = 'esf_rejects'
 export const REJECTS_VERSION = 1
 
@@ -36,7 +36,7 @@ function readEntry(bytes: Buffer, line: number, context: ReadContext, sink: Reco
   }
   if (!body) throw new Error('it has neither "document" nor "text"')
 
-  // Whatever line the inner reader counts, the record is on this one.
+  // Reports the line in the rejects file, whatever line the inner reader counts.
   const here: RecordSink = {
     operation: (...record) => sink.operation(...record),
     document(mended) {

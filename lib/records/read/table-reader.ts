@@ -46,13 +46,16 @@ export function parseLayout(stored: Partial<Layout>): Layout {
 export const rawOf = ({ input, secondStart, secondEnd }: RecordSpan) =>
   input.subarray(secondStart, secondEnd)
 
-/** With the empty cells made blank. */
+/** A row's cells, with the texts that stand for an empty cell replaced by ''. */
 export function cellsOf(row: Buffer, layout: Omit<Layout, 'columns'>): string[] {
   const cells = rowsIn(row, true, layout)[0]?.cells ?? []
   return cells.map((cell) => (layout.empty?.includes(cell) ? '' : cell))
 }
 
-/** The pieces of a row with holes: text, and then column, cell and text again for each hole. */
+/**
+ * Splits a row with holes, which are the cells that the addon left to JavaScript: text, then
+ * column, cell and text for each hole.
+ */
 export const piecesOf = ({ output, start, end }: RecordSpan) =>
   output.toString('utf8', start, end).split('\0')
 export const cellIn = (json: string) =>

@@ -19,13 +19,16 @@ export interface Header {
   /** The header's own cells, by which a repeat of it is known. */
   cells: string[]
   line: number
-  /** How many lines with text stand above it. */
+  /** How many lines with text stand above the header. */
   preamble: number
-  /** It was named, and another table stands above it. */
+  /** True if the user named the header's line, and another table stands above it. */
   followsTable?: boolean
-  /** The line below it that only underlines it, or has nothing but well-known units. */
+  /** The line below the header that only underlines it, or has nothing but well-known units. */
   skippedBelow?: number
-  /** The rows below it that look like units or labels. They might be data, so they are rejected and not skipped. */
+  /**
+   * The rows below the header that look like units or labels. They might be data, so they are
+   * rejected and not skipped.
+   */
   doubtful?: { line: number; text: string }[]
   keepsAllRows?: boolean
   /** How many rows before the data have numbers, although they are skipped. */
@@ -38,12 +41,12 @@ export interface Header {
 }
 
 export interface Row {
-  /** Undefined where the line's quotes cannot be made sense of. */
+  /** The row's cells, or undefined where its quotes make no sense. */
   cells: string[] | undefined
   line: number
   /** The row as it stands in the file, with its line end. */
   raw: string
-  /** The byte after it. */
+  /** The offset of the byte after the row. */
   end: number
 }
 

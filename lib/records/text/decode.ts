@@ -24,7 +24,7 @@ export function checkEncoding(name: string): string {
   return name
 }
 
-/** From a byte-order mark, or from the zero bytes that UTF-16 puts beside ASCII. */
+/** The encoding that a byte-order mark shows, or the zero bytes that UTF-16 puts beside ASCII. */
 function encodingOf(start: Buffer): string | undefined {
   const marked = MARKS.find(([mark]) => mark.every((byte, at) => start[at] === byte))
   if (marked) return marked[1]
@@ -58,7 +58,10 @@ function unfinishedTail(bytes: Buffer): number {
   return 0
 }
 
-/** Damaged UTF-8 still has more whole characters than broken ones; a code page next to none. */
+/**
+ * Damaged UTF-8 still has more whole characters than broken ones, while a code page has almost
+ * none.
+ */
 function looksLikeUtf8(bytes: Buffer): boolean {
   if (isUtf8(bytes)) return true
   const foreign = bytes.toString().match(/\P{ASCII}/gu) ?? []
@@ -66,7 +69,9 @@ function looksLikeUtf8(bytes: Buffer): boolean {
 }
 
 export class Decoder {
-  /** Undefined while all has been ASCII, which every candidate reads alike. */
+  /**
+   * The detected encoding. Undefined while all has been ASCII, which every candidate reads alike.
+   */
   encoding: string | undefined
   readonly #westernOnly: boolean
   #started = false

@@ -1,7 +1,10 @@
 import { closeSync, openSync, read } from 'node:fs'
 
 export const CHUNK_SIZE = 256 * 1024
-/** One for the chunk in use, one for the next that a reader may have taken ahead, and one being read. */
+/**
+ * One buffer for the chunk in use, one for the next that a reader may have taken ahead, and one
+ * being filled.
+ */
 const BUFFERS = 3
 
 /** Reads a file one chunk ahead, on a thread of the pool. A stream would allocate and copy each chunk. */
@@ -44,7 +47,7 @@ export class FileChunks implements AsyncIterable<Buffer> {
         error ? reject(error) : resolve(buffer.subarray(0, count)),
       )
     })
-    // Its failure is met when the reader gets that far.
+    // A failed read is thrown when the reader gets that far.
     this.#reading.catch(() => {})
     return this.#reading
   }

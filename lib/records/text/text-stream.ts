@@ -8,7 +8,7 @@ import { CHUNK_SIZE } from './file-chunks'
 
 const SAMPLE_SIZE = 256 * 1024
 const MAX_SAMPLE_BYTES = 32 * 1024 * 1024
-/** A live stream may never fill the sample. */
+/** How many ms to wait for a full sample, which a live stream may never give. */
 const SAMPLE_PATIENCE = 1000
 
 type Chunks = AsyncIterableIterator<Buffer>
@@ -36,7 +36,7 @@ async function peek(chunks: Chunks, size: number, usable?: (bytes: Buffer) => bo
     }
   } finally {
     clearTimeout(timer)
-    // Its failure is met when the reader gets that far.
+    // A failed read is thrown when the reader gets that far.
     next.catch(() => {})
   }
   async function* again(): Chunks {
@@ -68,7 +68,7 @@ function endsInRemarks(sample: Buffer): boolean {
 export interface TextStream {
   chunks: AsyncIterable<Buffer>
   sample: Buffer
-  /** The sample is all there is. */
+  /** True if the sample is the whole input. */
   sampleIsWhole: boolean
   compression: 'gzip' | 'zstd' | undefined
   decoder: Decoder
@@ -89,7 +89,7 @@ export async function openText(
   const compression = isGzip(raw.start) ? 'gzip' : isZstd(raw.start) ? 'zstd' : undefined
   const unpack =
     compression === 'zstd' ? (require('./zstd') as typeof import('./zstd')).unpackZstd : gunzipped
-  // A tar archive shows only some way in.
+  // A tar archive's mark lies some way in, so the unpacked start is read ahead too.
   const bytes = compression ? (await peek(unpack(raw.chunks), 512, () => true)).chunks : raw.chunks
   async function* decoded(): Chunks {
     for await (const chunk of bytes) yield decoder.write(chunk)

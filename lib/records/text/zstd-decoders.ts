@@ -21,8 +21,8 @@ function nodeDecoder(stream: Transform): BlockDecoder {
 }
 
 /**
- * After each block, fzstd 0.1.1 moves its whole window to make room, which can be 128 MiB. So it is
- * given a scrap to do that to, and before the next block a view of a larger buffer that seldom moves.
+ * After each block, fzstd 0.1.1 shifts its whole window, which can be 128 MiB. So it gets a tiny
+ * window for that step, and before the next block a view into a larger buffer that seldom moves.
  */
 function fzstdDecoder(): BlockDecoder {
   const output: Buffer[] = []

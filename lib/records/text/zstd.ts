@@ -6,7 +6,7 @@ type Chunks = AsyncIterableIterator<Buffer>
 
 const FRAME = 0xfd2fb528
 const SKIPPABLE = 0x184d2a5
-/** zstd itself takes no larger one unless it is told to. */
+/** The largest window, as in the zstd program, which needs a flag for more. */
 const MAX_WINDOW_BYTES = 2 ** 27
 
 const damaged = (why: string) => new InputError(`the zstd data is damaged or cut short: ${why}`)
@@ -80,7 +80,7 @@ export async function* unpackZstd(chunks: Chunks): Chunks {
       const start = await reader.take(3)
       const block = start.readUIntLE(0, 3)
       isLast = (block & 1) !== 0
-      // A block that repeats one byte holds only that.
+      // A run-length block holds only the one byte that it repeats.
       input.push(start, await reader.take(((block >> 1) & 3) === 1 ? 1 : block >> 3))
       const checksum = isLast && header.hasChecksum ? await reader.take(4) : undefined
       let output: Buffer[]

@@ -7,21 +7,24 @@ import { type DecimalMark, numberIn } from './numbers'
 export const COLUMN_TYPES = ['text', 'integer', 'number', 'boolean', 'date'] as const
 export type ColumnType = (typeof COLUMN_TYPES)[number]
 
-/** It is stored in rejects files. */
+/** A column's name and type. Rejects files store this, so its keys must not change. */
 export interface Column {
   name: string
   type: ColumnType
   decimal?: DecimalMark
   order?: DateOrder
-  /** The value that made it text, where the values before it had another type. */
+  /** The value that made the column text, where the values before it had another type. */
   because?: string
-  /** A cell that only says "missing" is left out. */
+  /** True if cells that only say "missing", such as NA, are left out. */
   missing?: boolean
-  /** A mapping chose the type, so a cell that does not fit is left to the server, as text. */
+  /**
+   * True if a mapping chose the type, so that a cell that does not fit is left to the server, as
+   * text.
+   */
   mapped?: boolean
   /** The mapping's date format. */
   format?: string
-  /** It is left out of the documents. */
+  /** True if the column is left out of the documents. */
   dropped?: boolean
 }
 

@@ -18,7 +18,7 @@ function kindOf(cell: string): Kind {
   if (!/\d/.test(cell)) return undefined
   if (amountOf(cell, '.') !== undefined || amountOf(cell, ',') !== undefined) return 'number'
   if (ORDERS.some((order) => dateIn(cell, order))) return 'date'
-  // In flat3 and addr2, the word says more than the shape.
+  // Cells such as flat3 and addr2 count as words, although they have the shape of a code.
   if (/^\p{Ll}{3,}\d{1,2}$/iu.test(cell) && cell !== cell.toUpperCase())
     return cell.replace(/\d+/, '9')
   return /\s/.test(cell)
@@ -36,22 +36,24 @@ function amountOf(cell: string, mark: '.' | ','): number | undefined {
 }
 
 export interface RowFit {
-  /** Its cells that are of their column's type, and those that are words in such a column. */
+  /**
+   * How many of the row's cells have their column's type, and how many are words in a typed column.
+   */
   fits: number
   breaks: number
-  /** The same for columns of codes, URLs, or one value over and over. */
+  /** The two counts again, for columns of codes, URLs, or one repeated value. */
   fitsPattern: number
   breaksPattern: number
-  /** Its empty cells in columns that all other rows fill. */
+  /** How many of the row's cells are empty in columns that all other rows fill. */
   lacks: number
   filled: string[]
 }
 
 export class ColumnEvidence {
-  /** Blank lines set nothing apart in this table. */
+  /** True if a blank line follows every row, and so marks no gap. */
   readonly isDoubleSpaced: boolean
   readonly #rows: string[][]
-  /** They are all the other rows of the table. */
+  /** True if the evidence comes from all the other rows of the table, and not only its start. */
   readonly #isWhole: boolean
   readonly #columns: { kind: Kind; isFilled: boolean; hasWords: boolean; values: string[] }[]
 
@@ -76,7 +78,7 @@ export class ColumnEvidence {
     return this.#rows.length
   }
 
-  /** By these the addon tells which rows are worth a look. */
+  /** What each column usually holds. The addon flags the rows that differ from it. */
   get expectations(): Uint8Array {
     return Uint8Array.from(
       this.#columns,
@@ -86,7 +88,7 @@ export class ColumnEvidence {
     )
   }
 
-  /** Each with its column. */
+  /** The cells of the evidence, each with its column's position. */
   *cells(): Generator<[number, string]> {
     for (const row of this.#rows) yield* row.entries()
   }

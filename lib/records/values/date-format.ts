@@ -36,7 +36,7 @@ export class DateFormat {
   readonly #takesIso: boolean
   readonly #patterns: string[]
   readonly #shapes: RegExp[]
-  /** It has a part that only the server understands. */
+  /** True if the format has a part that only the server understands. */
   readonly #opaque: boolean
 
   constructor(format: string) {

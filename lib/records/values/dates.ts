@@ -6,7 +6,10 @@ const MONTHS =
   'january february march april may june july august september october november december'.split(' ')
 const TIME =
   /^(.*?\d)(?:T|,? +|, *| @ )(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s?([ap]m)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$/i
-/** Needs neither checking nor rewriting. The last days of some months take the long way. */
+/**
+ * ISO dates that need neither checking nor rewriting. The last days of some months are checked in
+ * full.
+ */
 const PLAIN_ISO =
   /^\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30))(T([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,9})?Z?)?$/
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i

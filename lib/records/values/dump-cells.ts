@@ -14,7 +14,10 @@ export function isJsonCell(cell: string): boolean {
   }
 }
 
-/** Apostrophes of its own do not count, so that the one that is added can always be told. */
+/**
+ * Apostrophes that the text starts with are skipped in this test, so that the added one can always
+ * be removed again.
+ */
 function needsApostrophe(text: string): boolean {
   const bare = text[0] === "'" ? text.replace(/^'+/, '') : text
   return FORMULA.test(bare) || isJsonCell(bare)

@@ -20,7 +20,7 @@ function isoDate(milliseconds: unknown): string | undefined {
   return Number.isNaN(date.getTime()) ? undefined : JSON.stringify(date)
 }
 
-/** Undefined for what is not of MongoDB's Extended JSON. */
+/** The plain JSON for a value of MongoDB's Extended JSON, or undefined if it is none. */
 function plainValue(kind: string, json: string): string | undefined {
   const value = JSON.parse(json)
   const isText = typeof value === 'string'

@@ -25,7 +25,7 @@ export function skipSpace(bytes: Buffer, from: number, end: number): number {
   return at
 }
 
-/** From the opening quote to just past the closing one. */
+/** Takes the offset of a string's opening quote, and returns the offset after its closing one. */
 export function skipString(bytes: Buffer, from: number, end: number): number {
   let at = from + 1
   while (at < end && bytes[at] !== QUOTE) at += bytes[at] === BACKSLASH ? 2 : 1

@@ -15,7 +15,10 @@ export function fitsLong(integer: string): boolean {
   return integer.length < 19 || BigInt.asIntN(64, BigInt(integer)) === BigInt(integer)
 }
 
-/** As JSON. Undefined for what only looks like a number: 00501, +4930123, 12E3, 10.100.100.100. */
+/**
+ * The number as JSON. Undefined for what only looks like one: 00501, +4930123, 12E3,
+ * 10.100.100.100.
+ */
 export function numberIn(text: string, mark: DecimalMark): string | undefined {
   if (SHORT_INTEGER.test(text)) return text
   const [, sign, whole, group, fraction, exponent = ''] = SPELLINGS[mark].exec(text) ?? []
