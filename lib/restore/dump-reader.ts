@@ -24,7 +24,7 @@ export class DumpReader {
     this.#input = new Input(path, choices)
   }
 
-  /** In bytes. Undefined for what can be read only once. */
+  /** The dump's size in bytes, or undefined for a pipe or stdin. */
   get size(): number | undefined {
     return this.#input.file?.size
   }

@@ -10,11 +10,17 @@ import type { TransferSource } from '../job/transfer/source'
 import type { DumpReader, Hit } from './dump-reader'
 
 export interface DumpSourceOptions {
-  /** Names and patterns. One that starts with a minus leaves indices out. */
+  /**
+   * The names and patterns of the indices to restore. One that starts with a minus leaves indices
+   * out.
+   */
   only?: string[]
   /** The one name that the documents are restored under. */
   index?: string
-  /** The whole dump is checked when it is opened, even if it has the size that it was written with. */
+  /**
+   * True to check the whole dump when it is opened, even if it has the size that it was written
+   * with.
+   */
   verifies: boolean
   logDecision: Say
 }
@@ -83,7 +89,7 @@ export class DumpSource implements TransferSource {
   readonly #reader: DumpReader
   readonly #contents: DumpContents
   readonly #options: DumpSourceOptions
-  /** By index, also of those that are not chosen. */
+  /** The dump's documents by index, including the indices that are not chosen. */
   #counts = new Map<string, number>()
   #shards: ShardProgress[] = []
 
@@ -196,7 +202,10 @@ export class DumpSource implements TransferSource {
       )
   }
 
-  /** A file that does not have the size that it was written with is read through before anything is changed. */
+  /**
+   * Counts each index's documents. A dump whose size has changed is read through for that, before
+   * anything is restored.
+   */
   async #countDocuments(): Promise<Map<string, number>> {
     const { documents, bytes } = this.#contents
     const { size } = this.#reader

@@ -1,4 +1,4 @@
-// A restore: a transfer from a dump.
+// Sets up `esf restore` as a transfer whose source is a dump.
 import { existsSync, statSync } from 'node:fs'
 import { basename } from 'node:path'
 import { contentsPathOf, readDumpContents } from '../indices/definition-file'
@@ -8,7 +8,7 @@ import { DumpReader } from './dump-reader'
 import { DumpSource } from './dump-source'
 
 export interface RestoreOptions extends Omit<TransferOptions, 'job' | 'stem' | 'flags'> {
-  /** '-' is stdin. */
+  /** The dump's path, or '-' for stdin. */
   path: string
   /** The path of the definitions, where they are not beside the dump. */
   definitions?: string
