@@ -9,7 +9,7 @@ import type { SyncOptions } from './options'
 type Alias = { is_write_index?: boolean }
 
 export interface SwitchPlan {
-  /** For the aliases API. */
+  /** The actions that move the alias, for the _aliases API. */
   actions: object[]
   /** The source's indices that take writes now. */
   writable: string[]
@@ -60,7 +60,10 @@ export async function planSwitch(alias: string, options: SyncOptions): Promise<S
   return { actions: [...removed, { add: { ...form, is_write_index, index, alias } }], writable }
 }
 
-/** Unlike the setting, this API returns only when the writes under way have ended. */
+/**
+ * Unlike the setting index.blocks.write, the _block API returns only when the writes under way have
+ * ended.
+ */
 export async function blockWrites(requester: Requester, indices: string[]): Promise<void> {
   if (indices.length === 0) return
   const reply = (await new IndexApi(requester, indices.join()).send('PUT', '/_block/write')) as {
@@ -77,7 +80,8 @@ export async function liftBlock(
   indices: string[],
 ): Promise<void> {
   if (indices.length === 0) return
-  // A repeat does no harm, and writers depend on this request.
+  // This request is retried for long: a repeat does no harm, and writers are blocked until it
+  // succeeds.
   const patient: Requester = {
     ...rest,
     settings: { ...settings, maxRetries: 8 },

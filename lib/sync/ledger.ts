@@ -33,7 +33,7 @@ interface Block {
   offset: number
   count: number
   textSize: number
-  /** The bounds of its sequence numbers. */
+  /** The lowest and the highest sequence number in the block. */
   first: number
   last: number
   inDoubt: number
@@ -43,7 +43,7 @@ interface Block {
 export interface Doubt {
   id: string
   routing: string | undefined
-  /** Where its mark is in the file. */
+  /** Where the entry's mark is in the file. */
   offset: number
 }
 
@@ -85,10 +85,13 @@ export class Ledger {
   readonly #path: string
   #blocks: Block[] = []
   #isSynced = true
-  /** In bytes. */
+  /** The file's size in bytes. */
   size = 0
 
-  /** Throws if it has less than `syncedSize`. Beyond that, a block that a crash has damaged is cut off. */
+  /**
+   * Throws if the file is shorter than `syncedSize`. Beyond that size, a block that a crash has
+   * damaged is cut off.
+   */
   constructor(path: string, syncedSize: number) {
     const fileSize = statSync(path, { throwIfNoEntry: false })?.size ?? 0
     this.#path = path
@@ -131,7 +134,10 @@ export class Ledger {
     this.#isSynced = false
   }
 
-  /** An entry must be on the disk before its document is sent. A mark that is lost is only found again. */
+  /**
+   * Flushes the file. An entry must be on the disk before its document is sent; a lost mark is
+   * merely found again.
+   */
   sync(): void {
     if (!this.#isSynced) this.#withFile(fsyncSync)
     this.#isSynced = true
@@ -190,7 +196,7 @@ export class Ledger {
     })
   }
 
-  /** Whether most of it is settled entries, or tiny blocks. */
+  /** Whether most of the file is settled entries, or tiny blocks. */
   get isWasteful(): boolean {
     const sum = (key: 'count' | 'settled') =>
       this.#blocks.reduce((all, block) => all + block[key], 0)

@@ -18,7 +18,7 @@ export interface SyncOptions extends TargetOptions, DeliveryOptions {
   rejects?: string
   /** The path of the state file. */
   checkpoint?: string
-  /** If it is given, it gets the plan, and nothing is changed. */
+  /** For a dry run: it gets the plan, and nothing is changed. */
   showPlan?: Say
   say: Say
 }

@@ -18,10 +18,13 @@ import { SyncSource } from './source'
 import type { SyncedShard, SyncStore } from './state'
 import { trackIndices } from './tracking'
 
-/** In ms. */
+/** The pause in ms between two rounds of --follow. */
 const FOLLOW_INTERVAL = 1000
 const PAUSE_AFTER_FAILURE = 5000
-/** Writes are blocked once a round is this short, or no shorter than the one before. */
+/**
+ * A switch blocks writes once a round takes no more than this many ms, or is no shorter than the
+ * one before.
+ */
 const SHORT_ROUND = 500
 const MAX_ROUNDS_BEFORE_BLOCK = 10
 const MAX_READ_FAILURES = 3
@@ -30,8 +33,9 @@ export class Replicator {
   readonly #store: SyncStore
   readonly #options: SyncOptions
   readonly #source: SyncSource
-  /** The first is aborted when the user stops the run, and the second if that cuts a round short. */
+  /** Aborted when the user stops the run. */
   readonly #stopped = new AbortController()
+  /** Aborted when the stop must also cut the running round short. */
   readonly #cutOff = new AbortController()
   readonly #counts: SyncCounts = { successful: 0, failed: 0, deleted: 0, retry: 0, bytes: 0 }
   readonly #outcome: Pick<Summary, 'missing' | 'surplus' | 'switched' | 'blocked'> = {}

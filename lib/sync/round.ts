@@ -15,7 +15,7 @@ import { type ShardStats, statsOf } from './shard-stats'
 import type { ShardFilter, SyncSource } from './source'
 import type { SyncedShard, SyncStore } from './state'
 
-/** In ms. How often a long reading waits for the target, so that its marks can be saved. */
+/** Every so many ms, a long reading waits for the target, so that its marks can be saved. */
 const SAVE_INTERVAL = 3000
 const DOUBTS_PER_LOOKUP = 4000
 
@@ -24,14 +24,17 @@ type OwnDoubt = Doubt & { shard: SyncedShard }
 const keyOf = ({ index, shard }: Place) => `${shard} ${index}`
 
 export class Round {
-  /** How many documents it has set out to send. */
+  /** How many documents the round has set out to send. */
   expected = 0
   currentTarget: string | undefined
   readonly #source: SyncSource
   readonly #sender: Sender
   readonly #store: SyncStore
   readonly #stats: ShardStats[]
-  /** By place. `from` is the shard's mark when the round began, and `to` what it may be moved to. */
+  /**
+   * The round's shards by index and number. `from` is a shard's mark when the round began, and `to`
+   * what it may be moved to.
+   */
   readonly #shards = new Map<string, { shard: SyncedShard; from: number; to: number }>()
 
   constructor(source: SyncSource, sender: Sender, store: SyncStore, stats: ShardStats[]) {

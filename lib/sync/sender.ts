@@ -11,7 +11,7 @@ import { type Doubt, entryLine, Mark } from './ledger'
 import type { SyncOptions } from './options'
 import type { SyncedShard, SyncStore } from './state'
 
-/** Of a whole run. */
+/** The counts of all the rounds of a run. */
 export interface SyncCounts {
   successful: number
   failed: number
@@ -52,7 +52,10 @@ export class Sender {
     })
   }
 
-  /** A change of primary may undo a write above `safeSeqNo`, and give its number to another. So such a one stays in doubt. */
+  /**
+   * Sends a page. A change of primary may undo a write above `safeSeqNo` and reuse its number, so
+   * such entries stay in doubt.
+   */
   async send(shard: SyncedShard, hits: Buffer, safeSeqNo: number): Promise<void> {
     const seqNos: number[] = []
     let [text, size] = [Buffer.allocUnsafe(Math.min(hits.length, 1 << 16)), 0]

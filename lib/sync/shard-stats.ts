@@ -10,7 +10,7 @@ export interface ShardStats {
   history: string
   /** The global checkpoint: every copy has all writes up to it, so no change of primary can undo them. */
   safeSeqNo: number
-  /** Every write raises it, a delete too. */
+  /** The shard's highest sequence number. Every write raises it, a delete too. */
   maxSeqNo: number
 }
 

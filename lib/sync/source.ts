@@ -22,7 +22,7 @@ export class SyncSource {
   readonly #retry: RetryPolicy
   readonly #pages = new ReusedPages()
 
-  /** Its requests end when `signal` is aborted. */
+  /** The source's requests end when `signal` is aborted. */
   constructor(options: SyncOptions, signal: AbortSignal) {
     const { source, fromIndex, retries, say } = options
     this.api = new IndexApi({ ...source, settings: { ...source.settings, signal } }, fromIndex)
@@ -30,7 +30,10 @@ export class SyncSource {
     this.#retry = { retries, signal, onRetry: retryNotices(say) }
   }
 
-  /** Documents can enter and leave its query without being written. */
+  /**
+   * True if the query uses the clock, so that documents can enter and leave it without being
+   * written.
+   */
   get dependsOnTime(): boolean {
     return /"now\b/.test(stringify(this.#options.query ?? {}))
   }
@@ -39,7 +42,7 @@ export class SyncSource {
     return withRetries(this.#retry, () => fetchShardStats(this.api))
   }
 
-  /** Searches then see all the writes that the statistics counted before. */
+  /** After a refresh, searches see all the writes that earlier statistics counted. */
   async refresh(): Promise<void> {
     await withRetries(this.#retry, async () => {
       const { _shards } = (await this.api.send('POST', '/_refresh')) as SearchResponse

@@ -6,7 +6,7 @@ import { Journal, type JournalState } from '../job/journal'
 import type { Target } from '../job/targets/target'
 import { Ledger } from './ledger'
 
-/** State files store this, so its keys must not change. */
+/** A sync's record of one source shard. State files store this, so its keys must not change. */
 export interface SyncedShard {
   target: string
   /** Undefined where the ledger's documents belong to no shard of the source any more. */
@@ -100,7 +100,8 @@ export class SyncStore {
     )
     for (const [shard, ledger] of this.#ledgers) {
       if (!ledger.isWasteful) continue
-      // Should the run end before its next save, the shorter file must not be taken for a damaged one.
+      // The size is reset first, so that after a crash the compacted file is not taken for a
+      // damaged one.
       shard.bytes = 0
       this.journal.save()
       ledger.compact()

@@ -42,7 +42,7 @@ export class Sync {
       [fromIndex, index ?? 'sync'].map(fileNamePart).join('.'),
       ENDING,
     )
-    // Every round would repeat what the first has said.
+    // Each notice is printed once, as every round would repeat it.
     const said = new Set<string>()
     const logDecision = (line: string) =>
       said.size < said.add(line).size && options.logDecision(line)
