@@ -8,7 +8,7 @@ const SHARE_FACTOR = 1.25
 
 interface Loaded {
   readonly load: HostLoad
-  /** It has failed, and has not answered since. */
+  /** True if the host has failed, and has not answered since. */
   readonly hasRested: boolean
 }
 
@@ -22,7 +22,9 @@ function rankOf(host: Loaded, time: number): number {
 export class AdaptiveSelector {
   #turn = 0
 
-  /** A retry or a hedge is late already, so it may not be a slow host's trial. */
+  /**
+   * Picks a host. A retry or a hedge is late already, so it is never used as a slow host's trial.
+   */
   choose<Host extends Loaded>(hosts: readonly Host[], time: number, mayBeTrial: boolean): Host {
     let [bestRank, fewest] = [Number.POSITIVE_INFINITY, 0]
     for (const host of hosts) {

@@ -14,16 +14,16 @@ export interface AttemptOwner {
   readonly settings: Settings
   readonly traceLines: string
   readonly retries: number
-  /** How many calls it carries. */
+  /** How many calls the request carries. It is more than 1 for a merged request. */
   readonly calls: number
-  /** It may take the slot that is kept for health checks. */
+  /** True if the request may take the slot that is kept for health checks. */
   readonly usesReserve: boolean
-  /** Its caller may block for it, so it is no promise's. */
+  /** True if the caller may block for the request, which a promise's caller never does. */
   readonly mayBlock: boolean
   receive(attempt: Attempt, reply: Reply): void
 }
 
-/** A reply with items answers 200 even when a full queue has refused them. A tape starts with its text. */
+/** Paths whose replies answer 200 even when a full queue on the server has refused their items. */
 const HAS_ITEMS = /_(bulk|mget|msearch)$/
 const REFUSED_ITEM = /"status":429|rejected_execution/
 
@@ -32,21 +32,27 @@ export class Attempt implements Receiver {
   readonly owner: AttemptOwner
   readonly host: Host
   readonly auth: Auth
-  /** The host's epoch when it started. */
+  /** The host's epoch when the attempt started. */
   readonly epoch: number
-  /** The host was known to be slow when it started. */
+  /** True if the host was known to be slow when the attempt started. */
   readonly isTrial: boolean
   id = 0
-  /** Undefined where there is no choice of host and no hedging, so that times decide nothing. */
+  /**
+   * The usual times of this kind of call. Undefined with one host and no hedging, where they decide
+   * nothing.
+   */
   times: CallTimes | undefined
-  /** Somebody subscribed to its events when it was made. `event` is set once its start has been published. */
+  /**
+   * True if the request channels had subscribers when the attempt was made. `event` is set once its
+   * start is published.
+   */
   isPublished = false
   event: AttemptEvent | undefined
-  /** When its pause is over, in ms. 0 if it has none. */
+  /** The time in ms at which the pause before the attempt ends, or 0 if there is none. */
   due = 0
   isHedge = false
   wasHedged = false
-  /** A hedge was sent later and answered first. */
+  /** True if a hedge was sent later and answered first. */
   wasOvertaken = false
 
   constructor(owner: AttemptOwner, host: Host, auth: Auth) {
@@ -61,7 +67,7 @@ export class Attempt implements Receiver {
     this.owner.receive(this, reply)
   }
 
-  /** What its reply shows of its host. */
+  /** What the reply shows about the speed of the attempt's host. */
   verdict(reply: Reply, slowAfter: number): Verdict {
     const { failure, status } = reply
     if (failure === Failure.Cancelled) return this.wasOvertaken ? 'slow' : 'unknown'

@@ -18,8 +18,8 @@ export function authFor(
 
 export const renewableIn = (auth: Auth) => (typeof auth === 'string' ? undefined : auth)
 
-/** What is sent. A signature is added by the addon. */
+/** The authorization line to send. For AWS there is none, as the addon adds the signature. */
 export const lineOf = (auth: Auth) => (typeof auth === 'string' ? auth : auth.line)
 
-/** As header lines, for redaction. */
+/** The secrets as header lines, for removing them from error messages. */
 export const secretsOf = (auth: Auth) => (typeof auth === 'string' ? auth : auth.secretLines)

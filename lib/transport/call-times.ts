@@ -10,16 +10,19 @@ const MAX_KINDS = 500
 const SLOW_FACTOR = 3
 const SLOW_MARGIN = 20
 
-/** The bounds of `overdue`, in medians. Slow replies can fill the top of the sample, hence the upper one. */
+/**
+ * `overdue` stays between these multiples of the median. The upper bound is needed as slow replies
+ * can fill the top of the sample.
+ */
 const MIN_OVERDUE = 2
 const MAX_OVERDUE = 8
 const OVERDUE_MARGIN = 2
 
 /** The times of one kind of call, on all hosts together. */
 export class CallTimes {
-  /** A reply that takes longer speaks against its host. */
+  /** A reply that takes longer than this counts as slow for its host. */
   slowAfter = SLOW_MARGIN
-  /** A call that takes longer is worth sending once more. */
+  /** A call that has run for longer than this is worth a hedge. */
   overdue = Number.POSITIVE_INFINITY
   readonly #times = new Float32Array(KEPT_TIMES)
   #count = 0
@@ -29,7 +32,7 @@ export class CallTimes {
     if (this.#count > MIN_TIMES && this.#count % MIN_TIMES !== 0) return
     const sorted = this.#times.slice(0, this.#count).sort()
     const quantile = (share: number) => sorted[Math.floor(share * sorted.length)] as number
-    // It is below the median, so that it stays a quick host's time when most hosts are slow.
+    // A quantile below the median stays a quick host's time even when most hosts are slow.
     this.slowAfter = SLOW_FACTOR * quantile(0.3) + SLOW_MARGIN
     if (this.#count < MIN_TIMES) return
     const median = quantile(0.5)

@@ -14,21 +14,21 @@ export interface AttemptEvent extends RequestFacts {
   host: string
   /** 1 for the first attempt of a request. */
   attempt: number
-  /** How many calls it carries. It is more than 1 where calls were merged. */
+  /** How many calls the attempt carries. It is more than 1 where calls were merged. */
   calls: number
   status?: number
   /** Why there was no reply. */
   error?: string
-  /** The server may have seen it. */
+  /** True if the server may have seen the attempt. */
   sent?: boolean
   timings?: { queued: number; transfer: number }
 }
 
 /** Published when a call is made, and again, with the remaining fields, when it has its outcome. */
 export interface CallEvent extends RequestFacts {
-  /** In ms, with its wait for a slot and its retries. */
+  /** The call's duration in ms, including its wait for a slot and its retries. */
   duration?: number
-  /** Of the last attempt, if there was one. */
+  /** The host of the last attempt, if there was one. */
   host?: string
   status?: number
   /** Set if it failed: a status such as '503', or a name such as 'Timeout', 'Aborted' or 'QueueFull'. */

@@ -38,9 +38,14 @@ export abstract class Exchange implements AttemptOwner, Abortable, ReplyContext 
   onAttemptEnd: ((reply: Reply | undefined) => void) | undefined
   /** Header lines that carry a trace on. */
   traceLines = ''
-  /** Where its logs and events run. Without one, that is where the client was built. */
+  /**
+   * The async context in which its logs and events run. By default, that of the client's creation.
+   */
   protected context: InContext | undefined
-  /** The generation of the secret that the last attempt had, or -1 once that has been renewed for it. */
+  /**
+   * The generation of the secret that the last attempt used, or -1 once this exchange has had it
+   * renewed.
+   */
   #generation = 0
   #abortCause: 'by its deadline' | 'by its caller' | undefined
   #state: State = 'open'
@@ -65,7 +70,7 @@ export abstract class Exchange implements AttemptOwner, Abortable, ReplyContext 
     return this.#state !== 'open'
   }
 
-  /** As far as can be told without decoding the reply. */
+  /** Whether the exchange has failed, as far as can be told without decoding the reply. */
   get failed(): boolean {
     const reply = this.#reply
     if (!reply) return this.#state === 'rejected'
@@ -74,7 +79,7 @@ export abstract class Exchange implements AttemptOwner, Abortable, ReplyContext 
     return reply.status < 300 && this.request.answersJson && !reply.isJson
   }
 
-  /** What it failed with, where no reply was the cause. */
+  /** The error of an exchange that failed for another reason than a reply. */
   protected get error(): unknown {
     return this.#state === 'rejected' ? this.#result : undefined
   }
@@ -90,7 +95,7 @@ export abstract class Exchange implements AttemptOwner, Abortable, ReplyContext 
     else if (signal) watch(signal, this)
   }
 
-  /** Ends it as its signal would. */
+  /** Ends the exchange as an abort of its signal would. */
   abortWith(how: 'by its deadline' | 'by its caller' = 'by its caller'): void {
     if (this.settled) return
     this.#abortCause = how
@@ -119,7 +124,7 @@ export abstract class Exchange implements AttemptOwner, Abortable, ReplyContext 
     this.stop()
   }
 
-  /** Ends it, now that it is aborted. */
+  /** Stops an exchange that has been aborted. */
   protected stop(): void {
     if (this.#hedge) this.transport.dispatch.cancel(this.#hedge.id)
     if (this.#attempt) this.transport.dispatch.cancel(this.#attempt.id)
@@ -322,7 +327,10 @@ export abstract class Exchange implements AttemptOwner, Abortable, ReplyContext 
     }
   }
 
-  /** Whether the reply decides what comes next. Of two attempts, the first good or the last one does. */
+  /**
+   * Whether this reply settles or retries the exchange. With a hedge, the first good reply does, or
+   * else the last.
+   */
   #decides(attempt: Attempt, reply: Reply): boolean {
     const [first, hedge] = [this.#attempt, this.#hedge]
     if (attempt !== first && attempt !== hedge) return false

@@ -5,7 +5,7 @@ const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/
 const FIELD_VALUE = /^[\t\x20-\x7e\xa0-\xff]*$/
 const FRAMING = ['content-length', 'transfer-encoding']
 
-/** What the headers that the client sets itself depend on. */
+/** The facts about a request from which the client's own headers follow. */
 interface Content {
   accept: string
   body: unknown
@@ -22,7 +22,8 @@ export class HeaderSet {
 
   constructor(values: ReadonlyMap<string, string> = new Map()) {
     this.#values = values
-    // To libcurl, "name;" is how a header with an empty value is written.
+    // libcurl drops a header that is written "name:", and sends "name;" with an empty value:
+    // https://curl.se/libcurl/c/CURLOPT_HTTPHEADER.html
     const lines = [...values].map(([name, value]) => (value ? `${name}: ${value}\n` : `${name};\n`))
     this.#lines = lines.join('')
     this.#setsContentType = values.has('content-type')
@@ -30,7 +31,10 @@ export class HeaderSet {
     this.setsContentEncoding = values.has('content-encoding')
   }
 
-  /** These headers hold for one particular body or reply, and would be wrong for a merged one. */
+  /**
+   * True if a header describes one particular body or reply, and would be wrong for a merged
+   * request.
+   */
   get describesBody(): boolean {
     return this.#setsContentType || this.setsAccept || this.setsContentEncoding
   }
@@ -59,7 +63,7 @@ export class HeaderSet {
     return new HeaderSet(values)
   }
 
-  /** By lower-case name. */
+  /** The headers as pairs of a lower-case name and a value. */
   get entries(): Iterable<[string, string]> {
     return this.#values
   }

@@ -32,7 +32,8 @@ export class HedgeBudget {
   /** Whether a call that is `overdue` ms on the host `from` may go to the host `to` as well. */
   allows(from: HostLoad, to: HostLoad, overdue: number, time: number): boolean {
     if (to.isSilent(time, overdue)) return false
-    // Leaving a stalled host for one that answers is free. That host gets no new calls, so it ends.
+    // Leaving a stalled host for one that answers costs no budget. The stalled host gets no new
+    // calls, so such hedges soon end.
     if (from.isSilent(time, overdue) && to.lastQuickReply > from.quietSince) return true
     if (this.#saved < 1) return false
     this.#saved--

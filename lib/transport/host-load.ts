@@ -1,6 +1,9 @@
 // What is open on a host, and how it has been answering. All times are ms.
 
-/** So many bad replies in a row make a host slow, and so many unanswered requests make it silent. */
+/**
+ * This many bad replies in a row make a host slow, and this many unanswered requests make it
+ * silent.
+ */
 const MIN_EVIDENCE = 3
 /** A slow host gets a trial after this many times its last reply's time, which bounds their cost. */
 const FIRST_TRIAL_FACTOR = 3
@@ -15,15 +18,18 @@ export type Verdict = 'quick' | 'slow' | 'refused' | 'unknown'
 export class HostLoad {
   /** Attempts that are in flight or wait for a slot. */
   open = 0
-  /** It holds more than its share of the slots, and has not answered since that was seen. */
+  /**
+   * True if the host holds more than its share of the slots, and has not answered since that was
+   * seen.
+   */
   isFull = false
-  /** When it gets a request even though it is being passed over. */
+  /** When the host gets a trial request, even though it is being passed over. */
   trialAt = Number.POSITIVE_INFINITY
   lastQuickReply = Number.NEGATIVE_INFINITY
   #badReplies = 0
-  /** When it last answered, or was idle. */
+  /** When the host last answered, or was last idle. */
   #quietSince = 0
-  /** How long the slowest kind of call that it got since then may take. */
+  /** How long the slowest kind of call that the host has got since `#quietSince` may take. */
   #patience = 0
 
   get isSlow(): boolean {
@@ -58,7 +64,7 @@ export class HostLoad {
     const blamesHost = verdict === 'slow' && this.lastQuickReply < time - took
     if (blamesHost || verdict === 'refused') this.#badReplies++
     if (this.isSlow) {
-      // One more slow reply can still be chance.
+      // The pause before the next trial stays short at first, as one more slow reply can be chance.
       const pause =
         wasTrial && this.#badReplies > MIN_EVIDENCE + 1
           ? Math.min(LATER_TRIAL_FACTOR * took, MAX_TRIAL_PAUSE)
@@ -67,7 +73,7 @@ export class HostLoad {
     }
   }
 
-  /** It has sent a reply, of whatever kind. */
+  /** Notes that the host has sent a reply of any kind. */
   heard(time: number, slowAfter: number): void {
     this.#quietSince = time
     this.#patience = slowAfter

@@ -14,7 +14,9 @@ let lastHostId = 0
 export class Host extends Address {
   readonly id = ++lastHostId
   readonly load = new HostLoad()
-  /** Grows with each counted failure. Outcomes of requests sent before that one are old news. */
+  /**
+   * Grows with each counted failure, so that requests which were sent before it do not count again.
+   */
   epoch = 0
   hasAnswered = false
   #failures = 0
@@ -28,7 +30,7 @@ export class Host extends Address {
     return this.#failures > 0 && now() < this.#deadUntil
   }
 
-  /** It has failed, and has not answered since. */
+  /** True if the host has failed, and has not answered since. */
   get hasRested(): boolean {
     return this.#failures > 0
   }
@@ -60,7 +62,10 @@ export class HostPool {
   readonly #adaptive = new AdaptiveSelector()
   readonly #clock: { readonly time: number }
   #hosts: readonly Host[]
-  /** A host that has failed is tried again after its rest, and not only when all have failed. */
+  /**
+   * True if a failed host is tried again after its rest. Otherwise that happens only when all have
+   * failed.
+   */
   resurrects = true
   #turn = 0
   #last: Host | undefined
@@ -126,7 +131,8 @@ export class HostPool {
     if (selector === 'random') return live[Math.floor(Math.random() * live.length)] as Host
     if (selector === 'sticky') {
       if (this.#last && live.includes(this.#last)) return this.#last
-      // One throttled request is no reason to move all the others.
+      // A retry does not move the sticky host unless that is dead: one throttled request must not
+      // move all others.
       if (!retrying || this.#last?.isDead) this.#last = live[0]
       return live[0] as Host
     }

@@ -14,7 +14,7 @@ export class Address {
     this.#authorization = authorization
   }
 
-  /** A header line, or ''. */
+  /** The authorization line for the credentials in the URL, or ''. */
   get authorization(): string {
     return this.#authorization
   }
@@ -36,7 +36,7 @@ function masked(text: string): string {
 function parseUrl(what: string, given: string, text: string): URL {
   const malformed = (reason: string) =>
     new ConfigurationError(`malformed ${what} ${masked(given)}: ${reason}`)
-  // The URL parser would drop these silently.
+  // The URL parser would silently drop control characters, and turn backslashes into slashes.
   if (/[\p{Cc}\\]/u.test(text)) throw malformed('it holds a control character or a backslash')
   const hint = text.includes('@') ? '; percent-encode / ? # in a password' : ''
   if (!URL.canParse(text) || !/^[^:]+:\/\/[^/]/.test(text))
@@ -86,7 +86,10 @@ export function parseCloudId(cloudId: string): Address {
   return parseHost(`https://${cluster}.${domain}${port}`)
 }
 
-/** The proxy's URL with its credentials, and with a port since libcurl would assume 1080. */
+/**
+ * The proxy's URL with its credentials and always a port, because libcurl would assume 1080:
+ * https://curl.se/libcurl/c/CURLOPT_PROXY.html
+ */
 export function parseProxy(proxy: string): string {
   const url = parseUrl('proxy', proxy, proxy.includes('://') ? proxy : `http://${proxy}`)
   const credentials = url.username ? `${url.username}:${url.password}@` : ''

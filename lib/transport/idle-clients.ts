@@ -7,7 +7,10 @@ export interface IdleClient {
 }
 
 const MAX_KEPT = 16
-/** Bounds the work for one new client during a burst in which all are busy. */
+/**
+ * The most clients that a new one examines, which bounds the work during a burst in which all are
+ * busy.
+ */
 const MAX_LOOKED_AT = 8
 
 const newClients = new Set<WeakRef<IdleClient>>()

@@ -3,7 +3,7 @@ import type { Request } from './request'
 
 export type Api = typeof import('@opentelemetry/api')
 
-/** Where the API keeps what is registered. Looking here spares loading it. */
+/** The global under which the API keeps its providers. Looking there spares loading the package. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1')
 
 let api: Api | null | undefined

@@ -1,12 +1,16 @@
 // Tells whether a refused bulk request may have been applied in part. Elasticsearch 9, and 8 with
-// rest.incremental_bulk, apply one as it arrives, and report a later fault for the whole request.
+// rest.incremental_bulk, apply one as it arrives, and report a later fault for the whole request:
+// https://github.com/elastic/elasticsearch/pull/113044
 
 export const MAX_ID_BYTES = 512
 
 /** A 400 about the request's own parameters, which are read before its body. */
 export const ABOUT_PARAMETERS =
   /unrecognized parameter|Unknown value for refresh|cannot parse ActiveShardCount|setting \[timeout\]/
-/** Fails the whole request only if it is found in the first part; later it fails items. */
+/**
+ * This error fails the whole request only if it is found in the first part. Later it fails single
+ * items.
+ */
 export const INVALID_REQUEST = 'action_request_validation_exception'
 
 export function isIdTooLong(id: string): boolean {

@@ -26,7 +26,7 @@ export interface AwsSigning {
 
 /** A request that waits for a secret. */
 export interface WaitingRequest {
-  /** Its caller may be blocked, and then cannot wait for a promise. */
+  /** True if the caller may be blocked, and then cannot wait for an asynchronous provider. */
   readonly mayBlock: boolean
   resume(): void
   fail(error: unknown): void
@@ -36,13 +36,13 @@ export interface WaitingRequest {
 interface Credentials {
   line: string
   aws?: AwsIdentity
-  /** As header lines, for redaction. */
+  /** The secrets as header lines, for removing them from error messages. */
   secrets: string
 }
 
 /** A checked token or AWS setting. */
 export interface AuthSource {
-  /** Set for AWS. */
+  /** The region and service to sign for. Only AWS has them. */
   scope?: { region: string; service: string }
   /** The secret, or a function that provides it. */
   secret: unknown
@@ -63,11 +63,11 @@ const FITS_HEADER = /^[\x21-\x7e]+$/
 const EXPIRED_TOKEN = /security token included in the request is expired|ExpiredToken/
 const SKEW = /Signature (expired|not yet current)|RequestTimeTooSkewed|RequestExpired/
 
-/** Only a JWT tells. */
+/** When a token expires. Only a JWT says so. */
 function expiryOf(token: string): number {
   try {
     const { exp } = JSON.parse(Buffer.from(token.split('.')[1] ?? '', 'base64url').toString())
-    // One that looks expired is left to the server, whose clock is the one that counts.
+    // A token that looks expired is still sent, because only the server's clock counts.
     return exp * 1000 > Date.now() ? exp * 1000 : NEVER
   } catch {
     return NEVER
@@ -157,7 +157,7 @@ function providerOf(secret: unknown): () => unknown {
 let lastId = 0
 
 export class RenewableAuth {
-  /** Names its signer in the addon. */
+  /** The id of this signer in the addon. */
   readonly id = ++lastId
   readonly isServerless: boolean
   /** Runs when there are new AWS credentials. */
@@ -212,7 +212,10 @@ export class RenewableAuth {
     return true
   }
 
-  /** Says whether a secret is at hand. Requests in a long queue depend on its being called. */
+  /**
+   * Starts a renewal if one is due, and returns whether a secret is at hand. Queued requests rely
+   * on this being called.
+   */
   refresh(): boolean {
     const current = this.#cache.current()
     if (!current || current === this.#credentials) return current !== undefined

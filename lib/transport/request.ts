@@ -17,22 +17,22 @@ export interface Request {
   /** The endpoint, such as `indices.create`. */
   name: string
   method: Method
-  /** Encoded, and starting with a slash. */
+  /** The path, percent-encoded and starting with a slash. */
   path: string
   /** The path's parameters, for traces: their names, and by position their encoded values. */
   pathKeys?: readonly string[]
   pathValues?: readonly (string | undefined)[]
-  /** Encoded, without the question mark. */
+  /** The query string, percent-encoded and without the question mark. */
   query: string
   body: string | Uint8Array | undefined
   ndjson: boolean
   accept: string
-  /** A successful reply that is not JSON is an error. */
+  /** True if a successful reply that is not JSON is an error. */
   answersJson: boolean
   effect: Effect
-  /** How long the server is asked to take over it, in ms, where that is said. May be Infinity. */
+  /** How many ms the request asks the server to wait, if it does. It may be Infinity. */
   serverWait?: number
-  /** In place of the client's JSON parser. */
+  /** Reads the body in place of the client's JSON parser. */
   parse?: (body: Buffer) => unknown
   /** Turns the parsed body, whose JSON had `size` bytes, into the response. */
   convert?: (value: unknown, size: number) => unknown
@@ -42,9 +42,12 @@ export interface Request {
 export interface Options {
   /** Statuses for which the body is returned and no error is thrown. */
   ignore?: number | readonly number[]
-  /** For each attempt, from when it gets a slot. 0 means none. Default: 30,000 ms. */
+  /** A limit in ms for each attempt, from when it gets a slot. 0 means none. Default: 30,000. */
   requestTimeout?: number
-  /** For the call as a whole, with its wait in the queue and its retries. Default: none. */
+  /**
+   * A limit in ms for the whole call, including its wait in the queue and its retries. Default:
+   * none.
+   */
   deadline?: number
   /** Replaces the client's `setRetries` for this call. */
   maxRetries?: number
@@ -62,9 +65,12 @@ export interface Options {
 export interface Settings {
   readonly ignore: readonly number[]
   readonly requestTimeout: number
-  /** Nobody chose the timeout, so it gives way to a request that asks the server to wait. */
+  /**
+   * True if nobody chose the timeout, which is then extended for a request that asks the server to
+   * wait.
+   */
   readonly timeoutIsDefault: boolean
-  /** For the call as a whole. 0 means none. */
+  /** The limit in ms for the whole call. 0 means none. */
   readonly deadline: number
   readonly maxRetries: number
   readonly maxResponseSize: number
@@ -74,7 +80,7 @@ export interface Settings {
   readonly signal: AbortSignal | undefined
   readonly verbose: boolean
   readonly asStream: boolean
-  /** The request's body is gzipped. */
+  /** True if the request's body is to be gzipped. */
   readonly compress: boolean
   /** The limit for a compressed reply as it arrives. 0 means none. */
   readonly maxCompressedSize: number
@@ -82,20 +88,20 @@ export interface Settings {
   readonly isUntraced?: boolean
   /** A child client's own name, for events. */
   readonly clientName?: string
-  /** In place of the client's. */
+  /** A host selector that replaces the client's for this call. */
   readonly selector?: Selector
-  /** In place of our own pause before the retry with this number, from 1. */
+  /** Gives the pause before a retry, counted from 1, in place of our own back-off. */
   readonly backOff?: (retry: number) => number
 }
 
 /** What a helper needs of a client. */
 export interface Requester {
   settings: Settings
-  /** A test's function answers, whose replies may be mere sketches. */
+  /** True if a mock answers, whose replies may lack fields. */
   readonly isMocked: boolean
-  /** It is OpenSearch Serverless, which lacks some endpoints. */
+  /** True for OpenSearch Serverless, which lacks some endpoints. */
   isServerless: boolean
-  /** Of a load: aborted when its client is closed and waits no longer. */
+  /** For a load: aborted when its client is closed and no longer waits for it. */
   cutOff?: AbortSignal
   send(request: Request, settings: Settings): Promise<unknown>
 }
@@ -104,7 +110,7 @@ export function isWrite({ effect }: Request): boolean {
   return effect !== 'read' && effect !== 'cursor'
 }
 
-/** For messages. The query is left out, as it can hold tokens. */
+/** Names a request in messages. The query is left out, as it can hold tokens. */
 export function label({ method, path }: Request): string {
   return `${method} ${path.length > 200 ? `${path.slice(0, 200)}...` : path}`
 }

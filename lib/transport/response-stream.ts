@@ -6,14 +6,14 @@ import type { Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
 import { parseHeaders } from './headers'
 
-/** The bytes are as the headers describe them. */
+/** A reply's body as it was sent, so it is still compressed if the headers say so. */
 export interface ResponseStream extends Readable {
   statusCode: number
-  /** By lower-case name. */
+  /** The reply's headers, by their lower-case names. */
   headers: Record<string, string>
 }
 
-/** For a reply that has come whole, and has been unpacked. */
+/** A stream over a reply that has already come whole and been decompressed. */
 export function streamOfWhole(reply: Reply): ResponseStream {
   const { 'content-encoding': encoding, ...headers } = parseHeaders(reply.head)
   if (encoding && headers['content-length']) headers['content-length'] = String(reply.body.length)
@@ -23,7 +23,7 @@ export function streamOfWhole(reply: Reply): ResponseStream {
 
 export interface StreamSource {
   engine: Engine
-  /** For messages. */
+  /** The request and its host, as error messages name them. */
   place: string
   signal: AbortSignal | undefined
   onEnd(): void
@@ -39,7 +39,7 @@ class Feeder implements Receiver, Abortable {
   readonly #source: StreamSource
   readonly #stream: WeakRef<Readable>
   #hungry: Readable | undefined
-  /** 0 once the transfer has ended. */
+  /** The attempt's id in the engine, or 0 once the transfer has ended. */
   #id: number
   #unacknowledged = 0
 
@@ -60,7 +60,8 @@ class Feeder implements Receiver, Abortable {
       this.#id = 0
       onEnd()
     }
-    // A reader's listener may throw, or block on a call, and the engine is still delivering.
+    // The bytes are pushed later, as a reader's listener may throw or block while the engine is
+    // delivering.
     const { body } = reply
     queueMicrotask(() => {
       if (!reply.isPartial) this.#hungry = undefined

@@ -20,7 +20,7 @@ import type { Transport } from './transport'
 /** A response with all that came with it. */
 export interface RawResponse<Body = unknown> {
   status: number
-  /** By lower-case name. */
+  /** The reply's headers, by their lower-case names. */
   headers: Record<string, string>
   body: Body
   /** The server's deprecation warnings. */
@@ -28,11 +28,11 @@ export interface RawResponse<Body = unknown> {
   /** The URL of the host that answered. */
   host: string
   attempts: number
-  /** Of the last attempt, in ms: its wait for a slot or a back-off, and its time on the wire. */
+  /** The last attempt's wait for a slot or a back-off, and its time on the wire, in ms. */
   timings: { queued: number; transfer: number }
 }
 
-/** The request's side of a final reply. */
+/** What must be known of the request to explain its final reply. */
 export interface ReplyContext {
   readonly transport: Transport
   readonly request: Request
@@ -40,9 +40,9 @@ export interface ReplyContext {
   readonly host: Host | undefined
   readonly auth: Auth
   readonly retries: number
-  /** Some attempt may have been applied unseen. */
+  /** True if an attempt may have been applied without our seeing its reply. */
   readonly inDoubt: boolean
-  /** The thread was blocked when the reply came. */
+  /** True if the thread was blocked when the reply came. */
   readonly wasBlocked: boolean
 }
 
@@ -57,7 +57,7 @@ export function isAccepted(
   return settings.ignore.includes(status) || (status === 404 && request.method === 'HEAD')
 }
 
-/** Gateways can echo the request's headers in what they answer. */
+/** The reply's text without credentials, as gateways can echo the request's headers. */
 function safeText(reply: Reply, { request, settings, auth }: ReplyContext): string {
   return redact(reply.text, settings.headers.render(request, secretsOf(auth)))
 }
@@ -149,7 +149,7 @@ function responseError(reply: Reply, context: ReplyContext, item: unknown): Resp
   )
 }
 
-/** What a port does when it is spoken to in the wrong scheme. */
+/** A hint for the failures that show http:// used on a TLS port, or the other way round. */
 function schemeHint({ head }: Reply, { host }: ReplyContext): string {
   if (host?.url.startsWith('https:'))
     return /wrong version number|packet length too long/.test(head)

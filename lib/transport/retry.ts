@@ -12,7 +12,7 @@ export function isUnavailable(status: number): boolean {
   return status === 502 || status === 503 || status === 504
 }
 
-/** Amazon's service throttles with a 403, which means what a 429 does. */
+/** Amazon OpenSearch Service throttles with a 403, which is turned into the usual 429. */
 export function withUsualStatus(reply: Reply): Reply {
   const isThrottled =
     reply.status === 403 && /Request throttled due to too many requests/i.test(reply.text)
@@ -26,7 +26,7 @@ export function isOutOfDescriptors(reply: Reply): boolean {
   )
 }
 
-/** The host, and not the request, is what went wrong. */
+/** Whether the failure is the host's fault, and not the request's. */
 export function blamesHost(reply: Reply): boolean {
   const { failure, status } = reply
   if (failure === Failure.None) return isUnavailable(status)
@@ -36,16 +36,18 @@ export function blamesHost(reply: Reply): boolean {
 /** Whether a 429 may have come in the middle of the work, and not in place of it. */
 function mayFollowWork(reply: Reply, effect: Effect): boolean {
   if (effect !== 'cursor') return effect === 'stepwise'
-  // The shards move on before the node that gathers their page can run out of memory for it.
+  // A scroll's shards have moved on by the time the coordinating node's circuit breaker refuses the
+  // page.
   return /circuit_breaking/.test(reply.text) && !/<http_request>/.test(reply.text)
 }
 
-/** The server may have acted on the request without our learning of it. */
+/** Whether the server may have acted on the request without our learning of it. */
 export function leavesOutcomeUnknown(reply: Reply, { name, method, effect }: Request): boolean {
   const { failure, status } = reply
   if (failure !== Failure.None) return reply.sent
   if (status === 429) return mayFollowWork(reply, effect)
-  // When a node dies, the cluster repeats a write by itself, and can collide with the id it chose.
+  // When a node dies, the cluster repeats a write by itself, which can give a 409 for an id that it
+  // chose.
   return status >= 500 || (status === 409 && name === 'index' && method === 'POST')
 }
 
@@ -65,7 +67,10 @@ export function allowsRetry(reply: Reply, effect: Effect): boolean {
   }
 }
 
-/** Doubles with each retry. The jitter keeps a batch that failed together from returning together. */
+/**
+ * The pause doubles with each retry. Jitter keeps a batch that failed together from returning
+ * together.
+ */
 export function backOff(retries: number, first = FIRST_PAUSE): number {
   return Math.ceil(
     Math.min(first * 2 ** retries * (1 + Math.random() / 2), Math.max(first, MAX_PAUSE)),

@@ -7,7 +7,7 @@ const PAUSE_AFTER_FAILURE = 1000
 
 export interface Secret<Value> {
   value: Value
-  /** By the wall clock. */
+  /** When the secret expires, as Date.now() counts. */
   expires: number
   /** When to ask again, for a secret that does not say when it expires. */
   askAgain?: number
@@ -16,7 +16,7 @@ export interface Secret<Value> {
 }
 
 export interface SecretCacheOptions<Value> {
-  /** What it is, for messages. */
+  /** What the secret is called in messages. */
   name: string
   provide(): unknown
   /** Throws unless the provider's result is usable. */
@@ -35,7 +35,7 @@ export class SecretCache<Value> {
   readonly #options: SecretCacheOptions<Value>
   #secret: Secret<Value> | undefined
   #renewAt = 0
-  /** A secret that has just come is used, whatever it says of itself. */
+  /** True for a secret that has just arrived. It is used even if it claims to be expired. */
   #isFresh = false
   #failedAt = Number.NEGATIVE_INFINITY
 
@@ -43,7 +43,7 @@ export class SecretCache<Value> {
     this.#options = options
   }
 
-  /** Undefined if there is none at hand. It starts a renewal when one is due. */
+  /** The usable secret, or undefined. Starts a renewal when one is due. */
   current(): Value | undefined {
     if (!this.#isFresh && this.#secret?.isStale?.()) this.refused(this.generation)
     const time = Date.now()
@@ -54,7 +54,10 @@ export class SecretCache<Value> {
     return isUsable() ? this.#secret?.value : undefined
   }
 
-  /** A refusal of an earlier generation is old news. */
+  /**
+   * Notes that the server refused a secret. A refusal of one that has been replaced since is
+   * ignored.
+   */
   refused(generation: number): void {
     if (generation !== this.generation) return
     this.#secret = undefined

@@ -13,10 +13,13 @@ export const SNIFF_PATH = '/_nodes/_all/http'
 export const SNIFF_QUERY = 'timeout=1s'
 
 const MASTER_ROLES: unknown[] = ['master', 'cluster_manager']
-/** These bring no work for clients' requests. */
+/** Roles that do not make a node fit for clients' requests. */
 const SIDE_ROLES: unknown[] = ['voting_only', 'remote_cluster_client']
 
-/** Such a node should not be loaded with requests. One with no roles exists to take them. */
+/**
+ * A dedicated master should get no requests. A node without any role is a coordinating node, which
+ * should.
+ */
 function isDedicatedMaster(roles: unknown[]): boolean {
   const main = roles.filter((role) => !SIDE_ROLES.includes(role))
   return main.length > 0 && main.every((role) => MASTER_ROLES.includes(role))
@@ -82,7 +85,7 @@ class Sniff extends Exchange {
     this.#done = done
   }
 
-  /** It is what the other requests are held for. */
+  /** A sniff is never held back, as it is what the other requests are waiting for. */
   override send(delay = 0): void {
     this.sendNow(delay)
   }
@@ -114,9 +117,9 @@ export const askDirectly =
   }
 
 export interface SniffSchedule {
-  /** Before the first request, which waits for it. */
+  /** Sniff before the first request, which then waits for the result. */
   onStart: boolean
-  /** With the first request after this many ms. 0 means never. */
+  /** Sniff again with the first request after this many ms. 0 means never. */
   interval: number
   onFault: boolean
 }

@@ -21,10 +21,13 @@ const callEnds = channel('elasticsearch-futures:call:end')
 
 let lastClientNumber = 0
 
-/** Warnings can name indices, so there may be no end to them. */
+/**
+ * Each warning is logged once. The memory of them is bounded, as warnings can name any number of
+ * indices.
+ */
 const REMEMBERED_WARNINGS = 1000
 
-/** Tools that look for what keeps a process alive ask `hasRef`. */
+/** Leak detectors, such as Jest's, call `hasRef` on each asynchronous resource. */
 class Context extends AsyncResource {
   hasRef(): boolean {
     return false
@@ -33,7 +36,7 @@ class Context extends AsyncResource {
 
 export type InContext = <Result>(work: () => Result) => Result
 
-/** Runs work in today's asynchronous context, later. */
+/** Captures the current async context, so that work can run in it later. */
 export function currentContext(): InContext {
   const resource = new Context('ElasticsearchCall')
   return (work) => resource.runInAsyncScope(work)
@@ -46,7 +49,7 @@ function emitWarning(warning: string): void {
       code: 'ESF_SERVER_WARNING',
     })
   } catch {
-    // Test set-ups replace it with one that throws, which must not cost a request its outcome.
+    // Test set-ups replace console.warn with a function that throws, which must not fail a request.
   }
 }
 
@@ -55,7 +58,7 @@ export class Telemetry {
   /** The context in which the client was built, for what belongs to no one caller. */
   readonly ownContext = currentContext()
   readonly name: string
-  /** Of calls, since the client was built. */
+  /** The outcomes of all calls since the client was built. */
   readonly counts = { succeeded: 0, failed: 0, refused: 0 }
   readonly #logger: Logger | undefined
   readonly #warned = new Set<string>()
@@ -65,7 +68,9 @@ export class Telemetry {
     this.#logger = logger
   }
 
-  /** Somebody hears of each attempt, and should do so in the context of its caller. */
+  /**
+   * True if a logger or subscriber hears of each attempt, and so needs the caller's async context.
+   */
   get hasListeners(): boolean {
     return this.#logger !== undefined || this.publishesAttempts
   }
@@ -82,7 +87,7 @@ export class Telemetry {
     return starts.hasSubscribers || ends.hasSubscribers
   }
 
-  /** Undefined if nobody subscribes. */
+  /** Publishes the start of a call. Undefined if nobody subscribes. */
   callStarted(request: Request, settings: Settings): CallEvent | undefined {
     if (!callStarts.hasSubscribers && !callEnds.hasSubscribers) return undefined
     const event = this.#factsOf(request, settings)
@@ -106,7 +111,7 @@ export class Telemetry {
     return event
   }
 
-  /** `why` replaces the reply's own words for its failure. */
+  /** Reports the end of an attempt. `why` replaces the reply's own account of a failure. */
   ended(attempt: Attempt, reply: Reply, why: string | undefined): void {
     if (reply.hasWarning) this.#surfaceWarnings(reply)
     if (!attempt.isPublished && !this.#logger) return

@@ -3,7 +3,7 @@ import { isUint8Array } from 'node:util/types'
 import { ConfigurationError, messageOf } from '../common/errors'
 import type { ChannelSettings } from '../engine/addon'
 
-// Both modules are slow to load, and a client without TLS needs neither.
+// node:tls and node:crypto are slow to load, and a client without TLS needs neither.
 const tls = (): typeof import('node:tls') & { getCACertificates?(): string[] } =>
   require('node:tls')
 const crypto = (): typeof import('node:crypto') => require('node:crypto')
@@ -16,7 +16,7 @@ export interface TlsOptions {
   certificate?: string
   key?: string
   passphrase?: string
-  /** SHA-256 in lower-case hex. */
+  /** The SHA-256 of the certificate to trust, in lower-case hex. */
   fingerprint?: string
   serverName?: string
 }

@@ -29,7 +29,7 @@ function parameterAttributes({ pathKeys = [], pathValues = [] }: Request): Attri
 }
 
 export class CallSpan {
-  /** The header lines that carry the trace on. */
+  /** The header lines that pass the trace context to the server. */
   readonly lines: string
   readonly #api: Api
   readonly #span: Span

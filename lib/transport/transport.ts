@@ -20,7 +20,9 @@ export interface TransportOptions {
   addresses: readonly Address[]
   selector: Selector
   hedge: boolean
-  /** For promises. 0 if they share the engine's window. */
+  /**
+   * The slots for each host in the promises' own window. 0 if promises share the engine's window.
+   */
   slotsPerHost: number
   channel: ChannelSettings
   bigInt: boolean
@@ -41,7 +43,7 @@ export interface Dispatch {
 
 /** Stands in front of the next dispatch, and may answer an attempt itself. */
 export interface Interceptor extends Dispatch {
-  /** It has passed an attempt on. */
+  /** True once the interceptor has passed an attempt on to the network. */
   readonly usesNetwork: boolean
 }
 
@@ -60,7 +62,7 @@ const droppedSigners = new FinalizationRegistry<{
   id: number
 }>(({ engine, channel, id }) => engine.deref()?.dropSigner(channel, id))
 
-/** In ms. A read of a kind whose times are not known yet is first looked at after this. */
+/** A read of a kind whose usual time is not known yet is first checked after this many ms. */
 const FIRST_OVERDUE_CHECK = 25
 
 /** What one client's requests share: hosts, connections and how replies are read. */
@@ -124,7 +126,7 @@ export class Transport implements IdleClient {
     return Math.min(this.#options.slotsPerHost * this.pool.size, MAX_HANDLES)
   }
 
-  /** A test's function answers, in place of a server. */
+  /** True if a mock answers in place of a server. */
   get isMocked(): boolean {
     return this.engine.isMocked || this.#interceptor?.usesNetwork === false
   }
@@ -149,7 +151,8 @@ export class Transport implements IdleClient {
       headers: settings.headers.render(request, lineOf(auth)) + traceLines,
       body: request.body,
       stream: settings.asStream,
-      // Replies to writes often stay unread, or are only searched for errors.
+      // Writes get no tape, because their replies often stay unread or are only searched for
+      // errors.
       tape: !request.parse && !settings.asStream && !isWrite(request),
       maxCompressedSize: settings.maxCompressedSize,
       compress: settings.compress && !settings.headers.setsContentEncoding,
@@ -255,7 +258,10 @@ export class Transport implements IdleClient {
     this.onResurrect?.(url, isAlive)
   }
 
-  /** A client that comes back after it was closed as idle has shown that it lasts, and is left alone. */
+  /**
+   * Opens the connections' channel. A client that is used again after an idle close is not closed
+   * so again.
+   */
   #openChannel(): number {
     if (!this.#hasConnected) registerNewClient(this)
     this.#hasConnected = true
@@ -267,7 +273,7 @@ export class Transport implements IdleClient {
     }
   }
 
-  /** 0 for credentials that sign nothing. */
+  /** The id of the addon's signer for these credentials, or 0 if they sign nothing. */
   #signerFor(auth: RenewableAuth): number {
     const { id, identity } = auth
     if (!identity) return 0
