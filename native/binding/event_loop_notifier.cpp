@@ -14,7 +14,8 @@ void answer(napi_env env, napi_value listener, void* pending, void* /*data*/) {
   napi_value receiver = nullptr;
   napi_get_undefined(env, &receiver);
   if (napi_call_function(env, receiver, listener, 0, nullptr, nullptr) == napi_ok) return;
-  // Left pending, an exception would be swallowed for an addon of this Node-API version.
+  // A pending exception is raised by hand, as Node would swallow it for an addon of this Node-API
+  // version.
   bool threw = false;
   napi_value error = nullptr;
   napi_is_exception_pending(env, &threw);

@@ -13,7 +13,7 @@ namespace esf {
 // Requests whose large bodies are being gzipped, one after another, between the transfers' turns.
 class CompressionQueue {
  public:
-  // About 3 ms of work.
+  // The bytes to compress in one turn, which is about 3 ms of work.
   static constexpr std::size_t kSlice = std::size_t{256} * 1024;
 
   void push(Request request) { requests_.push_back(std::move(request)); }

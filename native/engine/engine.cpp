@@ -18,7 +18,7 @@ bool anyRequest(const Request& /*request*/) { return true; }
 Engine::Engine(std::size_t maxHandles, std::function<void()> onReplies)
     : loop_(maxHandles,
             [this, onReplies = std::move(onReplies)](ReplyBatch& batch) {
-              // A caller that drives takes its reply unasked.
+              // A caller that drives the loop collects its reply itself, and needs no notice.
               if (replies_.publish(batch) && !driving_) onReplies();
             }),
       exitGuard_([this] { stop(); }) {
@@ -147,7 +147,7 @@ void Engine::stop() {
   worker_.join();
 }
 
-// libcurl failing as a whole ends the requests in hand, not the thread or the process.
+// A failure of libcurl as a whole fails the open requests, and not the thread or the process.
 void Engine::guarded(const Command& step) {
   try {
     step();

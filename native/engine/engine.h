@@ -33,10 +33,10 @@ class Engine {
   void submit(std::vector<Request> requests);
   // Starts the request on this thread if the engine is idle, and submits it otherwise.
   void submitAlone(Request request);
-  // Moves a request that was started here, until it ends or for at most `patience`.
+  // Drives a request that was started on this thread, until it ends or for at most `patience`.
   // Returns false if there is none.
   bool drive(std::chrono::milliseconds patience);
-  // Leaves such a request to the worker.
+  // Gives a request that was started on this thread to the worker.
   void handOver();
   void cancel(const std::vector<std::uint32_t>& ids);
   // Hands back the requests to one host that are still waiting for a slot.

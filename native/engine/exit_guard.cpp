@@ -24,7 +24,8 @@ Registry& registry() {
 }  // namespace
 
 ExitGuard::ExitGuard(std::function<void()> onExit) : onExit_(std::move(onExit)) {
-  // Handlers run newest first, and OpenSSL has registered its own by now.
+  // atexit handlers run newest first, so this one runs before OpenSSL's, which is registered by
+  // now.
   static std::once_flag registered;
   std::call_once(registered, [] { std::atexit(runAll); });
   const std::lock_guard lock(registry().mutex);

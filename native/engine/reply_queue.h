@@ -23,7 +23,7 @@ class ReplyQueue {
   // an urgent one, or all that are expected. Waking once per reply would cost more than the reply.
   std::vector<std::string> take(std::size_t wanted, std::chrono::milliseconds patience);
 
-  // Something is here that the caller must act on at once.
+  // Whether a reply is waiting that the caller must act on at once.
   bool isUrgent();
 
  private:

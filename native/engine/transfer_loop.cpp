@@ -11,7 +11,8 @@ namespace esf {
 namespace {
 
 constexpr std::size_t kPublishSize = std::size_t{256} * 1024;
-// Gzipping and signing take time, for which running transfers wait.
+// Limits the bodies started in one step, as running transfers wait while those are gzipped and
+// signed.
 constexpr std::size_t kMaxBytesStartedAtOnce = CompressionQueue::kSlice;
 constexpr std::string_view kMoved = "moved to another host";
 
@@ -21,7 +22,8 @@ TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch
     : publish_(std::move(publish)),
       multi_(newMultiHandle()),
       windows_{Window(maxHandles), Window(0), Window(1)} {
-  // By default a pool shrinks with the running transfers, closing connections after each batch.
+  // By default libcurl shrinks a pool with the running transfers, closing connections after each
+  // batch: https://curl.se/libcurl/c/CURLMOPT_MAXCONNECTS.html
   curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, ConnectionPool::kMaxConnections);
   curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING, static_cast<long>(CURLPIPE_NOTHING));
 }
@@ -92,7 +94,7 @@ void TransferLoop::recall(std::uint32_t id, std::uint32_t receipt) {
 
 void TransferLoop::withdraw(std::uint32_t channel, std::string_view urlPrefix) {
   const auto movesAway = [&](const Request& request) {
-    // One that is backing off would lose its pause.
+    // A request that is backing off is not withdrawn, as it would lose its pause.
     const bool matches = request.channel == channel && request.delay.count() == 0 &&
                          request.url.compare(0, urlPrefix.size(), urlPrefix) == 0;
     if (matches) failUnsent(request.id, Failure::Withdrawn, kMoved);
@@ -174,8 +176,8 @@ void TransferLoop::sleep(std::chrono::milliseconds limit) {
 void TransferLoop::fill(Window& window) {
   const std::size_t part = std::max<std::size_t>(windows_[0].size / 2, 8);
   std::size_t bytes = 0;
-  for (std::size_t started = 0;
-       started < part && bytes < kMaxBytesStartedAtOnce && hasRoom(window); ++started) {
+  for (std::size_t started = 0; started < part && bytes < kMaxBytesStartedAtOnce && hasRoom(window);
+       ++started) {
     std::optional<Request> request = window.queue.pop();
     if (!request) return;
     bytes += request->body.size();
@@ -233,7 +235,8 @@ void TransferLoop::collectFinished() {
   int left = 0;
   while (const CURLMsg* message = curl_multi_info_read(multi_.get(), &left)) {
     if (message->msg != CURLMSG_DONE) continue;
-    // The message does not survive the removal of its handle.
+    // The message does not survive the removal of its handle:
+    // https://curl.se/libcurl/c/curl_multi_info_read.html
     const CURLcode result = message->data.result;
     Transfer& transfer = Transfer::of(message->easy_handle);
     if (transfer.retriesAfresh(result)) {

@@ -25,7 +25,8 @@ class Window {
     --inUse_;
   }
 
-  // A host that holds more slots than the others has fallen behind since the request chose it.
+  // Whether the request's host holds more than its share of slots, and so has fallen behind since
+  // it was chosen.
   bool exceedsHostShare(const Request& request) const {
     if (request.hostShare == 0) return false;
     const auto found = byHost_.find(request.host);

@@ -39,7 +39,7 @@ bool matches(std::string_view text, std::string_view pattern) {
 bool isIsoDate(std::string_view cell) {
   if (!matches(cell, "0000-00-00")) return false;
   const auto pair = [cell](std::size_t at) { return (cell[at] - '0') * 10 + (cell[at + 1] - '0'); };
-  // The 29th of February is left to those who know the leap years.
+  // The 29th of February is left to the JavaScript side, which knows the leap years.
   if (pair(5) > 12 || pair(8) == 0 || pair(8) > kDays.at(static_cast<std::size_t>(pair(5))))
     return false;
   if (cell.size() == 10) return true;
@@ -54,7 +54,7 @@ bool isIsoDate(std::string_view cell) {
 }  // namespace
 
 bool isServerDate(std::string_view text) {
-  // Takes a mark and two digits within a range.
+  // Consumes a separator and two digits, if their value is within a range.
   const auto takes = [&text](char mark, int least, int most) {
     if (text.size() < 3 || text[0] != mark || !isDigit(text[1]) || !isDigit(text[2])) return false;
     const int value = (text[1] - '0') * 10 + (text[2] - '0');

@@ -31,7 +31,7 @@ struct Field {
   unsigned kinds = 0;
   unsigned keyFlags = 0;
   bool isMarked = false;
-  // The length that all its values have as lists, which is what makes a vector.
+  // The length of the field's lists if all have one length, as a vector's do.
   std::size_t listLength = 0;
   bool isIrregular = false;
   // Records mostly have the same keys in the same order, so these are the guesses for the next one.
@@ -53,7 +53,7 @@ class FieldTable {
   const std::deque<Field>& fields() const { return fields_; }
   bool isFull() const { return fields_.size() == kMaxFields; }
 
-  // Null for a field that there is no room for.
+  // Finds or adds a member of `parent`. Null if the table has no room for another field.
   Field* member(const Field& parent, std::string_view key) {
     const auto found = byKey_.find({&parent, key});
     if (found != byKey_.end()) return found->second;

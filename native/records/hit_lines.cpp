@@ -40,7 +40,7 @@ class Scanner {
     return true;
   }
 
-  // Empty if it is cut off.
+  // Consumes the next JSON value and returns its text, which is empty if the value is cut off.
   std::string_view value() {
     const char first = peek();
     const char* const start = at_;

@@ -34,7 +34,7 @@ Field* JsonChecker::findMember(const Level& level, std::string_view key) {
   return field;
 }
 
-// From before a key to after its colon.
+// Skips a key and its colon.
 inline const char* JsonChecker::skipKey(const char* at, const char* end, Level& level) {
   at = skipSpace(at, end);
   if (at == nullptr || *at != '"') return nullptr;

@@ -30,11 +30,11 @@ class JsonChecker {
   // Returns the end of the object or array that starts at `at`, or null if it is broken or cut off.
   const char* check(const char* at, const char* end);
 
-  // Of the last value.
+  // The flags of the last value that was checked.
   unsigned flags() const { return flags_; }
   bool spansLines() const { return spansLines_; }
   std::string_view marked() const { return marked_; }
-  // Of all values so far.
+  // The fields of all values so far.
   const FieldTable& fields() const { return fields_; }
 
  private:

@@ -11,7 +11,8 @@
 namespace esf {
 
 struct JsonSplitOptions {
-  // Each line is a record. Otherwise each element of a list is, and each value outside one.
+  // If true, each line is a record. Otherwise each element of a list is, and each value outside
+  // one.
   bool lines = false;
   // The keys that lead to the list, if it is inside an object.
   std::vector<std::string> path;
@@ -26,7 +27,7 @@ class JsonSplitter {
 
   void split(char* input, std::size_t size, bool last, RecordSpans& found);
 
-  // That of the first byte that is not consumed.
+  // The line of the first byte that is not consumed.
   std::size_t line() const { return line_; }
   bool unfinished() const { return inList_ || (finder_ && finder_->insideObject()); }
   const JsonChecker& checker() const { return checker_; }

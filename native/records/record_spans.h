@@ -8,7 +8,8 @@
 namespace esf {
 
 struct RecordSpans {
-  // Six for each record: start, end, line, flags, and a second span. Doubles hold any line number.
+  // Six numbers for each record: start, end, line, flags, and a second span. Doubles hold any line
+  // number.
   std::vector<double> spans;
   std::string output;
   // The input up to here is dealt with. The rest must be given again, with what follows it.

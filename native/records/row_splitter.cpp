@@ -150,7 +150,7 @@ RowSplitter::Result RowSplitter::judgeLineEndInQuotes(std::size_t cellStart) con
   const std::size_t width = dialect_.lineWidth;
   if (width == 0 || widthOf(text_.substr(0, at_)) != width) return Result::Done;
   if (widthOf(text_.substr(cellStart, at_ - cellStart)) > 1) return Result::SwallowsRows;
-  // Any row whose last cell has line breaks starts like this, so the next line has to tell.
+  // A quoted cell with line breaks can start like this too, so the next line decides.
   const std::size_t start = pastLineEnd(text_, at_);
   const std::size_t end = lineEndFrom(text_, start);
   if (end == text_.size() && !last_) return Result::NeedsMore;

@@ -9,9 +9,9 @@
 namespace esf {
 namespace {
 
-// A title and a header are among these.
+// This many rows after a blank line are flagged, as a title and a header would be among them.
 constexpr std::size_t kRowsAfterGap = 3;
-// After this many, a column is not like its start.
+// After this many unexpected cells, a column is no longer compared with its first rows.
 constexpr unsigned kMaxSurprises = 100;
 
 void writeHole(std::size_t column, std::string_view cell, std::string& out) {
@@ -150,7 +150,7 @@ void TableSplitter::writeCells(std::string& out) const {
   out += ']';
 }
 
-// With holes it is left as members that each start with a comma.
+// Writes a row as a document. One with holes is left as members that each start with a comma.
 unsigned TableSplitter::writeDocument(const std::uint8_t* types, std::string& out) const {
   const auto& cells = rows_.cells();
   const std::size_t start = out.size();

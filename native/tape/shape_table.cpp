@@ -8,7 +8,7 @@ namespace {
 // Keys that were made to collide must not make the work quadratic.
 constexpr std::size_t kMaxProbes = 64;
 
-// The official clients' shapes check such a reply for poison, and need its text for their error.
+// A reply with such a key gets no tape, as the official clients' shapes need its text to check it.
 bool mayPoisonPrototype(std::string_view key) {
   if (key == R"("__proto__")" || key == R"("constructor")") return true;
   const auto has = [key](std::string_view part) {

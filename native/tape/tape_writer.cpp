@@ -213,7 +213,7 @@ inline const char* TapeWriter::writeNumber(const char* start) {
   if (fits && isWhole && digits < kIntegerLimit && (digits != 0 || !isNegative)) {
     *words_.end++ = wordOf(Tag::Integer, isNegative ? 0 - digits : digits);
   } else if (const auto value = fits ? nearestDouble(digits, exponent) : std::nullopt) {
-    // A multiplication, as the signs of a vector would defeat a branch.
+    // The sign is multiplied in, as the random signs of a vector would defeat branch prediction.
     *doubles_.end++ = *value * (1 - 2 * static_cast<int>(isNegative));
     *words_.end++ = wordOf(Tag::Double);
   } else {

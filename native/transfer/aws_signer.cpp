@@ -29,7 +29,7 @@ std::string_view bytesOf(const Digest& digest) {
   return {reinterpret_cast<const char*>(digest.data()), digest.size()};
 }
 
-/** Fetched once, as EVP_sha256() makes OpenSSL 3 look the algorithm up under a lock for each digest. */
+// Fetched once, as with EVP_sha256() OpenSSL 3 looks the algorithm up under a lock for each digest.
 const EVP_MD* sha256Algorithm() {
   // It is never freed, as Node may shut OpenSSL down before static objects are destroyed.
   static const EVP_MD* const algorithm = EVP_MD_fetch(nullptr, "SHA256", nullptr);
@@ -37,13 +37,14 @@ const EVP_MD* sha256Algorithm() {
 }
 
 Digest sha256(std::initializer_list<std::string_view> parts, std::string_view prefix = "") {
-  const std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context(EVP_MD_CTX_new(), EVP_MD_CTX_free);
+  const std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context(EVP_MD_CTX_new(),
+                                                                        EVP_MD_CTX_free);
   const auto add = [&context](std::string_view part) {
     return EVP_DigestUpdate(context.get(), part.data(), part.size()) == 1;
   };
   Digest digest{};
-  if (!context || EVP_DigestInit_ex(context.get(), sha256Algorithm(), nullptr) != 1 || !add(prefix) ||
-      !std::all_of(parts.begin(), parts.end(), add) ||
+  if (!context || EVP_DigestInit_ex(context.get(), sha256Algorithm(), nullptr) != 1 ||
+      !add(prefix) || !std::all_of(parts.begin(), parts.end(), add) ||
       EVP_DigestFinal_ex(context.get(), digest.data(), nullptr) != 1) {
     throw std::runtime_error("OpenSSL could not compute a SHA-256 digest");
   }
@@ -169,7 +170,8 @@ std::string AwsSigner::sign(std::string_view method, std::string_view url, std::
   if (!identity_.sessionToken.empty())
     appendAll(added, {"x-amz-security-token: ", identity_.sessionToken, "\n"});
 
-  // Only what must be is signed, since a proxy may change the rest. Our names are in lower case.
+  // Only the required headers are signed, since a proxy may change the rest. Our names are in lower
+  // case.
   std::map<std::string_view, std::string_view> signedHeaders{
       {"host", url.substr(hostStart, pathStart - hostStart)}};
   const auto note = [&](std::string_view line) {

@@ -42,10 +42,12 @@ EasyHandle Channel::newHandle() {
 #if LIBCURL_VERSION_NUM >= 0x075700
   setOption(easy, CURLOPT_QUICK_EXIT, 1L);  // What CURLMOPT_QUICK_EXIT was before 8.20.
 #endif
-  // A remembered answer, or failure, would defeat the retries after a failover.
+  // libcurl's cache of name lookups would defeat the retries after a failover, so it is off:
+  // https://curl.se/libcurl/c/CURLOPT_DNS_CACHE_TIMEOUT.html
   setOption(easy, CURLOPT_DNS_CACHE_TIMEOUT, 0L);
 
-  // Empty strings, unlike unset options, override the proxy variables of the environment.
+  // Empty strings, unlike unset options, override the proxy variables of the environment:
+  // https://curl.se/libcurl/c/CURLOPT_PROXY.html
   setOption(easy, CURLOPT_PROXY, settings_.proxy.c_str());
   setOption(easy, CURLOPT_NOPROXY, "");
   setOption(easy, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);

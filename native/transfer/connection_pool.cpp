@@ -8,7 +8,8 @@
 namespace esf {
 namespace {
 
-// As node:http does, so that a request cannot cross the server's close on the way.
+// A connection is given up this long before the server's Keep-Alive timeout, as node:http does, so
+// that a request cannot cross the server's close.
 constexpr std::chrono::milliseconds kKeepAliveMargin{1000};
 constexpr std::chrono::seconds kWaryTime{1};
 
@@ -54,7 +55,8 @@ bool ConnectionPool::shutDownIfStale(CURL* easy, int port, Clock::time_point now
   const bool expired = known != connections_.end() && known->second.expires <= now;
   if (!expired && !mustAsk && waryUntil_ <= now) return false;
   const curl_socket_t socket = socketOf(easy);
-  // Between requests, the only thing that a server sends is its goodbye.
+  // An idle connection that is readable is being closed, as a server sends nothing else between
+  // requests.
   if (socket == CURL_SOCKET_BAD || (!expired && !isReadable(socket))) return false;
   // An older libcurl may name the socket of the handle's previous request.
   if (localPortOf(socket) != port) return false;
@@ -67,7 +69,7 @@ void ConnectionPool::sweep(Clock::time_point now) {
   bool anyStale = false;
   for (auto entry = connections_.begin(); entry != connections_.end();) {
     const auto& [port, connection] = *entry;
-    // libcurl has closed it, and its number may be another's by now.
+    // libcurl has closed this socket, and its number may belong to another by now.
     if (localPortOf(connection.socket) != port) {
       entry = connections_.erase(entry);
       continue;

@@ -55,7 +55,7 @@ class ConnectionPool {
   std::unordered_map<int, Connection> connections_;
   std::size_t running_ = 0;
   bool anyExpires_ = false;
-  // Servers close their idle connections together, so one that is closed points to more.
+  // Until this time every reuse is checked, because servers close their idle connections together.
   Clock::time_point waryUntil_;
 };
 

@@ -15,8 +15,9 @@
 namespace esf {
 namespace {
 
-// libcurl would write every TLS secret to the file that this names, and has no option against it.
-// It reads the variable only while it initialises.
+// libcurl would write every TLS secret to the file that this variable names, and has no option
+// against it. It reads the variable only while it initialises:
+// https://curl.se/libcurl/c/libcurl-env.html
 constexpr const char* kKeyLogVariable = "SSLKEYLOGFILE";
 
 void initialiseCurl() {
@@ -43,7 +44,8 @@ MultiHandle newMultiHandle() {
   std::call_once(initialised, initialiseCurl);
   errno = 0;
   MultiHandle multi(curl_multi_init());
-  // An older libcurl makes do without the descriptor that wakes it, which we cannot.
+  // Some versions of libcurl go on without their wake-up descriptor, but the worker cannot:
+  // https://curl.se/libcurl/c/curl_multi_wakeup.html
   if (!multi || curl_multi_wakeup(multi.get()) != CURLM_OK) {
     throw std::system_error(errno == 0 ? ENOMEM : errno, std::generic_category());
   }

@@ -20,7 +20,8 @@ class ResponseBody {
   // Returns false if the transfer must end, for which tooLarge() or damaged() tells the cause.
   bool append(std::string_view data, const ResponseHead& head, const Request& request);
 
-  // libcurl takes any close for the end of a body that has no length. Gzip and JSON know better.
+  // Whether gzip or JSON shows the body to be incomplete. libcurl takes any close for the end of a
+  // body that has no length.
   bool isCutShort(const ResponseHead& head) const;
 
   std::string& bytes() { return bytes_; }

@@ -41,7 +41,8 @@ void shutDown(curl_socket_t socket) { shutdown(socket, kBothWays); }
 
 void waitForSockets(CURLM* multi, int milliseconds) {
 #ifdef _WIN32
-  // Winsock promises to signal room only after a send that failed, and libcurl waits without one.
+  // Winsock signals room only after a send that failed. libcurl waits without one, so select() is
+  // asked first.
   fd_set reading{}, writing{}, failing{};
   int highest = 0;
   curl_multi_fdset(multi, &reading, &writing, &failing, &highest);

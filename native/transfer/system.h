@@ -11,18 +11,18 @@ namespace esf {
 // Whether a read would return at once, with data or with the news of a close.
 bool isReadable(curl_socket_t socket);
 
-// -1 if it is no open socket.
+// The socket's local port, or -1 if it is not an open socket.
 int localPortOf(curl_socket_t socket);
 
 void shutDown(curl_socket_t socket);
 
-// Until a transfer can go on, the multi handle is woken, or the time has passed.
+// Sleeps until a transfer can go on, the multi handle is woken, or the time has passed.
 void waitForSockets(CURLM* multi, int milliseconds);
 
-// A null value removes it.
+// Sets an environment variable. A null value removes it.
 void setVariable(const char* name, const char* value);
 
-// Such as "Connection refused".
+// The text for a socket's error code, such as "Connection refused".
 std::string socketErrorText(int code);
 
 std::tm utcOf(std::time_t time);

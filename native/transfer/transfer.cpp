@@ -77,8 +77,8 @@ void Transfer::prepare(Request request) {
   if (request_.overdue.count() > 0) overdueAt_ = started_ + request_.overdue;
 }
 
-// libcurl takes the name for TLS from the URL, so that gets the name, and the address goes beside
-// it.
+// libcurl takes the TLS server name from the URL, so the URL gets the name and the address goes
+// into https://curl.se/libcurl/c/CURLOPT_CONNECT_TO.html
 void Transfer::applyUrl() {
   constexpr std::string_view kSecure = "https://";
   std::string& url = request_.url;
@@ -133,7 +133,8 @@ void Transfer::applyHeaders() {
     if (end > 0) append(std::string(rest.substr(0, end)));
     rest.remove_prefix(std::min(end + 1, rest.size()));
   }
-  // A name with no value keeps libcurl from adding that header itself.
+  // A name with no value keeps libcurl from adding that header itself:
+  // https://curl.se/libcurl/c/CURLOPT_HTTPHEADER.html
   if (uploads()) {
     append("Expect:");
     append("Content-Type:");
@@ -147,7 +148,7 @@ void Transfer::applyHeaders() {
 // No exception may unwind through libcurl: a callback fails by returning a short count.
 std::size_t Transfer::onHeader(char* data, std::size_t /*size*/, std::size_t count, void* self) {
   auto& transfer = *static_cast<Transfer*>(self);
-  // What a stale connection holds is the server's goodbye, and no reply to this request.
+  // Bytes from a stale connection are the server's closing message, and no reply to this request.
   if (transfer.sends_ == 0 && transfer.metStaleConnection_ && !transfer.connectsAfresh_) return 0;
   try {
     transfer.head_.addLine({data, count});
@@ -202,9 +203,9 @@ void Transfer::acknowledge(std::size_t bytes) {
   if (stream_.acknowledge(bytes)) curl_easy_pause(handle(), CURLPAUSE_CONT);
 }
 
-// When a reused connection dies unanswered, libcurl sends the request again on its own, which
-// would double a write. Whether to repeat is the caller's decision. libcurl is stopped at its first
-// step, as a look-up or a connect that hangs would hide what has happened.
+// When a reused connection dies unanswered, libcurl sends the request again on its own
+// (Curl_retry_request in its lib/transfer.c), which would double a write. That repeat is stopped at
+// its first step, as a lookup or a connect that hangs would hide what has happened.
 bool Transfer::refusesRepeat() {
   if (sends_ > 0) ++sends_;
   return sends_ > 0;
@@ -323,7 +324,7 @@ Reply Transfer::replyWith(std::string_view head) const {
   return reply;
 }
 
-// Empty if the caller is to get the JSON itself.
+// The reply as a tape, or empty if the caller is to get the JSON itself.
 std::string_view Transfer::makeTape() {
   const bool isWanted =
       request_.wantsTape && head_.json && head_.status >= 200 && head_.status < 300;
@@ -331,7 +332,7 @@ std::string_view Transfer::makeTape() {
     if (isWanted && body_.bytes().size() >= TapeWriter::kMinSize)
       return tapeWriter_.write(body_.bytes());
   } catch (const std::bad_alloc&) {
-    // JSON.parse needs no room for the worst case.
+    // Without memory for a tape, the reply goes to JSON.parse.
   }
   return {};
 }

@@ -27,7 +27,7 @@ std::shared_ptr<X509_STORE> parse(const Trust& trust) {
       PEM_read_bio_X509_AUX(source.get(), nullptr, nullptr, nullptr)}) {
     X509_STORE_add_cert(store.get(), certificate.get());
   }
-  // The end of the text is queued as an error, which libcurl would take for its own.
+  // OpenSSL queues the end of the text as an error, which libcurl would take for its own.
   ERR_clear_error();
   return store;
 }
@@ -121,7 +121,7 @@ void TrustStore::attach(CURL* easy) {
   if (trust_.opensslDefaults || trust_.authorities.empty()) return;
   setBlob(easy, CURLOPT_CAINFO_BLOB, trust_.authorities);
   setBlob(easy, CURLOPT_PROXY_CAINFO_BLOB, trust_.authorities);
-  // A TLS library without certificate folders refuses these, which is as good.
+  // A TLS library without certificate folders refuses these options, which does no harm.
   curl_easy_setopt(easy, CURLOPT_CAPATH, nullptr);
   curl_easy_setopt(easy, CURLOPT_PROXY_CAPATH, nullptr);
 }
