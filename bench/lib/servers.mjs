@@ -12,7 +12,8 @@ export const newFolder = () => mkdtempSync(join(tmpdir(), 'esf-bench-'))
 /** @param {string[]} command @param {string} cwd @param {number} port */
 async function start(command, cwd, port) {
   const url = `http://127.0.0.1:${port}`
-  return { url, ...(await startGroup(command, { cwd }, async () => (await fetch(url)).ok)) }
+  const isReady = async () => (await fetch(url)).ok
+  return { url, ...(await startGroup(command, { cwd, folders: [cwd] }, isReady)) }
 }
 
 /** @param {string} script in this folder @param {object} settings */

@@ -75,6 +75,9 @@ async function fetchFull({ product, version }, folder) {
   })
 }
 
+/** Fetches take turns, because Maven processes that run at once corrupt their shared cache. */
+let lastFetch = Promise.resolve()
+
 /**
  * The folder that holds the server's distribution, which is fetched on first use.
  * @param {Server} server
@@ -83,7 +86,9 @@ async function fetchFull({ product, version }, folder) {
 export function distributionOf(server, onStage) {
   return cached(`${server.product}-${server.version}${server.full ? '-full' : ''}`, (draft) => {
     onStage(`Fetching ${server.product} ${server.version}`)
-    return (server.full ? fetchFull : fetchMinimal)(server, draft)
+    const fetched = lastFetch.then(() => (server.full ? fetchFull : fetchMinimal)(server, draft))
+    lastFetch = fetched.catch(() => {})
+    return fetched
   })
 }
 

@@ -1,6 +1,6 @@
 // Starts real Elasticsearch and OpenSearch nodes on loopback.
 import { randomUUID } from 'node:crypto'
-import { mkdirSync, mkdtempSync } from 'node:fs'
+import { existsSync, mkdirSync, mkdtempSync, statfsSync } from 'node:fs'
 import http from 'node:http'
 import https from 'node:https'
 import { tmpdir } from 'node:os'
@@ -15,10 +15,27 @@ import { prepareSecurity, SECURE_SETTINGS } from './security.mjs'
  * @typedef {object} LaunchOptions
  * @property {Record<string, string | number | boolean>} [settings]
  * @property {boolean} [secure] TLS and a password for the user elastic; Elasticsearch only
- * @property {boolean} [forSpeed] the JVM's full compiler, which starts slower and runs faster
+ * @property {boolean} [forSpeed] as in production: the JVM's full compiler, and data on the disk
  * @property {(stage: string) => void} [onStage]
  * @typedef {{ url: string, stop(): Promise<void>, signal(name: NodeJS.Signals): void, ca?: string, password?: string }} Node
  */
+
+// A short-lived node on few cores spends most of its CPU on starting, compiling and collecting.
+const LIGHT_JVM = [
+  '-XX:TieredStopAtLevel=1',
+  '-XX:-AlwaysPreTouch',
+  '-XX:-UseG1GC',
+  '-XX:+UseSerialGC',
+  '-XX:+UnlockDiagnosticVMOptions',
+  '-XX:-BytecodeVerificationRemote',
+]
+
+/** Tests create thousands of indices, and wait for fsync each time unless the data is in memory. */
+function memoryFolder() {
+  if (!existsSync('/dev/shm')) return undefined
+  const { bavail, bsize } = statfsSync('/dev/shm')
+  return bavail * bsize > 4e9 ? '/dev/shm' : undefined
+}
 
 /** The servers refuse to run as root. */
 function unprivileged() {
@@ -50,12 +67,13 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
   onStage(`Starting ${product} ${version}`)
 
   const folder = mkdtempSync(join(tmpdir(), 'esf-node-'))
+  const data = mkdtempSync(join((!forSpeed && memoryFolder()) || folder, 'esf-data-'))
   const home = unpack(server, distribution, folder)
   run('chmod', ['-R', 'u+x', join(home, 'bin')])
   mkdirSync(join(folder, 'tmp'))
   const ca = secure ? prepareSecurity(home, version, java) : undefined
   const user = unprivileged()
-  if (user) run('chown', ['-R', `${user.uid}:${user.gid}`, folder])
+  if (user) run('chown', ['-R', `${user.uid}:${user.gid}`, folder, data])
 
   const prefix = product === 'opensearch' ? 'OPENSEARCH' : 'ES'
   const env = {
@@ -63,7 +81,7 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
     HOME: folder,
     [`${prefix}_JAVA_HOME`]: java,
     [`${prefix}_TMPDIR`]: join(folder, 'tmp'),
-    [`${prefix}_JAVA_OPTS`]: `-Xms1g -Xmx1g${forSpeed ? '' : ' -XX:TieredStopAtLevel=1 -XX:-AlwaysPreTouch'}`,
+    [`${prefix}_JAVA_OPTS`]: ['-Xms1g', '-Xmx1g', ...(forSpeed ? [] : LIGHT_JVM)].join(' '),
   }
   const password = secure ? randomUUID() : undefined
   if (secure) {
@@ -76,6 +94,7 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
     })
   }
   const all = {
+    'path.data': data,
     'network.host': '127.0.0.1',
     'http.port': place.http,
     'transport.port': place.transport,
@@ -90,7 +109,7 @@ async function launch(name, { settings, secure = false, forSpeed, onStage = () =
   const health = `${url}/_cluster/health${secure ? '/.security-7' : ''}?wait_for_nodes=${place.nodes}&wait_for_status=green&timeout=1s`
   const group = await startGroup(
     [join(home, 'bin', product), ...Object.entries(all).map(([key, value]) => `-E${key}=${value}`)],
-    { ...user, cwd: folder, env },
+    { ...user, cwd: folder, env, folders: [folder, data] },
     () => answers(health, { ca, auth: password && `elastic:${password}` }),
   )
   return { url, ...group, ca, password }

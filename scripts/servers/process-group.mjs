@@ -17,12 +17,12 @@ for (const signal of /** @type {const} */ (['SIGINT', 'SIGTERM', 'SIGHUP'])) {
 }
 
 /**
- * Starts a server and waits until it is ready. Stopping kills it outright and removes its folder.
+ * Starts a server and waits until it is ready. Stopping kills it outright and removes its `folders`.
  * @param {string[]} command
- * @param {import('node:child_process').SpawnOptions & { cwd: string }} options
+ * @param {import('node:child_process').SpawnOptions & { folders: string[] }} options
  * @param {() => Promise<boolean>} isReady
  */
-export async function startGroup([program, ...args], options, isReady) {
+export async function startGroup([program, ...args], { folders, ...options }, isReady) {
   const child = spawn(program, args, {
     ...options,
     detached: true,
@@ -49,7 +49,7 @@ export async function startGroup([program, ...args], options, isReady) {
     } catch {
       // It had just ended by itself.
     }
-    rmSync(options.cwd, { recursive: true, force: true, maxRetries: 10 })
+    for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 10 })
   }
   running.add(end)
   const stop = async () => {

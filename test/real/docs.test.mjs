@@ -12,6 +12,9 @@ import { onServers } from '../support/real.mjs'
 onServers(['elasticsearch-9'], (server) => {
   const env = { ELASTICSEARCH_URL: server.url, ELASTICSEARCH_API_KEY: '' }
 
+  const indices = () =>
+    server.client().cat.indices({ index: 'example-*,elasticsearch-futures-*', h: 'index' })
+
   /** A project with the package installed, the files that the docs name, and a shelf of books. */
   function project() {
     const { folder, file } = scratch()
@@ -77,7 +80,6 @@ onServers(['elasticsearch-9'], (server) => {
       /^Reading 13 was refused: \w+\nStored 19999 of 20000\n4000 readings are warm\n$/,
     ],
   ])('examples/%s runs, and leaves no index behind', async (name, output) => {
-    const indices = () => server.client().cat.indices({ h: 'index' })
     const before = indices()
     expect(
       await runNode([`examples/${name}.mjs`, ...(name === 'demo' ? ['3000'] : [])], { env }),
@@ -89,7 +91,6 @@ onServers(['elasticsearch-9'], (server) => {
   })
 
   test('the demo leaves no index behind when it is interrupted', async () => {
-    const indices = () => server.client().cat.indices({ h: 'index' })
     const before = indices()
     const demo = runNode(['examples/demo.mjs', '3000'], { env })
     await once(demo.child.stdout, 'data')

@@ -28,8 +28,10 @@ onServers(['elasticsearch-7', 'elasticsearch-9', 'opensearch-3'], (server) => {
     [
       'limit of shards',
       (client, index, on) => {
-        if (on) client.indices.delete({ index })
-        client.cluster.putSettings({ persistent: { 'cluster.max_shards_per_node': on ? 1 : null } })
+        if (!on) return client.indices.deleteIndexTemplate({ name: index })
+        client.indices.delete({ index })
+        const template = { settings: { number_of_shards: 1001 } }
+        client.indices.putIndexTemplate({ name: index, index_patterns: [index], template })
       },
     ],
   ])('"%s" ends a load that can be resumed', async (cause, set) => {

@@ -7,7 +7,7 @@ export default async function setup(project) {
   const nodes = {}
   const chosen =
     process.env.ESF_SERVERS ?? (process.env.CI ? 'all' : 'elasticsearch-9,opensearch-2')
-  for (const name of chosen === 'all' ? Object.keys(SERVERS) : chosen.split(',')) {
+  const start = async (name) => {
     try {
       nodes[name] = await startNode(name, { settings: { 'http.max_content_length': '10mb' } })
     } catch (error) {
@@ -15,6 +15,11 @@ export default async function setup(project) {
       console.error(`The tests on ${name} are skipped: ${error.message}`)
     }
   }
+  const names = chosen === 'all' ? Object.keys(SERVERS) : chosen.split(',')
+  const others = Object.keys(SERVERS).filter((name) => !names.includes(name))
+  if (others.length > 0)
+    console.error(`The tests on ${others.join(', ')} are skipped. ESF_SERVERS=all runs them too.`)
+  await Promise.all(names.map(start))
   project.provide(
     'urls',
     Object.fromEntries(Object.entries(nodes).map(([name, { url }]) => [name, url])),
