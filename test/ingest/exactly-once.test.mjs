@@ -1,5 +1,4 @@
 // Ways in which a record could be lost or doubled, each on a scripted server.
-import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { connect, runLoad, scratch, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
@@ -76,6 +75,28 @@ test('a conflict under an id of our own making means that the record is stored',
   ).toMatchObject({ successful: 1, failed: 1 })
 })
 
+test.each([
+  [429, { successful: 1, failed: 0 }, 2],
+  [500, { successful: 0, failed: 1 }, 1],
+  [503, { successful: 0, failed: 1 }, 1],
+])("an item's %i, where a second attempt could double it", async (data, stats, requests) => {
+  const server = await serve(
+    ({ nth, data, bulk }) =>
+      bulk(() => (nth === 1 ? { status: data, error: { type: 'shard_fault' } } : { status: 201 })),
+    { data },
+  )
+  const dropped = []
+  expect(
+    await connect(server).helpers.bulk({
+      datasource: [{}],
+      onDocument: () => [{ update: { _index: 'a', _id: 1 } }, { script: 'ctx._source.n++' }],
+      onDrop: ({ outcomeUnknown }) => dropped.push(outcomeUnknown),
+      wait: 1,
+    }),
+  ).toMatchObject(stats)
+  expect([dropped, await server.count()]).toEqual([times(stats.failed, () => true), requests])
+})
+
 test('every operation that onDocument returns is sent and counted', async () => {
   const server = await serve(({ bulk }) => bulk())
   const stats = await connect(server).helpers.bulk({
@@ -98,7 +119,7 @@ test('every operation that onDocument returns is sent and counted', async () => 
 test('a write that is aborted while its merged request waits is never sent', async () => {
   const server = await serve(({ path, nth, bulk }) => {
     if (!path.endsWith('_bulk')) return undefined
-    return nth === 1 ? { status: 429, headers: { 'retry-after': '1' } } : bulk()
+    return nth === 1 ? { status: 429, headers: { 'retry-after': '3' } } : bulk()
   })
   const { promises } = connect(server, { coalesce: true })
   const controller = new AbortController()
@@ -107,8 +128,8 @@ test('a write that is aborted while its merged request waits is never sent', asy
     { index: 'a', id: 9, body: { stale: 1 } },
     { signal: controller.signal },
   )
-  while ((await server.count()) === 0) await sleep(10)
-  await sleep(100)
+  await expect.poll(server.count).toBe(1)
+  await server.finalCount(promises)
   controller.abort()
   await expect(stale).rejects.toMatchObject({ code: 'ESF_ABORTED', outcomeUnknown: false })
   await Promise.all(others)

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { readdirSync, readFileSync } from 'node:fs'
+import { readdirSync, readFileSync, truncateSync, utimesSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { runLoad, scratch, times } from '../support/product.mjs'
@@ -171,7 +171,7 @@ describe('resuming', () => {
     const { file } = scratch()
     const args = [file('in', ndjson(60_000)), ...small, ...flags]
     const run = load(server, args)
-    await expect.poll(server.count, { interval: 10, timeout: 10_000 }).toBeGreaterThan(5)
+    await expect.poll(server.count, { interval: 10 }).toBeGreaterThan(5)
     run.child.kill(signal)
     return { server, file, args, first: await run }
   }
@@ -214,6 +214,37 @@ describe('resuming', () => {
     expect(
       new Set([...documents, ...readFileSync(summary.rejects, 'utf8').match(/\{"n":\d+\}/g)]).size,
     ).toBe(60_000)
+  })
+
+  test('rejects that the checkpoint does not count are cut off, and so are reported once', async () => {
+    const server = await serve(({ bulk }) =>
+      bulk(({ document }) =>
+        document === '{"n":2}' ? { status: 400, error: { type: 'bad' } } : { status: 201 },
+      ),
+    )
+    const { file, folder } = scratch()
+    const counted = '{"esf_rejects":1,"line":1}\n'
+    const rejects = file('rejects', `${counted}{"esf_rejects":1,"line":3}\n{"esf_rej`)
+    const checkpoint = JSON.parse(stored('checkpoint-v2.json'))
+    Object.assign(checkpoint, { settled: [], rejects: { path: rejects, bytes: counted.length } })
+    const flags = ['--resume', '--checkpoint', file('checkpoint', JSON.stringify(checkpoint))]
+    await load(server, [file('three', ndjson(3)), ...flags], { cwd: folder })
+    const lines = readFileSync(rejects, 'utf8').trim().split('\n')
+    expect(lines.map((line) => JSON.parse(line).line)).toEqual([1, 3])
+  })
+
+  test('a file too large to be hashed whole is known by its time too', async () => {
+    const server = await serve(({ nth, bulk }) => (nth === 1 ? bulk() : { status: 401 }))
+    const path = scratch().file('in.ndjson', ndjson(400_000))
+    truncateSync(path, 65 * 2 ** 20)
+    const args = [path, '--batch-size', '20kb', '--concurrency', '1', '--resume']
+    const start = (seconds) => {
+      utimesSync(path, seconds, seconds)
+      return load(server, args)
+    }
+    expect((await start(1000)).summary.successful).toBeGreaterThan(0)
+    expect((await start(2000)).stderr).toContain('has changed since the first run')
+    expect((await start(1000)).summary.resumed).toBeGreaterThan(0)
   })
 
   test('a cluster that dies leaves the rest for --resume', async () => {
@@ -263,23 +294,34 @@ describe('files of format version 1', () => {
     expect((await resume('{}')).stderr).toContain('is damaged')
   })
 
-  test('a checkpoint of a file that is now read differently counts its records as it did', async () => {
-    const server = await serve(accept)
+  test.each([
+    ['JSON', `{\n"index":{}\n}\n${ndjson(2)}`, ['{"n":0}', '{"n":1}']],
+    [
+      'marks for a missing value',
+      'a,n\nx,1\ny,NA\nz,3\n',
+      ['{"a":"y","n":"NA"}', '{"a":"z","n":"3"}'],
+    ],
+    ['t and f', 'a,ok\nx,t\ny,f\nz,t\n', ['{"a":"y","ok":"f"}', '{"a":"z","ok":"t"}']],
+    [
+      'short years',
+      'a,day\nx,98/01/31\ny,99/02/28\nz,97/03/30\n',
+      ['{"a":"y","day":"99/02/28"}', '{"a":"z","day":"97/03/30"}'],
+    ],
+  ])('a resumed load reads %s as its first run did', async (_, content, documents) => {
     const { file, folder } = scratch()
-    const content = `{\n"index":{}\n}\n${ndjson(2)}`
     const old = JSON.parse(stored('checkpoint-v1.json'))
     old.files[0].fingerprint = `${content.length}:${createHash('sha256').update(content).digest('hex')}`
-    const args = [
-      file('in', content),
-      '--resume',
-      '--checkpoint',
-      file('checkpoint', JSON.stringify(old)),
-    ]
-    expect((await load(server, args, { cwd: folder })).summary).toMatchObject({
+    const [resumed, fresh, path] = [await serve(accept), await serve(accept), file('in', content)]
+    const documentsAt = async (server) => (await sentLines(server)).filter((_, n) => n % 2)
+    const flags = ['--resume', '--checkpoint', file('checkpoint', JSON.stringify(old))]
+    expect((await load(resumed, [path, ...flags], { cwd: folder })).summary).toMatchObject({
       total: 3,
       resumed: 1,
     })
-    expect((await sentLines(server)).filter((_, n) => n % 2)).toEqual(['{"n":0}', '{"n":1}'])
+    expect(await documentsAt(resumed)).toEqual(documents)
+    // The case proves something only while today's rules differ on it.
+    await load(fresh, [path], { cwd: folder })
+    expect((await documentsAt(fresh)).slice(1)).not.toEqual(documents)
   })
 
   test('a rejects file', async () => {
