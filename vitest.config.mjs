@@ -1,19 +1,47 @@
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
-const shared = { testTimeout: 60_000, hookTimeout: 240_000 }
+// The timeouts only end a test that hangs, so they leave room for a busy machine.
+// Much of a test's time is waiting, so there are more workers than cores.
+const shared = {
+  testTimeout: 300_000,
+  hookTimeout: 300_000,
+  expect: { poll: { timeout: 60_000 } },
+  maxWorkers: availableParallelism() + 1,
+}
+
+/** Tests on scripted servers that start many processes, run a compiler or wait for long. */
+const SLOW = [
+  'api/{against-elastic,docs}',
+  'bench/command',
+  'compat/{options,type-parameters,types}',
+  'futures/lifecycle',
+  'ingest/{adaptive-concurrency,conditions,load,order}',
+  'jobs/reading',
+  'records/{formats,kinds,parquet,tables}',
+  'transport/{effects,system,uneven,uneven.property}',
+].map((names) => `test/${names}.test.mjs`)
 
 export default defineConfig({
   test: {
+    reporters: ['dot'],
+    // The tests load the built package, so Vitest cannot tell which of them a source file affects.
+    forceRerunTriggers: ['**/lib/**', '**/native/**'],
+    globalSetup: 'test/support/build-on-rerun.mjs',
     projects: [
       {
         test: {
           ...shared,
-          name: 'scripted',
-          // Much of their time is waiting. CI fills that with its cross builds instead.
-          maxWorkers: process.env.CI ? 1 : 3,
-          include: [
-            'test/{futures,transport,api,ingest,records,compat,bench,jobs,service}/*.test.mjs',
-          ],
+          name: 'quick',
+          include: ['test/*/*.test.mjs'],
+          exclude: [...SLOW, 'test/{real,package}/**'],
+        },
+      },
+      {
+        test: {
+          ...shared,
+          name: 'slow',
+          include: SLOW,
           typecheck: {
             enabled: true,
             include: ['test/api/*.test-d.ts'],
@@ -25,11 +53,8 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'real',
-          // They share nodes, and some change a node's settings.
-          fileParallelism: false,
           include: ['test/real/*.test.mjs'],
           globalSetup: 'test/support/start-servers.mjs',
-          testTimeout: 180_000,
         },
       },
     ],

@@ -5,6 +5,7 @@ import {
   chmodSync,
   cpSync,
   existsSync,
+  readdirSync,
   readFileSync,
   rmSync,
   statSync,
@@ -39,14 +40,25 @@ function install() {
   run('npm', ['ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund', '--no-dry-run'])
 }
 
+/** tsc leaves the output of a deleted or moved source file in place. */
+function hasOutputWithoutSource() {
+  return readdirSync('dist', { recursive: true, encoding: 'utf8' }).some(
+    (name) => name.endsWith('.js') && !existsSync(join('lib', name.replace(/js$/, 'ts'))),
+  )
+}
+
 function compileTypeScript() {
   const generator = ['scripts/generate', 'package-lock.json']
   step('Generating the API from its specification', 'lib/generated', generator, () => {
     run(process.execPath, ['scripts/generate/main.mjs'])
   })
   step('Compiling TypeScript', 'dist', ['lib', 'tsconfig.json'], () => {
-    rmSync('dist', { recursive: true, force: true })
-    run(process.execPath, ['node_modules/typescript/bin/tsc'])
+    const state = 'node_modules/.built-dist.tsbuildinfo'
+    if (!existsSync('dist') || hasOutputWithoutSource()) {
+      for (const path of ['dist', state]) rmSync(path, { recursive: true, force: true })
+    }
+    const flags = ['--incremental', '--tsBuildInfoFile', state]
+    run(process.execPath, ['node_modules/typescript/bin/tsc', ...flags])
     // tsc does not pass declaration files on.
     cpSync('lib/generated/opensearch', 'dist/generated/opensearch', { recursive: true })
     if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755)
