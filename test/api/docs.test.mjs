@@ -16,7 +16,7 @@ function project() {
   return { folder, file }
 }
 
-test('every example compiles as strict TypeScript', { timeout: 120_000 }, async () => {
+test('every example compiles as strict TypeScript', async () => {
   const { folder: cwd, file } = project()
   const files = programs().map(([title, code]) => file(`${title.replace(/\W+/g, '-')}.mts`, code))
   const flags = '--strict --noEmit --skipLibCheck --module nodenext --target es2022 --types node'
@@ -53,10 +53,7 @@ test('the blocking loop of the manual ends at SIGTERM, with all its writes sent'
     cwd,
     env: { ELASTICSEARCH_URL: server.url },
   })
-  await Promise.race([
-    once(run.child, 'exit'),
-    expect.poll(server.count, { timeout: 20_000 }).toBeGreaterThan(0),
-  ])
+  await Promise.race([once(run.child, 'exit'), expect.poll(server.count).toBeGreaterThan(0)])
   run.child.kill('SIGTERM')
   const { status, stdout } = await run
   expect([status, stdout]).toEqual([0, `Stored ${await server.count()}\n`])

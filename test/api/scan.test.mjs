@@ -14,9 +14,10 @@ function pages({ method, state, data = {} }) {
 
 test('the next page is fetched while this one is read, and a break frees the newest context', async () => {
   const server = await serve(pages)
-  for await (const hit of connect(server).helpers.scan({ index: 'a' })) {
+  const client = connect(server)
+  for await (const hit of client.helpers.scan({ index: 'a' })) {
     expect(hit._id).toBe('1a')
-    expect(await server.quietCount()).toBe(2)
+    expect(await server.finalCount(client)).toBe(2)
     break
   }
   expect((await server.requests())[2]).toMatchObject({

@@ -164,7 +164,7 @@ describe.each(SHAPES)('%s', (shape) => {
     expect(
       await outcomeOf(client.index({ index: 'slow', body: {} }, { requestTimeout: 100 })),
     ).toBe('TimeoutError')
-    expect(await server.count()).toBe(3)
+    await expect.poll(server.count).toBe(3)
   })
 
   test('sniffOnStart fires sniff, and requests then go to the nodes that were found', async () => {

@@ -13,7 +13,7 @@ describe('when lazy requests leave', () => {
     const server = await serve()
     const client = connect(server)
     lazyGets(client, 99)
-    expect(await server.quietCount()).toBe(0)
+    expect(await server.finalCount(client)).toBe(0)
     lazyGets(client, 1)
     await expect.poll(server.count).toBe(100)
   })
@@ -22,12 +22,12 @@ describe('when lazy requests leave', () => {
     const server = await serve()
     const client = connect(server, { max_handles: 500 })
     const futures = lazyGets(client, 499)
-    expect(await server.quietCount()).toBe(0)
+    expect(await server.finalCount(client)).toBe(0)
     expect(futures[0]._id).toBe('0')
     expect(await server.count()).toBe(499)
     lazyGets(client, 3)
     expect(futures.map(({ _id }) => _id)).toEqual(times(499, String))
-    expect(await server.quietCount()).toBe(499)
+    expect(await server.finalCount(client)).toBe(499)
   })
 
   test('wait() on the last of 1,000 has run them all', async () => {
@@ -51,9 +51,9 @@ describe('when lazy requests leave', () => {
     lazyGets(client, 5)
     expect(client.get({ index: 'test', id: 'plain' })._id).toBe('plain')
     const eager = client.get({ index: 'test', id: 'eager', client: { future: true } })
-    expect(await server.quietCount()).toBe(2)
+    expect(await server.finalCount(client)).toBe(2)
     expect(eager._id).toBe('eager')
-    expect(await server.quietCount()).toBe(2)
+    expect(await server.finalCount(client)).toBe(2)
   })
 
   test('a mixed batch is spread over all hosts', async () => {
@@ -79,14 +79,21 @@ describe('the window', () => {
     expect((await server.log()).mostAtOnce).toBe(50)
   })
 
-  test('40 requests through 2 slots do not time out while queued, and reuse connections', async () => {
-    const server = await serve(({ id }) => ({ body: { id }, delay: 50 }))
-    const client = connect(server, {
-      max_handles: 2,
-      connectionParams: { client: { requestTimeout: 500 } },
-    })
+  test('40 requests through 2 slots reuse their connections', async () => {
+    const server = await serve(({ id }) => ({ body: { id }, together: 2 }))
+    const client = connect(server, { max_handles: 2 })
     expect(lazyGets(client, 40).map(({ id }) => id)).toEqual(times(40, String))
     expect(await server.log()).toMatchObject({ mostAtOnce: 2, connections: 2 })
+  })
+
+  test('a request does not time out while it is queued', async () => {
+    const server = await serve(({ id }) => (id === 'first' ? { delay: 500 } : 'hang'))
+    const { promises } = connect(server, { max_handles: 1 })
+    const first = promises.get({ index: 'test', id: 'first' })
+    const queued = promises.get({ index: 'test', id: 'queued' }, { requestTimeout: 100 })
+    await expect(queued).rejects.toMatchObject({ code: 'ESF_TIMEOUT' })
+    await first
+    await expect.poll(server.count).toBe(2)
   })
 
   test('it slides past a request that hangs', async () => {
@@ -190,7 +197,8 @@ describe('a future', () => {
 
   test('can be logged, tested and passed around without being sent', async () => {
     const server = await serve()
-    const [future] = lazyGets(connect(server), 1)
+    const client = connect(server)
+    const [future] = lazyGets(client, 1)
     expect(inspect({ future })).toContain('<pending> GET /test/_doc/0')
     expect(inspect(future, { showProxy: true })).toContain('pending')
     expect([future, {}, null, 1, Promise.resolve()].map(esf.isFuture)).toEqual([
@@ -200,7 +208,7 @@ describe('a future', () => {
       false,
       false,
     ])
-    expect(await server.quietCount()).toBe(0)
+    expect(await server.finalCount(client)).toBe(0)
     future.wait()
     expect(inspect(future)).toContain('found: true')
   })

@@ -51,13 +51,10 @@ test('a slow search lets go of those merged with it, and later ones go singly fo
   await Promise.all(times(3, () => search('a')))
   expect((await paths(server)).filter((path) => path === '/_msearch')).toHaveLength(1)
   await expect
-    .poll(
-      async () => {
-        await Promise.all(times(3, () => search('b')))
-        return paths(server)
-      },
-      { timeout: 10_000 },
-    )
+    .poll(async () => {
+      await Promise.all(times(3, () => search('b')))
+      return paths(server)
+    })
     .toContain('/b/_search')
   stop.abort()
   expect(await stuck).toBe('ESF_ABORTED')

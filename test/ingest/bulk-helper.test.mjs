@@ -226,14 +226,18 @@ describe('faults', () => {
 
 describe('it never hangs', () => {
   test('on an endless source, which it stops reading while the cluster is behind', async () => {
-    const server = await serve(({ bulk }) => ({ ...bulk(), delay: 500 }))
-    let read = 0
+    const server = await serve(({ bulk }) => ({ ...bulk(), delay: 50 }))
+    let [read, stored, mostAhead] = [0, 0, 0]
     const endless = (function* () {
-      for (;;) yield { n: read++ }
+      for (;;) {
+        mostAhead = Math.max(mostAhead, read - stored)
+        yield { n: read++ }
+      }
     })()
-    const run = load(server, { datasource: endless, flushBytes: 1000, concurrency: 2 })
-    await sleep(300)
-    expect(read).toBeLessThan(100)
+    const onSuccess = () => stored++
+    const run = load(server, { datasource: endless, flushBytes: 1000, concurrency: 2, onSuccess })
+    await expect.poll(() => stored).toBeGreaterThan(300)
+    expect(mostAhead).toBeLessThan(100)
     expect(await run.abort()).toMatchObject({ total: read, successful: read, aborted: true })
   })
 
@@ -245,7 +249,7 @@ describe('it never hangs', () => {
       source.write(record)
       await sleep(40)
     }
-    await expect.poll(() => run.stats.successful, { timeout: 5000 }).toBe(6)
+    await expect.poll(() => run.stats.successful).toBe(6)
     source.end()
     expect((await run).total).toBe(6)
   })

@@ -44,7 +44,7 @@ test.each([{ status: 429, headers: { 'retry-after': '60' } }, 'hang'])(
   async (data) => {
     const server = await serve(({ data }) => data, { data })
     const run = load(server, [scratch().file('in', ndjson(9)), '--timeout', '0'])
-    await expect.poll(server.quietCount, { timeout: 20_000 }).toBe(1)
+    await expect.poll(server.count).toBe(1)
     run.child.kill('SIGTERM')
     expect(await summaryOf(run)).toMatchObject({ failed: 0, error: 'interrupted' })
     expect(await server.count()).toBe(1)
@@ -151,6 +151,6 @@ test('without a terminal, a progress line has the time and the index, and says w
     lines += text
   })
   await expect
-    .poll(() => lines, { timeout: 30_000 })
+    .poll(() => lines)
     .toMatch(/^\d{4}-\S+Z a: .*1 in flight.*waiting for the target to answer$/m)
 })

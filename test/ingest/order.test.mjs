@@ -1,5 +1,4 @@
 // The cluster must end as if each id's operations had been applied in the order of the source.
-import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { apply, modelCluster } from '../support/model-cluster.mjs'
@@ -87,10 +86,10 @@ test('the command, killed again and again and resumed', async () => {
   const start = () => runLoad([...args, '--batch-size', '6kb', '--resume', '--json'])
   for (const signal of ['SIGKILL', 'SIGTERM', 'SIGKILL', 'SIGKILL']) {
     const [before, run] = [await server.count(), start()]
-    await expect.poll(server.count, { interval: 5, timeout: 20_000 }).toBeGreaterThan(before + 6)
+    await expect.poll(server.count, { interval: 5 }).toBeGreaterThan(before + 6)
     run.child.kill(signal)
     await run
-    await sleep(100)
+    await expect.poll(async () => (await server.log()).open).toBe(0)
   }
   const summary = JSON.parse((await start()).stdout)
   expect(summary).toMatchObject({ total: 2500, complete: true })

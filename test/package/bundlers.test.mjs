@@ -57,5 +57,5 @@ test('a standalone Next.js server builds without a warning, and answers', async 
   expect([status, stdout + stderr]).toEqual([0, expect.not.stringMatching(/elasticsearch-futures/)])
   runNode(['server.js'], { cwd: shipped('.next/standalone'), env })
   const search = () => fetch(`http://127.0.0.1:${PORT}/search?q=emma`).then((reply) => reply.json())
-  await expect.poll(search, { timeout: 60_000 }).toEqual([{ title: 'Emma' }])
+  await expect.poll(search).toEqual([{ title: 'Emma' }])
 })

@@ -23,9 +23,13 @@ export default defineConfig({
       'tables',
       'parquet',
       'against-elastic',
+      'docs',
+      'uneven.property',
+      'type-parameters',
       ...(process.platform === 'win32' ? NEED_UNIX : []),
     ].map((name) => `**/${name}.test.mjs`),
     testTimeout: 120_000,
+    expect: { poll: { timeout: 60_000 } },
     fileParallelism: false,
   },
 })

@@ -16,6 +16,7 @@ export default defineConfig({
     globalSetup: 'test/package/setup.mjs',
     testTimeout: 600_000,
     hookTimeout: 600_000,
+    expect: { poll: { timeout: 60_000 } },
     maxWorkers: 3,
     sequence: { sequencer: SlowFirst },
   },

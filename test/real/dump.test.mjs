@@ -150,9 +150,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     const path = join(folder, name)
     await stopped(index, path, signal)
     // A search that was in flight holds its context a moment longer.
-    await expect
-      .poll(() => openSearches(client, index), { timeout: 5000 })
-      .toBe(signal === 'SIGKILL' ? 2 : 0)
+    await expect.poll(() => openSearches(client, index)).toBe(signal === 'SIGKILL' ? 2 : 0)
     const { status, stdout } = await dump(server, index, path, '--resume', '--json')
     expect([status, JSON.parse(stdout).successful]).toEqual([0, 8000])
     expect(JSON.parse(stdout).resumed).toBeGreaterThan(0)

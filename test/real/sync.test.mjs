@@ -111,8 +111,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
   test('--follow keeps up, takes in an index that joins, and catches up once more when it is stopped', async () => {
     const { client, index, target, writer, esf } = await liveIndex(server)
     const running = esf('sync', '--from-index', `${index}*`, '--index', target, '--follow')
-    const settled = () =>
-      expect.poll(() => contentsOf(client, target).catch(() => []), { timeout: 60_000 })
+    const settled = () => expect.poll(() => contentsOf(client, target).catch(() => []))
     await settled().toEqual(writer.expected())
     await writer.change(100)
     client.index({ index: `${index}-more`, id: 'more', document: {} })

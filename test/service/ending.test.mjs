@@ -91,7 +91,7 @@ test('settled counts the leading records of the source, and waits for a record t
     wait: 1,
     onFlush: ({ settled }) => seen.push(settled),
   })
-  await expect.poll(() => run.stats?.total, { timeout: 20_000 }).toBe(76)
+  await expect.poll(() => run.stats?.total).toBe(76)
   expect([run.stats.settled, Math.max(...seen)]).toEqual([5, 5])
   release()
   expect(await run).toMatchObject({ settled: 41, total: 81 })
@@ -123,7 +123,7 @@ test('a scan or a stream that its program drops gives back what it holds', async
     const { requests, open, connections } = await server.log()
     return [requests.filter(({ method }) => method === 'DELETE').length, connections - open]
   }
-  await expect.poll(state, { timeout: 20_000 }).toEqual([1, 1])
+  await expect.poll(state).toEqual([1, 1])
 })
 
 test('a stream that is piped is read to its end, though its program has no reference to it', async () => {

@@ -13,7 +13,7 @@ function gather(count) {
   const release = () => {
     for (const resume of held.splice(0)) resume()
   }
-  const patience = setTimeout(release, 5000)
+  const patience = setTimeout(release, 30_000)
   return new Promise((resume) => {
     if (held.push(resume) >= count) release()
   }).then(() => clearTimeout(patience))

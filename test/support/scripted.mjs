@@ -1,6 +1,6 @@
 // A server that does what a test tells it. It has a thread of its own, as blocking calls stop ours.
 import { once } from 'node:events'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setImmediate } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads'
 import { onTestFinished } from 'vitest'
 import { freePorts } from '../../scripts/lib/network.mjs'
@@ -31,8 +31,12 @@ export async function serve(
     log,
     requests: async () => (await log()).requests,
     count: async () => (await log()).requests.length,
-    /** The count after a pause in which anything that was sent would have arrived. */
-    quietCount: async () => (await sleep(200).then(log)).requests.length,
+    /** The count once all that the client has sent is answered, so that none is still on its way. */
+    async finalCount(client) {
+      do await setImmediate()
+      while (client.stats().inFlight > 0)
+      return (await log()).requests.length
+    },
   }
 }
 

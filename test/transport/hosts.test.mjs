@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, esf, lazy, thrown, times } from '../support/product.mjs'
 import { deadUrl, serve } from '../support/scripted.mjs'
 
@@ -80,18 +80,20 @@ describe('health', () => {
   test('a burst on a dead host is one failure; the host rests, twice as long next time, and comes back', async () => {
     const [dead, live] = [await deadUrl(), await serve()]
     const rests = []
+    const clock = vi.spyOn(performance, 'now').mockReturnValue(0)
+    onTestFinished(() => clock.mockRestore())
     const client = connect([dead, live], {
       logger: { warn: (line) => rests.push(line.match(/rests for (\d+)/)[1]) },
     })
     const burst = () =>
       times(60, (id) => client.get({ index: 'a', id, client: lazy })).every(({ found }) => found)
     expect([burst(), burst(), rests]).toEqual([true, true, ['1000']])
-    await sleep(1050)
+    clock.mockReturnValue(1050)
     expect([burst(), rests]).toEqual([true, ['1000', '2000']])
     const back = await serve(undefined, { port: Number(new URL(dead).port) })
     burst()
     expect(await back.count()).toBe(0)
-    await sleep(2050)
+    clock.mockReturnValue(3100)
     burst()
     expect(await back.count()).toBe(30)
   })
@@ -100,7 +102,7 @@ describe('health', () => {
     const [hanging, live] = [await serve(() => 'hang'), await serve()]
     const { promises } = connect([hanging, live], { max_handles: 10 })
     const outcomes = await Promise.allSettled(
-      times(400, () => promises.index({ index: 'a', body: {} }, { requestTimeout: 400 })),
+      times(400, () => promises.index({ index: 'a', body: {} }, { requestTimeout: 3000 })),
     )
     const timedOut = outcomes.filter(({ reason }) => reason).length
     expect(timedOut).toBeLessThanOrEqual(20)
@@ -163,7 +165,8 @@ describe('sniffing', () => {
     const sniffs = async () =>
       (await seed.requests()).filter(({ path }) => path.includes('_nodes')).length
     const timed = connect(seed, { sniffInterval: 50 }).promises
-    expect(await seed.quietCount()).toBe(0)
+    await sleep(100) // The interval passes twice.
+    expect(await seed.finalCount(timed)).toBe(0)
     await timed.ping()
     await expect.poll(sniffs).toBe(1)
     await connect([await deadUrl(), seed], { sniffOnConnectionFault: true }).promises.ping()

@@ -139,7 +139,7 @@ test('a request timeout is final, and names the host', async () => {
   const error = thrown(() => connect(server).get({ ...doc, client: { requestTimeout: 100 } }))
   expect(error).toBeInstanceOf(esf.TimeoutError)
   expect(error.message).toContain(server.url)
-  expect(await server.count()).toBe(1)
+  await expect.poll(server.count).toBe(1)
 })
 
 test('a connect timeout is retried, even for a write', async () => {
@@ -183,7 +183,7 @@ describe('AbortSignal', () => {
       code: 'ESF_ABORTED',
       outcomeUnknown: false,
     })
-    expect(await server.quietCount()).toBe(6)
+    expect(await server.finalCount(client)).toBe(6)
     expect(getEventListeners(signal, 'abort')).toHaveLength(0)
   })
 
@@ -193,10 +193,12 @@ describe('AbortSignal', () => {
     expect(
       thrown(() => client.get({ ...doc, client: { signal: AbortSignal.abort() } })),
     ).toBeInstanceOf(esf.AbortError)
-    expect(await server.quietCount()).toBe(0)
-    await expect(
-      client.promises.index({ ...doc, body: {} }, { signal: AbortSignal.timeout(200) }),
-    ).rejects.toMatchObject({ outcomeUnknown: true })
+    expect(await server.finalCount(client)).toBe(0)
+    const stop = new AbortController()
+    const write = client.promises.index({ ...doc, body: {} }, { signal: stop.signal })
+    await expect.poll(server.count).toBe(1)
+    stop.abort()
+    await expect(write).rejects.toMatchObject({ outcomeUnknown: true })
   })
 })
 

@@ -39,12 +39,12 @@ test('it resolves at the headers, and each part comes as it is written, past the
       response.writeHead(201, { 'x-kind': 'events' }).flushHeaders()
     }),
   )
-  const stream = await open(client, '/', { requestTimeout: 300, deadline: 300 })
+  const stream = await open(client, '/', { requestTimeout: 3000, deadline: 3000 })
   expect([stream.statusCode, stream.headers['x-kind']]).toEqual([201, 'events'])
   await client.promises.close()
   const parts = stream[Symbol.asyncIterator]()
   for (const part of ['one', 'two']) {
-    await sleep(200)
+    await sleep(1600)
     response.write(part)
     expect(String((await parts.next()).value)).toBe(part)
   }
@@ -56,11 +56,11 @@ test('streams that nobody reads pause their transfers, and hold up no other', as
   const server = await start()
   const client = connect(server, { max_handles: 1 })
   const streams = await Promise.all(times(3, () => open(client, '/endless')))
-  await sleep(300)
+  // In each round trip the server can write more, so it would get far if nothing held it back.
+  for (let trip = 0; trip < 500; trip++)
+    expect(String(await client.promises.request({ path: '/plain' }))).toBe('plain')
   const paused = server.written
-  expect(String(await client.promises.request({ path: '/plain' }))).toBe('plain')
-  await sleep(300)
-  expect(server.written).toBe(paused)
+  expect(paused).toBeLessThan(150)
 
   let read = 0
   for await (const chunk of streams[0]) {

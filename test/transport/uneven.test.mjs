@@ -6,7 +6,6 @@ import { serve } from '../support/scripted.mjs'
 const { Client } = require('elasticsearch-futures/elastic')
 
 const index = 'books'
-const patiently = { timeout: 20_000 }
 const counts = (servers) => Promise.all(servers.map((server) => server.count()))
 const sum = (numbers) => numbers.reduce((a, b) => a + b)
 const quick = () => serve(({ id }) => ({ delay: 2, body: { _id: id } }))
@@ -46,7 +45,7 @@ test.each([
   const servers = await Promise.all(times(hosts, () => serve(() => 'hang')))
   const [client, controller] = [build(servers.map(({ url }) => url)), new AbortController()]
   const calls = ids(600).map((id) => client.get({ index, id }, { signal: controller.signal }))
-  await expect.poll(async () => sum(await counts(servers)), patiently).toBe(hosts * each)
+  await expect.poll(async () => sum(await counts(servers))).toBe(hosts * each)
   controller.abort()
   await Promise.allSettled(calls)
   expect(sum(await counts(servers))).toBe(hosts * each)
@@ -57,7 +56,7 @@ test('a lazy batch keeps its own window beside promises that hang', async () => 
   const [client, controller] = [connect(server), new AbortController()]
   const { signal } = controller
   const hanging = times(300, () => client.promises.get({ index, id: 'hang' }, { signal }))
-  await expect.poll(server.count, patiently).toBe(256)
+  await expect.poll(server.count).toBe(256)
   ids(300)
     .map((id) => client.get({ index, id, client: lazy }))[0]
     .wait()
@@ -108,7 +107,7 @@ test('an overdue read is sent once more, however its caller waits, and that is n
   expect(await get(client.promises, 'stuck-3')).toEqual({ _id: 'stuck-3', found: true })
   // Only the requests that were cancelled could still be open.
   await expect
-    .poll(async () => get(client, 'last') && (await server.requests()).at(-1).atOnce, patiently)
+    .poll(async () => get(client, 'last') && (await server.requests()).at(-1).atOnce)
     .toBe(1)
 })
 
@@ -183,5 +182,5 @@ test.each([
     { data: nodes },
   )
   const client = build(asked.url)
-  await expect.poll(async () => (await client.get({ index, id: '1' })).found, patiently).toBe(true)
+  await expect.poll(async () => (await client.get({ index, id: '1' })).found).toBe(true)
 })
