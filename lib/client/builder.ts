@@ -177,7 +177,7 @@ export class ClientBuilder {
     return this
   }
 
-  /** How a host is chosen for each request. Default: 'roundRobin'. */
+  /** How a host is chosen for each request. Default: 'adaptive'. */
   setSelector(selector: Selector): this {
     const spelled = String(selector).replace(/[-_ ]/, '').toLowerCase()
     this.#setup.selector =

@@ -27,6 +27,13 @@ test('every example compiles as strict TypeScript', async () => {
   })
 })
 
+test('the reference is what the types say', async () => {
+  expect(await runNode(['scripts/reference.mjs', '--check'])).toMatchObject({
+    status: 0,
+    stderr: '',
+  })
+})
+
 test('every link leads to a file and a heading', () => {
   const anchorsIn = (path) =>
     Array.from(readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm), ([, title]) =>
@@ -35,7 +42,7 @@ test('every link leads to a file and a heading', () => {
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     )
-  const broken = [...PAGES, 'CONTRIBUTING.md'].flatMap((page) =>
+  const broken = [...PAGES, 'CONTRIBUTING.md', 'SECURITY.md'].flatMap((page) =>
     [...readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)]
       .filter(([, target, anchor]) => {
         const path = target ? join(root, dirname(page), target) : join(root, page)

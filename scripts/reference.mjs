@@ -1,0 +1,117 @@
+// Writes docs/reference.md from the built package's declarations.
+// With --check it writes nothing, and fails if the page is out of date.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import ts from 'typescript'
+import { main, root, SetupError } from './lib/system.mjs'
+
+const dist = join(root, 'dist')
+
+/** The page's headings, each for the declarations in files that match. */
+const SECTIONS = /** @type {const} */ ([
+  ['Building a client', /^client\/(builder|client-config|handler|mock)|auth|credentials|host-pool/],
+  ['Calls', /^client\/(client|call-types)|^transport\/(request|response)/],
+  ['Futures', /^futures/],
+  ['Errors', /^common\/errors/],
+  ['Events and statistics', /^transport/],
+  ['Helpers, files and indices', /./],
+])
+const OFFICIAL_SHAPES = ['elastic', 'opensearch', 'opensearch/aws']
+
+/** @param {string} entry */
+const typesOf = (entry) =>
+  join(root, JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).exports[entry].types)
+
+const program = ts.createProgram(
+  ['.', ...OFFICIAL_SHAPES.map((name) => `./${name}`)].map(typesOf),
+  {
+    module: ts.ModuleKind.Node16,
+  },
+)
+const checker = program.getTypeChecker()
+
+/** @param {string} entry */
+function exportsOf(entry) {
+  const file = /** @type {ts.SourceFile} */ (program.getSourceFile(typesOf(entry)))
+  return checker.getExportsOfModule(/** @type {ts.Symbol} */ (checker.getSymbolAtLocation(file)))
+}
+
+/** @param {ts.Node} node */
+const fileOf = (node) => relative(dist, node.getSourceFile().fileName).replaceAll('\\', '/')
+
+/** The statements that declare a symbol, unless they are Node's or generated. @param {ts.Symbol} symbol */
+function statementsOf(symbol) {
+  const own = symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
+  return (own.declarations ?? [])
+    .map((node) => (ts.isVariableDeclaration(node) ? node.parent.parent : node))
+    .filter((node) => node.parent && ts.isSourceFile(node.parent))
+    .filter((node) => !/^(\.\.|generated)/.test(fileOf(node)))
+}
+
+/** The statements of these symbols, and of every type that they name. @param {ts.Symbol[]} symbols */
+function withNamedTypes(symbols) {
+  const statements = new Set(symbols.flatMap(statementsOf))
+  /** @param {ts.Node} node */
+  const visit = (node) => {
+    const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node)
+    if (symbol) for (const statement of statementsOf(symbol)) statements.add(statement)
+    ts.forEachChild(node, visit)
+  }
+  for (const statement of statements) visit(statement)
+  return [...statements].sort((a, b) => fileOf(a).localeCompare(fileOf(b), 'en') || a.pos - b.pos)
+}
+
+/** @param {ts.Node} statement @param {boolean} isExported */
+const textOf = (statement, isExported) =>
+  statement
+    .getFullText()
+    .trim()
+    .replace(/^(export )?(declare )?(?=\w)/m, isExported ? 'export ' : '')
+    .replace(/^ *(#private;|private .*)\n/gm, '')
+    .replace(/^( {4})+/gm, (indent) => indent.slice(indent.length / 2))
+    .replace(/;$/gm, '')
+
+/** @param {string[]} texts */
+const codeBlock = (texts) => ['```ts', texts.join('\n\n'), '```'].join('\n')
+
+function referencePage() {
+  const exported = new Set(exportsOf('.').flatMap(statementsOf))
+  const all = withNamedTypes(exportsOf('.'))
+  /** @param {ts.Node} node */
+  const titleOf = (node) => SECTIONS.find(([, files]) => files.test(fileOf(node)))?.[0]
+  const sections = SECTIONS.map(([title]) => {
+    const texts = all
+      .filter((node) => titleOf(node) === title)
+      .map((node) => textOf(node, exported.has(node)))
+    return `## ${title}\n\n${codeBlock(texts)}`
+  })
+  const shapes = OFFICIAL_SHAPES.map((name) => {
+    const symbols = exportsOf(`./${name}`)
+    const names = symbols.map((symbol) => `\`${symbol.name}\``).sort()
+    const options = symbols.filter((symbol) => /^(Client|AwsSigv4Signer)Options$/.test(symbol.name))
+    const texts = options.flatMap(statementsOf).map((node) => textOf(node, true))
+    return `## elasticsearch-futures/${name}\n\nIt exports ${names.join(', ')}.\n\n${codeBlock(texts)}`
+  })
+  const shared = withNamedTypes(exportsOf('./elastic')).filter(
+    (node) =>
+      ts.isInterfaceDeclaration(node) && /^(SharedOptions|TransportSettings)$/.test(node.name.text),
+  )
+  return [
+    '# Reference',
+    `Look up an export's signature or an option's default here. \`npm run reference\` makes this page
+from the package's types. What is marked \`export\` can be imported from \`elasticsearch-futures\`.
+The endpoints' own parameters are in the exported namespace \`estypes\`, which your editor shows.
+The last sections are the entry points that [replace an official client](migrating.md). For the
+flags of a command, run it with \`--help\`, as in \`esf load --help\`.`,
+    ...sections,
+    ...shapes,
+    `## Options of both official shapes\n\n${codeBlock(shared.map((node) => textOf(node, false)))}`,
+  ]
+}
+
+await main(() => {
+  const [path, text] = [join(root, 'docs/reference.md'), `${referencePage().join('\n\n')}\n`]
+  if (!process.argv.includes('--check')) writeFileSync(path, text)
+  else if (readFileSync(path, 'utf8') !== text)
+    throw new SetupError('docs/reference.md is out of date. Run npm run reference.')
+})
