@@ -8,72 +8,17 @@ on:
 permissions:
   contents: read
 
-env:
-  # There is no build/, so the loader takes the binary from prebuilds/.
-  CHECK: npx --no vitest run --config test/package/portable.config.mjs
-
-# Binaries are built with Node 20, whose OpenSSL headers are the oldest supported.
 jobs:
-  prebuildify:
-    strategy:
-      matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15, macos-15-intel]
-    runs-on: ${{ matrix.os }}
-    steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
-        with: { node-version: 20 }
-      # As prebuildify's compiler, Zig lets the binary load on glibc 2.17.
-      - if: runner.os == 'Linux'
-        run: |
-          source .ci/install-zig
-          echo "ZIG=$ZIG" >> "$GITHUB_ENV"
-      - run: npm run binaries -- own
-      - run: eval "$CHECK"
-      - uses: actions/upload-artifact@v4
-        with:
-          name: prebuilds-${{ matrix.os }}
-          path: prebuilds
-
-  cross-build:
-    runs-on: ubuntu-24.04
-    steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
-        with: { node-version: 20 }
-      - run: |
-          source .ci/install-zig
-          npm run binaries -- cross
-      - uses: actions/upload-artifact@v4
-        with: { name: prebuilds-cross, path: prebuilds }
-      - uses: actions/upload-artifact@v4
-        with: { name: dist, path: dist }
-
-  test-cross-built:
-    needs: cross-build
-    strategy:
-      matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm, windows-2025]
-    runs-on: ${{ matrix.os }}
-    defaults:
-      run: { shell: bash }
-    steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
-        with: { node-version: 22 }
-      - uses: actions/download-artifact@v4
-        with: { name: prebuilds-cross, path: prebuilds }
-      - uses: actions/download-artifact@v4
-        with: { name: dist, path: dist }
-      - if: runner.os == 'Windows'
-        run: npm ci --ignore-scripts && eval "$CHECK"
-      - if: runner.os == 'Linux'
-        run: docker run --rm -v "$PWD:/source" -w /source node:22-alpine sh -ec "apk add --no-cache openssl; npm ci --ignore-scripts; $CHECK"
+  checks:
+    uses: ./.github/workflows/checks.yml
 
   publish:
-    needs: [prebuildify, test-cross-built]
+    needs: checks
     if: startsWith(github.ref, 'refs/tags/')
     runs-on: ubuntu-24.04
+    permissions:
+      contents: read
+      id-token: write # to sign the provenance
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
@@ -84,8 +29,11 @@ jobs:
         with: { name: dist, path: dist }
       # With scripts on, publishing would replace the binaries that were tested.
       - run: |
+          [[ $GITHUB_REF_NAME == "v$(node -p "require('./package.json').version")" ]] || { echo 'The tag is not the version in package.json.'; exit 1; }
           chmod +x dist/cli/main.js
           npm config set "$(npm config get registry | sed 's/^https://'):_authToken" "$NPM_TOKEN"
-          npm publish --ignore-scripts
+          # The registry accepts a provenance only if the package names the repository that built it.
+          npm pkg set repository.type=git "repository.url=git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git"
+          npm publish --ignore-scripts --provenance --access public
         env:
           NPM_TOKEN: ${{ secrets.NPM_TOKEN }}
