@@ -216,6 +216,42 @@ describe('resuming', () => {
     ).toBe(60_000)
   })
 
+  test("a finished load with the server's ids is not repeated", async () => {
+    const server = await serve(accept)
+    const args = [scratch().file('in', ndjson(3)), '--server-ids']
+    expect((await load(server, args)).status).toBe(0)
+    expect((await load(server, args)).stderr).toContain('would apply records twice')
+    expect(await sentLines(server)).toHaveLength(6)
+  })
+
+  test('records that one run left unsent, and the next had sent when it was killed, are in doubt', async () => {
+    const server = await serve(
+      ({ nth, bulk }) => [bulk(), { status: 401 }, 'hang'][nth - 1] ?? bulk(),
+    )
+    const flags = ['--server-ids', '--resume', '--batch-size', '20kb', '--concurrency', '1']
+    const args = [scratch().file('in', ndjson(3000)), ...flags]
+    const bulks = async () => (await server.requests()).filter(({ path }) => path.endsWith('_bulk'))
+    await load(server, args)
+    const killed = load(server, args)
+    await expect.poll(bulks).toHaveLength(3)
+    killed.child.kill('SIGKILL')
+    await killed
+    expect((await load(server, args)).summary.total).toBe(3000)
+    const [, , inDoubt, ...later] = (await bulks()).map(({ body }) => body.match(/"n":\d+/g))
+    expect(later.flat().filter((document) => inDoubt.includes(document))).toEqual([])
+  })
+
+  test('a create whose reply was lost before the load ended is no conflict after a resume', async () => {
+    const exists = { status: 409, error: { type: 'version_conflict_engine_exception' } }
+    const server = await serve(
+      ({ nth, bulk, data }) => ['reset', { status: 401 }][nth - 1] ?? bulk(() => data),
+      { data: exists },
+    )
+    const args = [scratch().file('in', ndjson(3)), '--op', 'create', '--resume']
+    expect((await load(server, args)).status).toBe(2)
+    expect((await load(server, args)).summary).toMatchObject({ successful: 3, failed: 0 })
+  })
+
   test('rejects that the checkpoint does not count are cut off, and so are reported once', async () => {
     const server = await serve(({ bulk }) =>
       bulk(({ document }) =>

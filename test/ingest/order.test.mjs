@@ -105,6 +105,48 @@ test.each(['index', 'upsert', 'create'])('few ids need few requests: %s', async 
   expect(await server.count()).toBeLessThanOrEqual(2)
 })
 
+const step = (kind, meta) => {
+  const operation = operationFor([kind, 1], 1)
+  return { ...operation, meta: { ...operation.meta, ...meta } }
+}
+
+test.each([
+  ['an upsert and an update', [step('upsert'), step('update')], 1],
+  ['an update and an upsert', [step('update'), step('upsert')], 2],
+  ['two routings', [step('index', { routing: 'a' }), step('index', { routing: 'b' })], 2],
+  ['a write and a versioned one', [step('index'), step('index', { version: 7 })], 2],
+  ['a write and a conditional one', [step('index'), step('index', { if_seq_no: 0 })], 2],
+])(
+  'operations share a request only if a refusal can be put right: %s',
+  async (_, pair, requests) => {
+    const server = await serve(({ bulk }) => bulk())
+    await throughHelper(server, pair)
+    expect(await server.count()).toBe(requests)
+  },
+)
+
+/** `data` has the items of each reply in turn, and the rest are stored. */
+const replying = ({ bulk, data, nth }) =>
+  bulk(({ meta }, at) => ({ _index: 'a', _id: meta._id, status: 200, ...data[nth - 1]?.[at] }))
+const busy = { status: 429, error: { type: 'busy' } }
+
+test('a write that a pipeline drops does not stand in for a refused one before it', async () => {
+  const server = await serve(replying, { data: [[busy, { result: 'noop' }]] })
+  await throughHelper(server, [operationFor(['index', 1], 1), operationFor(['index', 1], 3)])
+  expect((await server.requests()).filter(({ body }) => body.includes('{"n":1}'))).toHaveLength(2)
+})
+
+test('an operation that must follow a refused one spends no retry on that', async () => {
+  const server = await serve(replying, {
+    data: [
+      [busy, {}, busy],
+      [{}, {}, busy],
+    ],
+  })
+  const operations = times(3, () => step('upsert'))
+  expect(await throughHelper(server, operations, { retries: 1 })).toMatchObject({ successful: 3 })
+})
+
 test('one repeated id does not hold back the rest of its batch', async () => {
   const server = await serve(({ nth, bulk }) => ({
     ...bulk(),

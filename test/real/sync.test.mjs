@@ -1,6 +1,7 @@
 // A sync, judged by the record that the source's writer keeps.
 import { readdirSync, readFileSync, rmSync, statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test } from 'vitest'
 import { startCluster } from '../../scripts/servers/launch.mjs'
 import { contentsOf, LiveWriter, WRITER_MAPPING } from '../support/live-writer.mjs'
@@ -134,6 +135,42 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
       expect((await sync(...flags)).status).toBe(0)
       expect(await contentsOf(client, target)).toEqual(writer.expected())
     }
+  })
+
+  test('a mark that is saved amid a long reading passes only what is safe and stored', async () => {
+    const { client, target, writer, sync } = await liveIndex(server, { number_of_shards: 1 })
+    const behind = (text) => text.replace(/"global_checkpoint":\d+/g, '"global_checkpoint":20')
+    const markAfterSlowReading = async (bulkReply) => {
+      let pages = 0
+      const proxy = await startProxy(server.url, async (request) => {
+        if (request.url.includes('_stats')) return behind
+        // A sync saves its marks every three seconds, and these documents come in three pages.
+        if (request.body.includes('seq_no_primary_term') && ++pages === 3) await sleep(3100)
+        return isBulk(request) ? bulkReply : undefined
+      })
+      const { state } = await sync('--url', proxy.url)
+      return JSON.parse(readFileSync(state, 'utf8')).shards[0].seqNo
+    }
+    expect(await markAfterSlowReading({ status: 401 })).toBe(-1)
+    expect(await markAfterSlowReading()).toBe(20)
+    expect((await sync()).status).toBe(0)
+    expect(await contentsOf(client, target)).toEqual(writer.expected())
+  })
+
+  test('a source that is replaced amid a round, or has gone back, takes nothing from the target', async () => {
+    const { client, index, target, writer, sync } = await liveIndex(server, { number_of_shards: 1 })
+    await sync()
+    const earlier = (text) => text.replace(/"max_seq_no":\d+/g, '"max_seq_no":20')
+    const restored = await startProxy(server.url, ({ url }) => url.includes('_stats') && earlier)
+    expect((await sync('--url', restored.url)).error).toContain('rebuilt or restored')
+
+    const replacing = await startProxy(server.url, ({ url }) => {
+      if (!url.startsWith(`/${index}/_refresh`)) return
+      client.indices.delete({ index })
+      client.indices.create({ index, settings: { number_of_replicas: 0 } })
+    })
+    expect((await sync('--url', replacing.url)).status).toBe(2)
+    expect(await contentsOf(client, target)).toEqual(writer.expected())
   })
 
   test('documents that enter or leave an alias without a write are noticed', async () => {

@@ -134,6 +134,19 @@ test.each([409, 500])('status %i leaves a write without an id in doubt', async (
   expect(thrown(() => client.create({ ...doc, body: {} })).outcomeUnknown).toBe(data === 500)
 })
 
+test.each([
+  ['before the request is read', '[parent] Data too large, data for [<http_request>]', 2],
+  ['after the shards have moved on', '[parent] Data too large, data for [fetch]', 1],
+])("a scroll's page that a circuit breaker refuses %s", async (_, reason, requests) => {
+  const data = { status: 429, body: { error: { type: 'circuit_breaking_exception', reason } } }
+  const server = await serve(firstFails, { data })
+  const [outcome] = await Promise.allSettled([UNREPEATABLE.scroll(connect(server).promises)])
+  expect([outcome.status, await server.count()]).toEqual([
+    requests === 2 ? 'fulfilled' : 'rejected',
+    requests,
+  ])
+})
+
 test('a request timeout is final, and names the host', async () => {
   const server = await serve(() => 'hang')
   const error = thrown(() => connect(server).get({ ...doc, client: { requestTimeout: 100 } }))
