@@ -141,12 +141,13 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     const { client, target, writer, sync } = await liveIndex(server, { number_of_shards: 1 })
     const behind = (text) => text.replace(/"global_checkpoint":\d+/g, '"global_checkpoint":20')
     const markAfterSlowReading = async (bulkReply) => {
-      let pages = 0
+      let [pages, isLate] = [0, false]
       const proxy = await startProxy(server.url, async (request) => {
         if (request.url.includes('_stats')) return behind
         // A sync saves its marks every three seconds, and these documents come in three pages.
-        if (request.body.includes('seq_no_primary_term') && ++pages === 3) await sleep(3100)
-        return isBulk(request) ? bulkReply : undefined
+        if (request.body.includes('seq_no_primary_term') && ++pages === 3)
+          isLate = await sleep(3100, true)
+        return isLate && isBulk(request) ? bulkReply : undefined
       })
       const { state } = await sync('--url', proxy.url)
       return JSON.parse(readFileSync(state, 'utf8')).shards[0].seqNo
