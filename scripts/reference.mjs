@@ -3,7 +3,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import ts from 'typescript'
-import { main, root, SetupError } from './lib/system.mjs'
+import { main, root, run, SetupError } from './lib/system.mjs'
 
 const dist = join(root, 'dist')
 
@@ -110,7 +110,10 @@ flags of a command, run it with \`--help\`, as in \`esf load --help\`.`,
 }
 
 await main(() => {
-  const [path, text] = [join(root, 'docs/reference.md'), `${referencePage().join('\n\n')}\n`]
+  const path = join(root, 'docs/reference.md')
+  const biome = [join(root, 'node_modules/@biomejs/biome/bin/biome'), 'format', '--stdin-file-path']
+  const input = referencePage().join('\n\n')
+  const text = `${run(process.execPath, [...biome, path], { cwd: root, input })}\n`
   if (!process.argv.includes('--check')) writeFileSync(path, text)
   else if (readFileSync(path, 'utf8') !== text)
     throw new SetupError('docs/reference.md is out of date. Run npm run reference.')

@@ -13,6 +13,9 @@ import { INSTALLED } from './npm.mjs'
 const { work, cwd: installed, url } = inject('packed')
 const prebuilds = join(installed, INSTALLED, 'prebuilds')
 
+/** These take long here, and the resumed load below covers their use of the binary. */
+const LEFT_TO_RUNNERS = ['conditions', 'formats', 'load', 'order', 'uneven']
+
 /** `runtime` gives the `command` that is its Node, its `env`, and any other `runner` for Vitest. */
 export function describePlatform({ name, tool, addPackages, leastTests, runtime }) {
   const canRun = existsSync(join(prebuilds, 'win32-x64')) && findProgram(tool)
@@ -80,7 +83,7 @@ export function describePlatform({ name, tool, addPackages, leastTests, runtime 
       expect(stats).toMatchObject({ count: total, sum: (total * (total - 1)) / 2 })
     })
 
-    // As in the release workflow: a checkout with no build/, whose loader takes the prebuilt binary.
+    // As in the binaries workflow: a checkout with no build/, whose loader takes the prebuilt binary.
     test('the scripted-server tests pass', async () => {
       const cwd = join(work, `checkout-${name}`)
       for (const part of ['package.json', 'package-lock.json', 'dist', 'scripts', 'test'])
@@ -88,6 +91,7 @@ export function describePlatform({ name, tool, addPackages, leastTests, runtime 
       cpSync(prebuilds, join(cwd, 'prebuilds'), { recursive: true })
       addPackages(cwd)
       const flags = ['--config', 'test/package/portable.config.mjs', '--outputFile', 'report.json']
+      flags.push(...LEFT_TO_RUNNERS.map((name) => `--exclude=**/${name}.test.mjs`))
       const { status, stdout, stderr } = await start(
         ['node_modules/vitest/vitest.mjs', 'run', '--reporter=dot', '--reporter=json', ...flags],
         { cwd, command: runner },

@@ -7,7 +7,7 @@ import { runnableMuslNode } from './runtimes.mjs'
 describePlatform({
   name: 'musl',
   tool: 'patchelf',
-  leastTests: 300,
+  leastTests: 250,
   async runtime() {
     const node = await runnableMuslNode()
     // Vitest's bundler goes by the machine's libc. So it runs on our Node, and its workers on musl.

@@ -24,6 +24,7 @@ export default defineConfig({
       'parquet',
       'against-elastic',
       'docs',
+      'disposition',
       'uneven.property',
       'type-parameters',
       ...(process.platform === 'win32' ? NEED_UNIX : []),

@@ -9,7 +9,7 @@ const index = 'books'
 const counts = (servers) => Promise.all(servers.map((server) => server.count()))
 const sum = (numbers) => numbers.reduce((a, b) => a + b)
 const quick = () => serve(({ id }) => ({ delay: 2, body: { _id: id } }))
-const slow = () => serve(({ id }) => ({ delay: 1500, body: { _id: id } }))
+const slow = () => serve(({ id }) => ({ delay: 3000, body: { _id: id } }))
 const ids = (count) => times(count, String)
 
 test.each([
@@ -66,7 +66,7 @@ test('a lazy batch keeps its own window beside promises that hang', async () => 
 })
 
 test('a long loop of calls does not make the healthy hosts look silent', async () => {
-  const servers = [await quick(), await serve(() => ({ delay: 300 }))]
+  const servers = [await quick(), await serve(() => ({ delay: 3000 }))]
   const client = connect(servers).promises
   await Promise.all(ids(20).map((id) => client.get({ index, id })))
   const before = await servers[1].count()
@@ -125,7 +125,7 @@ test('a cold batch leaves a host that hangs', async () => {
 
 test('a hedge that fails leaves the outcome to the first attempt', async () => {
   const server = await serve(({ id, nth }) => {
-    if (id === 'late') return nth === 1 ? { delay: 600, body: { nth } } : { status: 500 }
+    if (id === 'late') return nth === 1 ? { delay: 2000, body: { nth } } : { status: 500 }
     return undefined
   })
   expect(get(warmed(server, get), 'late')).toEqual({ nth: 1 })
@@ -137,10 +137,7 @@ test('an abort ends both attempts', async () => {
   const [client, controller] = [warmed(server, get), new AbortController()]
   const call = get(client.promises, 'never', { signal: controller.signal, requestTimeout: 0 })
   await expect
-    .poll(
-      async () => (await server.requests()).filter(({ id }) => id === 'never').length,
-      patiently,
-    )
+    .poll(async () => (await server.requests()).filter(({ id }) => id === 'never').length)
     .toBe(2)
   controller.abort()
   await expect(call).rejects.toMatchObject({ code: 'ESF_ABORTED' })
