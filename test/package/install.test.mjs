@@ -3,6 +3,7 @@ import { cpSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:
 import { dirname, join } from 'node:path'
 import { describe, expect, inject, test } from 'vitest'
 import { root, run } from '../../scripts/lib/system.mjs'
+import { blocksOf } from '../support/docs.mjs'
 import { runNode } from '../support/product.mjs'
 import { expectHttps } from './https.mjs'
 import { INSTALLED, install as installIn, pack } from './npm.mjs'
@@ -10,10 +11,12 @@ import { INSTALLED, install as installIn, pack } from './npm.mjs'
 const { work, tarball, cwd, url } = inject('packed')
 const install = (name, ...rest) => installIn(join(work, name), ...rest)
 
-/** What the README tells `npm install` to take, with the clone in this folder. */
-function fromReadme(pattern, clone) {
-  const given = readFileSync(join(root, 'README.md'), 'utf8').match(/(?<=^npm install )\S+/gm)
-  return given.find((one) => pattern.test(one)).replace('$CLONE', clone)
+/** Runs the manual's commands that install from there, as pasted in `clone`. Returns the new project. */
+function installAsPasted(source, clone, env) {
+  const [, commands] = blocksOf('sh').find(([, code]) => source.test(code))
+  const script = `${commands.replace(/^npm pack$/m, '')}\npwd`
+  const output = run('sh', ['-ec', script], { cwd: clone, env: { ...process.env, ...env } })
+  return output.split('\n').at(-1)
 }
 
 /** Lazy requests and `esf load`, on a real node. */
@@ -47,8 +50,10 @@ describe('the tarball', () => {
   test('works with install scripts off', () => expectToWork(cwd))
 
   test('needs no compiler with install scripts on, and carries the licences', () => {
-    const named = fromReadme(/\.tgz$/, dirname(tarball))
-    const home = join(install('scripted', [named], { CC: 'false', CXX: 'false' }), INSTALLED)
+    const clone = join(work, 'packed by hand', 'clone')
+    cpSync(dirname(tarball), clone, { recursive: true })
+    const project = installAsPasted(/^npm install .*tgz/m, clone, { CC: 'false', CXX: 'false' })
+    const home = join(project, INSTALLED)
     expect(
       ['build', 'prebuilds/LICENSE-curl.txt', 'NOTICE'].map((name) => existsSync(join(home, name))),
     ).toEqual([false, true, true])
@@ -119,7 +124,9 @@ test('a tarball made without the cross compiler works on this machine, and says 
 })
 
 test("the README's commands for a git URL install it, building from source", () => {
-  const built = install('git', [fromReadme(/^git\+/, root)], { JOBS: 'max' })
+  const clone = join(work, 'cloned', 'clone')
+  run('git', ['clone', '--quiet', root, clone])
+  const built = installAsPasted(/^npm install .*git\+/m, clone, { JOBS: 'max' })
   expect(existsSync(join(built, INSTALLED, 'prebuilds'))).toBe(false)
   expectToWork(built)
 })
