@@ -51,13 +51,19 @@ test.each(CONDITIONS)(
   },
 )
 
-test.each([0.3, 0.5, 1])('latency that varies with a sigma of %d costs under 15%%', (sigma) => {
-  for (const shards of [1, 3]) {
-    const options = { threads: () => 32, shards, sigma, noise: 0, duration: 60_000 }
-    const fixed = meanOf({ ...options, policy: () => new FixedConcurrency(48) }, ({ busy }) => busy)
-    expect(meanOf(options, ({ busy }) => busy) / fixed).toBeGreaterThan(0.85)
-  }
-})
+test.each([0.3, 0.5, 1])(
+  'latency that varies with a sigma of %d costs under 15 per cent',
+  (sigma) => {
+    for (const shards of [1, 3]) {
+      const options = { threads: () => 32, shards, sigma, noise: 0, duration: 60_000 }
+      const fixed = meanOf(
+        { ...options, policy: () => new FixedConcurrency(48) },
+        ({ busy }) => busy,
+      )
+      expect(meanOf(options, ({ busy }) => busy) / fixed).toBeGreaterThan(0.85)
+    }
+  },
+)
 
 test('four loaders that share 8 threads fill them, with fewer than twice as many requests', () => {
   const options = { loaders: 4, threads: () => 8, duration: 200_000 }
@@ -85,8 +91,8 @@ test('it comes down when threads are lost, and rises when they are back', () => 
 test('it comes down and stays down, at whatever moment of its search the threads are lost', () => {
   for (let fall = 1000; fall < 12_000; fall += 500) {
     const options = { threads: (time) => (time < fall ? 24 : 4), duration: fall + 30_000 }
-    // Three round trips: with 48 in flight, 4 threads take 6 s to answer one.
-    expect(mostInFlight(options, fall + 18_000), `fall at ${fall}`).toBeLessThanOrEqual(12)
+    // Two round trips: with 48 in flight, 4 threads take 6 s to answer one.
+    expect(mostInFlight(options, fall + 12_000), `fall at ${fall}`).toBeLessThanOrEqual(12)
   }
 })
 

@@ -17,8 +17,7 @@ const MAX_BYTES = 96 * 1024 * 1024
 /** A reply says something about the limit only if this share of the limit was in flight. */
 const MIN_USE = 0.9
 
-// A reply is slow above this slowdown, which is its latency divided by the base latency.
-/** Above this slowdown, a reply is slow. */
+/** A reply is slow above this slowdown, which is its latency divided by the base latency. */
 const SLOW = 1.15
 /** Below this slowdown, the work may have become cheaper, which would hide a queue. */
 const TOO_FAST = 0.7
@@ -29,7 +28,13 @@ const PROBE_TOLERANCE = 1.1
 /** If halving the limit changes the slowdown by less than this factor, a probe follows at once. */
 const CUT_TOLERANCE = 1.4
 
+/** Above this slowdown, replies that are alike show that the cluster has lost threads. */
+const SHARP_FALL = 3
+/** Replies are alike if they differ by less than this factor. */
+const FALL_SPREAD = 1.5
+
 const MIN_SLOW_REPLIES = 4
+const MIN_LATE_REPLIES = 8
 /** After this many cuts that could go no lower, a probe follows. */
 const CUTS_BEFORE_PROBE = 8
 /** After a cut, the limit grows by 1 three times before the steps double. */
@@ -41,6 +46,10 @@ const OVERLOAD_FACTOR = 0.75
 
 const ratioOf = (a: number, b: number) => Math.max(a / b, b / a)
 
+/** A pause of the cluster makes no lasting run, as its slow replies all come within one base latency. */
+const isLastingRun = (replies: { time: number }[], needed: number, baseLatency: number) =>
+  replies.length >= needed && (replies.at(-1)?.time ?? 0) - (replies[0]?.time ?? 0) >= baseLatency
+
 export class AdaptiveConcurrency implements ConcurrencyPolicy {
   limit = FIRST_LIMIT
   epoch = 0
@@ -49,6 +58,8 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
   #step = FIRST_LIMIT
   /** The slow replies in a row under the present limit. */
   #slowReplies: { slowdown: number; time: number }[] = []
+  /** The replies in a row that left under an earlier limit, and show a sharp fall. */
+  #lateReplies: { served: number; time: number }[] = []
   /** The last limits that were found too high, since there last was room. */
   #cuts: { limit: number; slowdown: number }[] = []
   #refusedAt = Number.NEGATIVE_INFINITY
@@ -66,8 +77,9 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
     const { limit } = this
     const latency = Math.max(elapsed, 0.01)
     this.#base.add(size, latency, epoch === 0 && inFlight <= MIN_LIMIT)
-    if (epoch !== this.epoch || inFlight < Math.round(MIN_USE * limit)) return
     const slowdown = this.#base.slowdownOf(size, latency)
+    if (epoch !== this.epoch) this.#followFall(inFlight, slowdown, latency, time)
+    if (epoch !== this.epoch || inFlight < Math.round(MIN_USE * limit)) return
     const isProbe = limit > (this.#cuts.at(-1)?.limit ?? limit)
     const replies = this.#slowReplies
     if (slowdown < SLOW && !isProbe) {
@@ -77,8 +89,7 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
     }
     replies.push({ slowdown, time })
     const needed = Math.max(MIN_SLOW_REPLIES, Math.floor(limit / 4))
-    // After a pause of the cluster, all the slow replies come within one base latency.
-    if (replies.length < needed || time - (replies[0]?.time ?? time) < latency / slowdown) return
+    if (!isLastingRun(replies, needed, latency / slowdown)) return
     const slowdowns = replies.slice(-needed).map((one) => one.slowdown)
     const [least, usual] = [Math.min(...slowdowns), mean(slowdowns)]
     // The first replies of a load differ because the queue is still building up.
@@ -98,6 +109,20 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
     this.#step = 1
     this.#cuts = []
     this.#setLimit(Math.max(1, Math.floor(Math.max(lower, limit / 2))))
+  }
+
+  /**
+   * When a cluster loses most of its threads, replies under a new limit are long in coming. Those
+   * that left before the cut already show how many requests it works on at once.
+   */
+  #followFall(inFlight: number, slowdown: number, latency: number, time: number): void {
+    const replies = this.#lateReplies
+    const isFall = this.#cuts.length > 0 && slowdown > SHARP_FALL && this.#base.spread < FALL_SPREAD
+    if (!isFall) replies.length = 0
+    else replies.push({ served: inFlight / slowdown, time })
+    if (!isLastingRun(replies, MIN_LATE_REPLIES, latency / slowdown)) return
+    const served = Math.max(FIRST_LIMIT, ...replies.splice(0).map((one) => Math.ceil(one.served)))
+    if (served < this.limit) this.#setLimit(served)
   }
 
   #grow(time: number): void {
@@ -140,5 +165,6 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
     if (limit !== this.limit) this.epoch++
     this.limit = limit
     this.#slowReplies = []
+    this.#lateReplies = []
   }
 }
