@@ -21,6 +21,7 @@ const belowHeader = (rows) => SALES.replace('\n', `\n${rows}\n`)
 
 test.each([
   ['units', belowHeader(',Stk.,kpl'), 1],
+  ['units in brackets', belowHeader('(name),(pcs),(pcs)'), 0],
   ['units below every name', belowHeader('name,pcs,pcs/day'), 1],
   ['units and types', belowHeader('text,int,int\n,items,items'), 1],
   ['a label over and over', belowHeader(',Response,Response'), 1],
@@ -49,6 +50,9 @@ test.each([
   ['nothing but words', 'first,last\nAda,Byron\nAlan,Turing\nGrace,Hopper\n'],
   ['limits of detection, first', 'well,a,b\nAsh,<2,<3\nBeech,4.5,3.5\nFir,7.5,9.5\n'],
   ['values yet to come, first', 'well,a,b\nAsh,TBD,Pending\nBeech,4,3\nFir,7,9\n'],
+  ['a currency without a rate, first', 'code,buy,sell\nEUR,-,-\nUSD,1.1,1.2\nGBP,0.8,0.9\n'],
+  ['a label in brackets, first', 'page,views,time\n(not set),-,-\nhome,4,3\nshop,7,9\n'],
+  ['a unit as a label, first', 'unit,factor\nkg,(base)\ng,0.001\nt,1000\n'],
   ['words for numbers, last', 'tier,a,b\nSmall,2,8\nLarge,20,80\nCustom,any,unlimited\n'],
   [
     'zeros that add up, last',

@@ -13,6 +13,7 @@ import {
   bodyEvidence,
   countNonDataRows,
   headerBelow,
+  mayBeData,
   refuseDataAsHeader,
   refuseTitleAsHeader,
   type SampleRow,
@@ -257,8 +258,11 @@ export function bodyEvidenceAt(
   const cells = layout.columns.map(
     ({ name }, at) => header.cells[at] ?? (header.cells.length > 0 ? '' : name),
   )
-  const row = { cells, line: 0, end: 0, nextLine: header.dataLine, afterBlank: false, raw: '' }
-  return bodyEvidence(sampleRows(sample, layout), row, whole && sample.bytes.length <= SAMPLE_BYTES)
+  return bodyEvidence(
+    sampleRows(sample, layout),
+    cells,
+    whole && sample.bytes.length <= SAMPLE_BYTES,
+  )
 }
 
 /** The table's dialect and header, or undefined for a file with no rows at all. */
@@ -290,7 +294,6 @@ export function findHeader(
   if (headerLine === 0) {
     if (!columns) throw new InputError('--header-line 0 needs --columns')
     const names = checkNames(columns, 1)
-    const given = { cells: names, line: 0, end: 0, nextLine: 1, afterBlank: false, raw: '' }
     return {
       dialect: dialectFor(names.length),
       names,
@@ -298,7 +301,7 @@ export function findHeader(
       line: 0,
       preamble: 0,
       keepsAllRows: allRows,
-      evidence: bodyEvidence(sampleRows(sample, dialectFor(names.length)), given, isAllSampled),
+      evidence: bodyEvidence(sampleRows(sample, dialectFor(names.length)), names, isAllSampled),
       dataOffset: 0,
       dataLine: 1,
     }
@@ -324,15 +327,17 @@ export function findHeader(
   const row = (isDetected && headerBelow(rows, first)) || first
   const cells = row.cells.slice(0, row.cells.findLastIndex((cell) => cell !== '') + 1)
   // Rows keep the numbers that they have below the first guess at the header.
+  const units = unitsRow(rows, first)
+  const skipsUnits = units && (choices.isResumed || !mayBeData(units, rows))
   const unnumbered =
-    headerLine || allRows ? undefined : (ruleRow(rows, first) ?? unitsRow(rows, first))
+    headerLine || allRows ? undefined : (ruleRow(rows, first) ?? (skipsUnits ? units : undefined))
   const below = rows.slice(rows.indexOf((row === first && unnumbered) || row) + 1)
   if (isDetected && !columns) refuseIfNoTable(sample.bytes, row, below, mayStop)
   if (mayStop && !columns) refuseTitleAsHeader(rows, row)
   const data = below.slice(
     isDetected && !allRows ? countNonDataRows(below, row, isAllSampled, mayStop && !columns) : 0,
   )
-  const evidence = bodyEvidence(data, row, isAllSampled)
+  const evidence = bodyEvidence(data, row.cells, isAllSampled)
   if (mayStop) refuseDataAsHeader(row, evidence, columns !== undefined)
   if (!headerLine && !columns && cells.every(isValue)) {
     throw new InputError(

@@ -29,15 +29,15 @@ const WITHOUT_HEADER = '--header-line 0 --columns a,b,c'
 
 const filledIn = ({ cells }: SampleRow) => cells.filter(Boolean).length
 const isNames = (row: SampleRow) => filledIn(row) > 1 && !row.cells.some(looksLikeValue)
-const repeats = (row: SampleRow, header: SampleRow) =>
-  header.cells.every((cell, at) => cell === row.cells[at])
+const repeats = (row: SampleRow, names: string[]) =>
+  names.every((name, at) => name === row.cells[at])
 
 /** The rows from the top down to the first gap or repeated header. `isWhole` says that they are the whole table. */
-function firstBlock(rows: SampleRow[], header: SampleRow, isWhole: boolean) {
-  const end = rows.findIndex((row, at) => at > 1 && (row.afterBlank || repeats(row, header)))
+function firstBlock(rows: SampleRow[], names: string[], isWhole: boolean) {
+  const end = rows.findIndex((row, at) => at > 1 && (row.afterBlank || repeats(row, names)))
   const block = rows
     .slice(0, end < 0 ? undefined : end)
-    .slice(0, Math.max(20, MAX_CELLS / header.cells.length))
+    .slice(0, Math.max(20, MAX_CELLS / names.length))
   const rest = rows.slice(block.length)
   return {
     block,
@@ -57,13 +57,9 @@ const evidenceOf = (rows: SampleRow[], width: number, isWhole = false) =>
 /**
  * The columns' evidence, leaving out any last rows that stand out, as those are to be judged by it.
  */
-export function bodyEvidence(
-  rows: SampleRow[],
-  header: SampleRow,
-  isWhole: boolean,
-): ColumnEvidence {
-  const { block, reachesEnd, isClosed } = firstBlock(rows, header, isWhole)
-  const width = header.cells.length
+export function bodyEvidence(rows: SampleRow[], names: string[], isWhole: boolean): ColumnEvidence {
+  const { block, reachesEnd, isClosed } = firstBlock(rows, names, isWhole)
+  const width = names.length
   let size = block.length
   if (isClosed) {
     const inner = evidenceOf(block.slice(0, Math.max(Math.min(2, size - 1), size - EDGE)), width)
@@ -100,6 +96,16 @@ export function refuseDataAsHeader(
   )
 }
 
+/**
+ * Whether a row that is spelt like units has a label as the rows below it do, as "EUR,-,-" has
+ * above "USD,1.1,1.2". A label in brackets counts only if no column of values has a unit.
+ */
+export function mayBeData(row: SampleRow, rows: SampleRow[]): boolean {
+  const evidence = evidenceOf(rows.slice(rows.indexOf(row) + 1).slice(0, 10), row.cells.length)
+  const hasUnit = evidence.fitOf(row.cells).breaks > 0
+  return evidence.hasOwnLabel(row.cells.map((cell) => (hasUnit && /^[([]/.test(cell) ? '' : cell)))
+}
+
 /** How many of the first rows are units or the like. Throws where one has names that the header lacks. */
 export function countNonDataRows(
   rows: SampleRow[],
@@ -108,7 +114,7 @@ export function countNonDataRows(
   mayStop: boolean,
 ): number {
   for (let count = Math.min(EDGE, rows.length - 2); count > 0; count--) {
-    const evidence = bodyEvidence(rows.slice(count), header, isWhole)
+    const evidence = bodyEvidence(rows.slice(count), header.cells, isWhole)
     const areNoData = rows.slice(0, count).every(({ cells }) => {
       const { fits, fitsPattern, breaks, lacks, filled } = evidence.fitOf(cells)
       const repeatsLabel = filled.length > 1 && new Set(filled).size === 1
