@@ -32,6 +32,20 @@ export type Dependencies = Partial<Record<Kind, Record<string, Resource>>>
 /** Elasticsearch reports these dates from 9.2 on, and refuses them in a request. */
 const DATES = /^(created|modified)_date(_millis)?$/
 
+/** Each server spells out a data stream's defaults under keys that the other one refuses. */
+const isStreamDefault = (value: unknown) =>
+  value === false || (isRecord(value) && value.name === '@timestamp')
+
+/** A resource without what the server added to it, which another server may not accept. */
+function asWritten(resource: Record<string, unknown>): Resource {
+  const written = Object.fromEntries(Object.entries(resource).filter(([key]) => !DATES.test(key)))
+  if (isRecord(written.data_stream))
+    written.data_stream = Object.fromEntries(
+      Object.entries(written.data_stream).filter(([, value]) => !isStreamDefault(value)),
+    )
+  return written
+}
+
 export const resourceIn = (all: Dependencies, kind: Kind, name: string) =>
   Object.hasOwn(all[kind] ?? {}, name) ? all[kind]?.[name] : undefined
 
@@ -45,10 +59,8 @@ async function fetchKind({ send, settings }: Requester, kind: Kind) {
     const entries: [string, unknown][] = Array.isArray(list)
       ? list.map((one) => [one.name, one[kind.slice(0, -1)]])
       : Object.entries(reply)
-    const withoutDates = (one: object) =>
-      Object.fromEntries(Object.entries(one).filter(([key]) => !DATES.test(key)))
     return Object.fromEntries(
-      entries.flatMap(([name, one]) => (isRecord(one) ? [[name, withoutDates(one)]] : [])),
+      entries.flatMap(([name, one]) => (isRecord(one) ? [[name, asWritten(one)]] : [])),
     )
   } catch (error) {
     if (!(error instanceof ResponseError) || error.status === 429 || error.status >= 500)

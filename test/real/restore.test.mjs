@@ -4,7 +4,7 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { expect, inject, onTestFinished, test } from 'vitest'
-import { connect, runEsf, times } from '../support/product.mjs'
+import { connect, runEsf, scratch, times } from '../support/product.mjs'
 import { startProxy } from '../support/proxy.mjs'
 import { ALL, allNumbers, commandsOn, filledIndex, freeName, onServers } from '../support/real.mjs'
 
@@ -264,6 +264,24 @@ onServers(['opensearch-2'], (server) => {
   })
 
   const url = inject('urls')['elasticsearch-9']
+  // Elasticsearch's minimal build cannot delete a data stream, so this stops at the plan.
+  test.skipIf(!url)("Elasticsearch accepts the template of OpenSearch's data stream", async () => {
+    const client = server.client()
+    const name = `stream-${randomUUID()}`
+    client.indices.putIndexTemplate({ name, index_patterns: [name], data_stream: {} })
+    onTestFinished(() => {
+      client.indices.deleteDataStream({ name })
+      client.indices.deleteIndexTemplate({ name })
+    })
+    client.index({ index: name, document: { '@timestamp': 1e12 }, refresh: true })
+    const sides = ['--from-url', server.url, '--url', url, '--from-index', name]
+    const { status, stdout, stderr } = await runEsf(['copy', ...sides, '--dry-run'], {
+      cwd: scratch().folder,
+    })
+    expect(stderr).not.toContain('Left out')
+    expect([status, stdout + stderr]).toEqual([0, expect.stringContaining(`template ${name}`)])
+  })
+
   test.skipIf(!url)(
     'a copy to another cluster lists every obstacle at once, and then brings templates along',
     async () => {
