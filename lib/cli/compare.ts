@@ -32,7 +32,7 @@ function report({ total, successful, missing = 0, extra = 0, different = 0 }: Su
     return [`Both hold the same ${formatCount(total)} documents`]
   const [same, ...counts] = [successful, missing, extra, different].map(formatCount)
   return [
-    `${same} documents are the same. In the target, ${counts[0]} are missing, ${counts[1]} extra and ${counts[2]} different`,
+    `${same} documents are the same. The target has ${counts[0]} missing, ${counts[1]} extra and ${counts[2]} different`,
   ]
 }
 
