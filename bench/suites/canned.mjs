@@ -75,6 +75,31 @@ export async function keys() {
   }
 }
 
+export const retained = onNginx(async ({ url }) => {
+  const newKeys = await startNodeServer()
+  const tasks = {
+    'One string of 20 products': { url, index: 'products', keep: 'string' },
+    'One hit of 20 products': { url, index: 'products', keep: 'hit' },
+    'Nothing of 1,000 new keys': { url: newKeys.url, index: 'new-keys-50', keep: 'nothing' },
+  }
+  /** @param {object} task @param {string} client */
+  const bytesKept = (task, client) => {
+    const args = ['--expose-gc', join(root, 'bench/contenders/keeping.mjs')]
+    return Number(
+      run(process.execPath, [...args, JSON.stringify({ ...task, client, replies: 5000 })]),
+    )
+  }
+  try {
+    const rows = Object.entries(tasks).map(([title, task]) => [
+      title,
+      ...['esf', 'elastic'].map((client) => figure(bytesKept(task, client))),
+    ])
+    console.log(`\n${table([['Bytes that stay for each reply', 'esf', 'Elastic'], ...rows])}`)
+  } finally {
+    await newKeys.stop()
+  }
+})
+
 /** It is linked with the libcurl that the addon has, and with the system's OpenSSL, which it does not use. */
 async function buildCurlLoop() {
   const nodeDir = localNodeDir()
