@@ -5,9 +5,11 @@ const FIRST_SIZE = 16
 const SCROLL_SIZE = 1000
 const MAX_GROWTH = 8
 /** The factor by which pages may grow once the documents have shown very different sizes. */
-const CAUTIOUS_GROWTH = 4
+const CAUTIOUS_GROWTH = 2
 /** The server has done the work for a reply that is too large, so only a huge one is cut off. */
 const MAX_REPLY_SIZE = 48 * 1024 * 1024
+/** With each page that holds no surprise, a raised page size sinks by this factor. */
+const DECAY = 0.95
 
 /** How many hits to ask for, so that a page has about the wanted bytes whatever the documents' size. */
 export class PageSize {
@@ -15,10 +17,13 @@ export class PageSize {
   #max: number
   #hasShrunk = false
   #growth = MAX_GROWTH
-  readonly #bytes: number
+  #isFirstPage = true
+  #wantedBytes: number
+  readonly #usualBytes: number
 
   constructor(bytes: number, most: number) {
-    this.#bytes = bytes
+    this.#usualBytes = bytes
+    this.#wantedBytes = bytes
     this.#max = most
     this.hits = Math.min(FIRST_SIZE, most)
   }
@@ -37,8 +42,14 @@ export class PageSize {
 
   notePage(count: number, bytes: number): void {
     if (count === 0) return
-    if (bytes > 2 * this.#bytes) this.#growth = CAUTIOUS_GROWTH
-    const fitting = Math.floor((this.#bytes * count) / bytes)
+    // Lucene compresses neighbouring documents as one block, so each page that starts near a huge
+    // document unpacks it again. Where such documents turn up, small pages cost the server most.
+    if (bytes > 2 * this.#wantedBytes && !this.#isFirstPage) {
+      this.#growth = CAUTIOUS_GROWTH
+      this.#wantedBytes = Math.min(bytes, MAX_REPLY_SIZE / 2)
+    } else this.#wantedBytes = Math.max(this.#usualBytes, DECAY * this.#wantedBytes)
+    this.#isFirstPage = false
+    const fitting = Math.floor((this.#wantedBytes * count) / bytes)
     this.hits = Math.max(1, Math.min(fitting, Math.max(this.hits, count * this.#growth), this.#max))
   }
 
