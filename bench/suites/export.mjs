@@ -89,7 +89,11 @@ export const scan = () =>
         contender('scan.mjs', { client, url: place.url, records, slices })
       await compare(
         `Every hit of 200,000 read${slices ? `, in ${slices} slices` : ''}`,
-        { 'esf scan': reading('esf'), "Elastic's scroll helper": reading('elastic') },
+        {
+          'esf scan': reading('esf'),
+          'a scroll that parses nothing': reading('unparsed'),
+          "Elastic's scroll helper": reading('elastic'),
+        },
         { method: { runners: 3, warmUps: 2, laps: 3 }, columns: DOCUMENT_COLUMNS },
       )
     }
