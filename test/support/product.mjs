@@ -43,8 +43,9 @@ export function scratch() {
 
 /** Starts node. The promise has the `child`, and resolves to how it ended. */
 export function runNode(args, { input, env, cwd = root, node = process.execPath } = {}) {
+  // A test chooses its own server and authorities. Extra certificates also slow each start of Node.
   const inherited = Object.entries(process.env).filter(
-    ([name]) => !name.startsWith('ELASTICSEARCH_'),
+    ([name]) => !/^(ELASTICSEARCH_|NODE_EXTRA_CA_CERTS$)/.test(name),
   )
   const child = spawn(node, args, { cwd, env: { ...Object.fromEntries(inherited), ...env } })
   onTestFinished(() => child.kill('SIGKILL'))
