@@ -17,7 +17,8 @@ export class PageSize {
   #max: number
   #hasShrunk = false
   #growth = MAX_GROWTH
-  #isFirstPage = true
+  /** The mean size of a hit in the last page. */
+  #hitBytes = Number.POSITIVE_INFINITY
   #wantedBytes: number
   readonly #usualBytes: number
 
@@ -42,13 +43,15 @@ export class PageSize {
 
   notePage(count: number, bytes: number): void {
     if (count === 0) return
+    // An index's shards are read at once, so a page can be too large only because it was asked for early.
+    const hasLargerHits = bytes / count > 2 * this.#hitBytes
+    this.#hitBytes = bytes / count
     // Lucene compresses neighbouring documents as one block, so each page that starts near a huge
     // document unpacks it again. Where such documents turn up, small pages cost the server most.
-    if (bytes > 2 * this.#wantedBytes && !this.#isFirstPage) {
+    if (hasLargerHits && bytes > 2 * this.#wantedBytes) {
       this.#growth = CAUTIOUS_GROWTH
       this.#wantedBytes = Math.min(bytes, MAX_REPLY_SIZE / 2)
     } else this.#wantedBytes = Math.max(this.#usualBytes, DECAY * this.#wantedBytes)
-    this.#isFirstPage = false
     const fitting = Math.floor((this.#wantedBytes * count) / bytes)
     this.hits = Math.max(1, Math.min(fitting, Math.max(this.hits, count * this.#growth), this.#max))
   }

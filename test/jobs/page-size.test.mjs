@@ -38,3 +38,10 @@ test('documents that are all large get pages of the usual size', () => {
   const pages = pagesOf(times(500, () => 1e6))
   expect(Math.max(...pages.slice(1))).toBeLessThanOrEqual(USUAL_BYTES)
 })
+
+test('shards that all began with a large page go on with pages of the usual size', () => {
+  const pageSize = new PageSize(USUAL_BYTES, 10_000)
+  const asked = pageSize.hits
+  times(4, () => pageSize.notePage(asked, asked * 1e6))
+  expect(pageSize.hits * 1e6).toBeLessThanOrEqual(USUAL_BYTES)
+})
