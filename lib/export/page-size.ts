@@ -43,7 +43,8 @@ export class PageSize {
 
   notePage(count: number, bytes: number): void {
     if (count === 0) return
-    // An index's shards are read at once, so a page can be too large only because it was asked for early.
+    // Each shard asks for its first page before any size is known. So a large page shows a huge
+    // document only if its hits are also larger than the last page's.
     const hasLargerHits = bytes / count > 2 * this.#hitBytes
     this.#hitBytes = bytes / count
     // Lucene compresses neighbouring documents as one block, so each page that starts near a huge
