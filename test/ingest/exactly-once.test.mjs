@@ -1,4 +1,6 @@
 // Ways in which a record could be lost or doubled, each on a scripted server.
+import { createHash } from 'node:crypto'
+import { utimesSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { connect, runLoad, scratch, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
@@ -29,6 +31,21 @@ test.each([
   const ids = await idsIn(server)
   expect(ids.length).toBeGreaterThanOrEqual(count ?? 4)
   expect(new Set(ids).size).toBe(ids.length)
+})
+
+test("a file's generated ids follow from its path, its content and its time", async () => {
+  const server = await serve(({ bulk }) => bulk())
+  const content = '{}\n'.repeat(4098)
+  const path = scratch().file('in.ndjson', content)
+  utimesSync(path, 1e9, 1e9)
+  await runLoad([path, '--index', 'a', '--url', server.url])
+  const sha256 = (text) => createHash('sha256').update(text).digest()
+  const seed = `${path}:${content.length}:${sha256(content).toString('hex')}:1000000000000`
+  const prefix = sha256(seed).toString('base64url', 0, 12)
+  const ids = await idsIn(server)
+  expect([0, 1, 64, 4097].map((number) => ids[number])).toEqual(
+    ['--------', '-------0', '------0-', '-----0-0'].map((digits) => prefix + digits),
+  )
 })
 
 test('naming the list that is found anyway keeps its ids', async () => {
