@@ -1,6 +1,6 @@
 // Writes bodies as JSON. Beyond JSON.stringify, it writes BigInts and typed arrays as numbers.
 import { isTypedArray } from 'node:util/types'
-import { MARK } from '../common/json'
+import { MARK, writing } from '../common/long-integers'
 import { addonIfLoaded } from '../engine/addon'
 
 const PLACE = `"${MARK}"`
@@ -120,7 +120,13 @@ function stringifyPlainly(value: unknown): string | undefined {
 /** Throws a TypeError for what has no JSON form, such as a cycle, a function or a NaN in a vector. */
 export function stringify(value: unknown): string {
   if (expectingVectors > 0) expectingVectors--
-  const text = (expectingVectors === 0 && stringifyPlainly(value)) || stringifyWithCare(value)
-  if (text === undefined) throw new TypeError(`A value of type ${typeof value} has no JSON form`)
-  return text
+  const wasWriting = writing.body
+  writing.body = true
+  try {
+    const text = (expectingVectors === 0 && stringifyPlainly(value)) || stringifyWithCare(value)
+    if (text === undefined) throw new TypeError(`A value of type ${typeof value} has no JSON form`)
+    return text
+  } finally {
+    writing.body = wasWriting
+  }
 }

@@ -3,6 +3,7 @@ import { isArrayBuffer, isDate, isMap, isPromise, isSet, isUint8Array } from 'no
 import { Checks, isRecord } from '../common/checks'
 import { messageOf, ParameterError, SerializationError } from '../common/errors'
 import { oneLine } from '../common/json'
+import { holdsLongs } from '../common/long-integers'
 import { stringify } from './stringify'
 
 export const checks: Checks = new Checks(ParameterError)
@@ -85,9 +86,8 @@ function ndjsonLine(line: unknown): string {
 
 /** The plain body of a query builder, which its toJSON gives. */
 export function plainBody(body: unknown): unknown {
-  return isRecord(body) && !isSerialised(body) && typeof body.toJSON === 'function'
-    ? body.toJSON()
-    : body
+  if (!isRecord(body) || isSerialised(body) || holdsLongs(body)) return body
+  return typeof body.toJSON === 'function' ? body.toJSON() : body
 }
 
 /** Bytes are copied, so that changing them after the call changes nothing. */

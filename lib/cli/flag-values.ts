@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { InvalidArgumentError, Option } from 'commander'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
+import { parseJson } from '../common/long-integers'
 import { Decoder } from '../records/text/decode'
 
 export const wholeNumber = (least: number, most: number) => (text: string) => {
@@ -34,7 +34,7 @@ export function query(given: string): unknown {
     const text = given.startsWith('@')
       ? new Decoder(undefined).write(readFileSync(given.slice(1)), true).toString()
       : given
-    parsed = parseWithBigInt(text)
+    parsed = parseJson(text)
   } catch (error) {
     throw new InvalidArgumentError(`Give JSON or @FILE: ${messageOf(error)}`)
   }

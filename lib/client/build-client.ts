@@ -49,7 +49,7 @@ export const defaultSetup = (): ClientSetup => ({
   selector: 'adaptive',
   proxy: '',
   compression: false,
-  bigInt: false,
+  bigInt: true,
   connectTimeout: 10_000,
   maxResponseSize: 100 * 1024 * 1024,
 })

@@ -212,7 +212,7 @@ export class ClientBuilder {
     return this
   }
 
-  /** Read integers beyond 2^53 as BigInts. Default: false. */
+  /** With false, integers beyond 2^53 are read as rounded numbers, and not as bigints. Default: true. */
   setBigInt(bigInt = true): this {
     this.#setup.bigInt = checks.boolean('bigInt', bigInt)
     return this

@@ -1,4 +1,5 @@
 // helpers.esql: the rows of an ES|QL query as objects, or as Arrow.
+import { withLongs } from '../common/long-integers'
 
 // biome-ignore lint/suspicious/noExplicitAny: the types belong to a package that may not be installed
 type Arrow = any
@@ -35,7 +36,7 @@ export function esql(query: (more: object) => Promise<unknown>): EsqlHelper {
       const reply = await query({ format: 'json', columnar: false })
       const { columns, values } = reply as { columns: EsqlColumn[]; values: unknown[][] }
       const records = values.map((row) =>
-        Object.fromEntries(row.map((cell, at) => [columns[at]?.name, cell])),
+        withLongs(Object.fromEntries(row.map((cell, at) => [columns[at]?.name, cell]))),
       )
       return { records: records as Document[], columns }
     },

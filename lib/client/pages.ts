@@ -1,11 +1,10 @@
 // helpers.pages: the pages of a sorted search, by search_after, with no hit skipped or repeated.
-import { isDeepStrictEqual } from 'node:util'
 import type { Params } from '../api/endpoint'
 import { topLevelEndpoint } from '../api/methods'
 import { stringify } from '../api/stringify'
 import { checks } from '../api/values'
 import { eachOf } from '../common/each-of'
-import { parseWithBigInt } from '../common/json'
+import { parseJson } from '../common/long-integers'
 import { closeAtExit } from '../export/parallel-pages'
 import { type PointInTime, PointInTimeApi } from '../export/point-in-time'
 import { checkComplete } from '../export/search-page'
@@ -23,12 +22,10 @@ const CHOOSES_SHARDS = /^(routing|preference|ignore_unavailable|expand_wildcards
  */
 const TIEBREAKERS = { elasticsearch: [], opensearch: ['_index', '_id'] }
 
-const isRounded = (value: unknown) => Number.isInteger(value) && !Number.isSafeInteger(value)
-
 /** Splits a search into its body and the rest, with `size` and `sort` in the body. */
 function partsOf(given: Params) {
   const request = topLevelEndpoint('search').request(given)
-  const body = parseWithBigInt(Buffer.from(request.body ?? '{}').toString()) as Params
+  const body = parseJson(Buffer.from(request.body ?? '{}').toString()) as Params
   const query = new URLSearchParams(request.query)
   for (const key of ['scroll', 'from', 'filter_path'])
     if (query.has(key) || key in body)
@@ -59,13 +56,13 @@ async function* pagesOf<Document>(
     [...query.keys()].some((key) => CHOOSES_SHARDS.test(key))
   const pit: Partial<PointInTime> = isOwn ? {} : await api.open(index.name)
   const forget = closeAtExit(() => api.close(pit))
-  const search = async (more: Params, parse?: (reply: Buffer) => unknown) => {
+  const search = async (more: Params) => {
     const named = pit.id ? { id: pit.id, keep_alive: KEEP_ALIVE } : body.pit
     const order = pit.api && pit.id ? [...sort, ...TIEBREAKERS[pit.api]] : sort
     const text = stringify({ ...body, pit: named, sort: order, ...more })
     const path = named ? '/_search' : request.path
     const page = (await requester.send(
-      { ...request, method: 'POST', path, query: String(query), body: text, parse },
+      { ...request, method: 'POST', path, query: String(query), body: text },
       requester.settings,
     )) as SearchResponse<Document>
     checkComplete(page)
@@ -78,15 +75,9 @@ async function* pagesOf<Document>(
     for (let more: Params = { size: asked }; ; ) {
       const page = await search(more)
       const { hits } = page.hits
-      let sorts = hits.map((hit) => hit.sort)
-      if (hits.length >= size && sorts[size - 1]?.some(isRounded)) {
-        const exact = await search({ ...more, _source: false }, (reply) =>
-          parseWithBigInt(reply.toString()),
-        )
-        sorts = exact.hits.hits.map((hit) => hit.sort)
-      }
+      const [last, next] = [hits[size - 1]?.sort ?? [], hits[size]?.sort]
       const isLast = hits.length < asked
-      if (hits.splice(size).length > 0 && isDeepStrictEqual(sorts[size - 1], sorts[size]))
+      if (hits.splice(size).length > 0 && stringify(last) === stringify(next ?? []))
         checks.fail(
           'pages: two hits have the same sort values, so one would be skipped. End "sort" with a unique field',
         )
@@ -94,7 +85,7 @@ async function* pagesOf<Document>(
       if (isLast) return
       more = {
         size: asked,
-        search_after: sorts[size - 1],
+        search_after: last,
         aggs: undefined,
         aggregations: undefined,
       }

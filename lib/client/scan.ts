@@ -5,7 +5,8 @@ import { checks, isSerialised, plainBody } from '../api/values'
 import { isRecord } from '../common/checks'
 import { eachOf } from '../common/each-of'
 import { ConfigurationError } from '../common/errors'
-import { objectIn, parseWithBigInt } from '../common/json'
+import { objectIn } from '../common/json'
+import { parseJson } from '../common/long-integers'
 import { parallelPages } from '../export/parallel-pages'
 import { ScrollCursor } from '../export/scroll-cursor'
 import { asObjects } from '../export/search-page'
@@ -64,7 +65,7 @@ async function* slicedPages<Document>(
 ): Pages<Document> {
   const { scroll, ...search } = params
   const request = topLevelEndpoint('search').request(search)
-  const body = parseWithBigInt(Buffer.from(request.body ?? '{}').toString()) as Params
+  const body = parseJson(Buffer.from(request.body ?? '{}').toString()) as Params
   if (request.query !== '' || !Object.keys(body).every((key) => FITS_SHARDS.test(key))) {
     const { body: _, ...outside } = params
     const inQuery = new URLSearchParams(request.query)

@@ -2,7 +2,7 @@
 import { stringify } from '../api/stringify'
 import { withPairs } from '../api/values'
 import { messageOf } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
+import { parseJson } from '../common/long-integers'
 import type { ErrorClasses } from './errors'
 import type { UntypedJson } from './open-types'
 
@@ -19,14 +19,14 @@ const MAX_KEPT_LENGTH = 4 * 1024 * 1024
 export class BaseSerializer {
   readonly #errors: ErrorClasses
   readonly #protection: Protection
-  readonly #parse: (text: string) => unknown
+  readonly #asBigInt: boolean
   #lastHarmless = ''
 
   /** @internal */
-  constructor(errors: ErrorClasses, protection: Protection, keepsLongs: boolean) {
+  constructor(errors: ErrorClasses, protection: Protection, asBigInt: boolean) {
     this.#errors = errors
     this.#protection = protection
-    this.#parse = keepsLongs ? parseWithBigInt : JSON.parse
+    this.#asBigInt = asBigInt
   }
 
   /** @internal */
@@ -60,7 +60,7 @@ export class BaseSerializer {
   deserialize<Value = unknown>(text: string): Value {
     let value: unknown
     try {
-      value = this.#parse(String(text))
+      value = parseJson(String(text), this.#asBigInt)
     } catch (error) {
       throw new this.#errors.DeserializationError(messageOf(error), text)
     }

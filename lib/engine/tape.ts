@@ -4,6 +4,7 @@
 // shape of object. A trailer gives where the last four start, and the size of the JSON. Each value
 // is one word, in the order of the JSON, with a tag in its low four bits and a number above them.
 // Text and doubles are used up in order, so no word needs an offset.
+import { withLongsWithin } from '../common/long-integers'
 import { type ObjectBuilder, ShapeCache } from './shape-cache'
 
 /** The kinds of value. Each member's comment says what the number in the word means. */
@@ -80,7 +81,7 @@ const IDLE = {
   builders: [] as ObjectBuilder[],
 }
 /** The tape that is being read. No user's code runs meanwhile, so there is one at a time. */
-const tape = { ...IDLE, word: 0, double: 0, keepsLongs: false }
+const tape = { ...IDLE, word: 0, double: 0, hasLongs: false }
 
 /** Like JSON.parse, and unlike `new Array`, it makes arrays that V8 knows to have no holes. */
 function readArray(length: number): unknown[] {
@@ -123,14 +124,15 @@ function readValue(): unknown {
     case Tag.NumberText:
       return Number(latin1.next(number))
     case Tag.LongText:
-      return (tape.keepsLongs ? BigInt : Number)(latin1.next(number))
+      tape.hasLongs = true
+      return BigInt(latin1.next(number))
   }
 }
 
 export const jsonSizeOf = (bytes: Buffer) => bytes.readUInt32LE(bytes.length - 4)
 
-/** With `keepsLongs`, an integer that a number cannot hold exactly becomes a BigInt. */
-export function readTape(bytes: Buffer, keepsLongs: boolean): unknown {
+/** Gives what `parseJson` would give for the tape's JSON. */
+export function readTape(bytes: Buffer, asBigInt: boolean): unknown {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
   const trailer = bytes.length - TRAILER
   const utf16Start = view.getInt32(trailer, true)
@@ -140,7 +142,7 @@ export function readTape(bytes: Buffer, keepsLongs: boolean): unknown {
   tape.word = view.getInt32(trailer + 8, true)
   tape.builders =
     keys === '' ? IDLE.builders : keys.split('\n').map((line) => shapes.builderFor(line))
-  tape.keepsLongs = keepsLongs
+  tape.hasLongs = false
   latin1.open(bytes, 0, utf16Start)
   utf16.open(bytes, utf16Start, tape.double)
   const value = readValue()
@@ -149,5 +151,5 @@ export function readTape(bytes: Buffer, keepsLongs: boolean): unknown {
   tape.builders = IDLE.builders
   latin1.open(NO_BYTES, 0, 0)
   utf16.open(NO_BYTES, 0, 0)
-  return value
+  return tape.hasLongs ? withLongsWithin(value, asBigInt) : value
 }

@@ -1,6 +1,6 @@
 // The packed batch format. native/wire/batch.cpp is its other half.
 
-import { parseWithBigInt } from '../common/json'
+import { parseJson } from '../common/long-integers'
 import { jsonSizeOf, readTape } from './tape'
 
 export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'PATCH', 'OPTIONS'] as const
@@ -227,10 +227,8 @@ export class Reply {
     return this.isTape ? jsonSizeOf(this.body) : this.end - this.#bodyStart
   }
 
-  /** With `keepsLongs`, an integer that a number cannot hold exactly becomes a BigInt. */
-  json(keepsLongs: boolean): unknown {
-    if (this.isTape) return readTape(this.body, keepsLongs)
-    return keepsLongs ? parseWithBigInt(this.text) : JSON.parse(this.text)
+  json(asBigInt: boolean): unknown {
+    return this.isTape ? readTape(this.body, asBigInt) : parseJson(this.text, asBigInt)
   }
 
   /** Where the next reply of the batch starts. */

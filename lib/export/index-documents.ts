@@ -2,7 +2,7 @@
 import { Checks } from '../common/checks'
 import { eachOf } from '../common/each-of'
 import { ConfigurationError } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
+import { parseJson, withLongs } from '../common/long-integers'
 import type { QueryDslQueryContainer } from '../generated/types'
 import { INDEX_DOCUMENTS } from '../records/records'
 import type { Requester } from '../transport/request'
@@ -70,12 +70,9 @@ export class IndexDocuments<Document = Record<string, unknown>> implements Async
     for await (const lines of this.pages()) {
       const documents: Document[] = []
       forEachHit(lines, (id, routing, start, end) => {
-        const fields = parseWithBigInt(lines.toString('utf8', start, end)) as Document
-        documents.push({
-          _id: JSON.parse(id),
-          ...(routing && { _routing: JSON.parse(routing) }),
-          ...fields,
-        })
+        const fields = parseJson(lines.toString('utf8', start, end)) as Document
+        const own = { _id: JSON.parse(id), ...(routing && { _routing: JSON.parse(routing) }) }
+        documents.push(withLongs({ ...own, ...fields }))
       })
       yield documents
     }

@@ -1,5 +1,6 @@
 import type { InspectOptions } from 'node:util'
 import { messageOf } from '../common/errors'
+import { holdsLongs } from '../common/long-integers'
 import { label } from '../transport/request'
 import type { Job } from './job'
 import type { Scheduler } from './scheduler'
@@ -79,7 +80,11 @@ const traps: ProxyHandler<Layer> = {
       case 'wait':
         return () => layer.wait()
       case 'toJSON':
-        return () => layer.response()
+        return () => {
+          const response = layer.response()
+          // JSON.stringify calls only one toJSON for a value.
+          return holdsLongs(response) ? response.toJSON() : response
+        }
       case 'then':
       case 'catch':
       case 'finally':

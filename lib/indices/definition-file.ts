@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { stringify } from '../api/stringify'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
+import { parseJson } from '../common/long-integers'
 import { Decoder } from '../records/text/decode'
 import {
   type Definitions,
@@ -51,9 +51,9 @@ export const contentsText = ({ definitions, ...rest }: Required<DumpContents>) =
   `${stringify({ [DUMP_KEY]: DUMP_VERSION, ...Object.fromEntries(definitions), _contents: rest })}\n`
 
 function readObject(path: string): Json {
-  const value = parseWithBigInt(new Decoder(undefined).write(readFileSync(path), true).toString())
+  const value = parseJson(new Decoder(undefined).write(readFileSync(path), true).toString())
   // elasticdump writes an index's definition as a JSON string.
-  const content = typeof value === 'string' ? parseWithBigInt(value) : value
+  const content = typeof value === 'string' ? parseJson(value) : value
   if (!isRecord(content)) throw new Error('it is not a JSON object')
   return content
 }

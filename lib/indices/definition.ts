@@ -3,7 +3,6 @@ import { isDeepStrictEqual } from 'node:util'
 import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
 import { type IndexApi, isForbidden } from './index-api'
 
 type Json = Record<string, unknown>
@@ -45,10 +44,8 @@ export async function fetchDefinitions({
   const request = rawRequest.request({
     path: `/${encodeURIComponent(name)}?ignore_unavailable=true`,
   })
-  // A mapping can hold a 64-bit number, as a null_value.
-  const parse = (body: Buffer) => parseWithBigInt(body.toString())
   try {
-    const reply = await requester.send({ ...request, parse }, requester.settings)
+    const reply = await requester.send(request, requester.settings)
     const entries = Object.entries(isRecord(reply) ? reply : {})
     return new Map(entries.filter(([, one]) => isRecord(one)) as [string, IndexDefinition][])
   } catch (error) {

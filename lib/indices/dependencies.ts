@@ -2,7 +2,6 @@
 import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
 import type { Requester } from '../transport/request'
 import { flatSettings, type IndexDefinition, pipelinesIn } from './definition'
 import { matchesPattern } from './names'
@@ -50,9 +49,8 @@ export const resourceIn = (all: Dependencies, kind: Kind, name: string) =>
   Object.hasOwn(all[kind] ?? {}, name) ? all[kind]?.[name] : undefined
 
 async function fetchKind({ send, settings }: Requester, kind: Kind) {
-  const parse = (body: Buffer) => parseWithBigInt(body.toString())
   try {
-    const reply = await send({ ...rawRequest.request({ path: KINDS[kind].path }), parse }, settings)
+    const reply = await send(rawRequest.request({ path: KINDS[kind].path }), settings)
     if (!isRecord(reply)) return undefined
     // Composable templates come as a list, and the others by name.
     const list = reply[kind]

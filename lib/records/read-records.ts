@@ -2,7 +2,7 @@
 import { fileURLToPath } from 'node:url'
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
-import { parseWithBigInt } from '../common/json'
+import { parseJson, withLongs } from '../common/long-integers'
 import { Input, type ReadChoices } from './input'
 import { filesOfDataSet } from './parquet/data-set'
 import { FORMATS, type Format } from './plan'
@@ -137,11 +137,11 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
       throw new Error(`line ${line}: ${reason}`)
     }
     const add = (text: string, _id: unknown, _routing: unknown) => {
-      const fields = parseWithBigInt(text) as object
+      const fields = parseJson(text) as object
       records.push(
         _id === undefined
           ? fields
-          : { _id, ...(_routing !== undefined && { _routing }), ...fields },
+          : withLongs({ _id, ...(_routing !== undefined && { _routing }), ...fields }),
       )
     }
     const sink: RecordSink = {
@@ -151,7 +151,7 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
         const operation = operationIn(action)
         if (operation !== 'index' && operation !== 'create')
           refuse(line, `only helpers.bulk can take this ${operation}`)
-        const { _id, routing } = Object.values(parseWithBigInt(action) as object)[0]
+        const { _id, routing } = Object.values(parseJson(action) as object)[0]
         add(String(body), _id, routing)
       },
       bad: ({ line, reason }) => refuse(line, reason),

@@ -8,6 +8,7 @@ import {
   ResponseTooLargeError,
   TimeoutError,
 } from '../common/errors'
+import { parseJson } from '../common/long-integers'
 import { abridge, excerpt } from '../common/text'
 import { Failure, type Reply } from '../engine/wire'
 import { type Auth, renewableIn, secretsOf } from './auth'
@@ -124,7 +125,7 @@ function responseError(reply: Reply, context: ReplyContext, item: unknown): Resp
   if (body === undefined) {
     const text = safeText(reply, context)
     try {
-      body = context.transport.parseJson(text)
+      body = parseJson(text, context.transport.bigInt)
     } catch {
       body = text
     }

@@ -1,4 +1,3 @@
-import { parseWithBigInt } from '../common/json'
 import { now } from '../common/timers'
 import type { AwsIdentity, ChannelSettings } from '../engine/addon'
 import { type Engine, MAX_HANDLES, type Receiver } from '../engine/engine'
@@ -72,7 +71,6 @@ export class Transport implements IdleClient {
   readonly pool: HostPool
   readonly telemetry: Telemetry
   readonly bigInt: boolean
-  readonly parseJson: (text: string) => unknown
   readonly auth: Auth
   /** Undefined unless reads are hedged. */
   readonly hedgeBudget: HedgeBudget | undefined
@@ -106,7 +104,6 @@ export class Transport implements IdleClient {
     this.pool = new HostPool(options.addresses, options.selector, engine)
     this.telemetry = new Telemetry(options.logger, options.name)
     this.bigInt = options.bigInt
-    this.parseJson = options.bigInt ? parseWithBigInt : JSON.parse
     this.hedgeBudget = options.hedge ? new HedgeBudget() : undefined
     this.#options = options
     this.auth = this.authFrom(options.auth)

@@ -2,6 +2,7 @@
 import { topLevelEndpoint } from '../../api/methods'
 import { Checks } from '../../common/checks'
 import { ConfigurationError } from '../../common/errors'
+import { parseJson } from '../../common/long-integers'
 import { bulk, isHelperOption } from '../../ingest/helper/bulk-helper'
 import {
   type BulkOptions,
@@ -91,7 +92,7 @@ export function bulkHelper<Document>(
   } as BulkOptions<Document>
   const documentIn = (line: string | undefined) => {
     try {
-      return line === undefined ? variant.noDocument : dispatcher.transport.parseJson(line)
+      return line === undefined ? variant.noDocument : parseJson(line, dispatcher.transport.bigInt)
     } catch {
       return line
     }

@@ -1,6 +1,7 @@
 // How single requests are written as parts of _mget, _bulk and _msearch, and how each item of the
 // reply becomes the answer that its request would have had alone.
 import { isRecord } from '../../common/checks'
+import { withLongs } from '../../common/long-integers'
 import { INVALID_REQUEST, isIdTooLong, MAX_ID_BYTES } from '../../transport/partial-bulk'
 import type { Request } from '../../transport/request'
 
@@ -47,7 +48,7 @@ const BULK: MergeKind = {
     if (!isRecord(result)) return undefined
     const { status, ...body } = result
     if (typeof status !== 'number') return undefined
-    if (!isRecord(body.error)) return { status, body }
+    if (!isRecord(body.error)) return { status, body: withLongs(body) }
     // One invalid item fails the whole request, and a forbidden one all items on its shard, so each
     // is sent again alone.
     if (body.error.type === INVALID_REQUEST || body.error.type === 'security_exception')

@@ -1,5 +1,5 @@
 import { IdHashSet } from '../../common/id-hash'
-import { parseWithBigInt } from '../../common/json'
+import { parseJson } from '../../common/long-integers'
 import { loadAddon } from '../../engine/addon'
 import { SPAN_SIZE } from '../../engine/splitter'
 import type { DocumentRun } from '../../records/records'
@@ -225,7 +225,7 @@ export class Batch<Tag> {
   /** What a record's action says under its operation: `_index`, `_id` and so on. */
   target(position: number): Record<string, unknown> {
     const record = this.record(position)
-    const action = parseWithBigInt(record.toString('utf8', 0, record.indexOf(LINE_FEED)))
+    const action = parseJson(record.toString('utf8', 0, record.indexOf(LINE_FEED)))
     return Object.values(action as object)[0]
   }
 

@@ -1,7 +1,7 @@
 // Turns the records of a file into bulk operations.
 import { messageOf } from '../../common/errors'
 import { idHashOf, idHashOfBytes } from '../../common/id-hash'
-import { parseWithBigInt } from '../../common/json'
+import { parseJson } from '../../common/long-integers'
 import { describe } from '../../common/text'
 import { SPAN_SIZE } from '../../engine/splitter'
 import {
@@ -164,7 +164,7 @@ export class OperationWriter implements RecordSink {
     if (!this.#counts()) return
     const { ids, mending } = this.#choices
     let action = this.#modernised(given)
-    const parsed = parseWithBigInt(action) as Record<Operation, Record<string, unknown>>
+    const parsed = parseJson(action) as Record<Operation, Record<string, unknown>>
     const operation = operationOf(parsed) as Operation
     const { _id: givenId = null, ...target } = parsed[operation]
     let flags: RecordFlag

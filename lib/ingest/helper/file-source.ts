@@ -1,7 +1,7 @@
 // Feeds the helper from readRecords, without turning the records into objects unless it must.
 
 import type { Base64Vectors } from '../../common/base64-vector'
-import { parseWithBigInt } from '../../common/json'
+import { parseJson } from '../../common/long-integers'
 import { IndexApi } from '../../indices/index-api'
 import {
   expectedTypes,
@@ -87,7 +87,7 @@ async function addRecordsOf(
             ? source.toString('utf8', start, end)
             : undefined
         if (programChooses) return chosen(action, text as string)
-        const tag = text && parseWithBigInt(text)
+        const tag = text && parseJson(text)
         if (source) ingester.addBytes(action, source, start, end, flags, idHash, tag)
         else ingester.addText(String(action), flags, idHash, tag)
       },

@@ -1,5 +1,5 @@
 // Feeds the helper from readIndex, without turning the documents into objects unless it must.
-import { parseWithBigInt } from '../../common/json'
+import { parseJson } from '../../common/long-integers'
 import { forEachHit } from '../../export/dump-lines'
 import type { IndexDocuments } from '../../export/index-documents'
 import { IndexApi } from '../../indices/index-api'
@@ -24,7 +24,7 @@ export async function addIndexDocuments(
       })
     else
       forEachOperation(lines, { operation }, (action, start, end, flags, idHash) => {
-        const tag = keepsRecords ? parseWithBigInt(lines.toString('utf8', start, end)) : undefined
+        const tag = keepsRecords ? parseJson(lines.toString('utf8', start, end)) : undefined
         ingester.addBytes(action, lines, start, end, flags, idHash, tag)
       })
     if (!(await proceed())) return

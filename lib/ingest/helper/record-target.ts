@@ -1,7 +1,7 @@
 // What the helper gives the sources that bring their records as bytes.
 
 import { stringify } from '../../api/stringify'
-import { parseWithBigInt } from '../../common/json'
+import { parseJson } from '../../common/long-integers'
 import type { VectorForm } from '../../indices/vector-fields'
 import type { Requester } from '../../transport/request'
 import type { BulkIngester } from '../bulk-ingester'
@@ -25,7 +25,7 @@ export interface RecordTarget {
 
 /** The first two arguments of `choose`. */
 export function recordAndText(text: string): [record: unknown, written: () => unknown] {
-  const record = parseWithBigInt(text)
+  const record = parseJson(text)
   const before = stringify(record)
   return [record, () => (stringify(record) === before ? text : record)]
 }

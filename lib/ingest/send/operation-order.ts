@@ -3,7 +3,7 @@
 // A server applies a request's operations in order, but may refuse one and apply the next. So two
 // share a request only if that can be put right afterwards: because the later one overwrites the
 // document, or because both can be sent again.
-import { parseWithBigInt } from '../../common/json'
+import { parseJson } from '../../common/long-integers'
 import { type Operation, operationOf } from '../../records/values/bulk-action'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 
@@ -47,7 +47,7 @@ export function stepsOf(
     if (!batch.repeatedIdHashes.has(key)) return
     const record = batch.record(position)
     const actionEnd = record.indexOf(10)
-    const action = parseWithBigInt(record.toString('utf8', 0, actionEnd))
+    const action = parseJson(record.toString('utf8', 0, actionEnd))
     const operation = operationOf(action) as Operation
     const target = (action as Record<Operation, Record<string, unknown>>)[operation]
     const name = `${target._index ?? defaultIndex}/${target._id}`
