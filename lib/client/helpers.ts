@@ -41,7 +41,7 @@ export function createHelpers(dispatcher: Dispatcher): Helpers {
     pages: (params, callOptions) =>
       pages(dispatcher.requesterFor(callOptions ?? checks.record('pages', params).client), params),
     esql: (params, callOptions) =>
-      esql(async (more) => {
+      esql(params, async (more) => {
         const { send, settings } = dispatcher.requesterFor(callOptions ?? params.client)
         return send(
           endpointFrom(table.esql?.().query as string).request({ ...params, ...more }),

@@ -65,7 +65,7 @@ async function* pagesOf<Document>(
       { ...request, method: 'POST', path, query: String(query), body: text },
       requester.settings,
     )) as SearchResponse<Document>
-    checkComplete(page)
+    checkComplete(page, given)
     pit.id &&= page.pit_id ?? pit.id
     return page
   }

@@ -64,7 +64,7 @@ export class ScrollCursor<Document> implements Cursor<SearchHit<Document>[]> {
     this.#scrollId = page._scroll_id ?? this.#scrollId
     if (!Array.isArray(page.hits?.hits))
       throw new InvalidResponseError('scan: the reply has no hits')
-    checkComplete(page)
+    checkComplete(page, this.#params)
     return page.hits.hits
   }
 }

@@ -70,7 +70,11 @@ export class IncompleteError extends InvalidResponseError {
   }
 }
 
-export function checkComplete(reply: Partial<SearchResponse>): void {
+/** Throws if the reply is partial, unless the search's `params` allow that. */
+export function checkComplete(reply: Partial<SearchResponse>, params: object = {}): void {
+  const { querystring, ...own } = params as Record<string, object>
+  const given: Record<string, unknown> = { ...own, ...querystring }
+  if (String(given.allow_partial_search_results) === 'true') return
   const { _shards: shards, _clusters: clusters, timed_out } = reply
   if (timed_out) throw new IncompleteError('the search timed out on some shards')
   // Skipped shards, which had nothing to match, are counted among the successful ones.

@@ -325,7 +325,7 @@ describe('opensearch', () => {
       )
     }
     expect(sent[1]).toEqual(sent[0])
-    expect(sent[1][0].filter_path).toBe('took,hits.hits._source')
+    expect(sent[1][0].filter_path).toBe('took,hits.hits._source,timed_out,_shards,_clusters')
   })
 
   test('credentials of the AWS SDK 2 are renewed when they say so', async () => {

@@ -8,11 +8,13 @@ import type {
 } from '../../generated/types'
 import type { BulkRun, BulkStats } from '../../ingest/helper/bulk-options'
 import type { RequestOptions } from '../calls/result'
+import { adapterOf } from '../clients/base-transport'
 import { BaseHelpers, clientOf, msearchOf } from '../helpers/base-helpers'
 import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
 import type { MsearchOptions, WithDocuments } from '../helpers/msearch'
 import {
   documentsOf,
+  refusePartial,
   type ScrollOptions,
   type ScrollPage,
   scrollPages,
@@ -70,13 +72,14 @@ export class Helpers extends BaseHelpers {
     params: SearchRequest,
     options?: RequestOptions,
   ): Promise<(Document & { _id: string })[]> {
-    const { hits } = await clientOf<{ search: Method<Partial<SearchResponse<Document>>> }>(
+    const reply = await clientOf<{ search: Method<Partial<SearchResponse<Document>>> }>(
       this,
     ).search(withFilter(params, 'hits.hits._id,hits.hits._source', true), {
       ...options,
       meta: false,
     })
-    return (hits?.hits ?? []).map(
+    refusePartial(clientOf(this), reply, params)
+    return (reply.hits?.hits ?? []).map(
       ({ _id, _source }) => ({ _id, ..._source }) as Document & { _id: string },
     )
   }
@@ -93,6 +96,8 @@ export class Helpers extends BaseHelpers {
     options?: ScrollOptions,
   ): AsyncIterable<Document> {
     return documentsOf(
+      clientOf(this),
+      params,
       this.scrollSearch<Document>(withFilter(params, 'hits.hits._source', true), options),
     )
   }
@@ -110,6 +115,10 @@ export class Helpers extends BaseHelpers {
 
   esql(params: EsqlQueryRequest, options?: RequestOptions): EsqlHelper {
     const client = clientOf<{ esql: { query: Method<unknown> } }>(this)
-    return esql((more) => client.esql.query({ ...params, ...more }, { ...options, meta: false }))
+    return esql(
+      params,
+      (more) => client.esql.query({ ...params, ...more }, { ...options, meta: false }),
+      (error) => adapterOf(client).translate(error),
+    )
   }
 }

@@ -1,6 +1,8 @@
 // The scroll and search helpers of the two official clients.
 
+import { checkComplete } from '../../export/search-page'
 import type { RequestOptions, Result } from '../calls/result'
+import { adapterOf } from '../clients/base-transport'
 import type { UntypedJson } from '../open-types'
 import { type WithDocuments, withDocuments } from './msearch'
 
@@ -13,11 +15,27 @@ type Params = Record<string, unknown>
 type Method = (params: Params, options: RequestOptions) => Promise<Result>
 export type ScrollClient = Record<'search' | 'scroll' | 'clearScroll', Method>
 
-/** Adds to the program's `filter_path`, and `always` makes one where it has none. */
+const SHOWS_GAPS = 'timed_out,_shards,_clusters'
+
+/**
+ * Adds to the program's `filter_path`, and `always` makes one where it has none. The reply keeps
+ * what shows that it is partial.
+ */
 export function withFilter(params: object, filter: string, always: boolean): Params {
-  const { filter_path: given } = params as Params
-  if (given !== undefined && given !== null) return { ...params, filter_path: `${given},${filter}` }
-  return always ? { ...params, filter_path: filter } : { ...params }
+  const given = (params as Params).filter_path ?? []
+  const parts = new Set(`${[given, filter, SHOWS_GAPS].flat()}`.split(','))
+  return always || String(given) !== ''
+    ? { ...params, filter_path: [...parts].join() }
+    : { ...params }
+}
+
+/** For a reply that the program does not get to see. */
+export function refusePartial(client: object, reply: object, params: object): void {
+  try {
+    checkComplete(reply ?? {}, params)
+  } catch (error) {
+    throw adapterOf(client).translate(error)
+  }
 }
 
 /** `withId` says how this kind of client is given a scroll's id. */
@@ -46,6 +64,7 @@ export async function* scrollPages<Document, Body>(
       page = await client.scroll({ scroll, rest_total_hits_as_int, ...withId(scroll_id) }, withMeta)
       scroll_id = page.body._scroll_id ?? scroll_id
     }
+    refusePartial(client, page.body, given)
   } finally {
     // The context expires by itself, so failing to free it must not hide the scroll's own outcome.
     await clear().catch(() => {})
@@ -53,7 +72,12 @@ export async function* scrollPages<Document, Body>(
 }
 
 export async function* documentsOf<Document>(
-  pages: AsyncIterable<{ documents: Document[] }>,
+  client: object,
+  params: object,
+  pages: AsyncIterable<{ body: object; documents: Document[] }>,
 ): AsyncIterable<Document> {
-  for await (const { documents } of pages) yield* documents
+  for await (const { body, documents } of pages) {
+    refusePartial(client, body, params)
+    yield* documents
+  }
 }

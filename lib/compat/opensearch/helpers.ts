@@ -7,6 +7,7 @@ import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
 import { type MsearchOptions, type WithDocuments, withDocuments } from '../helpers/msearch'
 import {
   documentsOf,
+  refusePartial,
   type ScrollOptions,
   type ScrollPage,
   scrollPages,
@@ -41,6 +42,7 @@ export class Helpers extends BaseHelpers {
       withFilter(inSnakeCase(params), 'hits.hits._source', true),
       options,
     )
+    refusePartial(clientOf(this), result.body, inSnakeCase(params))
     return withDocuments<Document>(result).documents
   }
 
@@ -56,6 +58,8 @@ export class Helpers extends BaseHelpers {
     options?: ScrollOptions,
   ): AsyncIterable<Document> {
     return documentsOf(
+      clientOf(this),
+      inSnakeCase(params),
       this.scrollSearch<Document>(
         withFilter(inSnakeCase(params), 'hits.hits._source', true),
         options,
