@@ -18,11 +18,18 @@ let installed = false
 let exiting = false
 let unreadFailures = 0
 let example: Job | undefined
+let droppedExample: string | undefined
 
 export function noteUnreadFailure(job: Job): void {
   job.unreadFailure = true
   unreadFailures++
   example ??= job
+}
+
+/** For the records that a bulk helper without `onDrop` did not store. */
+export function noteUnreadDrops(count: number, cause: string): void {
+  unreadFailures += count
+  droppedExample ??= cause
 }
 
 export function noteObserved(job: Job): void {
@@ -50,9 +57,11 @@ function finish(): void {
   if (unreadFailures === 0) return
   const count =
     unreadFailures === 1 ? '1 write failed and was' : `${unreadFailures} writes failed and were`
-  const warning = `elasticsearch-futures: ${count} never read.${example ? ` For example: ${causeOf(example)}` : ''}\n`
+  const cause = example ? causeOf(example) : droppedExample
+  const warning = `elasticsearch-futures: ${count} never read.${cause ? ` For example: ${cause}` : ''}\n`
   unreadFailures = 0
   example = undefined
+  droppedExample = undefined
   try {
     // process.stderr may be asynchronous, and there is no later turn of the event loop.
     writeSync(2, warning)

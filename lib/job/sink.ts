@@ -65,7 +65,7 @@ export class Sink<Tag> {
       detail: 'status',
       idsAreNew,
       firstBatchRecords: FIRST_BATCH_RECORDS,
-      endsAt: () => true,
+      onOutage: 'end',
       beforeRequest,
       beforeSend: (batch) => {
         this.#hasUnrepeatable ||= (batch.anyFlags & RecordFlag.Unrepeatable) !== 0

@@ -324,7 +324,9 @@ describe('opensearch', () => {
         ),
       )
     }
-    expect(sent[1]).toEqual(sent[0])
+    // Ours also asks for what shows that a reply is partial.
+    const ours = JSON.stringify(sent[1]).replaceAll(',timed_out,_shards,_clusters', '')
+    expect(JSON.parse(ours)).toEqual(sent[0])
     expect(sent[1][0].filter_path).toBe('took,hits.hits._source,timed_out,_shards,_clusters')
   })
 

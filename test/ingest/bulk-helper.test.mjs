@@ -76,6 +76,7 @@ test('results are paired by operation, whatever mix of one- and two-line operati
       error: { type: 'bad' },
       retried: false,
       outcomeUnknown: false,
+      retryable: false,
     },
   ])
   const [{ url, body }] = await server.requests()

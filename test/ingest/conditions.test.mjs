@@ -2,7 +2,7 @@
 import { openSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { connect, runLoad, scratch, times } from '../support/product.mjs'
+import { runLoad, scratch, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
 const ndjson = (count) => times(count, (n) => `{"n":${n}}\n`).join('')
@@ -50,27 +50,6 @@ test.each([{ status: 429, headers: { 'retry-after': '60' } }, 'hang'])(
     expect(await server.count()).toBe(1)
   },
 )
-
-test('the helper reports the records of a closed index, and ends at a full disk', async () => {
-  const server = await serve(({ bulk }) =>
-    bulk(
-      ({ meta }) =>
-        ({
-          open: { status: 201 },
-          shut: { status: 400, error: { type: 'index_closed_exception' } },
-          full: { status: 429, error: { type: 'cluster_block_exception', reason: 'disk usage' } },
-        })[meta._index],
-    ),
-  )
-  const into = (...names) =>
-    connect(server).helpers.bulk({
-      datasource: names,
-      onDocument: (_index) => [{ index: { _index } }, {}],
-    })
-  expect(await into('shut', 'shut')).toMatchObject({ successful: 0, failed: 2 })
-  expect(await into('shut', 'open')).toMatchObject({ successful: 1, failed: 1 })
-  await expect(into('full', 'open')).rejects.toThrow(/disk is full.*free disk space/)
-})
 
 test.each([
   [{ status: 201, failure_store: 'used' }, 'failure_store'],
@@ -120,20 +99,6 @@ test.runIf(process.platform === 'linux')(
     expect(summary.resumed).toBeGreaterThan(0)
   },
 )
-
-test('the helper waits out a write block, and reports the records only when its retries are over', async () => {
-  const server = await serve(({ nth, bulk }) =>
-    bulk(() =>
-      nth === 3
-        ? { status: 201 }
-        : { status: 403, error: { type: 'cluster_block_exception', reason: '[FORBIDDEN/8/]' } },
-    ),
-  )
-  const write = () =>
-    connect(server).helpers.bulk({ datasource: [{}, {}], index: 'a', retries: 3, wait: 1 })
-  expect(await write()).toMatchObject({ successful: 2, failed: 0 })
-  expect(await write()).toMatchObject({ successful: 0, failed: 2, retry: 6 })
-})
 
 test('--rate spreads a load over time, in small requests', async () => {
   const server = await serve(({ bulk }) => bulk(() => ({ status: 201 })))

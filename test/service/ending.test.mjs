@@ -56,7 +56,7 @@ test('abort() ends the retries, and reports the records that were waiting', asyn
     onDrop,
   })
   await expect.poll(() => run.stats?.retry).toBe(2)
-  expect(await run.abort()).toMatchObject({ aborted: true, failed: 2, settled: 2 })
+  expect(await run.abort()).toMatchObject({ aborted: true, failed: 2, settled: 0 })
   expect([dropped, await server.count()]).toEqual([[429, 429], 2])
 })
 

@@ -25,6 +25,7 @@ export interface OnDropDocument<Document = unknown> {
   error: UntypedJson
   document: Document
   retried: boolean
+  retryable?: boolean
 }
 
 export interface BulkHelperOptions<Document = unknown>

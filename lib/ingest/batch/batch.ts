@@ -55,6 +55,8 @@ export interface Rejection<Tag> {
   text?: string
   retried: boolean
   outcomeUnknown: boolean
+  /** True if the record itself is not to blame. */
+  retryable?: boolean
 }
 
 const LINE_FEED = 10
@@ -198,7 +200,7 @@ export class Batch<Tag> {
   drop(
     position: number,
     state: RecordState.Rejected | RecordState.Abandoned,
-    facts: Pick<Rejection<Tag>, 'status' | 'error' | 'retried'>,
+    facts: Pick<Rejection<Tag>, 'status' | 'error' | 'retried' | 'retryable'>,
   ): void {
     const [action, text] = this.lines(position)
     // A record that the server cannot parse now cannot have been stored by an earlier attempt.

@@ -6,10 +6,13 @@ import { topLevelEndpoint } from '../../api/methods'
 import { rawRequest } from '../../api/raw-request'
 import { Checks } from '../../common/checks'
 import { AbortError, ConfigurationError, messageOf } from '../../common/errors'
+import { abridge, printable } from '../../common/text'
 import { now } from '../../common/timers'
+import { noteUnreadDrops } from '../../futures/exit'
 import { VECTOR_FORMS, type VectorForm } from '../../indices/vector-fields'
 import { INVALID_REQUEST } from '../../transport/partial-bulk'
 import type { Requester } from '../../transport/request'
+import { describeServerError } from '../../transport/response'
 import type { Batch } from '../batch/batch'
 import { BulkIngester } from '../bulk-ingester'
 import { LongIdError } from '../encode/action-line'
@@ -113,9 +116,7 @@ class Load<Document> {
       index: options.index,
       // Unless someone reads them, the server need not write out whole results.
       detail: options.onSuccess ? 'everything' : 'result',
-      // A write block does not end the helper: it cannot be resumed, and its source may outlast the
-      // block.
-      endsAt: (condition) => !official && condition !== 'overload' && condition.about === 'cluster',
+      onOutage: official ? 'drop' : 'wait',
       idsAreNew: true,
       onBatch: (batch) => this.#report(batch),
     })
@@ -258,7 +259,7 @@ class Load<Document> {
         : INDEX_IT
     } catch (error) {
       // A record that cannot be written is its own fault; a failing onDocument is the program's.
-      this.#reject(record, error)
+      this.#reject(record, error, true)
       this.#fail(error)
       return undefined
     }
@@ -306,7 +307,7 @@ class Load<Document> {
     }
   }
 
-  #reject(record: Document, error: unknown): void {
+  #reject(record: Document, error: unknown, retryable = false): void {
     // The refusal uses the server's own status and type, as programs match on them.
     const [status, type] =
       error instanceof LongIdError ? [400, INVALID_REQUEST] : [0, 'invalid_record']
@@ -316,6 +317,7 @@ class Load<Document> {
       error: { type, reason: messageOf(error) },
       retried: false,
       outcomeUnknown: false,
+      retryable,
     })
   }
 
@@ -324,9 +326,11 @@ class Load<Document> {
     const { onSuccess, onDrop, onFlush } = this.#options
     const { first, records } = batch
     const pending: unknown[] = []
-    let isReported = true
+    let settled = records
+    for (const [position, { retryable }] of batch.rejections)
+      if (retryable) settled = Math.min(settled, position)
     const fail = (error: unknown) => {
-      isReported = false
+      settled = 0
       this.#fail(error)
     }
     // One callback that throws must not keep the other records from being reported.
@@ -347,17 +351,29 @@ class Load<Document> {
         reports.push([position, () => call(onSuccess, { result: item as never, document })])
       }
     if (onDrop)
-      for (const [position, { tag, action, text, ...facts }] of batch.rejections) {
+      for (const [
+        position,
+        { tag, action, text, retryable = false, ...facts },
+      ] of batch.rejections) {
         const document = (official && action ? official.documentIn(text) : tag) as Document
-        const dropped = { ...facts, document, operation: action && JSON.parse(action) }
+        const dropped = { ...facts, retryable, document, operation: action && JSON.parse(action) }
         if (official)
-          Object.defineProperty(dropped, 'outcomeUnknown', { enumerable: facts.outcomeUnknown })
+          Object.defineProperties(dropped, {
+            outcomeUnknown: { enumerable: facts.outcomeUnknown },
+            retryable: { enumerable: false },
+          })
         reports.push([position, () => call(onDrop, dropped)])
       }
+    const [unheard] = onDrop ? [] : batch.rejections.values()
+    if (unheard)
+      noteUnreadDrops(
+        batch.rejections.size,
+        `helpers.bulk, which has no onDrop, met ${printable(abridge(describeServerError(unheard.error), 400))}`,
+      )
     for (const [, report] of reports.sort(([a], [b]) => a - b)) report()
     // A dropped record is settled only once its program has taken care of it.
     if (pending.length > 0) await Promise.all(pending.splice(0))
-    if (isReported) this.#settled.noteBatch(first, records)
+    this.#settled.noteBatch(first, records, settled)
     if (onFlush) call(onFlush, this.stats)
     await Promise.all(pending)
   }

@@ -28,7 +28,7 @@ export type BulkAction =
   | [Store | Update | Delete, unknown, unknown, ...unknown[]]
 
 export interface BulkStats extends Totals {
-  /** The source's records up to this count are all stored or dropped. A feed may commit that offset. */
+  /** The source's records up to this count are all stored, or dropped through their own fault. A feed may commit that offset. */
   settled: number
   /** Milliseconds since the start. */
   time: number
@@ -47,6 +47,8 @@ export interface DroppedDocument<Document = unknown> {
   retried: boolean
   /** True if the server may have applied the operation. */
   outcomeUnknown: boolean
+  /** True if the record itself is not to blame, as in an outage. `settled` never passes it. */
+  retryable: boolean
 }
 
 /** Besides these, the bulk endpoint's own parameters, such as `index` and `pipeline`. */

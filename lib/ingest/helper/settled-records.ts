@@ -1,7 +1,9 @@
-/** Counts the leading records of a source whose operations are all stored or reported. */
+/** Counts the leading records of a source whose operations are all stored, or dropped through their own fault. */
 export class SettledRecords {
   /** The operations before this one are settled. */
   operations = 0
+  /** The first operation that is never going to be settled. */
+  #limit = Number.POSITIVE_INFINITY
   /** The batches that have finished before an earlier one: their counts, by their first operation. */
   readonly #ahead = new Map<number, number>()
   /** In order, the numbers of unsettled operations after which their record has a further one. */
@@ -9,11 +11,13 @@ export class SettledRecords {
   #continuedBefore = 0
 
   noteContinued(operation: number): void {
-    this.#continued.push(operation)
+    if (operation <= this.#limit) this.#continued.push(operation)
   }
 
-  noteBatch(first: number, count: number): void {
-    this.#ahead.set(first, count)
+  /** Of the batch's `count` operations, the first `settled` are settled. */
+  noteBatch(first: number, count: number, settled: number): void {
+    if (settled < count) this.#limit = Math.min(this.#limit, first + settled)
+    if (first < this.#limit) this.#ahead.set(first, settled)
     for (
       let next = this.#ahead.get(this.operations);
       next;

@@ -14,7 +14,7 @@ import {
   type OrderRepair,
   type RequestFailure,
 } from './disposition'
-import { isCausedByRecord } from './error-scope'
+import { isCausedByRecord, isOwnFault } from './error-scope'
 import {
   failureOf,
   type ItemOutcome,
@@ -47,8 +47,11 @@ export interface BatchSenderOptions<Tag> {
   detail: Detail
   /** True if the generated ids are random, so that no earlier load can have used them. */
   idsAreNew: boolean
-  /** Whether a condition ends the load, or only fails the records that meet it. */
-  endsAt(known: Pick<KnownError, 'about'> | 'overload'): boolean
+  /**
+   * What to do about a refusal for which no record is to blame: end the load, end it when the
+   * retries are over, or drop the refused records and go on.
+   */
+  onOutage: 'end' | 'wait' | 'drop'
   /** Runs before each request. If it throws, nothing more is sent. */
   beforeRequest?(batch: Batch<Tag>): void
   onRetry?(cause: string, pause: number): void
@@ -198,8 +201,8 @@ export class BatchSender<Tag> {
       if (left.some(({ disposition }) => disposition === 'again'))
         await this.#pause(inFlight, left, attempt.cause)
       if (left.some(({ disposition }) => disposition === 'separate')) {
-        for (const group of this.#byIndex(inFlight.batch, positions))
-          await this.#settle(inFlight, group)
+        const groups = this.#byIndex(inFlight.batch, positions)
+        await Promise.all(groups.map((group) => this.#settle(inFlight, group)))
         return
       }
       if (left.some(({ disposition }) => disposition === 'split')) {
@@ -210,14 +213,13 @@ export class BatchSender<Tag> {
     }
   }
 
-  /** Groups records by their index, with the largest group first. */
   #byIndex(batch: Batch<Tag>, positions: number[]): number[][] {
     const groups = new Map<string, number[]>()
     for (const position of positions) {
       const name = this.targets.nameOf(batch.target(position))
       if (!groups.get(name)?.push(position)) groups.set(name, [position])
     }
-    return [...groups.values()].sort((a, b) => b.length - a.length)
+    return [...groups.values()]
   }
 
   /** Reports the records in doubt that their index would store twice, and returns the others. */
@@ -230,6 +232,7 @@ export class BatchSender<Tag> {
           status: 0,
           error: IDS_REPLACED,
           retried: false,
+          retryable: true,
         })
     }
     return positions.filter((position) => batch.table.states[position] === RecordState.Open)
@@ -306,24 +309,26 @@ export class BatchSender<Tag> {
   ): ItemOutcome[] {
     this.#learnSizeLimit(batch, reports, bytes)
     const storedOthers = reports.some(({ result }) => result === 'stored')
-    const evidence = { targets: this.targets, failedWhole: failure !== undefined, storedOthers }
+    const { onOutage } = this.#options
+    const waits = onOutage === 'wait'
+    const failedWhole = failure !== undefined
+    const evidence = { targets: this.targets, failedWhole, storedOthers, blamesEarly: !waits }
     const hasSeveralIndices =
       reports.some(({ known }) => known) &&
       this.#byIndex(
         batch,
         reports.map(({ position }) => position),
       ).length > 1
-    const request = { records: reports.length, bytes, failure, hasSeveralIndices }
+    const request = { records: reports.length, bytes, failure, hasSeveralIndices, waits }
     const outcomeOf = (report: ItemReport, repair?: OrderRepair): ItemOutcome => {
       const { position, known, result } = report
-      const endsLoad =
-        known &&
-        !isCausedByRecord(batch, report, evidence) &&
-        (failure !== undefined || this.#options.endsAt(known))
+      const isCaused = known !== undefined && isCausedByRecord(batch, report, evidence)
+      const endsLoad = known !== undefined && !isCaused && (failedWhole || onOutage !== 'drop')
       const facts = { ...report, endsLoad, retries: retries.get(position) ?? 0, repair }
       // A stored operation that is replayed has been applied, whatever its repeat comes to.
       const inDoubt = report.inDoubt || (repair === 'replay' && result === 'stored')
-      return { ...report, inDoubt, disposition: dispositionOf(facts, request) }
+      const disposition = dispositionOf(facts, request)
+      return { ...report, inDoubt, disposition, endsLoad, isOwnFault: isOwnFault(report, isCaused) }
     }
     const outcomes = reports.map((report) => outcomeOf(report))
     if (steps.size === 0) return outcomes
@@ -350,7 +355,8 @@ export class BatchSender<Tag> {
     const tries = retries.get(position) ?? 0
     if (outcome.inDoubt) batch.mark(position, RecordFlag.InDoubt)
     const drop = (state: RecordState.Rejected | RecordState.Abandoned, why = error) => {
-      batch.drop(position, state, { status, error: why, retried: tries > 0 })
+      const retryable = disposition !== 'rejected' || !outcome.isOwnFault
+      batch.drop(position, state, { status, error: why, retried: tries > 0, retryable })
       return true
     }
     const abandon = (reason: () => unknown) => {
@@ -375,13 +381,14 @@ export class BatchSender<Tag> {
     } = this.#options
     const exhausted = disposition === 'again' && (tries >= allowed || this.#isLastTry)
     // A cluster that only says "later" is alive; one that stays silent ends the load.
-    if (exhausted && cause && status !== 429) return abandon(() => cause)
+    if (exhausted && cause && !known && status !== 429) return abandon(() => cause)
     if (batch.has(position, RecordFlag.InDoubt) && batch.has(position, RecordFlag.Unrepeatable))
       return drop(RecordState.Rejected)
     if (exhausted) {
       const allOthersStored = batch.stored > 0 && batch.stored === batch.records - 1
-      const ends = !allOthersStored && this.#options.endsAt('overload')
-      return ends ? abandon(() => errorOf(OVERLOAD, outcome)) : drop(RecordState.Rejected)
+      const goesOn = this.#options.onOutage === 'drop' || (allOthersStored && !outcome.endsLoad)
+      if (goesOn || this.#isLastTry) return drop(RecordState.Rejected)
+      return abandon(() => errorOf(known ?? OVERLOAD, outcome))
     }
     if (disposition === 'again') retries.set(position, tries + 1)
     if (disposition !== 'split' && disposition !== 'separate') this.counts.retry++

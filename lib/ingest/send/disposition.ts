@@ -46,6 +46,8 @@ export interface RequestFacts {
   /** Undefined where the reply has an item for each record. */
   failure?: RequestFailure
   hasSeveralIndices: boolean
+  /** True if the load waits out an outage for as long as its retries last. */
+  waits?: boolean
 }
 
 const PRESSURE = /operation_bytes=(\d+).*max_\w+_bytes=(\d+)/
@@ -81,6 +83,8 @@ export function dispositionOf(record: RecordFacts, request: RequestFacts): Dispo
   if (known) {
     // One forbidden index fails the others that share its shard or, on some servers, its request.
     if (known.about === 'rights' && request.hasSeveralIndices) return 'separate'
+    const isOutage = record.endsLoad || known.about === 'index'
+    if (isOutage && request.waits && known.mayPass !== false) return 'again'
     if (record.endsLoad) return 'blocked'
     return status === 429 || known.mayPass ? 'again' : 'rejected'
   }

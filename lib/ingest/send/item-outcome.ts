@@ -20,6 +20,9 @@ export interface ItemReport extends Pick<RecordFacts, 'result' | 'status' | 'err
 
 export interface ItemOutcome extends ItemReport {
   readonly disposition: Disposition
+  readonly endsLoad: boolean
+  /** True if the record would fail in the same way however well the cluster is. */
+  readonly isOwnFault: boolean
 }
 
 const PASSING_FAULTS = ['ESF_CONNECTION', 'ESF_TIMEOUT', 'ESF_INVALID_RESPONSE']

@@ -9,9 +9,7 @@ export interface KnownError {
   cause: string
   cure: string
   about: Subject
-  /**
-   * True if the condition often ends by itself, so that a record is retried before it is given up.
-   */
+  /** True if the condition often ends by itself. False if it never does, so that waiting is no use. */
   mayPass?: boolean
 }
 
@@ -55,6 +53,7 @@ const KNOWN_ERRORS: (KnownError & { pattern: RegExp })[] = [
     cause: 'the index takes no ids but its own',
     cure: 'give --server-ids (serverIds), and no id field',
     about: 'ids',
+    mayPass: false,
   },
   {
     pattern: /^index_not_found_exception/,
@@ -67,6 +66,7 @@ const KNOWN_ERRORS: (KnownError & { pattern: RegExp })[] = [
     cause: 'the name of the index is not valid',
     cure: 'choose another',
     about: 'indexName',
+    mayPass: false,
   },
   {
     pattern: /^illegal_argument_exception: no write index is defined/,
@@ -80,6 +80,12 @@ const NOT_SIGNED_IN: KnownError = {
   cause: 'the server does not accept the credentials',
   cure: 'check that they are right, and neither expired nor revoked',
   about: 'load',
+}
+
+const FORBIDDEN: KnownError = {
+  cause: 'the server or a gateway forbids the request',
+  cure: 'check the credentials, and any block or policy',
+  about: 'rights',
 }
 
 /** The server lists the privileges that would do, from the narrowest on. */
@@ -103,7 +109,8 @@ export function knownErrorOf(error: ItemError, status: number): KnownError | und
     KNOWN_ERRORS.find(({ pattern }) => pattern.test(`${type}: ${reason}`))
   const ofCause = error.caused_by && knownErrorOf(error.caused_by, status)
   // A processor can fail on an index or a pipeline of its own, for one record only.
-  return matching(error) ?? (ofCause?.about === 'ids' ? ofCause : undefined)
+  const known = matching(error) ?? (ofCause?.about === 'ids' ? ofCause : undefined)
+  return known ?? (status === 403 ? FORBIDDEN : undefined)
 }
 
 /** The indices that a refusal names. */

@@ -13,8 +13,11 @@ type Kind = 'overwrite' | 'upsert' | 'update' | 'create' | 'other'
 export interface Step {
   position: number
   kind: Kind
-  /** Operations with one id and different routings may or may not reach the same document. */
-  routing: unknown
+  /**
+   * The index and the routing. Operations with one id that differ in these may still reach the same
+   * document, as an alias and its index do.
+   */
+  address: string
   chain: Chain
 }
 
@@ -50,13 +53,14 @@ export function stepsOf(
     const action = parseJson(record.toString('utf8', 0, actionEnd))
     const operation = operationOf(action) as Operation
     const target = (action as Record<Operation, Record<string, unknown>>)[operation]
-    const name = `${target._index ?? defaultIndex}/${target._id}`
+    const name = String(target._id)
     const chain = chains.get(name) ?? { steps: [], next: 0 }
     const kind =
       batch.has(position, RecordFlag.Unusual) && operation === 'update'
         ? 'other'
         : kindOf(operation, target, () => record.toString('utf8', actionEnd))
-    const step = { position, kind, routing: target.routing ?? target._routing, chain }
+    const address = `${target._index ?? defaultIndex}/${target.routing ?? target._routing ?? ''}`
+    const step = { position, kind, address, chain }
     if (chain.steps.push(step) === 1) chains.set(name, chain)
     steps.set(position, step)
   })
@@ -79,7 +83,7 @@ function takeFrom(chain: Chain, batch: Batch<unknown>, round: number[]): void {
   const conflicts =
     first.kind === 'create' &&
     documentExists(batch, steps[chain.next - 1]) &&
-    steps[chain.next - 1]?.routing === first.routing
+    steps[chain.next - 1]?.address === first.address
   const repeatable = first.kind !== 'create' && first.kind !== 'other'
   // An update that found no document would find one when it is sent again, if an upsert followed it.
   let afterUpdate = false
@@ -90,7 +94,7 @@ function takeFrom(chain: Chain, batch: Batch<unknown>, round: number[]): void {
       kind === 'overwrite' ||
       (kind === 'create' && onlyCreates) ||
       (repeatable && (kind === 'update' || (kind === 'upsert' && !afterUpdate)))
-    if (step !== first && !(fits && step.routing === first.routing)) return
+    if (step !== first && !(fits && step.address === first.address)) return
     afterUpdate ||= kind === 'update'
     onlyCreates &&= kind === 'create'
     round.push(step.position)

@@ -46,9 +46,9 @@ export class TargetIndices {
       const { _index, _id, result } = resultOf(item) ?? {}
       if (_index === undefined || _index === last) return
       last = _index
-      this.#written.add(_index)
-      if (!(item.index ?? item.create) || _id === undefined || result === 'noop') return
       const target = batch.target(positions[order] as number)
+      this.#written.add(_index).add(this.nameOf(target))
+      if (!(item.index ?? item.create) || _id === undefined || result === 'noop') return
       if (target._id !== undefined) this.#note(this.nameOf(target), String(target._id) === _id)
     })
     this.markUnrepeatable(batch)
