@@ -1,12 +1,13 @@
 import { isNativeError } from 'node:util/types'
-import { AbortError } from '../common/errors'
+import { AbortError, InvalidResponseError } from '../common/errors'
 import { Failure, type Reply } from '../engine/wire'
+import { movedMeanwhile } from '../transport/destination'
 import { Exchange } from '../transport/exchange'
-import type { Request, Settings } from '../transport/request'
+import { label, type Request, type Settings } from '../transport/request'
 import { currentContext } from '../transport/telemetry'
 import type { Transport } from '../transport/transport'
 import { type CallWatch, watchCall } from './call-watch'
-import { whenSafeToRepeat } from './id-check'
+import { type GuardedWrite, indexIn, RepeatGuard, storesById } from './repeat-guard'
 
 /** How the caller waits for a job. The ways of calling differ in nothing else. */
 export type Mode = 'blocking' | 'eager' | 'lazy' | 'promise'
@@ -28,9 +29,11 @@ async function rejectionWithCaller(error: unknown): Promise<never> {
 }
 
 /** A user's call. */
-export class Job extends Exchange {
+export class Job extends Exchange implements GuardedWrite {
   readonly mode: Mode
   readonly size: number
+  readonly seenIn: string | undefined
+  repeatsInto: string | undefined
   /** Position among the handler's lazy jobs. */
   sequence = 0
   /** The caller has had the outcome, or is awaiting it. */
@@ -60,6 +63,7 @@ export class Job extends Exchange {
     this.#owner = owner
     this.mode = mode
     this.size = request.path.length + request.query.length + (request.body?.length ?? 0)
+    if (storesById(request)) this.seenIn = RepeatGuard.of(transport).seenIn(request)
     this.#watch = watchCall(transport, request, settings)
     if (transport.telemetry.hasListeners || this.#watch?.isPublished)
       this.context = currentContext()
@@ -113,7 +117,24 @@ export class Job extends Exchange {
 
   protected override onReply(reply: Reply): void {
     const pause = this.settleOrRetry(reply)
-    if (pause !== undefined) whenSafeToRepeat([this], reply, () => this.send(pause))
+    if (pause !== undefined)
+      RepeatGuard.of(this.transport).whenSafe([this], reply, pause, (left) => this.send(left))
+  }
+
+  override settleOrRetry(reply: Reply, item?: unknown): number | undefined {
+    if (storesById(this.request) && !reply.failure && reply.status < 300) {
+      const { repeatsInto: expected, request, host } = this
+      const reached = expected && indexIn(reply, item)
+      RepeatGuard.of(this.transport).noteStored(this, reply, item)
+      if (reached && reached !== expected)
+        this.fail(
+          new InvalidResponseError(`${label(request)}: ${movedMeanwhile(expected, reached)}`, {
+            host: host?.url,
+            outcomeUnknown: true,
+          }),
+        )
+    }
+    return super.settleOrRetry(reply, item)
   }
 
   protected override stop(): void {

@@ -2,6 +2,7 @@
 import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
+import { calledPipelines } from '../transport/destination'
 import type { Requester } from '../transport/request'
 import { flatSettings, type IndexDefinition, pipelinesIn } from './definition'
 import { matchesPattern } from './names'
@@ -90,16 +91,6 @@ function matching(templates: Record<string, Resource> = {}, name: string) {
 export function templateFor(all: Dependencies, name: string): [string, Resource] | undefined {
   const priorityOf = ([, { priority = 0 }]: [string, Resource]) => Number(priority)
   return matching(all.index_templates, name).sort((a, b) => priorityOf(b) - priorityOf(a))[0]
-}
-
-/** The pipelines that a pipeline's processors call, at any depth. */
-function calledPipelines(value: unknown): string[] {
-  if (typeof value !== 'object' || value === null) return []
-  const called = (value as { pipeline?: { name?: unknown } }).pipeline?.name
-  return [
-    ...(typeof called === 'string' ? [called] : []),
-    ...Object.values(value).flatMap(calledPipelines),
-  ]
 }
 
 /** The resources among `all` that indices of these names and definitions need. */

@@ -2,6 +2,7 @@
 import { rawRequest } from '../api/raw-request'
 import { ConfigurationError, messageOf, ResponseError } from '../common/errors'
 import { describe } from '../common/text'
+import type { Inquiry } from '../transport/destination'
 import type { Requester, Settings } from '../transport/request'
 
 export const isForbidden = (error: unknown) =>
@@ -20,6 +21,20 @@ export function checkSingleIndex(name: string): void {
     throw new ConfigurationError(
       `--index must name one index, alias or data stream, and not a pattern or a list, but is ${describe(name)}`,
     )
+}
+
+/** Runs an inquiry to its end. */
+export async function inquire<Result>(
+  { send, settings }: Requester,
+  inquiry: Inquiry<Result>,
+): Promise<Result> {
+  let step = inquiry.next()
+  while (!step.done)
+    step = await send({ ...rawRequest.request({ ...step.value }), effect: 'read' }, settings).then(
+      (reply) => inquiry.next(reply),
+      (error) => inquiry.throw(error),
+    )
+  return step.value
 }
 
 /** The server applies all the actions in one step. */

@@ -2,7 +2,8 @@
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
 import type { ExpectedType } from '../records/detect/column-types'
-import { IndexApi, isForbidden } from './index-api'
+import { writeIndexAmong } from '../transport/destination'
+import { IndexApi, inquire, isForbidden } from './index-api'
 
 export type DynamicTemplate = Record<string, unknown>
 
@@ -94,6 +95,7 @@ export interface VisibleMapping {
   absent?: boolean
   /** True if the name stands for several indices. The mapping is then that of the write index. */
   isShared?: boolean
+  writeIndex?: string
   /**
    * True if the user may not see the mapping. `mapping` then has only the types that a reader may
    * see.
@@ -108,18 +110,6 @@ function mappingFromFieldCaps(reply: unknown): Mapping {
     return type && !other && !path.startsWith('_') ? [[path, { type }]] : []
   })
   return { ...mappingOf([]), fields: new Map(fields) }
-}
-
-/**
- * The index that takes the writes: an alias's write index, or a data stream's newest generation.
- */
-async function writeIndexOf(alias: IndexApi, indices: string[]): Promise<string | undefined> {
-  type Aliases = Record<string, { aliases?: Record<string, { is_write_index?: boolean }> }>
-  const generationOf = (index: string) => Number(/\.ds-.*-(\d+)$/.exec(index)?.[1] ?? -1)
-  const newest = indices.toSorted((a, b) => generationOf(b) - generationOf(a))[0] as string
-  if (generationOf(newest) >= 0) return newest
-  const reply = (await alias.send('GET', `/_alias/${encodeURIComponent(alias.name)}`)) as Aliases
-  return indices.find((index) => reply[index]?.aliases?.[alias.name]?.is_write_index)
 }
 
 /** What the templates would give an index that does not exist yet, if the user may ask. */
@@ -147,14 +137,10 @@ export async function fetchMapping(index: IndexApi): Promise<VisibleMapping> {
       ([, one]) => isRecord(one) && one.mappings,
     )
     const isShared = indices.length > 1
-    const name = isShared
-      ? await writeIndexOf(
-          index,
-          indices.map(([key]) => key),
-        )
-      : indices[0]?.[0]
+    const names = indices.map(([key]) => key)
+    const name = await inquire(index.requester, writeIndexAmong(index.name, names))
     const written = indices.find(([key]) => key === name)?.[1] as { mappings: unknown } | undefined
-    return { mapping: written && mappingOf([written.mappings]), isShared }
+    return { mapping: written && mappingOf([written.mappings]), isShared, writeIndex: name }
   } catch (error) {
     if (!isForbidden(error) || !(error as ResponseError).type) return viewAfter(error)
     const visible = await ask('/_field_caps?fields=*').then(

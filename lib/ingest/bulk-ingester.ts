@@ -1,7 +1,14 @@
 import { RateLimit } from '../common/rate-limit'
 import { clearTimeout, nextTurn, setTimeout } from '../common/timers'
 import type { DocumentRun } from '../records/records'
-import { Batch, type BatchMemory, RecordState, type Rejection } from './batch/batch'
+import {
+  Batch,
+  type BatchMemory,
+  RecordFlag,
+  RecordState,
+  type Rejection,
+  type WriteIndices,
+} from './batch/batch'
 import { BatchSender, type BatchSenderOptions } from './send/batch-sender'
 
 export interface BulkIngesterOptions<Tag> extends BatchSenderOptions<Tag> {
@@ -10,6 +17,8 @@ export interface BulkIngesterOptions<Tag> extends BatchSenderOptions<Tag> {
   rate?: number
   /** The first batch has at most this many records, and is answered before any other leaves. */
   firstBatchRecords?: number
+  /** What an earlier run knew before it sent the records that it has left in doubt. */
+  earlierWriteIndices?: WriteIndices
   /** Runs before the batch's first request. If it throws, nothing more is sent. */
   beforeSend?(batch: Batch<Tag>): void
   /**
@@ -219,7 +228,11 @@ export class BulkIngester<Tag> {
   }
 
   async #run(batch: Batch<Tag>): Promise<void> {
-    this.sender.targets.markUnrepeatable(batch)
+    const { targets } = this.sender
+    const { earlierWriteIndices = new Map() } = this.#options
+    targets.markUnrepeatable(batch)
+    batch.writeIndices =
+      batch.anyFlags & RecordFlag.InDoubt ? earlierWriteIndices : targets.writeIndices
     try {
       this.#options.beforeSend?.(batch)
     } catch (error) {

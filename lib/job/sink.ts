@@ -21,7 +21,7 @@ export interface DeliveryOptions {
 }
 
 export interface SinkOptions<Tag>
-  extends Pick<BulkIngesterOptions<Tag>, 'idsAreNew' | 'beforeRequest'> {
+  extends Pick<BulkIngesterOptions<Tag>, 'idsAreNew' | 'beforeRequest' | 'earlierWriteIndices'> {
   requester: Requester
   delivery: DeliveryOptions
   /** True for a resumed run, which does not stop at early failures, as the user has seen them. */
@@ -50,7 +50,7 @@ export class Sink<Tag> {
   #hasUnrepeatable = false
 
   constructor(options: SinkOptions<Tag>) {
-    const { requester, delivery, idsAreNew, beforeRequest } = options
+    const { requester, delivery, idsAreNew, beforeRequest, earlierWriteIndices } = options
     const { index, pipeline, routing, concurrency, retries, rate } = delivery
     if (!options.isResumed) this.#firstFailures = new Failures()
     this.ingester = new BulkIngester<Tag>({
@@ -64,6 +64,7 @@ export class Sink<Tag> {
       rate,
       detail: 'status',
       idsAreNew,
+      earlierWriteIndices,
       firstBatchRecords: FIRST_BATCH_RECORDS,
       onOutage: 'end',
       beforeRequest,
@@ -72,7 +73,8 @@ export class Sink<Tag> {
         // The checkpoint must be saved before a batch whose repeat would do harm. That includes the
         // first, as only its reply shows whether the index keeps our ids.
         const isRisky = (batch.anyFlags & (RecordFlag.Unrepeatable | RecordFlag.Conditional)) !== 0
-        options.beforeSend(batch, isRisky || batch.first === 0)
+        const { mayMove } = this.ingester.sender.targets
+        options.beforeSend(batch, isRisky || mayMove || batch.first === 0)
       },
       onBatch: (batch) => {
         try {

@@ -1,4 +1,4 @@
-import { type Batch, RecordFlag, RecordState } from '../ingest/batch/batch'
+import { type Batch, RecordFlag, RecordState, type WriteIndices } from '../ingest/batch/batch'
 import type { RecordTable } from '../ingest/batch/record-table'
 import { Journal } from '../job/journal'
 import type { Origin } from '../job/rejects-line'
@@ -15,6 +15,7 @@ interface Entry {
   batch: Pick<Batch<Tag>, 'first' | 'records' | 'stored' | 'rejections'> & {
     table: Pick<RecordTable, 'states' | 'flags'>
   }
+  writeIndices: WriteIndices
   finished: boolean
   recordedStored: number
   recordedRejections: Set<number>
@@ -28,6 +29,8 @@ export class CheckpointWriter {
   readonly #names: string[]
   /** The number of this run's first record. */
   readonly #base: number
+  /** Earlier runs may have sent the records before this one. */
+  readonly #sentBefore: number
   /** The open batches by their first record, in the order of the input. */
   readonly #entries = new Map<number, Entry>()
 
@@ -38,6 +41,7 @@ export class CheckpointWriter {
     this.#path = path
     this.#names = names
     this.#base = state.done
+    this.#sentBefore = state.sent
   }
 
   tagFor(file: number, line: number): number {
@@ -49,10 +53,14 @@ export class CheckpointWriter {
     const first = this.#base + batch.first
     this.#entries.set(batch.first, {
       batch,
+      writeIndices: batch.writeIndices,
       finished: false,
       recordedStored: 0,
       recordedRejections: new Set(),
     })
+    const [oldest] = this.#entries.values()
+    if (oldest && this.#base + oldest.batch.first >= this.#sentBefore)
+      state.writeIndices = Object.fromEntries(oldest.writeIndices)
     state.sent = Math.max(state.sent, first + batch.records)
     state.unsent = without(state.unsent, [first, first + batch.records])
     if (batch.anyFlags & RecordFlag.Unrepeatable) state.unrepeatable = true

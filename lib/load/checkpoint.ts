@@ -48,6 +48,8 @@ export interface LoadCheckpoint extends JournalState {
    * indices.
    */
   mark?: WriteMark
+  /** By name, the index that took the writes before the records in doubt were sent. */
+  writeIndices?: Record<string, string>
 }
 
 export function recordOf(path: string, { size, mtimeMs }: Stats): FileRecord {

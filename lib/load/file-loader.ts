@@ -22,6 +22,8 @@ export interface FileLoaderOptions {
   requester: Requester
   operations: OperationOptions
   delivery: DeliveryOptions
+  /** The index that takes the writes just now, if that is known. */
+  writeIndex?: string
   say: Say
 }
 
@@ -70,6 +72,7 @@ export class FileLoader {
     this.#sink = new Sink<Tag>({
       ...options,
       isResumed: this.#before.count > 0,
+      earlierWriteIndices: new Map(Object.entries(state.writeIndices ?? {})),
       idsAreNew: inputs.every(({ file }) => !file),
       beforeSend: (batch, mustSave) => this.#checkpoints.start(batch, mustSave),
       beforeRequest: ({ anyFlags }) => {
@@ -81,6 +84,9 @@ export class FileLoader {
         this.#checkpoints.finish(batch)
       },
     })
+    const { index = '' } = options.delivery
+    if (options.writeIndex)
+      this.#sink.ingester.sender.targets.writeIndices = new Map([[index, options.writeIndex]])
     this.#checkpoints = new CheckpointWriter(
       state,
       checkpointPath,

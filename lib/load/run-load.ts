@@ -130,8 +130,9 @@ async function loadFrom(
     inputs.some((input) => bringsActions(input) && input.mayHaveTypes) &&
     (await hasTypes(requester))
   const operations = { ...options.operations, keepsTypes }
+  const writeIndex = await target.writeIndex()
   const summary = await options.withProgress(
-    new FileLoader(inputs, start, { requester, operations, delivery, say }),
+    new FileLoader(inputs, start, { requester, operations, delivery, say, writeIndex }),
   )
   if (summary.complete) summary.missing = countLackingInDumps(inputs, summary, logDecision)
   if (!summary.complete || summary.successful === 0) return summary

@@ -61,6 +61,11 @@ export class TargetIndex {
     return new Map(known.flatMap((one) => (one ? [...expectedTypes(one)] : [])))
   }
 
+  /** The index that takes the writes, if the mapping has been fetched. */
+  async writeIndex(): Promise<string | undefined> {
+    return (await this.#mapping)?.writeIndex
+  }
+
   /** Creates the index where that is needed, and maps what a server would map wrongly. */
   async prepare(inputs: Input[], inspectAgain: () => Promise<void>): Promise<void> {
     const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)

@@ -6,7 +6,7 @@ import { onTestFinished } from 'vitest'
 
 /**
  * `decide` gets `{ method, url, headers, body }` and returns 'lose' to drop the node's reply,
- * `{ status, body }` to answer in the node's place, a function that rewrites the reply, or nothing.
+ * `{ status, body }` to answer in the node's place, a function that rewrites or loses the reply, or nothing.
  */
 export async function startProxy(target, decide = () => {}) {
   const { hostname, port } = new URL(target)
@@ -23,8 +23,9 @@ export async function startProxy(target, decide = () => {}) {
     forward({ hostname, port, method, path: url, headers }, async (reply) => {
       if (!decision) return reply.pipe(response.writeHead(reply.statusCode, reply.headers))
       const text = (await buffer(reply)).toString()
-      if (decision === 'lose') response.destroy()
-      else answer(reply.statusCode, decision(text))
+      const rewritten = decision === 'lose' ? decision : decision(text)
+      if (rewritten === 'lose') response.destroy()
+      else answer(reply.statusCode, rewritten)
     })
       .on('error', () => response.destroy())
       .end(bytes)

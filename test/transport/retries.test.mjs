@@ -228,11 +228,13 @@ test.each([
         if (path.includes('_settings')) {
           const settings = { 'index.logsdb.route_on_sort_fields': String(replaces) }
           return data === 200
-            ? { body: { a: { settings } } }
+            ? { body: { [path.split('/')[1]]: { settings } } }
             : { status: 403, body: { error: { type: 'security_exception' } } }
         }
-        if (body.includes('"probe"'))
-          return { body: { reason: replaces ? 'Error extracting routing' : '' } }
+        if (body.includes('"probe"')) {
+          const type = replaces ? 'illegal_argument_exception' : 'document_parsing_exception'
+          return { body: { items: [{ create: { _index: path.split('/')[1], error: { type } } }] } }
+        }
         const isRepeat = path.includes('plain') && state.lost
         state.lost ||= path.includes('plain') || path === '/_bulk'
         return isRepeat ? { body: { result: 'updated' } } : 'reset'

@@ -6,8 +6,8 @@ import { Exchange } from '../../transport/exchange'
 import { mayBeAppliedInPart } from '../../transport/partial-bulk'
 import { isWrite, label, type Request } from '../../transport/request'
 import { decodeBody } from '../../transport/response'
-import { whenSafeToRepeat } from '../id-check'
 import type { Job } from '../job'
+import { RepeatGuard } from '../repeat-guard'
 import { type Group, Groups, partFor } from './groups'
 import type { MergeKind } from './merge-formats'
 
@@ -136,7 +136,7 @@ export class MergedRequest extends Exchange {
         member.inDoubt ||= inPart
         if (inPart && member.request.effect === 'write') member.settleOrRetry(reply)
       }
-      whenSafeToRepeat(members, reply, () => {
+      RepeatGuard.of(this.transport).whenSafe(members, reply, 0, () => {
         for (const member of members) member.send()
       })
     } else {
@@ -161,7 +161,9 @@ export class MergedRequest extends Exchange {
       if (answer) return member.settleOrRetry(reply.withStatus(answer.status), answer.body)
       member.inDoubt ||= isWrite(member.request)
       if (member.request.effect !== 'write')
-        whenSafeToRepeat([member], reply.withStatus(503), () => member.send())
+        RepeatGuard.of(this.transport).whenSafe([member], reply.withStatus(503), 0, () =>
+          member.send(),
+        )
       else {
         const details = { host: this.host?.url, outcomeUnknown: true }
         member.fail(
@@ -201,6 +203,9 @@ export class MergedRequest extends Exchange {
     })
     // An item's failure is not the merged reply's, and must not pass for its success.
     const failure = reply.status < 300 && !reply.failure ? reply.withStatus(503) : reply
-    if (again.length > 0) whenSafeToRepeat(again, failure, () => sendMerged(again, longest))
+    if (again.length > 0)
+      RepeatGuard.of(this.transport).whenSafe(again, failure, longest, (left) =>
+        sendMerged(again, left),
+      )
   }
 }

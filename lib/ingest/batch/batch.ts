@@ -59,6 +59,9 @@ export interface Rejection<Tag> {
   retryable?: boolean
 }
 
+/** By the name that actions use, the index in which their records were last seen to be stored. */
+export type WriteIndices = ReadonlyMap<string, string>
+
 const LINE_FEED = 10
 const ROOM_FOR_OBJECT = 32 * 1024
 const STAGE = 512 * 1024
@@ -84,6 +87,8 @@ export class Batch<Tag> {
   readonly idHashes: IdHashSet
   readonly repeatedIdHashes = new Set<number>()
   stored = 0
+  /** What was known before any of its records was first sent. */
+  writeIndices: WriteIndices = new Map()
   /** By position: the records that are rejected or abandoned. */
   readonly rejections = new Map<number, Rejection<Tag>>()
   /** The items of stored records. They are kept only if the caller asks for them. */
@@ -234,6 +239,10 @@ export class Batch<Tag> {
   /** Whether the record is an index or a create. */
   storesDocument(position: number): boolean {
     return /^\s*\{\s*"(index|create)"/.test(this.record(position).toString('latin1', 0, 32))
+  }
+
+  deletes(position: number): boolean {
+    return /^\s*\{\s*"delete"/.test(this.record(position).toString('latin1', 0, 32))
   }
 
   /** A record's action, and the line that follows it. */

@@ -16,6 +16,7 @@ import {
 } from './disposition'
 import { isCausedByRecord, isOwnFault } from './error-scope'
 import {
+  failStrays,
   failureOf,
   type ItemOutcome,
   type ItemReport,
@@ -77,10 +78,9 @@ const OVERLOAD = {
   cause: 'the cluster stays too busy, or lacks a shard',
   cure: 'look at its health',
 }
-const IDS_REPLACED = {
+const NOT_REPEATABLE = {
   type: 'not_repeatable',
-  reason:
-    'it may be stored already, and the index would store a repeat under another id of its own',
+  reason: 'it may be stored already, and a repeat might reach another index or get another id',
 }
 const SUPERSEDED = { status: 200, result: 'noop' }
 
@@ -119,7 +119,8 @@ export class BatchSender<Tag> {
         ? new AdaptiveConcurrency(flushBytes)
         : new FixedConcurrency(concurrency)
     this.endpoint = new BulkEndpoint(options.requester, options.template, policy)
-    this.targets = new TargetIndices(options.requester, options.index)
+    const pipeline = new URLSearchParams(options.template.query).get('pipeline') ?? undefined
+    this.targets = new TargetIndices(options.requester, options.index, pipeline)
     // A test environment's own AbortSignal has no listener limit, and setMaxListeners throws for
     // it.
     try {
@@ -222,20 +223,20 @@ export class BatchSender<Tag> {
     return [...groups.values()]
   }
 
-  /** Reports the records in doubt that their index would store twice, and returns the others. */
-  async #withoutDoubles({ batch }: InFlightBatch<Tag>, positions: number[]): Promise<number[]> {
+  /** Reports the records in doubt that a repeat could double. See `checkRepeats` for the result. */
+  async #dropDoubles(batch: Batch<Tag>, positions: number[]): Promise<Map<number, string>> {
     const doubted = positions.filter((position) => batch.has(position, RecordFlag.InDoubt))
-    await this.targets.ask(batch, doubted)
+    const expected = await this.targets.checkRepeats(batch, doubted)
     for (const position of doubted) {
       if (batch.has(position, RecordFlag.Unrepeatable))
         batch.drop(position, RecordState.Rejected, {
           status: 0,
-          error: IDS_REPLACED,
+          error: NOT_REPEATABLE,
           retried: false,
           retryable: true,
         })
     }
-    return positions.filter((position) => batch.table.states[position] === RecordState.Open)
+    return expected
   }
 
   async #attempt(inFlight: InFlightBatch<Tag>, given: number[]): Promise<Attempt> {
@@ -251,13 +252,16 @@ export class BatchSender<Tag> {
       return bytes
     }
     try {
-      if (batch.anyFlags & RecordFlag.InDoubt && !this.failure.aborted)
-        positions = await this.#withoutDoubles(inFlight, positions)
+      const hasDoubts = batch.anyFlags & RecordFlag.InDoubt && !this.failure.aborted
+      const expected = hasDoubts ? await this.#dropDoubles(batch, positions) : undefined
+      if (hasDoubts) positions = given.filter((one) => batch.table.states[one] === RecordState.Open)
       if (positions.length === 0) return { outcomes: [] }
-      const learns = !this.targets.hasStored
-      const needed = detail !== 'everything' && (learns || steps.size > 0) ? 'document' : detail
+      const learns = this.targets.takeSample()
+      const showsPlaces = learns || steps.size > 0 || expected?.size
+      const needed = detail !== 'everything' && showsPlaces ? 'document' : detail
       const items = await this.endpoint.post(body, positions.length, needed)
       if (learns) this.targets.learnFrom(batch, positions, items)
+      if (expected?.size) failStrays(items, (order) => expected.get(positions[order] as number))
       this.#hasCreated ||=
         (batch.anyFlags & RecordFlag.Conditional) !== 0 &&
         !everyItem(items, ({ create }) => create?.status !== 201)

@@ -1,6 +1,7 @@
 // Reads a bulk reply, or a failed request, into facts about each record.
 import { isRecord } from '../../common/checks'
 import { ClientError, messageOf, ResponseError } from '../../common/errors'
+import { movedMeanwhile } from '../../transport/destination'
 import { ABOUT_PARAMETERS } from '../../transport/partial-bulk'
 import { isUnavailable } from '../../transport/retry'
 import { type Batch, type ItemError, RecordFlag } from '../batch/batch'
@@ -42,6 +43,16 @@ export function isApplied(item: Item): boolean {
     failure_store !== 'used' &&
     (status < 300 || (status === 404 && 'delete' in item))
   )
+}
+
+/** Turns the items of repeats that reached another index than expected into ones of unknown outcome. */
+export function failStrays(items: Item[], expectedAt: (order: number) => string | undefined): void {
+  items.forEach((item, order) => {
+    const [expected, reached] = [expectedAt(order), resultOf(item)?._index]
+    if (!expected || !reached || reached === expected || !isApplied(item)) return
+    const error = { type: 'write_index_moved', reason: movedMeanwhile(expected, reached) }
+    items[order] = { index: { status: 500, error } }
+  })
 }
 
 function itemErrorOf(error: unknown): ItemError {

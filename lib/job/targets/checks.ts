@@ -3,10 +3,10 @@ import { ResponseError } from '../../common/errors'
 import { forEachHit, keepLines } from '../../export/dump-lines'
 import { checkComplete } from '../../export/search-page'
 import type { SearchResponse } from '../../generated/types'
-import { fetchDefinitions, uuidOf } from '../../indices/definition'
-import { keepsGivenIds } from '../../indices/id-handling'
+import { fetchDefinitions, flatSettings, uuidOf } from '../../indices/definition'
 import type { IndexApi } from '../../indices/index-api'
 import { countUnwritten } from '../../indices/write-mark'
+import { replacesIds } from '../../transport/destination'
 import type { Say } from '../progress'
 import type { Target, TargetOptions } from './target'
 
@@ -26,7 +26,8 @@ export async function refusalOfDocuments(
     return `${name} is a data stream or has several indices, so it takes no updates or deletes. Name a plain index with --index, or use esf copy`
   if (keepVersions && (operation ? operation === 'create' : isDataStream))
     return `${name} is written with create, which takes no versions. Leave --keep-versions out`
-  if (!serverIds && (await keepsGivenIds(index)) === false)
+  const definitions = serverIds ? undefined : await fetchDefinitions(index)
+  if ([...(definitions?.values() ?? [])].map(flatSettings).some(replacesIds))
     return `${name} routes on its sort fields, so it would give every document another id. ${job === 'sync' ? 'Sync' : 'Give --server-ids to accept that, or write'} into another index`
   return undefined
 }

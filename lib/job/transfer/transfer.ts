@@ -5,9 +5,10 @@ import { messageOf } from '../../common/errors'
 import type { ReaderState } from '../../export/index-reader'
 import type { ShardPage } from '../../export/shard-cursor'
 import { countOf, faultsOf } from '../../export/shard-progress'
-import { IndexApi } from '../../indices/index-api'
+import { IndexApi, inquire } from '../../indices/index-api'
 import { RecordFlag } from '../../ingest/batch/batch'
 import { forEachOperation } from '../../ingest/encode/hit-operations'
+import { destinationOf } from '../../transport/destination'
 import { readCheckpoint, writeCheckpoint } from '../checkpoint-store'
 import { rejectsAfterResume } from '../journal'
 import { withLock } from '../lock'
@@ -59,6 +60,8 @@ export class Transfer {
   #sentBefore: number[] = []
   /** The targets that would store a document of an earlier run again, in their newest index. */
   readonly #rolledOver = new Set<Target>()
+  /** They also hold for an earlier run's documents, as a rollover since then is dealt with here. */
+  readonly #writeIndices = new Map<string, string>()
   #currentTarget: string | undefined
   #resumed = 0
   #isInterrupted = false
@@ -73,6 +76,7 @@ export class Transfer {
       say: options.say,
       isResumed: options.resume ?? false,
       idsAreNew: false,
+      earlierWriteIndices: this.#writeIndices,
       beforeSend: (_, mustSave) => {
         if (mustSave) this.#progress?.save()
       },
@@ -182,6 +186,11 @@ export class Transfer {
     this.#sentBefore = [...state.sentUpTo]
     this.#resumed = countOf(state.source.shards, 'read')
     await switchFinalPipelines(state.targets, false, this.#options)
+    for (const { name } of state.targets) {
+      const index = await inquire(this.#options.requester, destinationOf(name, '_none'))
+      if (index) this.#writeIndices.set(name, index)
+    }
+    this.#sink.ingester.sender.targets.writeIndices = this.#writeIndices
     let lastCheck = performance.now()
     for await (const page of this.#source.pages()) {
       // Pages that were fetched ahead still come after the source is aborted.
