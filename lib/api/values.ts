@@ -4,6 +4,7 @@ import { Checks, isRecord } from '../common/checks'
 import { messageOf, ParameterError, SerializationError } from '../common/errors'
 import { oneLine } from '../common/json'
 import { holdsLongs } from '../common/long-integers'
+import { utf8Text } from '../common/text'
 import { stringify } from './stringify'
 
 export const checks: Checks = new Checks(ParameterError)
@@ -75,10 +76,7 @@ export function isSerialised(body: unknown): body is string | Uint8Array {
 
 function ndjsonLine(line: unknown): string {
   if (!isSerialised(line)) return stringify(line)
-  const text = (typeof line === 'string' ? line : Buffer.from(line).toString()).replace(
-    /[\r\n]+$/,
-    '',
-  )
+  const text = (typeof line === 'string' ? line : utf8Text(line)).replace(/[\r\n]+$/, '')
   // A blank line or an extra one would pair every later action with the wrong document.
   if (text.trim() === '') throw new Error('one of its lines is empty')
   return oneLine(text)

@@ -1,8 +1,8 @@
 // The file of searches that `esf bench` is given.
-import { readFileSync, statSync } from 'node:fs'
+import { statSync } from 'node:fs'
 import { isRecord } from '../common/checks'
 import { InputError, messageOf } from '../common/errors'
-import { Decoder } from '../records/text/decode'
+import { readText } from '../records/text/decode'
 
 export interface Search {
   line: number
@@ -16,7 +16,7 @@ function textOf(path: string): string {
   try {
     if (statSync(path).size > MAX_FILE_SIZE)
       throw new Error('it is larger than 64 MiB. A sample of a few hundred searches is enough')
-    return new Decoder(undefined).write(readFileSync(path), true).toString()
+    return readText(path)
   } catch (error) {
     throw new InputError(`${path} cannot be read: ${messageOf(error)}`)
   }

@@ -1,10 +1,9 @@
 // Parsers for the values of flags.
-import { readFileSync } from 'node:fs'
 import { InvalidArgumentError, Option } from 'commander'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
 import { parseJson } from '../common/long-integers'
-import { Decoder } from '../records/text/decode'
+import { readText } from '../records/text/decode'
 
 export const wholeNumber = (least: number, most: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
@@ -31,9 +30,7 @@ export const choice = (flags: string, description: string, choices: readonly str
 export function query(given: string): unknown {
   let parsed: unknown
   try {
-    const text = given.startsWith('@')
-      ? new Decoder(undefined).write(readFileSync(given.slice(1)), true).toString()
-      : given
+    const text = given.startsWith('@') ? readText(given.slice(1)) : given
     parsed = parseJson(text)
   } catch (error) {
     throw new InvalidArgumentError(`Give JSON or @FILE: ${messageOf(error)}`)

@@ -77,9 +77,9 @@ export function addLoadFlags(command: Command): Command {
     .option('--routing-field <field>', 'take the routing from this field')
     .option('--mapping <file>', 'create the index with this JSON, unless it exists')
     .option('--refresh', 'refresh the index at the end')
-    .optionsGroup('How to read (all detected unless given):')
+    .optionsGroup('How to read (detected unless given):')
     .addOption(choice('--format <format>', 'the format', FORMATS))
-    .option('--encoding <name>', 'such as utf-8, utf-16le or windows-1251')
+    .option('--encoding <name>', 'such as windows-1252 (default: by the byte-order mark, or UTF-8)')
     .option('--records <path>', 'the list inside a JSON object, as a.b; . is the object itself')
     .option('--delimiter <character>', 'between the cells of a table', delimiter)
     .option(

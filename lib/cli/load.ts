@@ -5,7 +5,7 @@ import { expectedTypes, mappingOf } from '../indices/mapping'
 import type { Say } from '../job/progress'
 import type { Summary } from '../job/summary'
 import { inspectAll } from '../load/read-inputs'
-import { runLoad } from '../load/run-load'
+import { Load } from '../load/run-load'
 import { refuseToOverwriteInputs } from '../load/start-state'
 import { Input } from '../records/input'
 import { filesOfDataSet } from '../records/parquet/data-set'
@@ -13,7 +13,7 @@ import { readChoicesOf } from '../records/read-records'
 import { connect } from './connect'
 import { dryRun } from './dry-run'
 import { type LoadFlags, operationOptionsOf, readOptionsOf, stateOptionsOf } from './load-flags'
-import { Progress, say } from './progress'
+import { say } from './progress'
 import { runCommand, withProgress } from './run-command'
 import { summaryLines } from './summary-text'
 
@@ -26,7 +26,7 @@ function store(
 ): Promise<Summary> {
   const { index, pipeline, routing, batchSize, concurrency, retries, rate, refresh } = flags
   if (!index) throw new Error('--index is needed')
-  return runLoad(inputs, {
+  const load = new Load(inputs, {
     requester: connect(flags, flags.timeout).requester,
     operations: operationOptionsOf(flags),
     delivery: { index, pipeline, routing, batchSize, concurrency, retries, rate },
@@ -36,14 +36,8 @@ function store(
     refresh,
     say,
     logDecision,
-    withProgress,
-    async whileScanning(work) {
-      const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)
-      const scanned = () => inputs.reduce((sum, { bytesScanned }) => sum + bytesScanned, 0)
-      const progress = new Progress(() => ({ index, share: Math.min(1, scanned() / size || 0) }))
-      await work().finally(() => progress.stop())
-    },
   })
+  return withProgress(load)
 }
 
 async function run(paths: string[], flags: LoadFlags, logDecision: Say): Promise<Summary> {
@@ -61,6 +55,7 @@ async function run(paths: string[], flags: LoadFlags, logDecision: Say): Promise
     const operations = operationOptionsOf(flags)
     const expected = async () => expectedTypes(mappingOf([mapping?.mappings]))
     await inspectAll(inputs, operations, () => ({ expected, say: logDecision }))
+    for (const input of inputs) await input.checkEncoding()
     return await dryRun(inputs, operations, flags.rejects)
   } finally {
     for (const input of inputs) input.close()

@@ -59,3 +59,8 @@ export function unknownName(kind: string, name: string, known: Iterable<string>)
 /** Escapes the control characters that JSON lets stand in a string, on which a terminal would act. */
 export const withoutControls = (json: string) =>
   json.replace(/[\u007f-\u009f]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`)
+
+const strictDecoder = new TextDecoder('utf-8', { fatal: true })
+
+/** Throws a TypeError for bytes that are not UTF-8, which `toString` would silently replace. */
+export const utf8Text = (bytes: Uint8Array) => strictDecoder.decode(bytes)

@@ -1,10 +1,9 @@
 // The files that describe indices: the one that --mapping names, and the one beside a dump.
-import { readFileSync } from 'node:fs'
 import { stringify } from '../api/stringify'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
 import { parseJson } from '../common/long-integers'
-import { Decoder } from '../records/text/decode'
+import { readText } from '../records/text/decode'
 import {
   type Definitions,
   type IndexDefinition,
@@ -51,7 +50,7 @@ export const contentsText = ({ definitions, ...rest }: Required<DumpContents>) =
   `${stringify({ [DUMP_KEY]: DUMP_VERSION, ...Object.fromEntries(definitions), _contents: rest })}\n`
 
 function readObject(path: string): Json {
-  const value = parseJson(new Decoder(undefined).write(readFileSync(path), true).toString())
+  const value = parseJson(readText(path))
   // elasticdump writes an index's definition as a JSON string.
   const content = typeof value === 'string' ? parseJson(value) : value
   if (!isRecord(content)) throw new Error('it is not a JSON object')

@@ -116,7 +116,7 @@ export class FileLoader {
     const { failure } = this.#sink
     failure.addEventListener('abort', () => this.#stop(messageOf(failure.reason)))
 
-    await this.#read().catch((error) => this.#stop(messageOf(error)))
+    await this.#read()
     // From here on, an interruption shows only if it has cut something short.
     const readError = this.#stopReason
     await this.#sink.ingester.finish()
@@ -141,12 +141,11 @@ export class FileLoader {
 
   async #read(): Promise<void> {
     const { operations } = this.#options
-    const proceed = async () => {
-      await this.#sink.ingester.ready()
-      return this.#stopReason === undefined
-    }
     for (const [position, input] of this.#inputs.entries()) {
-      if (this.#stopReason !== undefined) return
+      // What has been read of a stream must be stored or rejected, also after a stop.
+      const goesOn = () => this.#stopReason === undefined || !input.file
+      if (!goesOn()) continue
+      const proceed = () => this.#sink.ingester.ready().then(goesOn)
       const { idPrefix, firstIdPrefix } = this.#checkpoints.state.files[position] as FileRecord
       await readInput(
         input,
@@ -154,7 +153,7 @@ export class FileLoader {
         new IdGenerator(idPrefix, firstIdPrefix),
         this.#sinkFor(input, position),
         proceed,
-      )
+      ).catch((error) => this.#stop(messageOf(error)))
     }
   }
 
@@ -185,9 +184,8 @@ export class FileLoader {
     }
   }
 
-  /** Closing the inputs ends a read that is waiting for a quiet stdin. */
   #stop(reason: string): void {
     this.#stopReason ??= reason
-    for (const input of this.#inputs) input.close()
+    for (const input of this.#inputs) input.stop()
   }
 }

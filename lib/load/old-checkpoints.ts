@@ -151,10 +151,10 @@ const detectAsVersion2: Detector = async (source, given, context) => {
 
 /** How a resumed load gets the plan of one of its files. */
 export function planOf({ plan, plannedAs }: FileRecord): Inspection['earlier'] {
-  if (plannedAs === 1) return { verbatim: true, detect: detectAsVersion1 }
+  if (plannedAs === 1) return { detect: detectAsVersion1 }
   if (!plan) return { detect: detectAsVersion2 }
   return {
-    ...plan,
+    encoding: plan.encoding,
     detect: async () => ({ plan, details: [`${plan.format}, as the first run read it`] }),
   }
 }

@@ -5,7 +5,7 @@ import { checkSingleIndex, IndexApi } from '../indices/index-api'
 import { hasTypes } from '../indices/server-version'
 import { base64VectorsOf, type VectorForm } from '../indices/vector-fields'
 import { countUnwritten, markWrites, type WriteMark } from '../indices/write-mark'
-import type { Say } from '../job/progress'
+import type { Position, Say } from '../job/progress'
 import type { DeliveryOptions } from '../job/sink'
 import type { Summary } from '../job/summary'
 import type { Input } from '../records/input'
@@ -30,10 +30,6 @@ export interface LoadOptions {
   /** Prints notices, warnings and what the load has decided. */
   say: Say
   logDecision: Say
-  /** Runs the passes that come before the load, and may watch them. */
-  whileScanning(work: () => Promise<void>): Promise<void>
-  /** Runs the loader, and may watch and interrupt it. */
-  withProgress(loader: FileLoader): Promise<Summary>
 }
 
 /** How many of the stored records overwrote each other. Hits of several indices can share an id. */
@@ -78,17 +74,50 @@ function countLackingInDumps(
   return dumped - total
 }
 
-export async function runLoad(inputs: Input[], options: LoadOptions): Promise<Summary> {
-  checkSingleIndex(options.delivery.index)
-  return withStartState(inputs, options.state, options.say, (start) =>
-    loadFrom(start, inputs, options),
-  )
+export class Load {
+  readonly #inputs: Input[]
+  readonly #options: LoadOptions
+  #loader: FileLoader | undefined
+  #isInterrupted = false
+
+  constructor(inputs: Input[], options: LoadOptions) {
+    checkSingleIndex(options.delivery.index)
+    this.#inputs = inputs
+    this.#options = options
+  }
+
+  get position(): Position {
+    if (this.#loader) return this.#loader.position
+    const size = this.#inputs.reduce((sum, { file }) => sum + (file?.size ?? Number.NaN), 0)
+    const scanned = this.#inputs.reduce((sum, { bytesScanned }) => sum + bytesScanned, 0)
+    const share = size > 0 ? Math.min(1, scanned / size) : undefined
+    return { index: this.#options.delivery.index, share }
+  }
+
+  interrupt(): void {
+    this.#isInterrupted = true
+    for (const input of this.#inputs) input.stop()
+    this.#loader?.interrupt()
+  }
+
+  run(): Promise<Summary> {
+    const { state, say } = this.#options
+    const run = (loader: FileLoader) => {
+      this.#loader = loader
+      if (this.#isInterrupted) loader.interrupt()
+      return loader.run()
+    }
+    return withStartState(this.#inputs, state, say, (start) =>
+      loadFrom(start, this.#inputs, this.#options, run),
+    ).catch((error) => Promise.reject(this.#isInterrupted ? 'interrupted' : error))
+  }
 }
 
 async function loadFrom(
   start: StartState,
   inputs: Input[],
   options: LoadOptions,
+  run: (loader: FileLoader) => Promise<Summary>,
 ): Promise<Summary> {
   const { requester, delivery, say, logDecision } = options
   const { state, isResumed } = start
@@ -98,17 +127,21 @@ async function loadFrom(
   const inspect = (some: Input[]) =>
     inspectAll(some, options.operations, (input) => ({
       earlier: isResumed ? planOf(fileOf(input)) : undefined,
+      // An earlier release rejected such records one by one, and its load must be able to end.
+      rejectsUndecodable:
+        isResumed &&
+        Boolean(fileOf(input).plan?.encoding ?? /^utf-?8$/i.test(`${state.flags.encoding}`)),
       expected: () => target.expected(),
       say: logDecision,
     }))
   const stores = options.operations.operation !== 'delete'
-  await options.whileScanning(async () => {
-    await inspect(inputs)
-    assignIds(start, inputs)
-    await target.prepare(stores ? inputs : [], () =>
-      inspect(inputs.filter(({ inferredColumns }) => inferredColumns.length > 0)),
-    )
-  })
+  await inspect(inputs)
+  assignIds(start, inputs)
+  await target.scan(stores ? inputs : [])
+  for (const input of inputs) await input.checkEncoding()
+  await target.prepare(stores ? inputs : [], () =>
+    inspect(inputs.filter(({ inferredColumns }) => inferredColumns.length > 0)),
+  )
   for (const input of inputs)
     Object.assign(fileOf(input), { plan: input.plan, plannedAs: undefined })
   const { operation, idField } = options.operations
@@ -131,7 +164,7 @@ async function loadFrom(
     (await hasTypes(requester))
   const operations = { ...options.operations, keepsTypes }
   const writeIndex = await target.writeIndex()
-  const summary = await options.withProgress(
+  const summary = await run(
     new FileLoader(inputs, start, { requester, operations, delivery, say, writeIndex }),
   )
   if (summary.complete) summary.missing = countLackingInDumps(inputs, summary, logDecision)

@@ -107,6 +107,9 @@ function startFrom(
       `loading this again would apply records twice. Give --resume, or delete ${found} to load it anew`,
     )
   if (stored && resume) checkSameFiles(stored, fresh.files)
+  // An earlier release guessed the encodings that it has not stored, so they may be named now.
+  if (stored && resume && stored.files.some(({ plan }) => !plan?.encoding))
+    stored.flags.encoding ??= fresh.flags.encoding
   const state = checkpointToResume('load', stored, fresh.flags, { resume, say })
   if (!state) return { state: fresh, restarts: stored }
   state.rejects = rejectsAfterResume(state, rejects, fresh.rejects.path, say)

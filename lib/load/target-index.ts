@@ -66,11 +66,15 @@ export class TargetIndex {
     return (await this.#mapping)?.writeIndex
   }
 
-  /** Creates the index where that is needed, and maps what a server would map wrongly. */
-  async prepare(inputs: Input[], inspectAgain: () => Promise<void>): Promise<void> {
+  /** Looks through the inputs for their fields, unless the index takes no new ones. */
+  async scan(inputs: Input[]): Promise<void> {
     const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)
     if (size < WORTH_ASKING_FIRST || (await this.#mayTakeNewFields()))
       for (const input of inputs) await input.scanFields()
+  }
+
+  /** Creates the index where that is needed, and maps what a server would map wrongly. */
+  async prepare(inputs: Input[], inspectAgain: () => Promise<void>): Promise<void> {
     const planned = this.#newFields(inputs, mappingOf([]))
     const needsMapping = planned.fields.size > 0 || planned.size > USUAL_FIELD_LIMIT
     const before = needsMapping ? await this.#fetch() : await this.#mapping

@@ -1,5 +1,5 @@
 // Opens a file or stream and picks the reader for it.
-import { createReadStream, type Stats, statSync } from 'node:fs'
+import { type Stats, statSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Base64Vectors } from '../common/base64-vector'
 import { InputError, messageOf } from '../common/errors'
@@ -15,9 +15,12 @@ import {
   type ReadContext,
   type RecordSink,
   type Selection,
+  textOf,
 } from './records'
 import { Decoder } from './text/decode'
 import { FileChunks } from './text/file-chunks'
+import { CR, LF } from './text/lines'
+import { LiveSource, showsFormat, withTicks } from './text/live-source'
 import { openText, type TextStream } from './text/text-stream'
 
 export interface ReadChoices extends FormatChoices {
@@ -28,7 +31,9 @@ export interface ReadChoices extends FormatChoices {
 
 export interface Inspection extends Pick<FormatChoices, 'expected'> {
   /** For a resumed input: the stored part of its plan, and the detector that finds the rest. */
-  earlier?: Pick<ReadPlan, 'encoding' | 'verbatim'> & { detect: Detector }
+  earlier?: Pick<ReadPlan, 'encoding'> & { detect: Detector }
+  /** True to reject each record that cannot be decoded, and not the input as a whole. */
+  rejectsUndecodable?: boolean
   /** Gets each decision once, in words. */
   say(line: string): void
 }
@@ -41,6 +46,21 @@ const DISCARD: RecordSink = {
   operation() {},
   bad() {},
 }
+
+/** Rejects the records that come while `isCut` is true, as their ends may be missing. */
+function rejectingCut(sink: RecordSink, isCut: () => boolean): RecordSink {
+  const reason = 'the reading was stopped before its end had come'
+  return {
+    document: (one) =>
+      isCut() ? sink.bad({ line: one.line, text: textOf(one), reason }) : sink.document(one),
+    documents: sink.documents?.bind(sink),
+    operation: (...record) => sink.operation(...record),
+    bad: (record) => sink.bad(record),
+    skip: () => sink.skip?.(),
+  }
+}
+
+class UndecodableError extends InputError {}
 
 function whyNoFile(path: string, stats: Stats | undefined): string {
   if (stats)
@@ -75,12 +95,18 @@ export class Input {
   readonly #choices: ReadChoices
   readonly #isParquet: boolean = false
   readonly #renamed = new Map<string, string>()
+  readonly #isPipe: boolean = false
   #release: (() => void) | undefined
+  #live: LiveSource | undefined
+  #isStopped = false
+  /** True once all of the text is known to be decodable, or need not be. */
+  #isChecked = false
+  /** For a stream, which is read on to where it was stopped. */
+  #undecodable: InputError | undefined
   /** A stream's text, kept between inspecting and reading it. */
   #inspected: TextStream | undefined
   readonly #said = new Set<string>()
   #sample: Buffer = Buffer.alloc(0)
-  #reportedEncoding = 'UTF-8'
   #detection: Detection | undefined
   #earlier: Inspection['earlier']
   #context: ReadContext | undefined
@@ -98,6 +124,7 @@ export class Input {
     if (path === '-') return
     const stats = statSync(path, { throwIfNoEntry: false })
     if (!stats || stats.isDirectory()) throw new InputError(`${path}: ${whyNoFile(path, stats)}`)
+    this.#isPipe = stats.isFIFO()
     if (!stats.isFile()) return
     this.file = stats
     this.#isParquet = (choices.format ?? (startsAsParquet(path) && 'parquet')) === 'parquet'
@@ -136,7 +163,8 @@ export class Input {
   }
 
   /** Decides how to read it. A table in a file, or a long list inside an object, is read through once. It may be called again. */
-  inspect({ earlier, expected, say }: Inspection): Promise<void> {
+  inspect({ earlier, expected, rejectsUndecodable = false, say }: Inspection): Promise<void> {
+    this.#isChecked ||= rejectsUndecodable || this.#isParquet
     const said = this.#said
     this.fields.clear()
     const note = (decision: string) => {
@@ -151,6 +179,7 @@ export class Input {
       if (this.#choices.format === 'parquet' && !this.file)
         throw new InputError('Parquet is read from its end, so it must be a file')
       const text = this.#inspected ?? (await this.#open(!this.file))
+      if (this.#undecodable) throw this.#undecodable
       const source = { name: this.path, text, rereadable: this.file !== undefined }
       // A server has already held each document of a dump, so the usual size limit does not apply.
       if (limit === DEFAULT_RECORD_SIZE && DUMP_START.test(text.sample.toString('latin1', 0, 20)))
@@ -172,10 +201,8 @@ export class Input {
       this.mayHaveTypes = text.sample.includes('"_type"')
       if (this.file) this.close()
       else this.#inspected = text
-      this.#reportedEncoding = text.decoder.encoding ?? 'UTF-8'
       const [first, ...details] = found.details
-      const guessed = !this.#choices.encoding && !this.#reportedEncoding.startsWith('UTF')
-      const encoding = `${this.#reportedEncoding}${guessed ? ' (--encoding names another)' : ''}`
+      const { encoding } = text.decoder
       for (const line of [
         [first, !this.#isParquet && encoding, text.compression].filter(Boolean).join(', '),
         ...details,
@@ -205,24 +232,48 @@ export class Input {
     }
   }
 
+  /** Throws unless a whole file can be decoded. It reads the file through, if no earlier pass has. */
+  checkEncoding(): Promise<void> {
+    return this.#withNamedErrors(async () => {
+      try {
+        if (this.file && !this.#isChecked) for await (const _ of (await this.#open(false)).chunks);
+      } catch (error) {
+        // Reading meets any other fault too, after the records that come before it.
+        if (error instanceof UndecodableError) throw error
+      } finally {
+        if (this.file) this.close()
+      }
+    })
+  }
+
   /** Feeds the sink, calling `proceed` after each chunk. Stops early if that resolves to false. */
   read(sink: RecordSink, proceed: () => Promise<boolean>): Promise<void> {
     const context = this.#context as ReadContext
     return this.#withNamedErrors(async () => {
       const text = this.#inspected ?? (await this.#open(true))
-      const { chunks, decoder } = text
-      const reader = readerFor(this.plan as ReadPlan, text, sink, context)
-      for await (const chunk of chunks) {
+      let [isCut, lastByte] = [false, LF]
+      const own = this.file ? sink : rejectingCut(sink, () => isCut)
+      const reader = readerFor(this.plan as ReadPlan, text, own, context)
+      for await (const chunk of this.file ? text.chunks : withTicks(text.chunks)) {
         // Closing ends the chunks early, and what it cuts off must not be taken for a record.
         if (!this.#release) return
-        reader.push(chunk)
+        if (chunk) reader.push(chunk)
+        lastByte = chunk?.at(-1) ?? lastByte
+        if (!this.file) reader.release?.()
         if (!(await proceed())) return
       }
+      isCut = this.#live?.wasStopped === true && lastByte !== LF && lastByte !== CR
       if (this.#release) reader.end()
       this.close()
-      if (decoder.encoding && decoder.encoding !== this.#reportedEncoding)
-        context.note(`further on, the text turned out to be ${decoder.encoding}`)
+      if (this.#undecodable) throw this.#undecodable
     })
+  }
+
+  /** Ends any pass over a file. A stream still gives what has been read of it, as that comes only once. */
+  stop(): void {
+    this.#isStopped = true
+    if (this.file) this.close()
+    else this.#live?.stop()
   }
 
   close(): void {
@@ -236,22 +287,36 @@ export class Input {
       this.#release = () => chunks.close()
       return chunks
     }
-    const stream = this.path === '-' ? process.stdin : createReadStream(this.path)
-    this.#release = () => stream.destroy()
-    return stream
+    const live = new LiveSource(this.path, this.#isPipe)
+    this.#live = live
+    this.#release = () => live.stop()
+    if (this.#isStopped) live.stop()
+    return live.chunks
   }
 
-  #open(isRead: boolean): Promise<TextStream> {
+  async #open(isRead: boolean): Promise<TextStream> {
+    const { encoding, format } = this.#choices
     const onBytes = (count: number) => {
       this[isRead ? 'bytesRead' : 'bytesScanned'] += count
     }
-    if (!this.#isParquet)
-      return openText(
-        this.#source(),
-        new Decoder(this.#choices.encoding ?? this.#earlier?.encoding, this.#earlier?.verbatim),
-        onBytes,
+    if (this.#isParquet) return openText(this.#openParquet(onBytes), new Decoder('UTF-8'), {})
+    const decoder = new Decoder(encoding, this.#earlier?.encoding)
+    const onUndecodable = (line: number) => {
+      const error = new UndecodableError(
+        `line ${line}: the text is not valid ${decoder.encoding}. Name its encoding, as in --encoding windows-1252, or mend that line`,
       )
-    return openText(this.#openParquet(onBytes), new Decoder('UTF-8'), () => {})
+      if (this.file) throw error
+      this.#undecodable = error
+      this.stop()
+    }
+    return openText(this.#source(), decoder, {
+      onBytes,
+      onUndecodable: this.#isChecked ? undefined : onUndecodable,
+      onEnd: () => {
+        this.#isChecked = true
+      },
+      isEnough: this.file ? undefined : (start) => showsFormat(start, format),
+    })
   }
 
   #openParquet(onBytes: (count: number) => void) {
@@ -276,6 +341,7 @@ export class Input {
   async #withNamedErrors(work: () => Promise<void>): Promise<void> {
     try {
       await work()
+      if (this.file && this.#isStopped) throw new InputError('its reading was stopped')
     } catch (cause) {
       throw new InputError(`${this.name}: ${messageOf(cause)}`, { cause })
     }

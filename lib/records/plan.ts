@@ -49,14 +49,11 @@ export interface TablePlan {
 
 export interface ReadPlan {
   format: Format
-  /**
-   * The text's encoding. Undefined where the file starts with ASCII, so that it is detected further
-   * on.
-   */
+  /** Undefined where an earlier release saw only ASCII at the start. */
   encoding?: string
   /**
    * Every record is taken as it stands: hits and MongoDB's types are not unwrapped, `_id` is no id,
-   * no row is told from the data, and text that is not UTF-8 is Windows-1252.
+   * and no row is told from the data.
    */
   verbatim?: boolean
   /** The plan for JSON and for the bulk format. */

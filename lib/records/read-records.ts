@@ -119,6 +119,7 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
       const input = new Input(path, this.#choices)
       try {
         await input.inspect({ expected, say })
+        await input.checkEncoding()
         yield { input, options: this.#options }
       } finally {
         input.close()

@@ -13,8 +13,7 @@ export const RECORD_FILE = Symbol('record file')
 
 /** Marks what readIndex returns, so that it can be recognised without loading the index reader. */
 export const INDEX_DOCUMENTS = Symbol('index documents')
-export const NOT_UTF8 =
-  'it is not valid UTF-8, or not valid in the encoding that was named or detected; --encoding names another'
+export const NOT_UTF8 = 'it is not valid UTF-8, or not valid in the encoding that was named'
 
 export function tooLarge(line: number, limit: number): InputError {
   return new InputError(
@@ -94,6 +93,8 @@ export interface RecordSink {
 /** Takes UTF-8, cut anywhere. A chunk is valid during the call only. */
 export interface Reader {
   push(chunk: Buffer): void
+  /** For a live input: passes on the records that have long been held back to see what follows. */
+  release?(): void
   end(): void
 }
 

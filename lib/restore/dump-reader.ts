@@ -34,7 +34,7 @@ export class DumpReader {
     const refuse = (line: number, why: string): never => {
       throw new InputError(`the dump is damaged in line ${line}: ${why}`)
     }
-    await this.#input.inspect({ say() {} })
+    await this.#input.inspect({ rejectsUndecodable: true, say() {} })
     await this.#input.read(
       {
         document(document) {

@@ -65,17 +65,6 @@ test.each([
   expect((await server.requests())[0].url).toContain('items.*.failure_store')
 })
 
-test('bytes that the named encoding lacks reject their record', async () => {
-  const path = scratch().file(
-    'in.ndjson',
-    Buffer.from('{"a":"\x82\xa0"}\n{"a":"\x82 "}\n', 'latin1'),
-  )
-  expect(await runLoad([path, '--encoding', 'shift_jis', '--dry-run'])).toMatchObject({
-    status: 1,
-    stdout: '{"a":"あ"}\n',
-  })
-})
-
 test.runIf(process.platform === 'linux')(
   'a read-only folder leaves its files to the state folder',
   async () => {

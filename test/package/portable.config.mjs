@@ -2,7 +2,7 @@
 import { defineConfig } from 'vitest/config'
 
 // Windows has no signal that a process can send and another obey; wine cannot run openssl either.
-const NEED_UNIX = ['tls', 'sign-in', 'guest', 'order', 'conditions', 'load']
+const NEED_UNIX = ['tls', 'sign-in', 'guest', 'order', 'conditions', 'load', 'slow-pipes']
 
 export default defineConfig({
   test: {

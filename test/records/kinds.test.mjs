@@ -1,5 +1,4 @@
 // Files in the shapes that people really have. What is sent is compared as [action, document] texts.
-import iconv from 'iconv-lite'
 import { describe, expect, test } from 'vitest'
 import { connect, esf, runLoad, scratch, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
@@ -199,19 +198,6 @@ test('--records chooses, and a long list is streamed and judged by what follows 
     (await load(`{"data":[${list}],"total":1}`, { flags: ['--max-record-size', '1kb'] })).sent,
   ).toHaveLength(40_000)
   expect((await load(`{"data":[${list}],"owner":"x"}`)).sent).toHaveLength(1)
-})
-
-test.each([
-  ['windows-1250', 'Małgorzata Dąbrowska z Gdańska'],
-  ['windows-1251', 'Иван Петров из Москвы, и Мария Иванова из Новосибирска'],
-  ['gbk', '张伟住在北京，王芳住在上海的市中心'],
-  ['shift_jis', 'さとうさんは東京の町にすんでいます'],
-  ['euc-kr', '김철수는 서울에 살고 이영희는 부산에 산다'],
-  ['windows-1252', 'Søren, Renée and José have 5 m³'],
-])('%s is detected', async (encoding, text) => {
-  expect((await load(iconv.encode(`n,t\n1,"${text}"\n`, encoding))).sent).toEqual([
-    `{"n":1,"t":"${text}"}`,
-  ])
 })
 
 test("a mapping decides a column's type, and its date format is obeyed", async () => {

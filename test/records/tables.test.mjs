@@ -1,6 +1,5 @@
 // What is data in a table, and what is a title, a header, units or totals.
 import fc from 'fast-check'
-import iconv from 'iconv-lite'
 import { describe, expect, test } from 'vitest'
 import { connect, esf, runLoad, SEED, scratch, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
@@ -167,15 +166,6 @@ test.each([
   ['thousands', 'a,b\n"2,504",x\n310,y\n"71,020",z\n', [2504, 310, 71020]],
 ])('cells with %s are read', async (_, content, cells) => {
   expect((await dryRun(content)).documents.map(({ a }) => a)).toEqual(cells)
-})
-
-test('Mac Roman is not garbled as another code page', async () => {
-  const content = iconv.encode('a,b\nGarçon français,1\nMünchen,2\n', 'macintosh')
-  const guessed = await dryRun(content)
-  const { documents } =
-    guessed.status === 0 ? guessed : await dryRun(content, ['--encoding', 'macintosh'])
-  expect(guessed.stderr).toContain('--encoding')
-  expect(documents.map(({ a }) => a)).toEqual(['Garçon français', 'München'])
 })
 
 test('days of one month are not taken for as many years', async () => {

@@ -4,7 +4,7 @@ import { isSerialised } from '../../api/values'
 import { isRecord } from '../../common/checks'
 import { idHashOf } from '../../common/id-hash'
 import { oneLine } from '../../common/json'
-import { describe } from '../../common/text'
+import { describe, utf8Text } from '../../common/text'
 import type { Operation } from '../../records/values/bulk-action'
 import { RecordFlag } from '../batch/batch'
 import type { BulkIngester } from '../bulk-ingester'
@@ -13,7 +13,7 @@ import { checkId, flagsOf, withId } from './action-line'
 function documentLine(document: unknown): string {
   const serialised = isSerialised(document)
   const line = serialised
-    ? oneLine((typeof document === 'string' ? document : Buffer.from(document).toString()).trim())
+    ? oneLine((typeof document === 'string' ? document : utf8Text(document)).trim())
     : stringify(document)
   // Freshly serialised text is not checked: reading it would make V8 flatten, and so copy, the
   // string.

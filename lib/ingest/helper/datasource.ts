@@ -1,4 +1,5 @@
 // Reads the kinds of source that the bulk helper takes.
+import { isUtf8 } from 'node:buffer'
 import { Readable } from 'node:stream'
 import { isUint8Array } from 'node:util/types'
 import type { Checks } from '../../common/checks'
@@ -17,14 +18,16 @@ function* slices(bytes: Uint8Array): Generator<Uint8Array> {
     yield bytes.subarray(start, start + SLICE)
 }
 
-/** The lines of a byte stream, a chunk's worth at a time. */
+/** The lines of a byte stream, a chunk's worth at a time. One that is not UTF-8 stays bytes, and is refused. */
 async function* linesOf(
   chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array | string>,
-): AsyncGenerator<string[]> {
-  const lines: string[] = []
-  const splitter = new LineSplitter(DEFAULT_RECORD_SIZE, (bytes, start, end) =>
-    lines.push(bytes.toString('utf8', start, end)),
-  )
+): AsyncGenerator<(string | Buffer)[]> {
+  const lines: (string | Buffer)[] = []
+  const splitter = new LineSplitter(DEFAULT_RECORD_SIZE, (bytes, start, end) => {
+    const text = bytes.toString('utf8', start, end)
+    const isDamaged = text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))
+    lines.push(isDamaged ? bytes.subarray(start, end) : text)
+  })
   for await (const chunk of chunks) {
     splitter.push(Buffer.from(chunk))
     yield lines.splice(0)

@@ -1,4 +1,5 @@
 // Tells titles, totals and further tables from the data around them, by the evidence of the columns.
+import { now } from '../../common/timers'
 import { RowFlag } from '../../engine/splitter'
 import type { ColumnEvidence, RowFit } from '../values/column-evidence'
 
@@ -16,6 +17,7 @@ export interface UnusualRow {
 
 /** Totals and notes seldom take more rows than this. */
 const MAX_HELD_ROWS = 8
+const MAX_WAIT = 900
 /**
  * Labels of a totals row. A label alone never makes a row a total; its numbers must suggest it too.
  */
@@ -33,6 +35,7 @@ export class NonDataRows {
   secondHeader: number | undefined
   readonly #evidence: ColumnEvidence | undefined
   #held: UnusualRow[] = []
+  #heldSince = 0
 
   /** Without evidence, every row is data. */
   constructor(evidence: ColumnEvidence | undefined) {
@@ -49,12 +52,18 @@ export class NonDataRows {
   /** Holds an unusual row back, as only the rows after it show whether it is data. */
   add(row: UnusualRow): void {
     if (this.#evidence?.isDoubleSpaced) row.flags &= ~RowFlag.AfterGap
+    if (this.#held.length === 0) this.#heldSince = now()
     if (this.#held.push(row) > 2 * MAX_HELD_ROWS) this.#settle(MAX_HELD_ROWS, false)
   }
 
   /** Decides on the held rows, because an ordinary row follows them. */
   flush(): void {
     if (this.#held.length > 0) this.#settle(this.#held.length, false)
+  }
+
+  /** Decides on the held rows if they have waited long, as they do in a slow pipe. */
+  release(): void {
+    if (now() - this.#heldSince > MAX_WAIT) this.flush()
   }
 
   end(): void {

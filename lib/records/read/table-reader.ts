@@ -195,6 +195,7 @@ export function tableReader(
   )
   return {
     push: rows.push,
+    release: () => nonData.release(),
     end() {
       rows.end()
       nonData.end()

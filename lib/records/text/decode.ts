@@ -1,8 +1,8 @@
-// Turns the bytes of a text file, in whatever encoding, into UTF-8.
-import { isAscii, isUtf8 } from 'node:buffer'
+// Turns the bytes of a text file into UTF-8. No encoding is ever guessed.
+import { isUtf8 } from 'node:buffer'
+import { readFileSync } from 'node:fs'
 import { InputError } from '../../common/errors'
 import { binaryFormatOf } from '../detect/binary-format'
-import { codePageOf } from '../detect/code-page'
 
 // Node's own TextDecoder reads Windows-1252 as Latin-1 in some of the supported versions.
 const iconv = (): typeof import('iconv-lite') => require('iconv-lite')
@@ -14,7 +14,7 @@ const MARKS: [number[], string][] = [
   [[0xff, 0xfe], 'UTF-16LE'],
   [[0xfe, 0xff], 'UTF-16BE'],
 ]
-/** Stands for bytes that the encoding does not have. It is never UTF-8, so its record is rejected. */
+/** Stands for bytes that the encoding does not have. It is never UTF-8, so it is noticed. */
 const UNDECODABLE = Buffer.of(0xff)
 
 export function checkEncoding(name: string): string {
@@ -24,28 +24,14 @@ export function checkEncoding(name: string): string {
   return name
 }
 
-/** The encoding that a byte-order mark shows, or the zero bytes that UTF-16 puts beside ASCII. */
-function encodingOf(start: Buffer): string | undefined {
-  const marked = MARKS.find(([mark]) => mark.every((byte, at) => start[at] === byte))
-  if (marked) return marked[1]
+function refuseBinary(start: Buffer): void {
   const sample = start.subarray(0, 512)
-  const zerosAt = (parity: number) =>
-    sample.filter((byte, at) => byte === 0 && at % 2 === parity).length
-  const [even, odd] = [zerosAt(0), zerosAt(1)]
   const binary = binaryFormatOf(sample)
-  if (
-    !binary &&
-    Math.max(even, odd) > sample.length / 8 &&
-    Math.min(even, odd) <= Math.max(even, odd) / 8
-  ) {
-    return odd > even ? 'UTF-16LE' : 'UTF-16BE'
-  }
-  if (binary || even + odd > 2) {
+  if (binary) throw new InputError(`this is not a text file${binary}`)
+  if (sample.filter((byte) => byte === 0).length > 2)
     throw new InputError(
-      `this is not a text file${binary ?? '. Export it as CSV, JSON or Parquet'}`,
+      'line 1 has zero bytes. If it is UTF-16, give --encoding utf-16le or utf-16be. Otherwise this is not a text file: export it as CSV, JSON or Parquet',
     )
-  }
-  return undefined
 }
 
 /** How many bytes at the end may be the start of an unfinished character. */
@@ -58,30 +44,20 @@ function unfinishedTail(bytes: Buffer): number {
   return 0
 }
 
-/**
- * Damaged UTF-8 still has more whole characters than broken ones, while a code page has almost
- * none.
- */
-function looksLikeUtf8(bytes: Buffer): boolean {
-  if (isUtf8(bytes)) return true
-  const foreign = bytes.toString().match(/\P{ASCII}/gu) ?? []
-  return foreign.filter((character) => character === '\ufffd').length * 2 <= foreign.length
-}
-
 export class Decoder {
-  /**
-   * The detected encoding. Undefined while all has been ASCII, which every candidate reads alike.
-   */
-  encoding: string | undefined
-  readonly #westernOnly: boolean
+  /** The encoding in use, which the first chunk settles. */
+  encoding = 'UTF-8'
+  readonly #named: string | undefined
+  readonly #fixed: string | undefined
   #started = false
   #halfCharacter = ''
   #tail: Buffer = Buffer.alloc(0)
   #converter: { write(bytes: Buffer): string; end(): string | undefined } | undefined
 
-  constructor(encoding: string | undefined, westernOnly = false) {
-    this.#westernOnly = westernOnly
-    this.encoding = encoding
+  /** A byte-order mark wins over the `named` encoding, but not over a `fixed` one. */
+  constructor(named?: string, fixed?: string) {
+    this.#named = named
+    this.#fixed = fixed
   }
 
   /** The first chunk must hold the byte-order mark whole. */
@@ -89,18 +65,18 @@ export class Decoder {
     let bytes = this.#tail.length > 0 ? Buffer.concat([this.#tail, chunk]) : chunk
     if (!this.#started) {
       this.#started = true
-      this.encoding ??= encodingOf(bytes)
+      const marked = MARKS.find(([mark]) => mark.every((byte, at) => bytes[at] === byte))
+      const known = this.#fixed ?? marked?.[1] ?? this.#named
+      if (known) this.encoding = known
+      else refuseBinary(bytes)
       if (this.encoding === 'UTF-8' && bytes.toString('hex', 0, 3) === 'efbbbf')
         bytes = bytes.subarray(3)
     }
-    const whole = bytes.subarray(0, bytes.length - (last ? 0 : unfinishedTail(bytes)))
-    if (this.encoding === undefined && !isAscii(whole))
-      this.encoding = looksLikeUtf8(whole) ? 'UTF-8' : codePageOf(whole, this.#westernOnly)
-    if (this.encoding === undefined || this.encoding === 'UTF-8') {
+    if (this.encoding === 'UTF-8') {
+      const whole = bytes.subarray(0, bytes.length - (last ? 0 : unfinishedTail(bytes)))
       this.#tail = Buffer.from(bytes.subarray(whole.length))
       return whole
     }
-    this.#tail = Buffer.alloc(0)
     this.#converter ??= iconv().getDecoder(this.encoding as 'utf8')
     return this.#encode(
       this.#converter.write(bytes) + ((last && this.#converter.end()) || ''),
@@ -114,8 +90,15 @@ export class Decoder {
     this.#halfCharacter = !last && /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : ''
     const whole = text.slice(0, text.length - this.#halfCharacter.length)
     // A Unicode encoding can hold a real U+FFFD, and shows damage as half of a surrogate pair.
-    const pieces = whole.split(/^(utf|ucs)/i.test(this.encoding ?? '') ? /\p{Cs}/u : '\ufffd')
+    const pieces = whole.split(/^(utf|ucs)/i.test(this.encoding) ? /\p{Cs}/u : '\ufffd')
     if (pieces.length === 1) return Buffer.from(whole)
     return Buffer.concat(pieces.flatMap((piece) => [UNDECODABLE, Buffer.from(piece)]).slice(1))
   }
+}
+
+/** The text of a small file, such as a mapping. Throws unless it is UTF-8 or has a byte-order mark. */
+export function readText(path: string): string {
+  const bytes = new Decoder().write(readFileSync(path), true)
+  if (!isUtf8(bytes)) throw new InputError('it is not valid UTF-8. Save it as that')
+  return bytes.toString()
 }

@@ -1,10 +1,12 @@
 // Unpacks and decodes an input, and keeps its start at hand for detection.
+import { isUtf8 } from 'node:buffer'
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { InputError } from '../../common/errors'
 import { isGzip, isZstd } from '../detect/binary-format'
 import type { Decoder } from './decode'
 import { CHUNK_SIZE } from './file-chunks'
+import { CR, LF } from './lines'
 
 const SAMPLE_SIZE = 256 * 1024
 const MAX_SAMPLE_BYTES = 32 * 1024 * 1024
@@ -59,6 +61,24 @@ async function* gunzipped(chunks: Chunks): Chunks {
   }
 }
 
+/** Tells of the first line that is not UTF-8. */
+async function* checked(chunks: Chunks, onUndecodable: (line: number) => void): Chunks {
+  let line = 1
+  let isValid = true
+  for await (const chunk of chunks) {
+    const lineEnd = chunk.includes(LF) ? LF : CR
+    const isSound: boolean = !isValid || isUtf8(chunk)
+    for (let start = 0; isValid; line++) {
+      const end = chunk.indexOf(lineEnd, start)
+      isValid = isSound || isUtf8(chunk.subarray(start, end < 0 ? undefined : end))
+      if (!isValid) onUndecodable(line)
+      if (end < 0) break
+      start = end + 1
+    }
+    yield chunk
+  }
+}
+
 /** A preamble of comments may be longer than the usual sample, which must reach past it. */
 function endsInRemarks(sample: Buffer): boolean {
   return sample[0] === 35 && sample.includes('\n#', Math.max(0, sample.length - SAMPLE_SIZE / 4))
@@ -74,31 +94,44 @@ export interface TextStream {
   decoder: Decoder
 }
 
+export interface TextOptions {
+  onBytes?(count: number): void
+  onUndecodable?(line: number): void
+  /** Runs when all of the text has been decoded. */
+  onEnd?(): void
+  /** For a live input: whether its start will do as a sample, if more is slow to come. */
+  isEnough?(start: Buffer): boolean
+}
+
 export async function openText(
   source: Iterable<Buffer> | AsyncIterable<Buffer>,
   decoder: Decoder,
-  onBytes: (count: number) => void,
+  { onBytes, onUndecodable, onEnd, isEnough }: TextOptions,
 ): Promise<TextStream> {
   async function* counted(): Chunks {
     for await (const chunk of source) {
-      onBytes(chunk.length)
+      onBytes?.(chunk.length)
       yield chunk
     }
   }
-  const raw = await peek(counted(), 4)
+  const raw = await peek(counted(), 4, isEnough)
   const compression = isGzip(raw.start) ? 'gzip' : isZstd(raw.start) ? 'zstd' : undefined
   const unpack =
     compression === 'zstd' ? (require('./zstd') as typeof import('./zstd')).unpackZstd : gunzipped
   // A tar archive's mark lies some way in, so the unpacked start is read ahead too.
-  const bytes = compression ? (await peek(unpack(raw.chunks), 512, () => true)).chunks : raw.chunks
+  const bytes = compression ? (await peek(unpack(raw.chunks), 512, isEnough)).chunks : raw.chunks
   async function* decoded(): Chunks {
     for await (const chunk of bytes) yield decoder.write(chunk)
     yield decoder.write(Buffer.alloc(0), true)
+    onEnd?.()
   }
-  // Only JSON can be read from its first lines: a table's types need the whole sample.
-  let sample = await peek(decoded(), SAMPLE_SIZE, (text) => /^\s*[[{].*\}/s.test(text.toString()))
-  while (!sample.whole && sample.start.length < MAX_SAMPLE_BYTES && endsInRemarks(sample.start))
-    sample = await peek(sample.chunks, 2 * sample.start.length)
+  const text = onUndecodable ? checked(decoded(), onUndecodable) : decoded()
+  let size = SAMPLE_SIZE
+  let sample = await peek(text, size, isEnough)
+  while (size <= sample.start.length && size < MAX_SAMPLE_BYTES && endsInRemarks(sample.start)) {
+    size = 2 * sample.start.length
+    sample = await peek(sample.chunks, size, isEnough)
+  }
   return {
     chunks: sample.chunks,
     sample: sample.start,

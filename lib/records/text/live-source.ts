@@ -1,0 +1,61 @@
+// Reads stdin or a pipe, whose bytes come only once and may be slow to come.
+import { createReadStream, openSync } from 'node:fs'
+import { Socket } from 'node:net'
+import { PassThrough, type Readable } from 'node:stream'
+import { sleep } from '../../common/timers'
+import type { Format } from '../plan'
+
+const TICK = 1000
+
+export class LiveSource {
+  readonly chunks = new PassThrough()
+  /** True if the reading was stopped before the input's own end. */
+  wasStopped = false
+  readonly #stream: Readable
+
+  /** '-' is stdin. A read of a pipe as a file could not be cancelled, so it is read as a socket. */
+  constructor(path: string, isPipe: boolean) {
+    if (path === '-') this.#stream = process.stdin
+    else if (isPipe) this.#stream = new Socket({ fd: openSync(path, 'r'), writable: false })
+    else this.#stream = createReadStream(path)
+    this.#stream.on('error', (error) => this.chunks.destroy(error)).pipe(this.chunks)
+  }
+
+  /** Reads no more. What has been read still comes, and then the chunks end. */
+  stop(): void {
+    if (this.chunks.writableEnded) return
+    this.wasStopped = true
+    this.#stream.unpipe()
+    for (let rest = this.#stream.read(); rest; rest = this.#stream.read()) this.chunks.write(rest)
+    this.#stream.destroy()
+    this.chunks.end()
+  }
+}
+
+/** Whether this much of a slow input shows its format: a whole record, and a table's header too. */
+export function showsFormat(start: Buffer, format: Format | undefined): boolean {
+  const text = start.toString()
+  const lines = text.split(/[\r\n]+/).slice(0, -1)
+  if (format === 'lines') return lines.length > 0
+  return /^\s*[[{].*\}/s.test(text) || lines.filter((line) => !/^\s*(#|$)/.test(line)).length > 1
+}
+
+/** The chunks, and `undefined` after each second in which none has come. */
+export async function* withTicks(
+  chunks: AsyncIterable<Buffer>,
+): AsyncGenerator<Buffer | undefined> {
+  const iterator = chunks[Symbol.asyncIterator]()
+  for (;;) {
+    const next = iterator.next()
+    const arrived = new AbortController()
+    const wake = () => arrived.abort()
+    next.then(wake, wake)
+    while (!arrived.signal.aborted) {
+      await sleep(TICK, arrived.signal)
+      if (!arrived.signal.aborted) yield undefined
+    }
+    const { done, value } = await next
+    if (done) return
+    if (value.length > 0) yield value
+  }
+}
