@@ -18,7 +18,7 @@ const SLOW = [
   'futures/lifecycle',
   'ingest/{adaptive-concurrency,conditions,load,order}',
   'jobs/reading',
-  'records/{formats,kinds,parquet,tables}',
+  'records/{cells,formats,kinds,parquet,tables}',
   'transport/{effects,system,uneven,uneven.property}',
 ].map((names) => `test/${names}.test.mjs`)
 

@@ -33,6 +33,7 @@ export interface LoadFlags extends ConnectionFlags, PaceFlags, RunFlags {
   type?: [string, ColumnType][]
   decimal?: 'point' | 'comma'
   dateOrder?: DateOrder
+  earliestYear?: number
   empty?: string[]
   shortRows?: boolean
   maxRecordSize: number
@@ -95,6 +96,11 @@ export function addLoadFlags(command: Command): Command {
     )
     .addOption(choice('--decimal <mark>', 'the decimal mark', ['point', 'comma']))
     .addOption(choice('--date-order <order>', 'how to read 03/04/2026', ['dmy', 'mdy', 'ymd']))
+    .option(
+      '--earliest-year <year>',
+      'the first year that a short one may stand for',
+      wholeNumber(1000, 9900),
+    )
     .option('--empty <text>', 'a cell that counts as empty, such as n/a; repeatable', collect)
     .option('--all-rows', 'take every row below the header for data')
     .addOption(
@@ -130,6 +136,7 @@ export function readOptionsOf(flags: LoadFlags): ReadOptions {
     type,
     decimal,
     dateOrder,
+    earliestYear: flags.earliestYear,
     empty,
     shortRows,
     allRows,
@@ -164,6 +171,7 @@ const BINDING_FLAGS = [
   'type',
   'decimal',
   'dateOrder',
+  'earliestYear',
   'empty',
   'shortRows',
   'allRows',

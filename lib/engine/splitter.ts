@@ -66,6 +66,8 @@ export enum CellType {
   Date,
   Custom,
   Dropped,
+  MappedPoint,
+  MappedComma,
 }
 
 export enum RowFlag {

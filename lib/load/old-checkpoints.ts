@@ -97,7 +97,7 @@ async function tableInVersion1(
     shape,
     stats,
     ({ isText }) => isText,
-    { chunks: text.chunks, whole: true },
+    { read: async () => text.chunks, whole: true },
     limit,
   )
   const types = new Map(choices.types)

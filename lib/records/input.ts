@@ -180,7 +180,11 @@ export class Input {
         throw new InputError('Parquet is read from its end, so it must be a file')
       const text = this.#inspected ?? (await this.#open(!this.file))
       if (this.#undecodable) throw this.#undecodable
-      const source = { name: this.path, text, rereadable: this.file !== undefined }
+      const reread = async () => {
+        this.close()
+        return (await this.#open(false)).chunks
+      }
+      const source = { name: this.path, text, reread: this.file && reread }
       // A server has already held each document of a dump, so the usual size limit does not apply.
       if (limit === DEFAULT_RECORD_SIZE && DUMP_START.test(text.sample.toString('latin1', 0, 20)))
         context.limit = MAX_RECORD_SIZE

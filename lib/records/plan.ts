@@ -41,7 +41,7 @@ export interface TablePlan {
   layout: Layout
   header: Pick<
     Header,
-    'cells' | 'dataOffset' | 'dataLine' | 'skippedNumbers' | 'doubtful' | 'keepsAllRows'
+    'cells' | 'dataOffset' | 'dataLine' | 'skippedNumbers' | 'doubtful' | 'keepsAllRows' | 'totals'
   >
   /** The columns whose fields have other names. */
   renamed: [column: string, field: string][]

@@ -30,6 +30,7 @@ export interface ReadOptions {
   type?: Record<string, ColumnType>
   decimal?: 'point' | 'comma'
   dateOrder?: DateOrder
+  earliestYear?: number
   empty?: string[]
   shortRows?: boolean
   allRows?: boolean
@@ -42,7 +43,7 @@ export interface ReadOptions {
 
 const checks: Checks = new Checks(ConfigurationError)
 const KEYS =
-  'format encoding records delimiter headerLine columns type decimal dateOrder empty shortRows allRows maxRecordSize idField routingField onDecision'.split(
+  'format encoding records delimiter headerLine columns type decimal dateOrder earliestYear empty shortRows allRows maxRecordSize idField routingField onDecision'.split(
     ' ',
   )
 
@@ -77,6 +78,8 @@ export function readChoicesOf(options: ReadOptions): ReadChoices {
   for (const [name, type] of types) oneOf(`the type of ${name}`, type, COLUMN_TYPES)
   for (const name of ['encoding', 'records', 'delimiter', 'idField', 'routingField'] as const)
     if (options[name] !== undefined) checks.text(name, options[name])
+  if (options.earliestYear !== undefined)
+    checks.integer('earliestYear', options.earliestYear, 1000, 9900)
   const delimiter = options.delimiter === 'tab' ? '\t' : options.delimiter
   if (delimiter !== undefined && !/^[^"\r\n]$/u.test(delimiter))
     checks.expected('delimiter', 'one character', delimiter)

@@ -28,16 +28,16 @@ bool writeValue(std::string_view cell, CellType type, std::string& out) {
   }
   const Shape shape = shapeOf(cell);
   const std::size_t start = out.size();
-  const bool fractional = type == CellType::Point || type == CellType::Comma;
+  const bool point = type == CellType::Point || type == CellType::MappedPoint;
+  const bool comma = type == CellType::Comma || type == CellType::MappedComma;
+  const bool unmapped = type == CellType::Point || type == CellType::Comma;
   if ((shape == Shape::Integer || shape == Shape::LongInteger) &&
-      (fractional || type == CellType::Integer)) {
+      (point || comma || type == CellType::Integer)) {
     // A server maps a new field by its first value, and would cut the fractions off after a 5.
-    out.append(cell).append(fractional ? ".0" : "");
-  } else if (type == CellType::Point &&
-             (shape == Shape::Point || shape == Shape::PointOrThousands)) {
+    out.append(cell).append(unmapped ? ".0" : "");
+  } else if (point && (shape == Shape::Point || shape == Shape::PointOrThousands)) {
     out += cell;
-  } else if (type == CellType::Comma &&
-             (shape == Shape::Comma || shape == Shape::CommaOrThousands)) {
+  } else if (comma && (shape == Shape::Comma || shape == Shape::CommaOrThousands)) {
     out.append(cell)[start + cell.find(',')] = '.';
   } else if (type == CellType::Boolean && shape == Shape::Boolean) {
     out += cell.size() == 4 ? "true" : "false";

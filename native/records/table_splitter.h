@@ -15,7 +15,19 @@ enum class TableTask : std::uint8_t {
   DetectTypes,  // Only the cells that may say something new about their column.
 };
 
-enum class CellType : std::uint8_t { Text, Integer, Point, Comma, Boolean, Date, Custom, Dropped };
+enum class CellType : std::uint8_t {
+  Text,
+  Integer,
+  Point,
+  Comma,
+  Boolean,
+  Date,
+  Custom,
+  Dropped,
+  // As Point and Comma, but whole numbers stay whole, as the field has its type already.
+  MappedPoint,
+  MappedComma,
+};
 
 enum RowFlag : unsigned {
   kUnclosed = 1,

@@ -35,11 +35,12 @@ export type Detector = (
   context: ReadContext,
 ) => Promise<Detection>
 
-/** An input's start, and whether its chunks may be used up. */
+/** An input's start. The chunks of one that can be read again may be used up. */
 export interface Source {
   name: string
   text: TextStream
-  rereadable: boolean
+  /** Reads a file from its start again. */
+  reread?(): Promise<AsyncIterable<Buffer>>
 }
 
 const DELIMITER_NAMES: Record<string, string> = {
@@ -67,26 +68,29 @@ export function tablePlanOf(
   header: Header,
   renamed: TablePlan['renamed'],
 ): TablePlan {
-  const { cells, dataOffset, dataLine, skippedNumbers, doubtful, keepsAllRows } = header
+  const { cells, dataOffset, dataLine, skippedNumbers, doubtful, keepsAllRows, totals } = header
   return {
     layout,
-    header: { cells, dataOffset, dataLine, skippedNumbers, doubtful, keepsAllRows },
+    header: { cells, dataOffset, dataLine, skippedNumbers, doubtful, keepsAllRows, totals },
     renamed,
   }
 }
 
 async function planTable(
-  { text, rereadable }: Source,
+  { text, reread }: Source,
   format: Format,
   given: FormatChoices,
   context: ReadContext,
 ): Promise<Detection> {
-  const { sample, sampleIsWhole, chunks } = text
+  const { sample, sampleIsWhole } = text
   const { isResumed } = context
   const delimiter = given.delimiter ?? (format === 'tsv' ? '\t' : undefined)
   const header = findHeader(sample, sampleIsWhole, { ...given, delimiter, isResumed })
   if (!header) return { plan: { format }, details: ['an empty table'] }
-  const rows = rereadable ? { chunks, whole: true } : { chunks: [sample], whole: sampleIsWhole }
+  const rows = {
+    read: reread ?? (async () => [sample]),
+    whole: reread !== undefined || sampleIsWhole,
+  }
   const expected = await given.expected?.()
   const {
     layout,
@@ -138,7 +142,7 @@ export async function choosePlan(
       const json = {
         bytes: sample,
         isWhole: sampleIsWhole,
-        all: source.rereadable ? chunks : undefined,
+        all: source.reread ? chunks : undefined,
       }
       // A file that is said to be NDJSON has one record on each line, even if it has but one line.
       const { plan, details, selection } = await decideJson(

@@ -14,19 +14,27 @@ class Readings<Way extends string> {
   ways: Way[]
   /** A value that means something different in each of the two readings, for the error message. */
   example: { text: string; line: number } | undefined
-  readonly #read: (text: string, way: Way) => string | undefined
+  readonly #all: Way[]
+  readonly #read: (text: string, way: Way, line: number) => string | undefined
 
-  constructor(ways: Way[], read: (text: string, way: Way) => string | undefined) {
+  constructor(ways: Way[], read: (text: string, way: Way, line: number) => string | undefined) {
     this.ways = ways
+    this.#all = ways
     this.#read = read
   }
 
-  see(text: string, line: number): void {
-    if (this.ways.length === 0) return
-    const values = this.ways.map((way) => this.#read(text, way))
+  /** With `asksAll`, an ambiguous value is noticed even after other values have ruled a way out. */
+  see(text: string, line: number, asksAll: boolean): void {
+    const asked = asksAll ? this.#all : this.ways
+    if (asked.length === 0) return
+    const values = asked.map((way) => this.#read(text, way, line))
     if (values.includes(undefined))
-      this.ways = this.ways.filter((_, position) => values[position] !== undefined)
+      this.ways = this.ways.filter((way) => values[asked.indexOf(way)] !== undefined)
     else if (values.length === 2 && values[0] !== values[1]) this.example ??= { text, line }
+  }
+
+  fits(text: string, line: number): boolean {
+    return this.#all.some((way) => this.#read(text, way, line) !== undefined)
   }
 
   get only(): Way | undefined {
@@ -52,6 +60,7 @@ export class ColumnStats {
   seen = 0
   hasSpaces = false
   hasSlashes = false
+  hasDates = false
   firstText: string | undefined
   readonly numbers = new Readings<DecimalMark>(['.', ','], (text, mark) => {
     const number = numberIn(text, mark)
@@ -60,10 +69,25 @@ export class ColumnStats {
     if (number && Math.abs(Number(number)) > 1e38) this.hasHugeNumber = true
     return number
   })
-  readonly dates = new Readings<DateOrder>(['dmy', 'mdy'], dateIn)
+  /** For each order: the range of the short years as POSIX reads them, and the cell with the last. */
+  readonly shortYears = new Map<
+    DateOrder,
+    { first: number; last: number; text: string; line: number }
+  >()
+  readonly #readDate = (text: string, order: DateOrder, line: number) => {
+    const iso = dateIn(text, order)
+    if (!iso || text.includes(iso.slice(0, 4))) return iso
+    const year = Number(iso.slice(0, 4))
+    const seen = this.shortYears.get(order)
+    const first = Math.min(year, seen?.first ?? year)
+    if (!seen || year > seen.last) this.shortYears.set(order, { first, last: year, text, line })
+    else seen.first = first
+    return iso
+  }
+  readonly dates = new Readings<DateOrder>(['dmy', 'mdy'], this.#readDate)
 
   /** The reading of dates with a two-digit year first, which is the last resort. */
-  readonly yearFirst = new Readings<DateOrder>(['ymd'], dateIn)
+  readonly yearFirst = new Readings<DateOrder>(['ymd'], this.#readDate)
   /** Which of PostgreSQL's t and f have occurred, while nothing else has. */
   letters: Set<string> | undefined = new Set()
   /** The markers for a missing value, such as NA, that have occurred. */
@@ -72,14 +96,18 @@ export class ColumnStats {
   /** For each order: the last date, and how far the dates have moved in all, in ms. */
   readonly #paths = new Map<DateOrder, { last: number; length: number }>()
 
-  constructor(name: string) {
+  /** True if the user or a mapping has chosen the type. A cell that fits no reading then decides nothing. */
+  readonly #isTyped: boolean
+
+  constructor(name: string, isTyped = false) {
     this.name = name
+    this.#isTyped = isTyped
   }
 
   /** True once no further value can give the column another type than text. */
   get isText(): boolean {
     const ways = this.numbers.ways.length + this.dates.ways.length + this.yearFirst.ways.length
-    return !this.boolean && !this.letters && ways === 0
+    return !this.#isTyped && !this.boolean && !this.letters && ways === 0
   }
 
   /**
@@ -119,14 +147,19 @@ export class ColumnStats {
       this.missing.add(text)
       return
     }
+    const isTyped = this.#isTyped
+    const isNumber = isTyped && this.numbers.fits(text, line)
+    const isDate = isTyped && (this.dates.fits(text, line) || this.yearFirst.fits(text, line))
+    this.hasDates ||= isDate
+    if (isTyped && !isNumber && !isDate) return
     this.boolean &&= BOOLEAN.test(text)
     this.letters = /^[tf]$/i.test(text) ? this.letters?.add(text.toLowerCase()) : undefined
     this.hasSpaces ||= text.includes(' ')
     this.hasSlashes ||= text.includes('/')
-    if (!SHORT_INTEGER.test(text)) this.numbers.see(text, line)
-    else this.hasUngrouped ||= Math.abs(Number(text)) >= 1000
-    this.dates.see(text, line)
-    this.yearFirst.see(text, line)
+    if (SHORT_INTEGER.test(text)) this.hasUngrouped ||= Math.abs(Number(text)) >= 1000
+    else if (!isDate) this.numbers.see(text, line, isTyped)
+    if (!isNumber) this.dates.see(text, line, isTyped)
+    if (!isNumber) this.yearFirst.see(text, line, isTyped)
     if (this.yearFirst.only && SHORT_DATE.test(text)) this.#follow(text)
     this.seen++
     if (this.filled && this.isText) this.firstText = `${describe(text)} on line ${line}`

@@ -3,7 +3,7 @@ import { InputError } from '../../common/errors'
 import { describe } from '../../common/text'
 import type { Column, ColumnType } from '../values/cells'
 import { DateFormat } from '../values/date-format'
-import type { DateOrder } from '../values/dates'
+import { type DateOrder, POSIX_YEARS, type Years } from '../values/dates'
 import type { DecimalMark } from '../values/numbers'
 import type { ColumnStats } from './column-stats'
 
@@ -19,8 +19,12 @@ export interface TypeChoices {
   expected?: ReadonlyMap<string, ExpectedType>
   decimal?: DecimalMark
   dateOrder?: DateOrder
+  earliestYear?: number
   isResumed?: boolean
 }
+
+/** A short year this far ahead is still taken for a coming one, as in a due date. */
+const YEARS_AHEAD = 2
 
 /** The reading that all unambiguous columns share, or undefined if they disagree. */
 function agreed<Way>(ways: (Way | undefined)[]): Way | undefined {
@@ -65,10 +69,11 @@ export function decideColumns(
     const { only, example } = column.numbers
     const known = choices.decimal ?? only ?? fileMark
     if (known || !example) return known ?? '.'
+    const isConsistent = column.numbers.ways.length > 0
     // Semicolons are the sign of a locale in which the point groups thousands.
-    if (!example.text.includes(',') && delimiter !== ';') return '.'
+    if (isConsistent && !example.text.includes(',') && delimiter !== ';') return '.'
     // Where commas part the cells, a program that writes 776 and 1,881 groups thousands.
-    if (delimiter === ',' && column.seen > 1 && !column.hasUngrouped) return '.'
+    if (isConsistent && delimiter === ',' && column.seen > 1 && !column.hasUngrouped) return '.'
     throw ambiguous(
       column,
       example,
@@ -97,13 +102,37 @@ export function decideColumns(
     )
   }
 
+  const yearsOf = (column: ColumnStats, order: DateOrder): Years | undefined => {
+    const { earliestYear, isResumed } = choices
+    if (earliestYear !== undefined) return [earliestYear, earliestYear + 99]
+    if (isResumed) return undefined
+    const thisYear = new Date().getFullYear()
+    const seen = column.shortYears.get(order)
+    // Beside years of the last century, even next year may be a hundred years ago.
+    if (!seen || seen.last <= thisYear + (seen.first < 2000 ? 0 : YEARS_AHEAD))
+      return [POSIX_YEARS[0], thisYear + YEARS_AHEAD]
+    throw ambiguous(
+      column,
+      seen,
+      `the year may be ${seen.last - 100} or ${seen.last}`,
+      `--earliest-year ${thisYear - 99} if the dates are past, or --earliest-year ${Math.min(seen.first, 2000)} if they reach ahead`,
+    )
+  }
+
+  const dated = (column: ColumnStats, order = orderOf(column)): Column => ({
+    name: column.name,
+    type: 'date',
+    order,
+    years: yearsOf(column, order),
+  })
+
   const infer = (column: ColumnStats): Column => {
     const { name, numbers, dates, fractions } = column
     if (!column.filled || column.isText) return { name, type: 'text', because: column.firstText }
     if (column.boolean || column.letters?.size === 2) return { name, type: 'boolean' }
     // With dashes or dots, three pairs of digits are as often a sort code or a version.
     const yearFirst = column.yearFirst.only && (choices.dateOrder === 'ymd' || column.hasSlashes)
-    if (dates.ways.length > 0 || yearFirst) return { name, type: 'date', order: orderOf(column) }
+    if (dates.ways.length > 0 || yearFirst) return dated(column)
     const decimal = numbers.ways.length > 0 ? markOf(column) : undefined
     if (!decimal || !numbers.ways.includes(decimal) || column.hasHugeInteger)
       return { name, type: 'text' }
@@ -122,29 +151,28 @@ export function decideColumns(
 
   const forced = (column: ColumnStats, type: ColumnType): Column => {
     const { name } = column
-    if (type === 'date') return { name, type, order: orderOf(column) }
+    if (type === 'date') return dated(column)
     return type === 'integer' || type === 'number'
       ? { name, type, decimal: markOf(column) }
       : { name, type }
   }
 
   const mapped = (column: ColumnStats, { type, format }: ExpectedType): Column => {
-    const { name, numbers, dates, fractions } = column
-    if (type === 'text') return { name, type, mapped: true }
+    const { name, dates, filled, hasDates } = column
     if (format !== undefined) {
       const order =
         choices.dateOrder ?? dates.only ?? new DateFormat(format).order ?? orderOf(column)
-      return { name, type, format, order, mapped: true }
+      // A format with a short year takes it as it is, and has its own rule for the century.
+      const hasShortYear = /(?<![yu])(yy|uu)(?![yu])/.test(format)
+      return {
+        ...(hasShortYear ? { name, type, order } : dated(column, order)),
+        format,
+        mapped: true,
+      }
     }
-    // Numbers in a date field count from the epoch.
-    const numeric =
-      type === 'number' || (type === 'date' && column.filled && numbers.ways.length > 0)
-    if (!numeric) return { ...forced(column, type), mapped: true }
-    const decimal = markOf(column)
+    // The addon writes a column of epoch times faster as numbers.
     return {
-      name,
-      type: fractions.has(decimal) || column.isText ? 'number' : 'integer',
-      decimal,
+      ...forced(column, type === 'date' && filled && !hasDates ? 'number' : type),
       mapped: true,
     }
   }

@@ -4,10 +4,12 @@ import { describe, unknownName } from '../../common/text'
 import { CellType, RowFlag, TableTask } from '../../engine/splitter'
 import type { Layout } from '../plan'
 import { NonDataRows } from '../read/non-data-rows'
+import type { RecordSpan } from '../read/record-splitter'
 import { cellIn, cellsOf, dataRows, piecesOf, rawOf } from '../read/table-reader'
 import type { Header } from '../read/table-rows'
 import { noteField, type ReadContext } from '../records'
 import type { ColumnType } from '../values/cells'
+import { ColumnSums } from '../values/column-evidence'
 import { isJsonCell } from '../values/dump-cells'
 import { ColumnStats } from './column-stats'
 import { decideColumns, type TypeChoices } from './column-types'
@@ -30,7 +32,7 @@ export interface DetectedTable {
 
 /** The rows of a table: all of them or, for a stream, the first. */
 export interface Rows {
-  chunks: AsyncIterable<Buffer> | Buffer[]
+  read(): Promise<AsyncIterable<Buffer> | Buffer[]>
   whole: boolean
 }
 
@@ -42,8 +44,9 @@ export async function collectStats(
   shape: Omit<Layout, 'columns'>,
   stats: ColumnStats[],
   isSettled: (column: ColumnStats) => boolean,
-  { chunks, whole }: Rows,
+  { read, whole }: Rows,
   limit: number,
+  totals?: Pick<number[], 'includes'>,
 ): Promise<number | undefined> {
   const types = new Uint8Array(stats.length)
   const closeSettled = () =>
@@ -54,7 +57,7 @@ export async function collectStats(
       if (!(shape.isDump && isJsonCell(cell))) stats[Number(pieces[at])]?.see(cell, line)
     }
   }
-  const nonData = new NonDataRows(header.evidence)
+  const nonData = new NonDataRows(header.evidence, totals)
   const rows = dataRows(
     TableTask.DetectTypes,
     { ...shape, names: header.names },
@@ -80,7 +83,7 @@ export async function collectStats(
     },
   )
   closeSettled()
-  for await (const chunk of chunks) {
+  for await (const chunk of await read()) {
     rows.push(chunk)
     if (nonData.secondHeader !== undefined) return nonData.secondHeader
     closeSettled()
@@ -88,6 +91,33 @@ export async function collectStats(
   if (whole) rows.end()
   nonData.end()
   return nonData.secondHeader
+}
+
+/** Those of the lines whose rows are the sums of all other rows above, or of those since the last sum. */
+async function sumsAmong(
+  lines: Set<number>,
+  header: Header,
+  shape: Omit<Layout, 'columns'>,
+  { read }: Rows,
+  limit: number,
+): Promise<number[]> {
+  const found: number[] = []
+  const all = new ColumnSums()
+  let group = all
+  const take = ({ output, start, end, line, flags }: RecordSpan) => {
+    if (flags & RowFlag.Unclosed) return
+    const cells: string[] = JSON.parse(output.toString('utf8', start, end))
+    if (lines.has(line) && [all, group].some((sums) => header.evidence?.isSum(cells, sums))) {
+      found.push(line)
+      group = new ColumnSums()
+    } else for (const sums of new Set([all, group])) sums.add(cells)
+  }
+  const table = { ...shape, names: header.names }
+  const types = new Uint8Array(header.names.length)
+  const rows = dataRows(TableTask.Cells, table, header, limit, types, take)
+  for await (const chunk of await read()) rows.push(chunk)
+  rows.end()
+  return found
 }
 
 export async function detectTableLayout(
@@ -126,12 +156,27 @@ export async function detectTableLayout(
 
   // Every row of a dump is data.
   if (shape.isDump || choices.allRows) header.evidence = undefined
-  const stats = names.map((name, at) => new ColumnStats(fields[at] ?? name))
-  // Any of the first rows can be the one that a server maps a field by.
-  for (const [at, cell] of header.evidence?.cells() ?? []) stats[at]?.noteText(cell)
-  const isSettled = ({ name, isText }: ColumnStats) =>
-    isText || (types.get(name) ?? types.get('*') ?? choices.expected?.get(name)?.type) === 'text'
-  const second = await collectStats(header, shape, stats, isSettled, rows, context.limit)
+  const givenType = (name: string) =>
+    types.get(name) ?? types.get('*') ?? choices.expected?.get(name)?.type
+  const isSettled = ({ name, isText }: ColumnStats) => isText || givenType(name) === 'text'
+  const examine = async (totals: Pick<number[], 'includes'> | undefined) => {
+    const stats = names
+      .map((name, at) => fields[at] ?? name)
+      .map((name) => new ColumnStats(name, givenType(name) !== undefined))
+    // Any of the first rows can be the one that a server maps a field by.
+    for (const [at, cell] of header.evidence?.cells() ?? []) stats[at]?.noteText(cell)
+    const second = await collectStats(header, shape, stats, isSettled, rows, context.limit, totals)
+    return { stats, second }
+  }
+  // Adding up is slow, so it is done only where some row looks like totals.
+  const suspects = new Set<number>()
+  const suspect = { includes: (line: number) => Boolean(suspects.add(line)) }
+  const first = await examine(rows.whole ? suspect : undefined)
+  if (rows.whole)
+    header.totals =
+      suspects.size > 0 ? await sumsAmong(suspects, header, shape, rows, context.limit) : []
+  const { stats, second } =
+    suspects.size > (header.totals?.length ?? 0) ? await examine(header.totals) : first
   if (second !== undefined && choices.headerLine === undefined && !context.isResumed)
     throw new InputError(
       `line ${second} is the header of a second table. Load each by itself, with --header-line ${header.line} and with --header-line ${second}`,

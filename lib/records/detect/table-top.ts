@@ -41,16 +41,15 @@ function firstBlock(rows: SampleRow[], names: string[], isWhole: boolean) {
   const rest = rows.slice(block.length)
   return {
     block,
-    reachesEnd: isWhole && rest.length <= EDGE,
+
     isClosed: end >= 0 || (isWhole && rest.length === 0),
   }
 }
 
-const evidenceOf = (rows: SampleRow[], width: number, isWhole = false) =>
+const evidenceOf = (rows: SampleRow[], width: number) =>
   new ColumnEvidence(
     rows.map(({ cells }) => cells),
     width,
-    isWhole,
     rows[0]?.isDoubleSpaced,
   )
 
@@ -58,7 +57,7 @@ const evidenceOf = (rows: SampleRow[], width: number, isWhole = false) =>
  * The columns' evidence, leaving out any last rows that stand out, as those are to be judged by it.
  */
 export function bodyEvidence(rows: SampleRow[], names: string[], isWhole: boolean): ColumnEvidence {
-  const { block, reachesEnd, isClosed } = firstBlock(rows, names, isWhole)
+  const { block, isClosed } = firstBlock(rows, names, isWhole)
   const width = names.length
   let size = block.length
   if (isClosed) {
@@ -69,7 +68,7 @@ export function bodyEvidence(rows: SampleRow[], names: string[], isWhole: boolea
     // The table's very last row is left out even if it stands out only by being a sum.
     if (size === block.length && size === rows.length && size > 1) size--
   }
-  return evidenceOf(block.slice(0, size), width, reachesEnd)
+  return evidenceOf(block.slice(0, size), width)
 }
 
 /** Throws if the row that was taken for the header is one of the data. */

@@ -37,9 +37,15 @@ export class NonDataRows {
   #held: UnusualRow[] = []
   #heldSince = 0
 
-  /** Without evidence, every row is data. */
-  constructor(evidence: ColumnEvidence | undefined) {
+  readonly #totals: Pick<number[], 'includes'> | undefined
+
+  /**
+   * Without evidence, every row is data. `totals` has the lines that are sums. It is missing for a
+   * long stream, which cannot be added up beforehand.
+   */
+  constructor(evidence: ColumnEvidence | undefined, totals?: Pick<number[], 'includes'>) {
     this.#evidence = evidence
+    this.#totals = totals
   }
 
   get reasonForRest(): string | undefined {
@@ -89,7 +95,8 @@ export class NonDataRows {
       const cells = row.cells()
       const fit = evidence.fitOf(cells)
       const isLone = fit.filled.length === 1 && cells.length > 1 && hasWordsOnly(fit)
-      const signs = [evidence.hasLabel(cells) || TOTAL.test(fit.filled[0] ?? ''), fit.lacks > 0]
+      const saysTotal = TOTAL.test(fit.filled[0] ?? '')
+      const hasLabel = saysTotal || evidence.hasLabel(cells)
       if (isNames(fit) && !isLast && (belowTitle || (afterGap && fit.breaks > 1))) headers.add(at)
       else if (
         isLone &&
@@ -102,13 +109,15 @@ export class NonDataRows {
         isLast &&
         hasWordsOnly(fit) &&
         fit.breaks > 1 &&
-        (signs[0] || afterGap || !evidence.hasOwnLabel(cells))
+        (hasLabel || afterGap || !evidence.hasOwnLabel(cells))
       )
         reasons[at] = 'its words fit none of the columns'
       else if (
         (isLast || beforeGap || beforeHeader) &&
         fit.fits > 0 &&
-        signs.filter(Boolean).length + (signs.includes(true) && evidence.isSum(cells) ? 1 : 0) > 1
+        (hasLabel || fit.lacks > 0) &&
+        (this.#totals?.includes(row.line) ??
+          (saysTotal && evidence.isSum(cells, evidence.sums, true)))
       )
         reasons[at] = 'it looks like a row of totals'
       isLast &&= reasons[at] !== undefined || (row.flags & RowFlag.Misshapen) !== 0

@@ -14,6 +14,7 @@ import {
   textOf,
 } from '../records'
 import { COLUMN_TYPES, type Column, cellTypeOf, MISSING, writerFor } from '../values/cells'
+import { dateIn } from '../values/dates'
 import { isJsonCell, withDumpCellsRead } from '../values/dump-cells'
 import { documentOfHit } from './hits-and-features'
 import { NonDataRows } from './non-data-rows'
@@ -136,7 +137,7 @@ export function tableReader(
       if (value === undefined)
         return bad(
           span,
-          `${describe(cell)} in column ${describe(column.name)} is not of type ${column.type} (--type changes it)`,
+          `${describe(cell)} in column ${describe(column.name)} ${column.years && dateIn(cell, column.order ?? 'dmy') ? 'may be of either century (--earliest-year settles it)' : `is not of type ${column.type} (--type changes it)`}`,
         )
       members += (value && keys[position] + value) + pieces[at + 2]
     }
@@ -158,7 +159,7 @@ export function tableReader(
 
   const pass = (record: Document | BadRecord) =>
     'reason' in record ? sink.bad(record) : sink.document(record)
-  const nonData = new NonDataRows(header?.evidence)
+  const nonData = new NonDataRows(header?.evidence, header?.totals)
   const { skippedNumbers = 0, doubtful = [] } = header ?? {}
   for (let row = doubtful.length; row < skippedNumbers; row++) sink.skip?.()
   for (const row of doubtful)

@@ -31,6 +31,8 @@ export interface Header {
    */
   doubtful?: { line: number; text: string }[]
   keepsAllRows?: boolean
+  /** The lines that look like totals and are the sums of the rows above them. */
+  totals?: number[]
   /** How many rows before the data have numbers, although they are skipped. */
   skippedNumbers?: number
   /** What the first rows show about the columns. */

@@ -1,7 +1,7 @@
 // What a cell means in a column of a given type.
 import { CellType } from '../../engine/splitter'
 import { DateFormat } from './date-format'
-import { type DateOrder, dateIn } from './dates'
+import { type DateOrder, dateIn, type Years } from './dates'
 import { type DecimalMark, numberIn } from './numbers'
 
 export const COLUMN_TYPES = ['text', 'integer', 'number', 'boolean', 'date'] as const
@@ -13,6 +13,8 @@ export interface Column {
   type: ColumnType
   decimal?: DecimalMark
   order?: DateOrder
+  /** What short years stand for. Earlier releases stored none, and meant POSIX_YEARS. */
+  years?: Years
   /** The value that made the column text, where the values before it had another type. */
   because?: string
   /** True if cells that only say "missing", such as NA, are left out. */
@@ -41,8 +43,10 @@ export function looksLikeValue(cell: string): boolean {
   )
 }
 
-export function cellTypeOf({ type, decimal, format, dropped }: Column): CellType {
+export function cellTypeOf({ type, decimal, format, mapped, dropped }: Column): CellType {
   if (dropped) return CellType.Dropped
+  if (type === 'number' && mapped)
+    return decimal === ',' ? CellType.MappedComma : CellType.MappedPoint
   if (type === 'number') return decimal === ',' ? CellType.Comma : CellType.Point
   if (type === 'date') return format ? CellType.Custom : CellType.Date
   return { text: CellType.Text, integer: CellType.Integer, boolean: CellType.Boolean }[type]
@@ -53,7 +57,9 @@ export function writerFor({
   type,
   decimal = '.',
   order = 'dmy',
+  years,
   format,
+  mapped,
 }: Column): (cell: string) => string | undefined {
   if (type === 'text') return (cell) => JSON.stringify(cell)
   if (type === 'boolean')
@@ -65,8 +71,12 @@ export function writerFor({
           : undefined
   if (type === 'date') {
     const wanted = format === undefined ? undefined : new DateFormat(format)
-    return (cell) =>
-      JSON.stringify(wanted ? wanted.write(cell, dateIn(cell, order)) : dateIn(cell, order))
+    return (cell) => {
+      const iso = dateIn(cell, order, years)
+      if (wanted) return JSON.stringify(wanted.write(cell, iso))
+      // Numbers in a date field count from the epoch.
+      return iso === undefined && mapped ? numberIn(cell, decimal) : JSON.stringify(iso)
+    }
   }
   return (cell) => {
     const number = numberIn(cell, decimal)
@@ -74,6 +84,6 @@ export function writerFor({
     const whole = !/[.eE]/.test(number)
     if (type === 'integer') return whole ? number : undefined
     // The server maps a new field by its first value, and would cut the fractions off after a 5.
-    return whole ? `${number}.0` : number
+    return whole && !mapped ? `${number}.0` : number
   }
 }

@@ -8,6 +8,7 @@ import { numberIn } from './numbers'
 type Kind = string | undefined
 
 const TYPES: Kind[] = ['number', 'date', 'boolean']
+const MARKS = ['.', ','] as const
 const ORDERS = ['dmy', 'mdy', 'ymd'] as const
 const hasValue = (cell = '') => cell !== '' && !MISSING.test(cell)
 
@@ -35,6 +36,25 @@ function amountOf(cell: string, mark: '.' | ','): number | undefined {
   return number === undefined ? undefined : Number(number)
 }
 
+/** Adds up each column under both decimal marks. A mark that some number does not fit gives NaN. */
+export class ColumnSums {
+  readonly #sums = { '.': [] as number[], ',': [] as number[] }
+
+  add(cells: string[]): void {
+    cells.forEach((cell, at) => {
+      const amounts = MARKS.map((mark) => (/\d/.test(cell) ? amountOf(cell, mark) : undefined))
+      if (amounts.every((amount) => amount === undefined)) return
+      MARKS.forEach((mark, way) => {
+        this.#sums[mark][at] = this.of(at, mark) + (amounts[way] ?? Number.NaN)
+      })
+    })
+  }
+
+  of(column: number, mark: '.' | ','): number {
+    return this.#sums[mark][column] ?? 0
+  }
+}
+
 export interface RowFit {
   /**
    * How many of the row's cells have their column's type, and how many are words in a typed column.
@@ -53,14 +73,13 @@ export class ColumnEvidence {
   /** True if a blank line follows every row, and so marks no gap. */
   readonly isDoubleSpaced: boolean
   readonly #rows: string[][]
-  /** True if the evidence comes from all the other rows of the table, and not only its start. */
-  readonly #isWhole: boolean
+
   readonly #columns: { kind: Kind; isFilled: boolean; hasWords: boolean; values: string[] }[]
 
-  constructor(rows: string[][], width: number, isWhole: boolean, isDoubleSpaced = false) {
+  constructor(rows: string[][], width: number, isDoubleSpaced = false) {
     this.isDoubleSpaced = isDoubleSpaced
     this.#rows = rows
-    this.#isWhole = isWhole
+
     this.#columns = Array.from({ length: width }, (_, at) => {
       const cells = rows.map((row) => row[at] ?? '')
       const values = cells.filter(hasValue)
@@ -131,19 +150,28 @@ export class ColumnEvidence {
     )
   }
 
-  /** Whether at least half of the row's numbers are their columns' sums. Of a long table, the start must add up to no more. */
-  isSum(cells: string[]): boolean {
+  /** The sums of the evidence's own rows. */
+  get sums(): ColumnSums {
+    const sums = new ColumnSums()
+    for (const row of this.#rows) sums.add(row)
+    return sums
+  }
+
+  /**
+   * Whether at least half of the row's numbers are their columns' sums. With `orMore`, the sums are
+   * only of a table's start.
+   */
+  isSum(cells: string[], sums: ColumnSums, orMore = false): boolean {
     const verdicts = this.#columns.flatMap(({ kind, values }, at) => {
       const cell = cells[at] ?? ''
       // In a column that counts the rows, 3 follows 1 and 2 without being their sum.
       const counts = [...values, cell].every((one, row) => Number(one) === Number(values[0]) + row)
       const isAllZero = values.every((one) => !/[1-9]/.test(one))
       if (kind !== 'number' || kindOf(cell) !== 'number' || counts || isAllZero) return []
-      return (['.', ','] as const).some((mark) => {
-        const amounts = values.map((value) => amountOf(value, mark) ?? Number.NaN)
-        const [sum, total = Number.NaN] = [amounts.reduce((a, b) => a + b, 0), amountOf(cell, mark)]
-        if (this.#isWhole) return Math.abs(total - sum) <= 0.011 + Math.abs(sum) * 1e-4
-        return sum > 0 && total >= sum && amounts.every((amount) => amount >= 0)
+      return MARKS.some((mark) => {
+        const [sum, total = Number.NaN] = [sums.of(at, mark), amountOf(cell, mark)]
+        // Each row may have been rounded by itself.
+        return orMore ? total >= sum : Math.abs(total - sum) <= 0.011 + Math.abs(sum) * 1e-4
       })
     })
     return verdicts.length > 0 && 2 * verdicts.filter(Boolean).length >= verdicts.length

@@ -2,6 +2,11 @@
 
 export type DateOrder = 'dmy' | 'mdy' | 'ymd'
 
+/** The years that two digits may stand for. They span a century at most. */
+export type Years = [first: number, last: number]
+
+export const POSIX_YEARS: Years = [1969, 2068]
+
 const MONTHS =
   'january february march april may june july august september october november december'.split(' ')
 const TIME =
@@ -32,9 +37,10 @@ function monthNamed(name: string): number {
   return MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1
 }
 
-function calendarDay(yearText: string, month: number, day: number): string | undefined {
-  // Short years are read as POSIX reads them.
-  const year = Number(yearText) + (yearText.length === 4 ? 0 : Number(yearText) < 69 ? 2000 : 1900)
+function calendarDay([yearText, month, day]: Day, [first, last]: Years): string | undefined {
+  const isShort = yearText.length < 4
+  const year = isShort ? first + ((Number(yearText) + 100 - (first % 100)) % 100) : Number(yearText)
+  if (isShort && year > last) return undefined
   const leap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0)
   const days = [31, leap ? 29 : 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month - 1] ?? 0
   return day >= 1 && day <= days
@@ -42,27 +48,28 @@ function calendarDay(yearText: string, month: number, day: number): string | und
     : undefined
 }
 
+type Day = [year: string, month: number, day: number]
 type Fields = [string, string, string]
 
-function dayIn(text: string, order: DateOrder): string | undefined {
+function dayIn(text: string, order: DateOrder): Day | undefined {
   const fields = (pattern: RegExp) =>
     pattern
       .exec(text)
       ?.slice(1)
       .filter((field) => /\w/.test(field ?? '')) as Fields | undefined
   let found = fields(YEAR_FIRST) ?? (order === 'ymd' ? fields(SHORT_YEAR_FIRST) : undefined)
-  if (found) return calendarDay(found[0], Number(found[1]), Number(found[2]))
+  if (found) return [found[0], Number(found[1]), Number(found[2])]
   found = order === 'ymd' ? undefined : fields(YEAR_LAST)
   if (found)
-    return calendarDay(
+    return [
       found[2],
       Number(found[order === 'dmy' ? 1 : 0]),
       Number(found[order === 'dmy' ? 0 : 1]),
-    )
+    ]
   found = fields(DAY_FIRST)
-  if (found) return calendarDay(found[2], monthNamed(found[1]), Number(found[0]))
+  if (found) return [found[2], monthNamed(found[1]), Number(found[0])]
   found = fields(MONTH_FIRST)
-  return found && calendarDay(found[2], monthNamed(found[0]), Number(found[1]))
+  return found && [found[2], monthNamed(found[0]), Number(found[1])]
 }
 
 function zoneOf(zone: string): string {
@@ -70,13 +77,14 @@ function zoneOf(zone: string): string {
   return zone && `${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : '00'}`
 }
 
-export function dateIn(given: string, order: DateOrder): string | undefined {
+export function dateIn(given: string, order: DateOrder, years = POSIX_YEARS): string | undefined {
   if (given.length < 6 || given.length > 60) return undefined
   if (PLAIN_ISO.test(given)) return given
   const text = given.replace(WEEKDAY, '').replace(ASCTIME, '$1 $2 $5 $3$4').replace(LAST_DOT, '$1')
   const [, date, hours, minutes = '', seconds = '00', fraction, half, zone = ''] =
     (text.includes(':') && TIME.exec(text)) || []
-  const day = dayIn(date ?? text, order)
+  const parts = dayIn(date ?? text, order)
+  const day = parts && calendarDay(parts, years)
   if (!day || date === undefined) return day
   if (Number(hours) > (half ? 12 : 23) || Number(minutes) > 59 || Number(seconds) > 59)
     return undefined
