@@ -16,13 +16,11 @@ export async function dryRun(
   rejectsPath: string | undefined,
 ): Promise<Summary> {
   const started = performance.now()
-  const rejects = rejectsPath === undefined ? undefined : new RejectsFile(rejectsPath, 0)
+  const rejects = rejectsPath === undefined ? undefined : new RejectsFile(rejectsPath)
   const failures = new Failures()
   const counts = { successful: 0, failed: 0, bytes: 0 }
   let output = ''
   let error: string | undefined
-  // The reader of a pipe, such as head, may go away; each write's callback tells.
-  process.stdout.on('error', () => {})
 
   let open = true
   const print = async () => {
@@ -42,7 +40,7 @@ export async function dryRun(
       const rejection = rejectionOf(input, record)
       counts.failed++
       failures.add(rejection.tag, rejection)
-      rejects?.append(rejectsLine(rejection.tag, rejection))
+      rejects?.append([rejectsLine(rejection.tag, rejection)])
     },
     add(_action, source, start, end) {
       const text = source?.toString('utf8', start, end)

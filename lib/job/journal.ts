@@ -10,7 +10,7 @@ import { isWritable } from './state-folder'
 import { Failures } from './summary'
 
 export interface JournalState extends Checkpoint {
-  /** `bytes` is how much of the file the checkpoint has counted. */
+  /** `bytes` is the size of this job's entries in the file. */
   rejects: { path: string; bytes: number }
 }
 
@@ -42,7 +42,7 @@ export class Journal<State extends JournalState> {
   constructor(state: State, path: string | undefined) {
     this.state = state
     this.path = path
-    this.#rejects = new RejectsFile(state.rejects.path, state.rejects.bytes)
+    this.#rejects = new RejectsFile(state.rejects.path)
     this.save()
   }
 
@@ -50,7 +50,7 @@ export class Journal<State extends JournalState> {
   get summary() {
     return {
       failures: this.#failures.groups,
-      rejects: this.#rejects.bytes > 0 ? this.#rejects.path : undefined,
+      rejects: this.state.rejects.bytes > 0 ? this.#rejects.path : undefined,
       checkpoint: this.#isKept ? this.path : undefined,
     }
   }
@@ -65,13 +65,14 @@ export class Journal<State extends JournalState> {
       this.#failures.add(origin, rejection)
       return rejectsLine(origin, rejection)
     })
-    this.#rejects.append(lines.join(''))
+    this.#rejects.append(lines)
+    for (const line of lines) this.state.rejects.bytes += Buffer.byteLength(line)
   }
 
   save(): void {
     if (!this.path) return
     this.#rejects.sync()
-    this.state.rejects.bytes = this.#rejects.bytes
+
     writeCheckpoint(this.path, this.state)
     this.#lastSave = performance.now()
   }

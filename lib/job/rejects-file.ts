@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import {
   accessSync,
   appendFileSync,
@@ -6,26 +7,36 @@ import {
   existsSync,
   fsyncSync,
   openSync,
+  readSync,
   type Stats,
   statSync,
-  truncateSync,
 } from 'node:fs'
 import { dirname } from 'node:path'
 import { messageOf } from '../common/errors'
+import { LF, LineSplitter } from '../records/text/lines'
+import { membersOf } from '../records/values/json-members'
 
-/** The file of rejected records. It is created with the first of them. */
+/** Identifies an entry by its record and that record's place, whatever the error was. */
+function keyOf(bytes: Buffer, start = 0, end = bytes.length): string {
+  const hash = createHash('sha256')
+  for (const member of membersOf(bytes, start, end))
+    if (member.key !== 'error') hash.update(bytes.subarray(member.keyStart, member.end))
+  return hash.digest('base64')
+}
+
+/**
+ * The file of rejected records. It is created with the first of them. What it holds already may be
+ * the only copy, so that stays, and a record that is rejected once more is not added again.
+ */
 export class RejectsFile {
   readonly path: string
-  bytes: number
   #file: number | undefined
   #synced = true
+  readonly #earlier = new Set<string>()
 
-  /** Cuts off whatever follows the first `keptBytes`: those records are going to be read again. */
-  constructor(path: string, keptBytes: number) {
+  constructor(path: string) {
     this.path = path
-    const present = RejectsFile.checkWritable(path)
-    this.bytes = Math.min(keptBytes, present?.size ?? 0)
-    if (present?.isFile()) truncateSync(path, this.bytes)
+    RejectsFile.checkWritable(path)
   }
 
   /** Throws unless the path can be written. Returns the stats of the file that is there, if any. */
@@ -50,15 +61,16 @@ export class RejectsFile {
     }
   }
 
-  append(lines: string): void {
-    if (lines === '') return
-    this.#file ??= openSync(this.path, 'a')
-    appendFileSync(this.#file, lines)
-    this.bytes += Buffer.byteLength(lines)
+  append(lines: string[]): void {
+    if (lines.length === 0) return
+    this.#file ??= this.#open()
+    const isNew = (line: string) =>
+      this.#earlier.size === 0 || !this.#earlier.has(keyOf(Buffer.from(line)))
+    appendFileSync(this.#file, lines.filter(isNew).join(''))
     this.#synced = false
   }
 
-  /** Flushes the file to the disk, which must happen before a checkpoint counts its bytes. */
+  /** Flushes the file to the disk, which must happen before a checkpoint counts its records. */
   sync(): void {
     if (this.#file !== undefined && !this.#synced && statSync(this.path).isFile())
       fsyncSync(this.#file)
@@ -68,5 +80,22 @@ export class RejectsFile {
   close(): void {
     if (this.#file !== undefined) closeSync(this.#file)
     this.#file = undefined
+  }
+
+  #open(): number {
+    if (!statSync(this.path, { throwIfNoEntry: false })?.isFile()) return openSync(this.path, 'a')
+    const file = openSync(this.path, 'a+')
+    const lines = new LineSplitter(Number.POSITIVE_INFINITY, (bytes, start, end) => {
+      this.#earlier.add(keyOf(bytes, start, end))
+    })
+    const chunk = Buffer.allocUnsafe(1024 * 1024)
+    let lastByte: number | undefined = LF
+    for (let size = readSync(file, chunk); size > 0; size = readSync(file, chunk)) {
+      lines.push(chunk.subarray(0, size))
+      lastByte = chunk[size - 1]
+    }
+    lines.end()
+    if (lastByte !== LF) appendFileSync(file, '\n')
+    return file
   }
 }

@@ -114,8 +114,8 @@ export class Sync {
     }
     const state = await this.#stateFrom(stored)
     if (options.switch !== undefined) await planSwitch(options.switch, options)
-    // Each run tries all the earlier rejects again, so the file needs to hold only this run's.
-    if (RejectsFile.checkWritable(this.#rejectsPath)?.isFile()) rmSync(this.#rejectsPath)
+    // Each run tries all the earlier rejects again, so its own file needs to hold only this run's.
+    if (options.rejects === undefined) rmSync(this.#rejectsPath, { force: true })
     const store = this.#open({ ...state, rejects: { path: this.#rejectsPath, bytes: 0 } })
     for (const shard of state.shards) store.ledgerOf(shard).doubt((mark) => mark === Mark.Rejected)
     this.#replicator = new Replicator(store, options)

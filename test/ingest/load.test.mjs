@@ -399,3 +399,23 @@ test('a checkpoint of format version 2', async () => {
     '{"n":1}',
   ])
 })
+
+test.each([[[]], [['--dry-run']]])(
+  '--rejects %j keeps what the file holds, and adds each record once',
+  async (flags) => {
+    const server = await serve(({ path, bulk }) => (path.endsWith('_bulk') ? bulk() : { body: {} }))
+    const { file } = scratch()
+    const rejects = file('rejects', '{"mended":"by hand"}')
+    const run = (path) =>
+      runLoad([path, '--index', 'a', '--url', server.url, '--rejects', rejects, '--json', ...flags])
+    const [first, second] = [
+      file('1.ndjson', '{"a":1}\n{"a":\n'),
+      file('2.ndjson', '{"b":\n{"b":1}\n'),
+    ]
+    for (const path of [first, second, first]) expect((await run(path)).status).toBe(1)
+    const clean = await run(file('3.ndjson', '{"c":1}\n'))
+    expect([clean.status, clean.stderr.includes(rejects)]).toEqual([0, false])
+    const entries = readFileSync(rejects, 'utf8').trim().split('\n').map(JSON.parse)
+    expect(entries.map(({ mended, text }) => mended ?? text)).toEqual(['by hand', '{"a":', '{"b":'])
+  },
+)
