@@ -39,8 +39,7 @@ function report({ total, successful, missing = 0, extra = 0, different = 0 }: Su
 export function compare(flags: CompareFlags): Promise<number> {
   const { Comparison } = require('../compare/comparison') as typeof import('../compare/comparison')
   const differences: { kind: Difference; index: string; id: string }[] = []
-  // A reader such as head may close the pipe, and the summary must still be printed.
-  process.stdout.on('error', () => {})
+
   const work = async (logDecision: Say) => {
     const onDifference = (kind: Difference, index: string, id: string) => {
       if (!flags.json) {

@@ -1,7 +1,7 @@
 import { ClientBuilder } from '../client/builder'
 import { dispatcherOf } from '../client/client'
 import type { Requester } from '../transport/request'
-import type { ConnectionFlags } from './connection-flags'
+import { type ConnectionFlags, connectionOf, type Side } from './connection-flags'
 
 /**
  * AWS credentials from the environment. A source cluster prefers the variables that start with
@@ -34,17 +34,17 @@ function signInOf(flags: ConnectionFlags, prefix: string) {
   )
 }
 
-/** A variable that is set to nothing counts as not set. */
-export function configOf(flags: ConnectionFlags, prefix: '' | 'from-' = '') {
+export function configOf(all: object, prefix: Side = '') {
+  const flags = connectionOf(all, prefix)
   return {
-    ...(flags.url ? { hosts: flags.url } : { elasticCloudId: flags.cloudId || undefined }),
+    ...(flags.url ? { hosts: flags.url } : { elasticCloudId: flags.cloudId }),
     ...signInOf(flags, prefix),
-    sslVerification: flags.insecure ? (false as const) : flags.ca || undefined,
-    caFingerprint: flags.caFingerprint || undefined,
-    serverName: flags.serverName || undefined,
-    sslCert: flags.cert || undefined,
-    sslKey: flags.key || undefined,
-    proxy: flags.proxy || undefined,
+    sslVerification: flags.insecure ? (false as const) : flags.ca,
+    caFingerprint: flags.caFingerprint,
+    serverName: flags.serverName,
+    sslCert: flags.cert,
+    sslKey: flags.key,
+    proxy: flags.proxy,
     compression: flags.compress,
   }
 }
@@ -55,7 +55,7 @@ const HANDLES = 1000
 export function connect(
   flags: ConnectionFlags,
   timeout: number,
-  prefix: '' | 'from-' = '',
+  prefix: Side = '',
 ): { requester: Requester; hosts: string[] } {
   const dispatcher = dispatcherOf(
     ClientBuilder.fromConfig({

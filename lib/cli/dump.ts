@@ -58,7 +58,6 @@ export function addDumpFlags(command: Command): Command {
 
 export function dump(file: string | undefined, flags: DumpFlags): Promise<number> {
   const { Dumper } = require('../dump/dumper') as typeof import('../dump/dumper')
-  const { ClosedPipeError } = require('../dump/dump-stream') as typeof import('../dump/dump-stream')
   const path = file === '-' ? undefined : file
   const work = async (warn: typeof say) => {
     if (flags.index.replaceAll(',', '').trim() === '') throw new Error('--index must not be empty')
@@ -71,10 +70,7 @@ export function dump(file: string | undefined, flags: DumpFlags): Promise<number
       say,
       warn,
     })
-    return withProgress(dumper).catch((error) => {
-      if (!(error instanceof ClosedPipeError)) throw error
-      return undefined
-    })
+    return withProgress(dumper)
   }
   const json = flags.json ? process[path === undefined ? 'stderr' : 'stdout'] : undefined
   return runCommand(work, { report: documentReport('Dumped'), json })

@@ -21,6 +21,13 @@ function withoutValues(message: string): string {
 }
 
 async function main(): Promise<void> {
+  // The work goes on when nobody reads its messages. Whoever writes data checks each write.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
+  // Node's own status for a crash is 1, which here means that the run has finished.
+  process.on('uncaughtException', (error) => {
+    console.error(error)
+    process.exit(COULD_NOT_FINISH)
+  })
   const program = new Command('esf')
     .description('Tools for Elasticsearch and OpenSearch')
     .version(require('../../package.json').version)

@@ -40,9 +40,9 @@ export async function withProgress(work: Run): Promise<Summary> {
   }
 }
 
-/** Returns the exit status. `work` gives no summary if it is to end quietly. */
+/** Returns the exit status. */
 export async function runCommand(
-  work: (logDecision: Say) => Promise<Summary | undefined>,
+  work: (logDecision: Say) => Promise<Summary>,
   { report, json }: { report: Report; json: Writable | undefined },
 ): Promise<number> {
   const decisions: string[] = []
@@ -53,7 +53,7 @@ export async function runCommand(
   const summary = await work(logDecision).catch(
     (error): Summary => ({ ...EMPTY_SUMMARY, error: messageOf(error) }),
   )
-  if (!summary) return 0
+
   if (summary.complete || summary.total > 0) for (const line of report(summary)) say(line)
   if (summary.error) for (const line of `esf: ${summary.error}`.split(/\n(?=- )/)) say(line)
   if (summary.error && summary.checkpoint) say('To go on, run the same command with --resume.')

@@ -3,7 +3,7 @@ import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
 import { checkSingleIndex } from '../indices/index-api'
 import { connect } from './connect'
-import { addConnectionFlags, type ConnectionFlags, sourceFlagsOf } from './connection-flags'
+import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
 import { list, query } from './flag-values'
 import type { PatienceFlags } from './run-flags'
 
@@ -31,10 +31,7 @@ export function connectBoth(flags: SourceFlags) {
   const { fromIndex, index, timeout } = flags
   if (fromIndex.replaceAll(',', '').trim() === '') throw new Error('--from-index must not be empty')
   if (index !== undefined) checkSingleIndex(index)
-  const [source, target] = [
-    connect(sourceFlagsOf(flags), timeout, 'from-'),
-    connect(flags, timeout),
-  ]
+  const [source, target] = [connect(flags, timeout, 'from-'), connect(flags, timeout)]
   // These commands move bytes and make few objects, so a larger young generation only costs memory.
   setFlagsFromString('--semi-space-growth-factor=1')
   const isSameCluster = source.hosts.some((host) => target.hosts.includes(host))

@@ -4,7 +4,7 @@ import { loadAddon } from '../engine/addon'
 import type { Scheduler } from '../futures/scheduler'
 import { HeaderSet } from '../transport/headers'
 import type { Selector } from '../transport/host-pool'
-import { type Address, parseHost } from '../transport/hosts'
+import { Address, parseHost } from '../transport/hosts'
 import type { AuthSource } from '../transport/renewable-auth'
 import type { Settings } from '../transport/request'
 import { askDirectly, Sniffer } from '../transport/sniffer'
@@ -81,9 +81,12 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
   // Loading the addon here reports a missing binary at once. A mocked client may never need one.
   if (!scheduler.engine.isMocked && !setup.intercept) loadAddon()
-  const addresses = setup.addresses ?? [
-    parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200'),
-  ]
+  const inherited = () => {
+    const address = parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200')
+    // The program's own way of signing in beats credentials in the environment's URL.
+    return [setup.auth ? new Address(address.url) : address]
+  }
+  const addresses = setup.addresses ?? inherited()
   const urls = addresses.map(({ url }) => url)
   const isSecure = (url: string) => url.startsWith('https:')
   if (tls.fingerprint && !urls.every(isSecure)) checks.fail('a CA fingerprint needs https:// hosts')

@@ -2,9 +2,6 @@
 import type { Writable } from 'node:stream'
 import { withoutControls } from '../common/text'
 
-/** The reader of the pipe, such as head, has gone away. */
-export class ClosedPipeError extends Error {}
-
 export class DumpStream {
   readonly #stream: Writable & { isTTY?: boolean }
 
@@ -28,7 +25,8 @@ export class DumpStream {
         },
       )
     })
-    if (fault?.code === 'EPIPE' || fault?.code === 'ECONNRESET') throw new ClosedPipeError()
+    if (fault?.code === 'EPIPE' || fault?.code === 'ECONNRESET')
+      throw new Error('the reader of the pipe has gone, so the dump is not whole')
     if (fault) throw new Error(`cannot write the dump: ${fault.message}`)
   }
 }

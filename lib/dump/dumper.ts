@@ -24,7 +24,7 @@ import type { Requester } from '../transport/request'
 import { CsvTable, columnsFor } from './csv-table'
 import { DUMP_CHECKPOINT, type PageEntry } from './dump-checkpoint'
 import { checkpointPathOf, DumpFile } from './dump-file'
-import { ClosedPipeError, DumpStream } from './dump-stream'
+import { DumpStream } from './dump-stream'
 import {
   checkDefinitionsPath,
   type DumpTarget,
@@ -117,7 +117,6 @@ export class Dumper {
     this.#reader.abort()
   }
 
-  /** Runs the dump. Only a ClosedPipeError is thrown; other failures are in the summary. */
   run(): Promise<Summary> {
     const file = this.#file
     if (!file) return this.#run()
@@ -140,7 +139,7 @@ export class Dumper {
       if (this.#output instanceof DumpFile) isResumable = await this.#output.suspend()
     }
     await this.#reader.close(restarted?.source.views)
-    if (failure instanceof ClosedPipeError) throw failure
+
     return {
       total: countOf(this.#shards, 'total'),
       successful: countOf(this.#shards, 'read'),

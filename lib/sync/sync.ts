@@ -8,7 +8,7 @@ import { IndexApi } from '../indices/index-api'
 import { readCheckpoint, writeCheckpoint } from '../job/checkpoint-store'
 import { withLock } from '../job/lock'
 import type { Position, Say } from '../job/progress'
-import { RejectsFile } from '../job/rejects-file'
+
 import { changedFlag, flagName } from '../job/resume'
 import { fileNamePart, stemInWorkingFolder } from '../job/state-folder'
 import { EMPTY_SUMMARY, type Summary } from '../job/summary'

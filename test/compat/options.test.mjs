@@ -325,8 +325,8 @@ describe('opensearch', () => {
       )
     }
     // Ours also asks for what shows that a reply is partial.
-    const ours = JSON.stringify(sent[1]).replaceAll(',timed_out,_shards,_clusters', '')
-    expect(JSON.parse(ours)).toEqual(sent[0])
+    const usual = JSON.stringify(sent[1]).replaceAll(',timed_out,_shards,_clusters', '')
+    expect(JSON.parse(usual)).toEqual(sent[0])
     expect(sent[1][0].filter_path).toBe('took,hits.hits._source,timed_out,_shards,_clusters')
   })
 

@@ -252,21 +252,22 @@ describe('resuming', () => {
     expect((await load(server, args)).summary).toMatchObject({ successful: 3, failed: 0 })
   })
 
-  test('rejects that the checkpoint does not count are cut off, and so are reported once', async () => {
+  test('rejects that the checkpoint does not count stay, and are reported once', async () => {
     const server = await serve(({ bulk }) =>
       bulk(({ document }) =>
         document === '{"n":2}' ? { status: 400, error: { type: 'bad' } } : { status: 201 },
       ),
     )
     const { file, folder } = scratch()
-    const counted = '{"esf_rejects":1,"line":1}\n'
-    const rejects = file('rejects', `${counted}{"esf_rejects":1,"line":3}\n{"esf_rej`)
+    const [path, rejects] = [file('three', ndjson(3)), file('rejects', '{"esf_rej')]
     const checkpoint = JSON.parse(stored('checkpoint-v2.json'))
-    Object.assign(checkpoint, { settled: [], rejects: { path: rejects, bytes: counted.length } })
-    const flags = ['--resume', '--checkpoint', file('checkpoint', JSON.stringify(checkpoint))]
-    await load(server, [file('three', ndjson(3)), ...flags], { cwd: folder })
-    const lines = readFileSync(rejects, 'utf8').trim().split('\n')
-    expect(lines.map((line) => JSON.parse(line).line)).toEqual([1, 3])
+    Object.assign(checkpoint, { settled: [], rejects: { path: rejects, bytes: 0 } })
+    for (let run = 0; run < 2; run++) {
+      const flags = ['--resume', '--checkpoint', file('checkpoint', JSON.stringify(checkpoint))]
+      await load(server, [path, ...flags], { cwd: folder })
+    }
+    const [torn, ...lines] = readFileSync(rejects, 'utf8').trim().split('\n')
+    expect([torn, ...lines.map((line) => JSON.parse(line).line)]).toEqual(['{"esf_rej', 3])
   })
 
   test('a file too large to be hashed whole is known by its time too', async () => {

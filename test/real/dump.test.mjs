@@ -220,7 +220,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     expect([existsSync(path), openSearches(client, index)]).toEqual([false, 0])
   })
 
-  test('a file that exists is kept without --overwrite, and a closed pipe ends it quietly', async () => {
+  test('a file that exists is kept without --overwrite, and a closed pipe is a failure', async () => {
     const client = server.client()
     const index = await filledIndex(client, 20_000)
     const path = scratch().file('out', 'mine')
@@ -228,7 +228,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     expect((await dump(server, index, path, '--overwrite')).status).toBe(0)
     const piped = dump(server, index)
     piped.child.stdout.once('data', () => piped.child.stdout.destroy())
-    expect(await piped).toMatchObject({ status: 0, stderr: '' })
+    expect(await piped).toMatchObject({ status: 2, stderr: expect.stringContaining('not whole') })
     expect(openSearches(client, index)).toBe(0)
   })
 

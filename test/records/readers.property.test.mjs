@@ -211,7 +211,7 @@ test('the addon surveys and writes plain cells as the rules for all cells would'
       const header = findHeader(bytes, true, choices, false)
       const { layout } = await detectTableLayout(
         header,
-        { chunks: [bytes], whole: true },
+        { read: async () => [bytes], whole: true },
         choices,
         context(),
       )
@@ -311,7 +311,7 @@ test('junk is read alike wherever the chunks end, and gives nothing but records 
           header &&
           (await detectTableLayout(
             header,
-            { chunks: [bytes], whole: true },
+            { read: async () => [bytes], whole: true },
             { types: new Map() },
             context(),
           ))
