@@ -112,8 +112,9 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     expect(client.ingest.getPipeline({ id: 'p' }).p.description).toBe('passes all')
     expect(client.ingest.simulate({ id: 'p', docs: [{ _source: { a: 1 } }] }).docs).toHaveLength(1)
     const through = async (pipeline) =>
-      (await client.helpers.bulk({ index, pipeline, datasource: [{}] })).successful
-    expect([await through('p'), await through('absent')]).toEqual([1, 0])
+      (await client.helpers.bulk({ index, pipeline, datasource: [{}], retries: 1 })).successful
+    expect(await through('p')).toBe(1)
+    await expect(through('absent')).rejects.toThrow('the ingest pipeline is missing')
   })
 
   test('cat and cluster', () => {
