@@ -1,8 +1,9 @@
 import { requesterOf } from './client/client'
+import type { IndexDocuments, ReadIndexOptions } from './client/helpers/index-documents'
 import { ConfigurationError } from './common/errors'
-import type { IndexDocuments, ReadIndexOptions } from './export/index-documents'
 import type { ReadOptions, RecordFile } from './records/read-records'
 
+export { type FutureArray, isFuture, resolve } from './calls/future-array'
 export { ClientBuilder } from './client/builder'
 export type {
   CallOptions,
@@ -21,7 +22,14 @@ export type {
 export type { ChildOptions, Client, CloseOptions, PromiseClient } from './client/client'
 export type { ClientConfig } from './client/client-config'
 export type { Handler, HandlerOptions } from './client/handler'
-export type { Helpers } from './client/helpers'
+export type {
+  BulkAction,
+  BulkOptions,
+  BulkRun,
+  BulkStats,
+  DroppedDocument,
+} from './client/helpers/bulk/bulk-options'
+export type { Helpers } from './client/helpers/helpers'
 export type { MockAnswer, MockRequest } from './client/mock-handler'
 export {
   AbortError,
@@ -38,21 +46,13 @@ export {
   ResponseTooLargeError,
   TimeoutError,
 } from './common/errors'
-export { type FutureArray, isFuture, resolve } from './futures/future-array'
 export type * as estypes from './generated/types'
-export type {
-  BulkAction,
-  BulkOptions,
-  BulkRun,
-  BulkStats,
-  DroppedDocument,
-} from './ingest/helper/bulk-options'
-export type { AttemptEvent, CallEvent, ClientStats, HostStats } from './transport/events'
-export type { Selector } from './transport/host-pool'
-export type { AwsCredentials, AwsSigning, BearerToken } from './transport/renewable-auth'
+export type { AttemptEvent, CallEvent, ClientStats, HostStats } from './telemetry/events'
+export type { Logger } from './telemetry/telemetry'
+export type { AwsCredentials, AwsSigning, BearerToken } from './transport/auth/renewable-auth'
+export type { Selector } from './transport/hosts/host-pool'
 export type { Options } from './transport/request'
 export type { RawResponse } from './transport/response'
-export type { Logger } from './transport/telemetry'
 export type { IndexDocuments, ReadIndexOptions, ReadOptions, RecordFile }
 
 /** The records of a file in any format that `esf load` reads: a `datasource`, or an async iterable. */
@@ -73,6 +73,7 @@ export function readIndex<Document = Record<string, unknown>>(
   const requester = requesterOf(client)
   if (!requester)
     throw new ConfigurationError('readIndex needs a client of this package as its first argument')
-  const reader = require('./export/index-documents') as typeof import('./export/index-documents')
+  const reader =
+    require('./client/helpers/index-documents') as typeof import('./client/helpers/index-documents')
   return new reader.IndexDocuments(requester, options)
 }

@@ -3,14 +3,35 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { posix } from 'node:path'
 import { main, root, SetupError } from './lib/system.mjs'
 
-/** From the top down. What is generated has no code of its own, and serves all. */
-const LAYERS =
-  'cli bench compare sync restore copy dump load job compat client ingest export indices records api futures transport engine common'.split(
-    ' ',
-  )
+/**
+ * From the top down. Folders in one row do not import each other. What is generated has no code of
+ * its own, and serves all.
+ */
+const LAYERS = [
+  ['cli'],
+  ['bench'],
+  ['jobs/load', 'jobs/dump', 'jobs/transfer', 'jobs/sync'],
+  ['jobs/compare', 'jobs/legacy'],
+  ['jobs/targets'],
+  ['jobs/runner'],
+  ['jobs/state'],
+  ['compat'],
+  ['client'],
+  ['write', 'read'],
+  ['cluster'],
+  ['records'],
+  ['api'],
+  ['calls'],
+  ['telemetry'],
+  ['transport'],
+  ['engine'],
+  ['common'],
+]
 
 /** @param {string} file */
-const rankOf = (file) => LAYERS.indexOf(file.split('/')[0])
+const folderOf = (file) => LAYERS.flat().find((folder) => file.startsWith(`${folder}/`)) ?? ''
+/** @param {string} file */
+const rankOf = (file) => LAYERS.findIndex((row) => row.includes(folderOf(file)))
 
 /** @param {string} folder */
 function importsIn(folder) {
@@ -35,7 +56,8 @@ await main(() => {
   for (const [file, targets] of imports) {
     if (file.includes('/') && rankOf(file) < 0) faults.push(`${file} is in no known layer`)
     for (const target of targets)
-      if (rankOf(target) < rankOf(file)) faults.push(`${file} imports ${target}, from above`)
+      if (rankOf(target) <= rankOf(file) && folderOf(target) !== folderOf(file))
+        faults.push(`${file} imports ${target}, which is not below it`)
   }
   const cleared = new Set()
   /** @param {string} file @param {string[]} trail */

@@ -1,6 +1,6 @@
 // Races ways to set the number of bulk requests in flight, on a simulated clock.
-import { AdaptiveConcurrency } from '../../dist/ingest/send/adaptive-concurrency.js'
-import { FixedConcurrency } from '../../dist/ingest/send/concurrency-limit.js'
+import { AdaptiveConcurrency } from '../../dist/write/send/adaptive-concurrency.js'
+import { FixedConcurrency } from '../../dist/write/send/concurrency-limit.js'
 import { simulateLoad } from '../../test/support/simulated-load.mjs'
 import { figure, table } from '../lib/compare.mjs'
 

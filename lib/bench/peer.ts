@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { connect, type DetailedPeerCertificate } from 'node:tls'
 import type { ClientConfig } from '../client/client-config'
 import { ConfigurationError } from '../common/errors'
-import { basicAuthorization, parseCloudId, parseHost } from '../transport/hosts'
+import { basicAuthorization, parseCloudId, parseHost } from '../transport/hosts/address'
 import { readPem } from '../transport/tls'
 
 export const PEER_PACKAGES = {

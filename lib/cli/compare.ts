@@ -1,9 +1,9 @@
 // `esf compare`, from its flags to its exit status.
 import type { Command } from 'commander'
 import { printable } from '../common/text'
-import type { Difference } from '../compare/comparison'
-import type { Say } from '../job/progress'
-import type { Summary } from '../job/summary'
+import type { Difference } from '../jobs/compare/comparison'
+import type { Say } from '../jobs/runner/reporter'
+import type { Summary } from '../jobs/runner/summary'
 import { withExamples } from './examples'
 import { say } from './progress'
 import { runCommand, withProgress } from './run-command'
@@ -37,7 +37,8 @@ function report({ total, successful, missing = 0, extra = 0, different = 0 }: Su
 }
 
 export function compare(flags: CompareFlags): Promise<number> {
-  const { Comparison } = require('../compare/comparison') as typeof import('../compare/comparison')
+  const { Comparison } =
+    require('../jobs/compare/comparison') as typeof import('../jobs/compare/comparison')
   const differences: { kind: Difference; index: string; id: string }[] = []
 
   const work = async (logDecision: Say) => {

@@ -1,7 +1,7 @@
 // The flags that say where a cluster is and how to sign in. A copy has a second set, for its source.
 import { type Command, Option } from 'commander'
-import { flagName } from '../job/resume'
-import { parseHost } from '../transport/hosts'
+import { flagName } from '../jobs/state/resume'
+import { parseHost } from '../transport/hosts/address'
 import { collect } from './flag-values'
 
 export interface ConnectionFlags {

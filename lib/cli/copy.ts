@@ -43,7 +43,7 @@ export function describeCopy(command: Command): Command {
 }
 
 export function copy(flags: CopyFlags): Promise<number> {
-  const { newCopy } = require('../copy/copy') as typeof import('../copy/copy')
+  const { newCopy } = require('../jobs/transfer/copy') as typeof import('../jobs/transfer/copy')
   return runCommand(
     async (logDecision) =>
       withProgress(

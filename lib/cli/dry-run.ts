@@ -1,13 +1,13 @@
 import { messageOf } from '../common/errors'
 import { withoutControls } from '../common/text'
-import { IdGenerator, idPrefix } from '../ingest/encode/generated-ids'
-import type { OperationSink } from '../ingest/encode/operation-writer'
-import { RejectsFile } from '../job/rejects-file'
-import { rejectsLine } from '../job/rejects-line'
-import { Failures, type Summary } from '../job/summary'
-import type { OperationOptions } from '../load/options'
-import { readInput, rejectionOf } from '../load/read-inputs'
+import type { OperationOptions } from '../jobs/load/options'
+import { readInput, rejectionOf } from '../jobs/load/read-inputs'
+import { Failures, type Summary } from '../jobs/runner/summary'
+import { RejectsFile } from '../jobs/state/rejects-file'
+import { rejectsLine } from '../jobs/state/rejects-line'
 import type { Input } from '../records/input'
+import { IdGenerator, idPrefix } from '../write/encode/generated-ids'
+import type { OperationSink } from '../write/encode/operation-writer'
 
 /** Prints what would be stored. */
 export async function dryRun(

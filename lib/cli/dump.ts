@@ -57,7 +57,7 @@ export function addDumpFlags(command: Command): Command {
 }
 
 export function dump(file: string | undefined, flags: DumpFlags): Promise<number> {
-  const { Dumper } = require('../dump/dumper') as typeof import('../dump/dumper')
+  const { Dumper } = require('../jobs/dump/dumper') as typeof import('../jobs/dump/dumper')
   const path = file === '-' ? undefined : file
   const work = async (warn: typeof say) => {
     if (flags.index.replaceAll(',', '').trim() === '') throw new Error('--index must not be empty')

@@ -1,7 +1,7 @@
 // `esf restore`, from its flags to its exit status.
 import type { Command } from 'commander'
-import { checkSingleIndex } from '../indices/index-api'
-import type { Say } from '../job/progress'
+import { checkSingleIndex } from '../cluster/index-api'
+import type { Say } from '../jobs/runner/reporter'
 import { connect } from './connect'
 import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
 import { withExamples } from './examples'
@@ -38,7 +38,8 @@ export function describeRestore(command: Command): Command {
 }
 
 export function restore(path: string, flags: RestoreFlags): Promise<number> {
-  const { newRestore } = require('../restore/restore') as typeof import('../restore/restore')
+  const { newRestore } =
+    require('../jobs/transfer/restore') as typeof import('../jobs/transfer/restore')
   const work = async (logDecision: Say) => {
     const { index } = flags
     if (index !== undefined) checkSingleIndex(index)

@@ -2,8 +2,8 @@
 import type { Writable } from 'node:stream'
 import { setFlagsFromString } from 'node:v8'
 import { messageOf } from '../common/errors'
-import type { Position, Say } from '../job/progress'
-import { EMPTY_SUMMARY, type Summary } from '../job/summary'
+import type { Position, Say } from '../jobs/runner/reporter'
+import { EMPTY_SUMMARY, type Summary } from '../jobs/runner/summary'
 import { Progress, say } from './progress'
 import type { Report } from './summary-text'
 

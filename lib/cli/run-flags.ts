@@ -1,6 +1,6 @@
 // The flags that set a run's pace, and say where it keeps its files.
 import { type Command, Option } from 'commander'
-import { BULK_DEFAULTS, MAX_BATCH_BYTES } from '../ingest/helper/bulk-options'
+import { BULK_DEFAULTS, MAX_BATCH_BYTES } from '../client/helpers/bulk/bulk-options'
 import { concurrency, size, wholeNumber } from './flag-values'
 
 export interface PatienceFlags {

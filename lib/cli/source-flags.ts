@@ -1,7 +1,7 @@
 // The flags of the commands that have a source cluster and a target: copy, sync and compare.
 import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
-import { checkSingleIndex } from '../indices/index-api'
+import { checkSingleIndex } from '../cluster/index-api'
 import { connect } from './connect'
 import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
 import { list, query } from './flag-values'

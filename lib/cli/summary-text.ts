@@ -1,4 +1,4 @@
-import type { Summary } from '../job/summary'
+import type { Summary } from '../jobs/runner/summary'
 
 export const formatCount = (count: number) =>
   String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',')

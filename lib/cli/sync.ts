@@ -1,6 +1,6 @@
 // `esf sync`, from its flags to its exit status.
 import type { Command } from 'commander'
-import type { Summary } from '../job/summary'
+import type { Summary } from '../jobs/runner/summary'
 import { addCopyFlags, type CopyFlags } from './copy'
 import { withExamples } from './examples'
 import { runCommand, withProgress } from './run-command'
@@ -40,7 +40,7 @@ function report(summary: Summary): string[] {
 }
 
 export function sync(flags: SyncFlags): Promise<number> {
-  const { Sync } = require('../sync/sync') as typeof import('../sync/sync')
+  const { Sync } = require('../jobs/sync/sync') as typeof import('../jobs/sync/sync')
   return runCommand(
     async (logDecision) =>
       withProgress(

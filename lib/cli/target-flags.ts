@@ -1,8 +1,8 @@
 // The flags of the commands that create their targets: copy, restore and sync.
 import type { Command } from 'commander'
+import { readMappingFile } from '../cluster/definition-file'
 import { printable } from '../common/text'
-import { readMappingFile } from '../indices/definition-file'
-import type { Say } from '../job/progress'
+import type { Say } from '../jobs/runner/reporter'
 import { say } from './progress'
 import { addPaceFlags, type PaceFlags, type RunFlags } from './run-flags'
 

@@ -1,10 +1,10 @@
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
-import type { Selector } from '../transport/host-pool'
-import { basicAuthorization, parseCloudId, parseHost, parseProxy } from '../transport/hosts'
-import type { AuthSource, AwsSigning, BearerToken } from '../transport/renewable-auth'
+import type { Logger } from '../telemetry/telemetry'
+import type { AuthSource, AwsSigning, BearerToken } from '../transport/auth/renewable-auth'
+import { basicAuthorization, parseCloudId, parseHost, parseProxy } from '../transport/hosts/address'
+import type { Selector } from '../transport/hosts/host-pool'
 import { MAX_RESPONSE_BYTES } from '../transport/request'
-import type { Logger } from '../transport/telemetry'
 import { readCertificates, readPem } from '../transport/tls'
 import { buildClient, type ClientSetup, callSettingsOf, defaultSetup } from './build-client'
 import { MAX_RETRIES, modeOf } from './call-options'
@@ -17,8 +17,8 @@ import type { Mock } from './mock-handler'
 const checks: Checks = new Checks(ConfigurationError)
 
 const SELECTORS = ['adaptive', 'roundRobin', 'random', 'sticky'] as const
-const renewableAuth = (): typeof import('../transport/renewable-auth') =>
-  require('../transport/renewable-auth')
+const renewableAuth = (): typeof import('../transport/auth/renewable-auth') =>
+  require('../transport/auth/renewable-auth')
 
 export class ClientBuilder {
   readonly #setup = defaultSetup()

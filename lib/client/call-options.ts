@@ -1,6 +1,6 @@
+import type { Mode } from '../calls/job'
 import { type Checks, MAX_TIME } from '../common/checks'
 import { unknownName } from '../common/text'
-import type { Mode } from '../futures/job'
 import { MAX_RESPONSE_BYTES, type Settings } from '../transport/request'
 
 const KEYS = [

@@ -1,7 +1,7 @@
 // The types from which the generated method signatures are made.
 import type { Options } from '../transport/request'
 
-export type { FutureArray } from '../futures/future-array'
+export type { FutureArray } from '../calls/future-array'
 export type { RawResponse } from '../transport/response'
 
 export type { ResponseStream } from '../transport/response-stream'

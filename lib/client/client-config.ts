@@ -1,9 +1,9 @@
 // The builder's settings as one object, for fromConfig.
 import type { Checks } from '../common/checks'
 import { unknownName } from '../common/text'
-import type { Selector } from '../transport/host-pool'
-import type { AwsSigning, BearerToken } from '../transport/renewable-auth'
-import type { Logger } from '../transport/telemetry'
+import type { Logger } from '../telemetry/telemetry'
+import type { AwsSigning, BearerToken } from '../transport/auth/renewable-auth'
+import type { Selector } from '../transport/hosts/host-pool'
 import type { CallOptions } from './call-types'
 import type { Handler } from './handler'
 

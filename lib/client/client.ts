@@ -1,7 +1,7 @@
 import { defineApi, defineLazy, defineMembers, type Invoke } from '../api/methods'
 import { checks } from '../api/values'
 import type { BlockingApi, PromiseApi } from '../generated/methods'
-import type { ClientStats } from '../transport/events'
+import type { ClientStats } from '../telemetry/events'
 import type { Requester } from '../transport/request'
 import type {
   FutureArray,
@@ -21,7 +21,7 @@ import type {
 } from './call-types'
 import { type Auth, authSourceOf } from './credentials'
 import type { Dispatcher } from './dispatcher'
-import type { Helpers } from './helpers'
+import type { Helpers } from './helpers/helpers'
 
 /** The defaults of a child's calls, on top of its parent's. */
 export interface ChildOptions extends Options {
@@ -138,7 +138,7 @@ function newClient(
     [Symbol.asyncDispose, () => dispatcher.closeAsync()],
   ])
   defineLazy(client, 'helpers', () =>
-    (require('./helpers') as typeof import('./helpers')).createHelpers(dispatcher),
+    (require('./helpers/helpers') as typeof import('./helpers/helpers')).createHelpers(dispatcher),
   )
   return client
 }

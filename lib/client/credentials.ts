@@ -1,8 +1,8 @@
 // Picks among a client's credentials as the official clients do.
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
-import { basicAuthorization, decodeOnce } from '../transport/hosts'
-import type { AuthSource, AwsSigning, BearerToken } from '../transport/renewable-auth'
+import type { AuthSource, AwsSigning, BearerToken } from '../transport/auth/renewable-auth'
+import { basicAuthorization, decodeOnce } from '../transport/hosts/address'
 
 export interface Auth {
   username?: string
@@ -19,8 +19,8 @@ type AnyAuth = Auth & Partial<AwsSigning>
 export type AuthOrder = readonly ('aws' | 'apiKey' | 'bearer' | 'basic')[]
 
 const checks: Checks = new Checks(ConfigurationError)
-const renewableAuth = (): typeof import('../transport/renewable-auth') =>
-  require('../transport/renewable-auth')
+const renewableAuth = (): typeof import('../transport/auth/renewable-auth') =>
+  require('../transport/auth/renewable-auth')
 
 /** The first user and password in a node's URL replace those of `auth`, for every node. */
 export function withUrlCredentials(auth: AnyAuth | undefined, nodes: string[]): AnyAuth {

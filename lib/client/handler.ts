@@ -1,8 +1,8 @@
+import { Scheduler } from '../calls/scheduler'
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
 import { MAX_HANDLES } from '../engine/engine'
 import type { Responder } from '../engine/mock-engine'
-import { Scheduler } from '../futures/scheduler'
 
 export interface HandlerOptions {
   /**

@@ -1,5 +1,5 @@
 // Which reads may be sent a second time while the first is still running, and how many.
-import type { HostLoad } from './host-load'
+import type { HostLoad } from './hosts/host-load'
 import type { Request, Settings } from './request'
 
 /** Reads that leave nothing on the server. One that opens a cursor or a stored search is not here. */

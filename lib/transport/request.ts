@@ -1,7 +1,7 @@
 import type { Method } from '../engine/wire'
-import type { Auth } from './auth'
+import type { Auth } from './auth/auth'
 import type { HeaderSet } from './headers'
-import type { Selector } from './host-pool'
+import type { Selector } from './hosts/host-pool'
 
 /**
  * What sending a request twice would do: nothing ('read'), nothing more ('idempotent'), skip a

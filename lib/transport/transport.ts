@@ -2,18 +2,18 @@ import { now } from '../common/timers'
 import type { AwsIdentity, ChannelSettings } from '../engine/addon'
 import { type Engine, MAX_HANDLES, type Receiver } from '../engine/engine'
 import { Failure, type Attempt as Outgoing, type Reply } from '../engine/wire'
-import { shareOf } from './adaptive-selector'
+import { type Logger, Telemetry } from '../telemetry/telemetry'
 import type { Attempt } from './attempt'
-import { type Auth, lineOf, renewableIn } from './auth'
-import { CallKinds, type CallTimes } from './call-times'
+import { type Auth, lineOf, renewableIn } from './auth/auth'
+import type { AuthSource, RenewableAuth } from './auth/renewable-auth'
 import { HedgeBudget, mayBeHedged } from './hedging'
-import { type Host, HostPool, type Selector } from './host-pool'
-import type { Address } from './hosts'
+import { shareOf } from './hosts/adaptive-selector'
+import type { Address } from './hosts/address'
+import { CallKinds, type CallTimes } from './hosts/call-times'
+import { type Host, HostPool, type Selector } from './hosts/host-pool'
 import { closeIdleClients, type IdleClient, registerNewClient } from './idle-clients'
-import type { AuthSource, RenewableAuth } from './renewable-auth'
 import { isWrite } from './request'
 import { blamesHost, isOutOfDescriptors } from './retry'
-import { type Logger, Telemetry } from './telemetry'
 
 export interface TransportOptions {
   addresses: readonly Address[]
@@ -111,7 +111,8 @@ export class Transport implements IdleClient {
 
   authFrom(source: string | AuthSource): Auth {
     if (typeof source === 'string') return source
-    const { RenewableAuth } = require('./renewable-auth') as typeof import('./renewable-auth')
+    const { RenewableAuth } =
+      require('./auth/renewable-auth') as typeof import('./auth/renewable-auth')
     const auth = new RenewableAuth(source, this.engine, this.#options.channel.connectTimeout)
     // Requests in the addon's queue are signed when they start, with what is newest then.
     auth.onIdentity = () => this.#channel === 0 || this.#signerFor(auth)

@@ -4,8 +4,8 @@ import { connect, require, SEED, times } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 import { simulateLoad } from '../support/simulated-load.mjs'
 
-const { FixedConcurrency } = require('../../dist/ingest/send/concurrency-limit')
-const { AdaptiveConcurrency } = require('../../dist/ingest/send/adaptive-concurrency')
+const { FixedConcurrency } = require('../../dist/write/send/concurrency-limit')
+const { AdaptiveConcurrency } = require('../../dist/write/send/adaptive-concurrency')
 const MB = 1024 * 1024
 const runs = ({ loaders = 1, policy = () => new AdaptiveConcurrency(2 * MB), ...options }) =>
   times(20, (run) => simulateLoad(times(loaders, policy), { seed: SEED + 7919 * run, ...options }))

@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest'
 import { require } from '../support/product.mjs'
 
-const { dispositionOf } = require('../../dist/ingest/send/disposition.js')
+const { dispositionOf } = require('../../dist/write/send/disposition.js')
 
 const failed = (status, more) => ({ result: 'failed', status, error: { type: 'any' }, ...more })
 const underPressure = (bytes, retries = 0) =>

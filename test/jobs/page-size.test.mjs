@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest'
 import { require, times } from '../support/product.mjs'
 
-const { PageSize } = require('../../dist/export/page-size.js')
+const { PageSize } = require('../../dist/read/page-size.js')
 
 const USUAL_BYTES = 2 * 1024 * 1024
 

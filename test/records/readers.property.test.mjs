@@ -6,8 +6,8 @@ import { require, SEED } from '../support/product.mjs'
 
 const read = (name) => require(`../../dist/records/${name}`)
 const { InputError } = require('elasticsearch-futures')
-const { parseBulkReply } = read('../ingest/send/bulk-reply')
-const { rejectsLine } = read('../job/rejects-line')
+const { parseBulkReply } = read('../write/send/bulk-reply')
+const { rejectsLine } = read('../jobs/state/rejects-line')
 const { Decoder } = read('text/decode')
 const { findMember, withoutMember } = read('values/json-members')
 const { JsonReader } = read('read/json-reader')

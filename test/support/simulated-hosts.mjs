@@ -6,7 +6,7 @@ const { Checks } = require('../../dist/common/checks.js')
 const { callSettingsOf, defaultSetup } = require('../../dist/client/build-client.js')
 const { Failure, packReply, Reply } = require('../../dist/engine/wire.js')
 const { Exchange } = require('../../dist/transport/exchange.js')
-const { parseHost } = require('../../dist/transport/hosts.js')
+const { parseHost } = require('../../dist/transport/hosts/address.js')
 const { Transport } = require('../../dist/transport/transport.js')
 
 const settings = callSettingsOf(defaultSetup(), { maxRetries: 0 }, new Checks(Error))

@@ -1,8 +1,8 @@
 // Loads into a cluster of write threads behind one queue, on a simulated clock. Times are ms.
 
 /**
- * @typedef {import('../../dist/ingest/send/concurrency-limit.js').ConcurrencyPolicy} Policy
- * @typedef {import('../../dist/ingest/send/concurrency-limit.js').RequestSize} Size
+ * @typedef {import('../../dist/write/send/concurrency-limit.js').ConcurrencyPolicy} Policy
+ * @typedef {import('../../dist/write/send/concurrency-limit.js').RequestSize} Size
  * @typedef {Partial<Record<'shards' | 'duration' | 'roundTrip' | 'readTime' | 'stagger' | 'noise' | 'sigma' | 'byteLimit', number>> & {
  *   seed: number, threads(time: number): number, pausedUntil?(time: number): number,
  *   costOf?(size: Size, time: number): number, sizeOf?(time: number, random: () => number): Size

@@ -2,7 +2,7 @@
 import { durationOf } from '../../api/server-wait'
 import { MAX_RETRIES, withOptions } from '../../client/call-options'
 import { type Checks, MAX_TIME } from '../../common/checks'
-import type { Selector } from '../../transport/host-pool'
+import type { Selector } from '../../transport/hosts/host-pool'
 import { MAX_RESPONSE_BYTES, type Settings } from '../../transport/request'
 import type { TransportSettings } from '../clients/options'
 import type { ConnectionPool } from '../connections/connection-pool'

@@ -1,6 +1,7 @@
 // Fills in the result object that events, errors and `meta: true` give.
+
+import type { Job } from '../../calls/job'
 import type { Reply } from '../../engine/wire'
-import type { Job } from '../../futures/job'
 import { parseHeaders } from '../../transport/headers'
 import type { TransportSettings } from '../clients/options'
 import type { ConnectionPool } from '../connections/connection-pool'

@@ -1,7 +1,7 @@
 // Converts between our requests and the parameters of `transport.request`.
 import type { Endpoint, Params, UnwrittenParts } from '../../api/endpoint'
 import { rawRequest } from '../../api/raw-request'
-import type { Job } from '../../futures/job'
+import type { Job } from '../../calls/job'
 import type { Request } from '../../transport/request'
 import { hiddenIn, hide } from '../hidden'
 import type { RequestParams } from './result'

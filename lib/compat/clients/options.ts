@@ -12,8 +12,8 @@ import type { Dispatcher } from '../../client/dispatcher'
 import { createHandler, type HandlerOptions } from '../../client/handler'
 import { Checks, isRecord } from '../../common/checks'
 import { ConfigurationError } from '../../common/errors'
-import { parseHost } from '../../transport/hosts'
-import type { AwsSigning } from '../../transport/renewable-auth'
+import type { AwsSigning } from '../../transport/auth/renewable-auth'
+import { parseHost } from '../../transport/hosts/address'
 import { MAX_RESPONSE_BYTES } from '../../transport/request'
 import type {
   ConnectionInfo,

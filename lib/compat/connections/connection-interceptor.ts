@@ -15,7 +15,7 @@ import {
   packReply,
   Reply,
 } from '../../engine/wire'
-import { type Auth, renewableIn } from '../../transport/auth'
+import { type Auth, renewableIn } from '../../transport/auth/auth'
 import { HeaderSet, parseHeaders } from '../../transport/headers'
 import { MAX_RESPONSE_BYTES } from '../../transport/request'
 import type { Dispatch, Interceptor } from '../../transport/transport'

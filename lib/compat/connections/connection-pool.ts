@@ -1,4 +1,4 @@
-import type { HostPool } from '../../transport/host-pool'
+import type { HostPool } from '../../transport/hosts/host-pool'
 import type { ConnectionInfo, NodeRoles } from '../calls/result'
 
 /**

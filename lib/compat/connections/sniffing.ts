@@ -2,14 +2,14 @@
 import { Checks } from '../../common/checks'
 import { ConfigurationError } from '../../common/errors'
 import { nextTick } from '../../common/timers'
-import { Address } from '../../transport/hosts'
+import { Address } from '../../transport/hosts/address'
 import {
   type AskForNodes,
   adoptNodes,
   SNIFF_PATH,
   SNIFF_QUERY,
   Sniffer,
-} from '../../transport/sniffer'
+} from '../../transport/hosts/sniffer'
 import type { SharedState } from '../calls/call-adapter'
 import type { RequestOptions, RequestParams, Result } from '../calls/result'
 import type { TransportSettings } from '../clients/options'

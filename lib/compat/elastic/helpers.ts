@@ -1,4 +1,5 @@
-import { type EsqlHelper, esql } from '../../client/esql'
+import type { BulkRun, BulkStats } from '../../client/helpers/bulk/bulk-options'
+import { type EsqlHelper, esql } from '../../client/helpers/esql'
 import type {
   AggregationsAggregate,
   BulkResponseItem,
@@ -6,7 +7,6 @@ import type {
   SearchRequest,
   SearchResponse,
 } from '../../generated/types'
-import type { BulkRun, BulkStats } from '../../ingest/helper/bulk-options'
 import type { RequestOptions } from '../calls/result'
 import { adapterOf } from '../clients/base-transport'
 import { BaseHelpers, clientOf, msearchOf } from '../helpers/base-helpers'
@@ -22,7 +22,7 @@ import {
 } from '../helpers/scroll'
 import type { CallbackError, UntypedJson } from '../open-types'
 
-export type { EsqlColumn, EsqlHelper, EsqlToRecords } from '../../client/esql'
+export type { EsqlColumn, EsqlHelper, EsqlToRecords } from '../../client/helpers/esql'
 export type { OnDropDocument } from '../helpers/bulk'
 export type {
   BulkHelperOptions,

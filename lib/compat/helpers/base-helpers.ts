@@ -1,4 +1,4 @@
-import { pages } from '../../client/pages'
+import { pages } from '../../client/helpers/pages'
 import type { SearchResponse } from '../../generated/types'
 import type { RequestOptions } from '../calls/result'
 import { adapterOf } from '../clients/base-transport'

@@ -1,16 +1,16 @@
 // The bulk helper of the two official clients, on our pipeline.
 import { topLevelEndpoint } from '../../api/methods'
-import { Checks } from '../../common/checks'
-import { ConfigurationError } from '../../common/errors'
-import { parseJson } from '../../common/long-integers'
-import { bulk, isHelperOption } from '../../ingest/helper/bulk-helper'
+import { bulk, isHelperOption } from '../../client/helpers/bulk/bulk-helper'
 import {
   type BulkOptions,
   type BulkRun,
   type BulkStats,
   MAX_BATCH_BYTES,
-} from '../../ingest/helper/bulk-options'
-import { operationsIn } from '../../ingest/helper/chosen-operations'
+} from '../../client/helpers/bulk/bulk-options'
+import { operationsIn } from '../../client/helpers/bulk/chosen-operations'
+import { Checks } from '../../common/checks'
+import { ConfigurationError } from '../../common/errors'
+import { parseJson } from '../../common/long-integers'
 import { clamped } from '../calls/call-settings'
 import type { RequestOptions } from '../calls/result'
 import type { CallContext } from '../calls/transport-params'

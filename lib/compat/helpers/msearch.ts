@@ -1,6 +1,6 @@
 // The msearch helper of the two official clients.
 import { clearTimeout, setTimeout, sleep } from '../../common/timers'
-import { ConcurrencyLimit, FixedConcurrency } from '../../ingest/send/concurrency-limit'
+import { ConcurrencyLimit, FixedConcurrency } from '../../write/send/concurrency-limit'
 import { clamped } from '../calls/call-settings'
 import type { Result } from '../calls/result'
 import type { ErrorClasses, OfficialError } from '../errors'

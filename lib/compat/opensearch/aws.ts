@@ -1,5 +1,5 @@
 // Stands in for @opensearch-project/opensearch/aws and /aws-v3.
-import type { AwsCredentials, AwsSigning } from '../../transport/renewable-auth'
+import type { AwsCredentials, AwsSigning } from '../../transport/auth/renewable-auth'
 import { OpenSearchClientError } from './errors'
 
 export interface AwsSigv4SignerOptions {

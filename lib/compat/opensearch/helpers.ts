@@ -1,6 +1,6 @@
+import { isHelperOption } from '../../client/helpers/bulk/bulk-helper'
+import type { BulkRun, BulkStats } from '../../client/helpers/bulk/bulk-options'
 import type * as API from '../../generated/opensearch'
-import { isHelperOption } from '../../ingest/helper/bulk-helper'
-import type { BulkRun, BulkStats } from '../../ingest/helper/bulk-options'
 import type { RequestOptions } from '../calls/result'
 import { BaseHelpers, clientOf, msearchOf } from '../helpers/base-helpers'
 import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'

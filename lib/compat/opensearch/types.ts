@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls'
 import type { Auth } from '../../client/credentials'
-import type { AwsSigning } from '../../transport/renewable-auth'
+import type { AwsSigning } from '../../transport/auth/renewable-auth'
 import type { ConnectionInfo, RequestOptions, RequestParams, Result } from '../calls/result'
 import type { SharedOptions } from '../clients/options'
 import type { DataError, ErrorClasses, OfficialError, OfficialResponseError } from '../errors'

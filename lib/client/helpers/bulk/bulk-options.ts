@@ -1,0 +1,98 @@
+import type {
+  BulkCreateOperation,
+  BulkDeleteOperation,
+  BulkIndexOperation,
+  BulkRequest,
+  BulkResponseItem,
+  BulkUpdateAction,
+  BulkUpdateOperation,
+  ErrorCause,
+} from '../../../generated/types'
+import type { Options } from '../../../transport/request'
+import type { Totals } from '../../../write/bulk-ingester'
+import type { Datasource } from './datasource'
+
+type AnyId<Target> = Omit<Target, '_id'> & { _id?: string | number | bigint | null }
+type Store = { index: AnyId<BulkIndexOperation> } | { create: AnyId<BulkCreateOperation> }
+type Update = { update: AnyId<BulkUpdateOperation> }
+type Delete = { delete: AnyId<BulkDeleteOperation> }
+
+/** An action, alone or with the document or update body that goes with it, or several such in a row. */
+export type BulkAction =
+  | Store
+  | Update
+  | Delete
+  | [Store, unknown]
+  | [Update, BulkUpdateAction]
+  | [Delete, Store | Update | Delete]
+  | [Store | Update | Delete, unknown, unknown, ...unknown[]]
+
+export interface BulkStats extends Totals {
+  /** The source's records up to this count are all stored, or dropped through their own fault. A feed may commit that offset. */
+  settled: number
+  /** Milliseconds since the start. */
+  time: number
+  /** True if `abort()` was called. */
+  aborted: boolean
+}
+
+export interface DroppedDocument<Document = unknown> {
+  /** The record as the source gave it. */
+  document: Document
+  /** The record's action, unless it never got one. */
+  operation: BulkAction | undefined
+  /** The HTTP status, or 0 where no server gave one. */
+  status: number
+  error: ErrorCause
+  retried: boolean
+  /** True if the server may have applied the operation. */
+  outcomeUnknown: boolean
+  /** True if the record itself is not to blame, as in an outage. `settled` never passes it. */
+  retryable: boolean
+}
+
+/** Besides these, the bulk endpoint's own parameters, such as `index` and `pipeline`. */
+export interface BulkOptions<Document = unknown>
+  extends Omit<BulkRequest, 'body' | 'operations' | 'filter_path'> {
+  /** Objects or JSON texts. A Buffer or a byte stream is read as NDJSON. */
+  datasource: Datasource<Document>
+  /** Default: index each record into `index`. */
+  onDocument?(document: Document): BulkAction
+  onDrop?(dropped: DroppedDocument<Document>): unknown
+  onSuccess?(stored: {
+    result: Partial<Record<string, BulkResponseItem>>
+    document: Document
+  }): unknown
+  onFlush?(stats: BulkStats): unknown
+  /** A batch is sent once it has this many bytes. Default: 2 MiB. */
+  flushBytes?: number
+  /** The longest that a record waits for its batch to fill. Default: 1,000 ms. */
+  flushInterval?: number
+  /** The most batches in flight. Default: 'auto', which is as many as the cluster works on. */
+  concurrency?: number | 'auto'
+  /** Further attempts for each record. Default: 8. */
+  retries?: number
+  /** The first pause before a retry, which doubles. Default: 100 ms. */
+  wait?: number
+  /** Refresh all indices, or the named ones, at the end. */
+  refreshOnCompletion?: boolean | string
+  /** Let the server choose missing ids. Such records are reported, not repeated, when in doubt. */
+  serverIds?: boolean
+  /** How a Float32Array is sent. Default: 'auto', which is base64 wherever that changes nothing that can be seen. */
+  vectors?: 'auto' | 'base64' | 'numbers'
+  client?: Options
+}
+
+export interface BulkRun extends Promise<BulkStats> {
+  /** Stops reading and retrying. What has been read gets one last try, and is stored or reported. */
+  abort(): BulkRun
+  readonly stats: BulkStats
+}
+
+export const BULK_DEFAULTS = {
+  flushBytes: 2 * 1024 * 1024,
+  flushInterval: 1000,
+  concurrency: 'auto' as const,
+  wait: 100,
+}
+export const MAX_BATCH_BYTES = 512 * 1024 * 1024

@@ -1,0 +1,97 @@
+// Feeds the helper from readRecords, without turning the records into objects unless it must.
+
+import { IndexApi } from '../../../cluster/index-api'
+import {
+  expectedTypes,
+  fetchMapping,
+  hiddenMappingWarning,
+  type VisibleMapping,
+} from '../../../cluster/mapping'
+import { hasTypes } from '../../../cluster/server-version'
+import { base64VectorsOf } from '../../../cluster/vector-fields'
+import type { Base64Vectors } from '../../../common/base64-vector'
+import { parseJson } from '../../../common/long-integers'
+import type { Input } from '../../../records/input'
+import type { ReadOptions, RecordFile } from '../../../records/read-records'
+import { IdGenerator, idPrefix } from '../../../write/encode/generated-ids'
+import { OperationWriter } from '../../../write/encode/operation-writer'
+import { type RecordTarget, recordAndText } from './record-target'
+
+export async function addFileRecords(
+  file: RecordFile<unknown>,
+  target: RecordTarget,
+): Promise<void> {
+  const { requester, index, keepsRecords, choose } = target
+  const api = index === undefined ? undefined : new IndexApi(requester, index)
+  let visible: VisibleMapping = {}
+  const expected = async () => {
+    if (api) visible = await fetchMapping(api)
+    return visible.mapping && expectedTypes(visible.mapping)
+  }
+  let vectors: Promise<Base64Vectors> | undefined
+  for await (const { input, options } of file.inputs(expected)) {
+    if (visible.hidden && !visible.mapping && input.inferredColumns.length > 0)
+      input.note(hiddenMappingWarning(input.inferredColumns))
+    // A program that gets the records must get their numbers.
+    if (api && input.mayHaveVectors && !keepsRecords && !choose) {
+      vectors ??= base64VectorsOf(api, target.vectors, target.hasPipeline)
+      input.base64Vectors = await vectors
+    }
+    await addRecordsOf(input, options, target)
+    if (!(await target.proceed())) return
+  }
+}
+
+async function addRecordsOf(
+  input: Input,
+  options: ReadOptions,
+  target: RecordTarget,
+): Promise<void> {
+  const { requester, ingester, keepsRecords, choose } = target
+  const chosen = (action: string | Buffer, text: string) => {
+    const { _id, routing } = JSON.parse(String(action)).index
+    choose?.(...recordAndText(text), { _id, routing })
+  }
+  const bringsActions = input.format === 'bulk' || input.format === 'rejects'
+  const programChooses = choose !== undefined && !bringsActions
+  const writer = new OperationWriter(
+    {
+      operation: 'index',
+      idField: input.fieldFor(options.idField),
+      routingField: input.fieldFor(options.routingField),
+      ids: target.serverIds || programChooses ? undefined : new IdGenerator(idPrefix()),
+      mending: input.format === 'rejects',
+      keepsTypes: bringsActions && (await hasTypes(requester)),
+      note: (line) => input.note(line),
+    },
+    {
+      skips: () => false,
+      addRun: keepsRecords
+        ? undefined
+        : (action, number, run, flags) =>
+            ingester.addRun(action, number, run, flags, () => undefined),
+      bad({ line, text, reason }) {
+        const error = { type: 'invalid_record', reason: `${input.name}:${line}: ${reason}` }
+        ingester.reject({
+          tag: text,
+          status: 0,
+          error,
+          text,
+          retried: false,
+          outcomeUnknown: false,
+        })
+      },
+      add(action, source, start, end, flags, idHash) {
+        const text =
+          source && (keepsRecords || programChooses)
+            ? source.toString('utf8', start, end)
+            : undefined
+        if (programChooses) return chosen(action, text as string)
+        const tag = text && parseJson(text)
+        if (source) ingester.addBytes(action, source, start, end, flags, idHash, tag)
+        else ingester.addText(String(action), flags, idHash, tag)
+      },
+    },
+  )
+  await input.read(writer, target.proceed)
+}

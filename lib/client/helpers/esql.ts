@@ -1,0 +1,78 @@
+// helpers.esql: the rows of an ES|QL query as objects, or as Arrow.
+import { ConfigurationError, InvalidResponseError, messageOf } from '../../common/errors'
+import { withLongs } from '../../common/long-integers'
+
+// biome-ignore lint/suspicious/noExplicitAny: the types belong to a package that may not be installed
+type Arrow = any
+
+export interface EsqlColumn {
+  name: string
+  type: string
+}
+
+export interface EsqlToRecords<Document> {
+  columns: EsqlColumn[]
+  records: Document[]
+  /** Set if rows are missing, which only `allow_partial_results: true` lets happen. */
+  is_partial?: boolean
+}
+
+export interface EsqlHelper {
+  toRecords<Document>(): Promise<EsqlToRecords<Document>>
+  /** `toArrowTable` and `toArrowReader` need the package apache-arrow. */
+  toArrowTable(): Promise<Arrow>
+  toArrowReader(): Promise<Arrow>
+}
+
+function arrow(): Arrow {
+  try {
+    return require('apache-arrow')
+  } catch (cause) {
+    throw new ConfigurationError('Arrow results need the package apache-arrow: install it', {
+      cause,
+    })
+  }
+}
+
+interface EsqlReply {
+  columns: EsqlColumn[]
+  values: unknown[][]
+  is_partial?: boolean
+}
+
+/**
+ * `query` sends the query with further parameters, and gives the reply's body. `translate` gives
+ * errors the shape of the caller's client.
+ */
+export function esql(
+  { allow_partial_results }: { allow_partial_results?: boolean },
+  query: (more: object) => Promise<unknown>,
+  translate = (error: unknown) => error,
+): EsqlHelper {
+  const allowsPartial = String(allow_partial_results) === 'true'
+  // Arrow has no mark for a partial result, so the server must refuse to give one. Servers that
+  // reject this parameter never do.
+  const asArrow = () =>
+    query({ format: 'arrow', allow_partial_results: allowsPartial }).catch((error) => {
+      if (!/unrecognized parameter: \[allow_partial_results/.test(messageOf(error))) throw error
+      return query({ format: 'arrow' })
+    })
+  return {
+    async toRecords<Document>() {
+      const reply = await query({ format: 'json', columnar: false })
+      const { columns, values, is_partial } = reply as EsqlReply
+      if (is_partial && !allowsPartial)
+        throw translate(
+          new InvalidResponseError(
+            'esql: some shards or clusters did not answer, so rows are missing. allow_partial_results: true accepts that',
+          ),
+        )
+      const records = values.map((row) =>
+        withLongs(Object.fromEntries(row.map((cell, at) => [columns[at]?.name, cell]))),
+      )
+      return { records: records as Document[], columns, ...(is_partial && { is_partial }) }
+    },
+    toArrowTable: async () => arrow().tableFromIPC(await asArrow()),
+    toArrowReader: async () => arrow().AsyncRecordBatchStreamReader.from(asArrow()),
+  }
+}

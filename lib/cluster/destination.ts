@@ -1,0 +1,136 @@
+// Finds out where a write lands, and so whether one that may have been applied can be repeated.
+//
+// A repeat is harmless only if it reaches the same index under the same id. These are generators,
+// as a blocked thread must run them without promises: each yields requests, and gets their replies.
+import { isRecord } from '../common/checks'
+import { ResponseError } from '../common/errors'
+import { isUnavailable } from '../transport/retry'
+
+export interface Question {
+  method: 'GET' | 'POST'
+  /** It may have a query. */
+  path: string
+  body?: string
+}
+
+export type Inquiry<Result> = Generator<Question, Result, unknown>
+
+/** Writes to one name whose outcome is unknown. */
+export interface DoubtedWrites {
+  name: string
+  pipeline?: string
+  /** The index in which a write to this name was stored before these were sent. */
+  seenIn: string | undefined
+  documents: { _id: string; routing?: string }[]
+}
+
+const SETTINGS =
+  '/_settings/index.mode,index.uuid,index.routing_path,index.logsdb.route_on_sort_fields,index.*_pipeline?flat_settings=true'
+/** A write that no server can store. Its error shows how far it got. */
+const PROBE = '{"create":{"_id":"probe"}}\n{\n'
+const OF_A_SHARD = /^(mapper|document)_parsing_exception$/
+const PICKS_PLACE =
+  /"(date_index_name|reroute)":|"script":\{[^{}]*"id":|(?<!\w)_(index|id|routing)\b/
+
+const at = (name: string) => `/${encodeURIComponent(name)}`
+const generationOf = (index: string) => Number(/\.ds-.*-(\d+)$/.exec(index)?.[1] ?? -1)
+
+/**
+ * From Elasticsearch 8.18 on, a logsdb index that routes on its sort fields replaces given ids:
+ * https://github.com/elastic/elasticsearch/pull/116687
+ */
+export const replacesIds = (settings: Record<string, unknown>) =>
+  settings['index.logsdb.route_on_sort_fields'] === 'true' ||
+  (settings['index.mode'] === 'logsdb' && settings['index.routing_path'] !== undefined)
+
+/** The reply, or the server's refusal. It throws while the cluster cannot answer. */
+function* ask(question: Question): Inquiry<unknown> {
+  try {
+    return yield question
+  } catch (error) {
+    if (error instanceof ResponseError && error.status !== 429 && !isUnavailable(error.status))
+      return error
+    throw error
+  }
+}
+
+/** Of the `indices` behind a name, an alias's write index or a data stream's newest generation. */
+export function* writeIndexAmong(name: string, indices: string[]): Inquiry<string | undefined> {
+  const [newest, other] = indices.toSorted((a, b) => generationOf(b) - generationOf(a))
+  if (!newest || !other || generationOf(newest) >= 0) return newest
+  type Aliases = Record<string, { aliases?: Record<string, { is_write_index?: boolean }> }>
+  const reply = (yield* ask({ method: 'GET', path: `${at(name)}/_alias${at(name)}` })) as Aliases
+  return indices.find((index) => reply[index]?.aliases?.[name]?.is_write_index)
+}
+
+/** The pipelines that a pipeline's processors call, at any depth of its definition. */
+export function calledPipelines(value: unknown): string[] {
+  if (typeof value !== 'object' || value === null) return []
+  const called = (value as { pipeline?: { name?: unknown } }).pipeline?.name
+  return [
+    ...(typeof called === 'string' ? [called] : []),
+    ...Object.values(value).flatMap(calledPipelines),
+  ]
+}
+
+/** Whether these pipelines may choose a document's index, id or routing. One that cannot be read may. */
+function* mayPickPlace(names: unknown[]): Inquiry<boolean> {
+  const pipelines = new Set(names.filter((name) => name && name !== '_none').map(String))
+  for (const name of pipelines) {
+    const reply = yield* ask({ method: 'GET', path: `/_ingest/pipeline${at(name)}` })
+    const isHidden = reply instanceof ResponseError && reply.status !== 404
+    if (isHidden || name.includes('{{')) return true
+    if (reply instanceof ResponseError) continue
+    if (PICKS_PLACE.test(JSON.stringify(reply))) return true
+    for (const called of calledPipelines(reply)) pipelines.add(called)
+  }
+  return false
+}
+
+/** For a user who may not see settings. A pipeline, or an index that makes ids, stops the probe early. */
+function* probedDestination(name: string, pipeline = ''): Inquiry<string | undefined> {
+  const query = pipeline && `?pipeline=${encodeURIComponent(pipeline)}`
+  const reply = yield* ask({ method: 'POST', path: `${at(name)}/_bulk${query}`, body: PROBE })
+  type Probed = { items?: { create?: { _index?: string; error?: { type: string } } }[] }
+  const { _index, error } = (reply as Probed).items?.[0]?.create ?? {}
+  return OF_A_SHARD.test(error?.type ?? '') ? _index : undefined
+}
+
+/**
+ * The index that stores writes to this name under their own ids just now. Undefined if the id or the
+ * index is chosen for each document.
+ */
+export function* destinationOf(name: string, pipeline?: string): Inquiry<string | undefined> {
+  const reply = yield* ask({ method: 'GET', path: at(name) + SETTINGS })
+  if (reply instanceof ResponseError && reply.type === 'security_exception')
+    return yield* probedDestination(name, pipeline)
+  const all = new Map(
+    Object.entries(isRecord(reply) ? reply : {}).flatMap(([index, one]) =>
+      isRecord(one) && isRecord(one.settings) ? [[index, one.settings]] : [],
+    ),
+  )
+  const index = all.size > 0 ? yield* writeIndexAmong(name, [...all.keys()]) : name
+  const settings = all.get(index ?? '') ?? {}
+  const pipelines = [
+    pipeline ?? settings['index.default_pipeline'],
+    settings['index.final_pipeline'],
+  ]
+  return replacesIds(settings) || (yield* mayPickPlace(pipelines)) ? undefined : index
+}
+
+/** For each document, the index in which its repeat is harmless, or undefined if there is none. */
+export function* safeIndicesFor(writes: DoubtedWrites): Inquiry<(string | undefined)[]> {
+  const { name, seenIn, documents } = writes
+  const index = yield* destinationOf(name, writes.pipeline)
+  if (index === undefined) return []
+  const isSame = seenIn ? seenIn === index : index === name || generationOf(index) === 1
+  if (isSame) return documents.map(() => index)
+  // The name may have moved meanwhile. A repeat then adds no copy only where the id is taken.
+  const body = JSON.stringify({ docs: documents })
+  const reply = yield* ask({ method: 'POST', path: `${at(index)}/_mget?_source=false`, body })
+  const { docs = [] } = reply as { docs?: { found?: boolean }[] }
+  return docs.map(({ found }) => (found ? index : undefined))
+}
+
+export const movedMeanwhile = (expected: string, reached: string) =>
+  `it was repeated for ${expected}, but writes had just moved to ${reached}, so it may be stored in both`

@@ -1,0 +1,199 @@
+// Writes a dump under a temporary name, with a checkpoint, and gives it its name once it is whole.
+import { createReadStream, rmSync, statSync } from 'node:fs'
+import { type FileHandle, open, rename, truncate } from 'node:fs/promises'
+import { buffer } from 'node:stream/consumers'
+import { messageOf } from '../../common/errors'
+import type { PointInTime } from '../../read/point-in-time'
+import { SAVE_INTERVAL } from '../state/checkpoint-store'
+import type { DumpCheckpoint, DumpEntry, DumpStart, PageEntry } from './dump-checkpoint'
+
+export const checkpointPathOf = (path: string) => `${path}.esf-checkpoint`
+const partialPathOf = (path: string) => `${path}.partial`
+const sizeOf = (pages: PageEntry[]) => pages.reduce((sum, { bytes }) => sum + bytes, 0)
+
+/** The byte ranges to keep: all pages, except the earlier ones of shards that were read again. */
+function currentRanges(pages: PageEntry[]): { start: number; end: number }[] {
+  const lastRestart = new Map(
+    pages.flatMap(({ shard, restarts }, at) => (restarts ? [[shard, at]] : [])),
+  )
+  const ranges: { start: number; end: number }[] = []
+  let start = 0
+  for (const [at, { shard, bytes }] of pages.entries()) {
+    const last = ranges.at(-1)
+    if (bytes > 0 && at >= (lastRestart.get(shard) ?? 0)) {
+      if (last?.end === start) last.end += bytes
+      else ranges.push({ start, end: start + bytes })
+    }
+    start += bytes
+  }
+  return ranges
+}
+
+export class DumpFile {
+  readonly #path: string
+  readonly #data: FileHandle
+  readonly #checkpoint: FileHandle
+  readonly #pages: PageEntry[]
+  /** The entries whose bytes may not be on the disk yet. */
+  #unsaved: DumpEntry[] = []
+  #saving: Promise<void> = Promise.resolve()
+  #isSaving = false
+  #lastSave = performance.now()
+  /** The ids of the points in time that the checkpoint has. */
+  #pointsInTime = new Set<string | undefined>()
+
+  private constructor(path: string, data: FileHandle, checkpoint: FileHandle, pages: PageEntry[]) {
+    this.#path = path
+    this.#data = data
+    this.#checkpoint = checkpoint
+    this.#pages = pages
+  }
+
+  /** Whether the bytes that the checkpoint counts are still there. */
+  static canResume(path: string, { pages }: DumpCheckpoint): boolean {
+    return (statSync(partialPathOf(path), { throwIfNoEntry: false })?.size ?? -1) >= sizeOf(pages)
+  }
+
+  /**
+   * Opens the temporary file. Bytes after the checkpoint's last page are cut off, to be read again.
+   */
+  static async open(path: string, from: DumpStart | DumpCheckpoint): Promise<DumpFile> {
+    const { pages = [], length = 0 } = from as Partial<DumpCheckpoint>
+    const handles: FileHandle[] = []
+    try {
+      // The checkpoint goes first, so that no crash leaves an old one beside new bytes.
+      for (const [name, size] of [
+        [checkpointPathOf(path), length],
+        [partialPathOf(path), sizeOf(pages)],
+      ] as const) {
+        handles.push(await open(name, 'a'))
+        await truncate(name, size)
+      }
+      const [checkpoint, data] = handles as [FileHandle, FileHandle]
+      if (length === 0) await checkpoint.appendFile(`${JSON.stringify(from)}\n`)
+      return new DumpFile(path, data, checkpoint, pages)
+    } catch (error) {
+      await Promise.all(handles.map((handle) => handle.close()))
+      throw new Error(`cannot write ${path}: ${messageOf(error)}`)
+    }
+  }
+
+  /** The size of the finished dump in bytes. */
+  get size(): number {
+    return currentRanges(this.#pages).reduce((sum, { start, end }) => sum + end - start, 0)
+  }
+
+  get isEmpty(): boolean {
+    return this.#pages.length === 0
+  }
+
+  /** The pages of one shard as they are on the disk, from the last one back. */
+  async *pagesOf(shard: number): AsyncGenerator<Buffer> {
+    let end = sizeOf(this.#pages)
+    for (const page of this.#pages.toReversed()) {
+      const start = end - page.bytes
+      if (page.shard === shard && start < end)
+        yield buffer(createReadStream(partialPathOf(this.#path), { start, end: end - 1 }))
+      end = start
+    }
+  }
+
+  /** Appends a page. Calls must not overlap. */
+  async write(bytes: Buffer, page: Omit<PageEntry, 'bytes'>, views: PointInTime[]): Promise<void> {
+    await this.#withNamedErrors(() => this.#data.writeFile(bytes))
+    this.#pages.push({ bytes: bytes.length, shard: page.shard, restarts: page.restarts })
+    this.#unsaved.push({ bytes: bytes.length, ...page })
+    // Only new points in time are recorded. A resumed dump notices by itself which ones were
+    // closed.
+    if (views.some(({ id }) => !this.#pointsInTime.has(id))) {
+      this.#pointsInTime = new Set(views.map(({ id }) => id))
+      this.#unsaved.push({ views })
+    }
+    if (this.#isSaving || performance.now() - this.#lastSave < SAVE_INTERVAL) return
+    await this.#saving
+    this.#saving = this.#save()
+    // A failure of this save is thrown by the next one.
+    this.#saving.catch(() => {})
+  }
+
+  /**
+   * Keeps the files that --resume needs, unless no document was written. Returns whether it kept
+   * them.
+   */
+  async suspend(): Promise<boolean> {
+    await this.#saving.then(() => this.#save()).catch(() => {})
+    await this.#close()
+    if (this.#pages.some(({ shard }) => shard !== undefined)) return true
+    this.#removeWorkFiles()
+    return false
+  }
+
+  /** `beforeNaming` may throw, and the dump can then be resumed. */
+  async complete(beforeNaming: () => void): Promise<void> {
+    await this.#saving
+    await this.#save()
+    await this.#close()
+    await this.#withNamedErrors(async () => {
+      const whole = this.#pages.some(({ restarts }) => restarts)
+        ? await this.#compact()
+        : partialPathOf(this.#path)
+      beforeNaming()
+      await rename(whole, this.#path)
+    })
+    this.#removeWorkFiles()
+  }
+
+  async #compact(): Promise<string> {
+    const path = `${partialPathOf(this.#path)}-compacted`
+    const copy = await open(path, 'w')
+    try {
+      for (const { start, end } of currentRanges(this.#pages))
+        for await (const chunk of createReadStream(partialPathOf(this.#path), {
+          start,
+          end: end - 1,
+        }))
+          await copy.writeFile(chunk)
+      await copy.datasync()
+    } catch (error) {
+      rmSync(path)
+      throw error
+    } finally {
+      await copy.close()
+    }
+    return path
+  }
+
+  /** A checkpoint may count only what is on the disk. */
+  async #save(): Promise<void> {
+    const lines = this.#unsaved.map((entry) => `${JSON.stringify(entry)}\n`).join('')
+    this.#unsaved = []
+    if (lines === '') return
+    this.#isSaving = true
+    try {
+      await this.#withNamedErrors(async () => {
+        await this.#data.datasync()
+        await this.#checkpoint.writeFile(lines)
+      })
+    } finally {
+      this.#isSaving = false
+      this.#lastSave = performance.now()
+    }
+  }
+
+  async #close(): Promise<void> {
+    await Promise.allSettled([this.#data.close(), this.#checkpoint.close()])
+  }
+
+  #removeWorkFiles(): void {
+    for (const path of [checkpointPathOf(this.#path), partialPathOf(this.#path)])
+      rmSync(path, { force: true })
+  }
+
+  async #withNamedErrors(work: () => Promise<unknown>): Promise<void> {
+    try {
+      await work()
+    } catch (error) {
+      throw new Error(`cannot write ${this.#path}: ${messageOf(error)}`)
+    }
+  }
+}

@@ -1,0 +1,181 @@
+// Keeps a sync's state in step with the indices that its source has.
+
+import { fetchDefinitions, flatSettings } from '../../cluster/definition'
+import { fetchDependencies } from '../../cluster/dependencies'
+import { IndexApi } from '../../cluster/index-api'
+import { ConfigurationError } from '../../common/errors'
+import { FieldSelection } from '../../read/field-selection'
+import { IndexReader } from '../../read/index-reader'
+import { asObjects } from '../../read/search-page'
+import { createTargets } from '../targets/create'
+import { type Plan, planTargets } from '../targets/plan'
+import { switchFinalPipelines, type Target } from '../targets/target'
+import { entryLine, Mark } from './ledger'
+import type { SyncOptions } from './options'
+import { withoutSeqNos } from './sender'
+import { type ShardStats, statsOf } from './shard-stats'
+import type { SyncSource } from './source'
+import type { SyncedShard, SyncStore } from './state'
+
+export const cannotKnow = (why: string) =>
+  new ConfigurationError(
+    `${why}, so what has changed cannot be known. Give --full to send everything again, and to delete from the target whatever the source does not have`,
+  )
+
+/** Plans the targets of source indices that the sync does not have yet. */
+export async function planFor(
+  indices: string[],
+  source: SyncSource,
+  earlier: Target[],
+  options: SyncOptions,
+): Promise<Plan> {
+  const all = await fetchDefinitions(source.api)
+  const definitions = all && new Map([...all].filter(([name]) => indices.includes(name)))
+  FieldSelection.of(options)?.check(all)
+  const dependencies = () => fetchDependencies(options.source, options.logDecision)
+  const plan = await planTargets({ indices, definitions, dependencies }, earlier, options)
+  for (const [index, definition] of definitions ?? [])
+    if (flatSettings(definition)['index.disable_sequence_numbers'] === 'true')
+      plan.obstacles.push(withoutSeqNos(index).message)
+  for (const { name, exists } of plan.obstacles.length > 0 || options.full ? [] : plan.targets) {
+    const count =
+      exists === false ? 0 : await new IndexApi(options.requester, name).countAfterRefresh()
+    if (count !== 0)
+      plan.obstacles.push(
+        cannotKnow(
+          `${name} ${count ? 'has documents' : 'cannot be counted'}, and no state here says that a sync put them there`,
+        ).message,
+      )
+  }
+  return plan
+}
+
+/** Puts every document that the target has in doubt, so that the next round deletes those which the source lacks. */
+async function doubtAllIn(
+  { name }: Target,
+  store: SyncStore,
+  { requester, retries, logDecision }: SyncOptions,
+): Promise<void> {
+  const ledger = store.ledgerOf(store.addShard(name))
+  const reader = new IndexReader(requester, {
+    index: name,
+    format: asObjects(),
+    body: { _source: false },
+    choosesSource: true,
+    onChange: 'fail',
+    retries,
+    warn: logDecision,
+  })
+  try {
+    await reader.open()
+    for await (const { hits } of reader.pages()) {
+      const lines = hits.map(({ _id = '', _routing }) => entryLine(_id, _routing))
+      ledger.append(
+        hits.map(() => Mark.InDoubt),
+        Buffer.from(lines.join('')),
+      )
+    }
+  } finally {
+    await reader.close()
+  }
+}
+
+/** The documents of an index that has left the source are deleted only where its target has other sources still. */
+async function dropLostIndices(
+  stats: ShardStats[],
+  store: SyncStore,
+  options: SyncOptions,
+): Promise<void> {
+  const { state } = store
+  const { logDecision } = options
+  const present = new Set(stats.map(({ index }) => index))
+  for (const target of state.targets.filter(({ sources }) =>
+    sources.some((one) => !present.has(one)),
+  )) {
+    const lost = target.sources.filter((index) => !present.has(index))
+    const own = state.shards.filter((shard) => shard.target === target.name)
+    if (lost.length < target.sources.length) {
+      logDecision(
+        `${lost.join(', ')} is no longer in the source, so its documents are deleted from ${target.name}`,
+      )
+      for (const shard of own.filter(({ origin }) => origin && lost.includes(origin.index))) {
+        const ledger = store.ledgerOf(shard)
+        ledger.doubt((number) => number !== Mark.Settled)
+        shard.origin = undefined
+      }
+      target.sources = target.sources.filter((index) => present.has(index))
+    } else if (state.flags.index !== undefined)
+      throw cannotKnow(`the source no longer has ${lost.join(', ')}`)
+    else {
+      logDecision(
+        `${lost.join(', ')} is no longer in the source, so ${target.name} is left as it is`,
+      )
+      await switchFinalPipelines([target], true, options)
+      state.targets = state.targets.filter((one) => one !== target)
+      store.removeShards(own)
+    }
+  }
+}
+
+function checkHistories(stats: ShardStats[], shards: SyncedShard[]): void {
+  for (const { origin, seqNo } of shards) {
+    const now = statsOf(stats, origin)
+    if (now && (now.history !== origin?.history || now.maxSeqNo < seqNo))
+      throw cannotKnow(`${now.index} was rebuilt or restored since the last sync`)
+  }
+}
+
+/** Gives each new index of the source a target and ledgers. Throws where the state no longer fits the source. */
+export async function trackIndices(
+  stats: ShardStats[],
+  source: SyncSource,
+  store: SyncStore,
+  options: SyncOptions,
+): Promise<void> {
+  const { state } = store
+  // A run that ended while it prepared a target has left it without shards.
+  const hasShards = ({ name }: Target) => state.shards.some(({ target }) => target === name)
+  const unfinished = state.targets.filter((target) => !hasShards(target))
+  state.targets = state.targets.filter(hasShards)
+  try {
+    checkHistories(stats, state.shards)
+    await dropLostIndices(stats, store, options)
+    const known = new Set(state.targets.flatMap(({ sources }) => sources))
+    const added = stats.filter(({ index }) => !known.has(index))
+    const indices = [...new Set(added.map(({ index }) => index))]
+    if (indices.length === 0) return
+    if (options.index !== undefined && state.targets[0]) state.targets[0].sources.push(...indices)
+    else
+      await addTargets(
+        await planFor(indices, source, unfinished.splice(0), options),
+        store,
+        options,
+      )
+    for (const { index, shard, history } of added) {
+      const { name } = state.targets.find(({ sources }) => sources.includes(index)) as Target
+      store.addShard(name, { index, shard, history })
+    }
+    store.save()
+  } finally {
+    state.targets.push(...unfinished)
+  }
+}
+
+async function addTargets(plan: Plan, store: SyncStore, options: SyncOptions): Promise<void> {
+  const { state } = store
+  const others = state.targets
+  const remember = (targets: Target[]) => {
+    state.targets = [...others, ...targets]
+    store.save()
+  }
+  const targets = await createTargets(plan, options, remember)
+  remember(targets)
+  await switchFinalPipelines(targets, false, options)
+  const shards = [...state.shards]
+  try {
+    for (const target of targets) if (target.before !== 0) await doubtAllIn(target, store, options)
+  } catch (error) {
+    store.removeShards(state.shards.filter((shard) => !shards.includes(shard)))
+    throw error
+  }
+}

@@ -1,0 +1,111 @@
+// Checks that a job's targets can take its documents, stay the same, and end up with them all.
+
+import { fetchDefinitions, flatSettings, uuidOf } from '../../cluster/definition'
+import { replacesIds } from '../../cluster/destination'
+import type { IndexApi } from '../../cluster/index-api'
+import { countUnwritten } from '../../cluster/write-mark'
+import { ResponseError } from '../../common/errors'
+import type { SearchResponse } from '../../generated/types'
+import { checkComplete } from '../../read/search-page'
+import { forEachHit, keepLines } from '../../records/dump-lines'
+import type { Say } from '../runner/reporter'
+import type { Target, TargetOptions } from './target'
+
+/** A target was deleted or replaced, so no run can go on from the checkpoint. */
+export class TargetLostError extends Error {}
+
+const IDS_PER_SEARCH = 1000
+
+/** Why an index that exists cannot take the documents as they are, with the cure. */
+export async function refusalOfDocuments(
+  index: IndexApi,
+  { job, operation, keepVersions, serverIds }: TargetOptions,
+): Promise<string | undefined> {
+  const { name } = index
+  const { indices, isDataStream } = await index.resolve()
+  if (job === 'sync' && (isDataStream || indices.length > 1))
+    return `${name} is a data stream or has several indices, so it takes no updates or deletes. Name a plain index with --index, or use esf copy`
+  if (keepVersions && (operation ? operation === 'create' : isDataStream))
+    return `${name} is written with create, which takes no versions. Leave --keep-versions out`
+  const definitions = serverIds ? undefined : await fetchDefinitions(index)
+  if ([...(definitions?.values() ?? [])].map(flatSettings).some(replacesIds))
+    return `${name} routes on its sort fields, so it would give every document another id. ${job === 'sync' ? 'Sync' : 'Give --server-ids to accept that, or write'} into another index`
+  return undefined
+}
+
+/**
+ * Whether the target writes to another index than at the start. Throws if none of its first indices
+ * is left.
+ */
+export async function hasRolledOver(
+  index: IndexApi,
+  { name, uuids = [] }: Target,
+): Promise<boolean> {
+  const definitions = uuids.length > 0 ? await fetchDefinitions(index) : undefined
+  if (!definitions) return false
+  const areOld = [...definitions.values()].map((one) => uuids.includes(uuidOf(one)))
+  if (areOld.includes(true)) return areOld.includes(false)
+  throw new TargetLostError(
+    `${name} is not the index that the first documents went to. If it was deleted meanwhile, it may be back with guessed mappings: delete it, and start again`,
+  )
+}
+
+/** The dump lines whose ids the target does not have. An id is unique only within one of its indices. */
+export async function withoutStored(
+  index: IndexApi,
+  lines: Buffer,
+): Promise<{ lines: Buffer; stored: number }> {
+  const ids: string[] = []
+  forEachHit(lines, (id) => ids.push(JSON.parse(id)))
+  const found = new Set<string | undefined>()
+  for (let at = 0; at < ids.length; at += IDS_PER_SEARCH) {
+    const query = { ids: { values: ids.slice(at, at + IDS_PER_SEARCH) } }
+    const reply = (await index.send('POST', '/_search', {
+      query,
+      _source: false,
+      size: 10 * IDS_PER_SEARCH,
+    })) as SearchResponse
+    checkComplete(reply)
+    for (const { _id } of reply.hits.hits) found.add(_id)
+  }
+  const keeps = ids.map((id) => !found.has(id))
+  return { lines: keepLines(lines, keeps), stored: keeps.filter((isKept) => !isKept).length }
+}
+
+/** Compares a target with the number of documents that were `stored` in it, and says what differs. */
+export async function compareCount(
+  index: IndexApi,
+  target: Target,
+  stored: number,
+  say: Say,
+): Promise<{ missing: number; surplus: number }> {
+  const { name, before, mark, runsPipeline } = target
+  const rolledOver = await hasRolledOver(index, target)
+  const count = await index.countAfterRefresh()
+  if (count === undefined) {
+    say(`${name} was not counted: that needs a refresh, and the privileges read and maintenance`)
+    return { missing: 0, surplus: 0 }
+  }
+  const unwritten =
+    mark &&
+    (await countUnwritten(index, mark).catch((error) => {
+      if (!(error instanceof ResponseError)) throw error
+    }))
+  const missing = Math.max(0, stored - (count - (unwritten ?? 0)))
+  const extra = count - (before ?? count - stored) - stored
+  if (missing > 0) {
+    const why = runsPipeline
+      ? 'their ids collided, or the pipeline dropped or moved them'
+      : 'documents with the same id overwrote each other, or some were deleted meanwhile'
+    say(
+      `${name} has ${stored - missing} of the ${stored} documents that were copied into it: ${why}`,
+    )
+  } else if (extra < 0) say(`${-extra} documents had the id of another in ${name}, and replaced it`)
+  else if (extra > 0) {
+    const why = rolledOver
+      ? 'it has rolled over, so documents that were sent twice may be stored twice'
+      : 'others have written to it, or the source lost documents after they were copied'
+    say(`${name} has ${extra} documents more than it had and was sent: ${why}`)
+  }
+  return { missing, surplus: rolledOver ? Math.max(0, extra) : 0 }
+}

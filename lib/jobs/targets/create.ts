@@ -1,0 +1,196 @@
+// Carries a plan out. If the cluster refuses a part after all, what was created is removed again.
+import { rawRequest } from '../../api/raw-request'
+import {
+  type Definitions,
+  fetchDefinitions,
+  flatSettings,
+  pipelinesIn,
+  uuidOf,
+} from '../../cluster/definition'
+import { KINDS } from '../../cluster/dependencies'
+import { IndexApi, isForbidden, needsDataStream } from '../../cluster/index-api'
+import { markWrites } from '../../cluster/write-mark'
+import { messageOf, ResponseError } from '../../common/errors'
+import { detachAliases } from './aliases'
+import { refusalOfDocuments } from './checks'
+import {
+  type Creation,
+  MAPPING_CURE,
+  type Plan,
+  type PlannedTarget,
+  refuseObstacles,
+  STREAM_CURE,
+} from './plan'
+import { onRefusedResource, type PlannedResource, titleOf } from './resources'
+import type { Target, TargetOptions } from './target'
+
+const isRefusal = (error: unknown) =>
+  error instanceof ResponseError && (error.status === 400 || error.status === 403)
+
+/** The documents have been through the source's pipelines, so the target's run only if it is the user's own. */
+function choosePipelines(
+  name: string,
+  isNew: boolean,
+  own: Definitions | undefined,
+  { job, pipeline, logDecision }: TargetOptions,
+) {
+  const { 'index.default_pipeline': usual, 'index.final_pipeline': final } = pipelinesIn(
+    flatSettings([...(own?.values() ?? [])].at(-1) ?? {}),
+  )
+  if ((isNew || job === 'sync') && pipeline === undefined) {
+    if (usual)
+      logDecision(
+        `The pipeline ${usual} of ${name} is bypassed, as the documents have been ingested once`,
+      )
+    return { bypassesPipeline: usual !== undefined || !own, finalPipeline: final }
+  }
+  if (usual && pipeline === undefined)
+    logDecision(
+      `${name} runs its pipeline ${usual} on each document (--pipeline _none bypasses it)`,
+    )
+  if (final) logDecision(`${name} runs its final pipeline ${final} on each document`)
+  return { runsPipeline: (pipeline ?? usual ?? '_none') !== '_none' || final !== undefined }
+}
+
+class Creator {
+  readonly #options: TargetOptions
+  readonly #obstacles: string[] = []
+  /** The paths of what has been created. */
+  readonly #created: string[] = []
+  readonly #news: string[] = []
+
+  constructor(options: TargetOptions) {
+    this.#options = options
+  }
+
+  async carryOut(plan: Plan): Promise<Target[]> {
+    const targets: Target[] = []
+    try {
+      for (const resource of plan.resources) await this.#createResource(resource)
+      for (const target of plan.targets) targets.push(await this.#prepare(target))
+      refuseObstacles(this.#obstacles)
+    } catch (error) {
+      for (const path of this.#created.reverse())
+        await this.#send('DELETE', path).catch(() =>
+          this.#options.logDecision(`${path} could not be removed again`),
+        )
+      throw error
+    }
+    for (const line of this.#news) this.#options.logDecision(line)
+    return targets
+  }
+
+  #send(method: string, path: string, body?: object): Promise<unknown> {
+    const { send, settings } = this.#options.requester
+    return send(rawRequest.request({ method, path, body }), settings)
+  }
+
+  async #createResource(resource: PlannedResource): Promise<void> {
+    const path = `${KINDS[resource.kind].path}/${encodeURIComponent(resource.name)}`
+    try {
+      await this.#send('PUT', path, resource.body)
+      this.#created.push(path)
+      this.#news.push(`Created ${titleOf(resource)}`)
+    } catch (error) {
+      if (!isRefusal(error)) throw error
+      onRefusedResource(resource, messageOf(error), this.#obstacles, this.#options)
+    }
+  }
+
+  async #prepare(planned: PlannedTarget): Promise<Target> {
+    const { name, sources, begun } = planned
+    const { requester, operation: given } = this.#options
+    const api = new IndexApi(requester, name)
+    const known = this.#obstacles.length
+    const created = await this.#create(api, planned.creations)
+    if (this.#obstacles.length > known) return { name, sources, operation: 'index' }
+    const isStream = (await api.resolve()).isDataStream
+    const aliases =
+      created && !isStream
+        ? { ...(await detachAliases(api)), ...created.body.aliases }
+        : begun?.aliases
+    const refusal = !planned.exists && (await refusalOfDocuments(api, this.#options))
+    if (refusal) this.#obstacles.push(refusal)
+    const operation = given ?? (isStream ? 'create' : 'index')
+    const own = await fetchDefinitions(api)
+    const isNew = created !== undefined || begun !== undefined
+    const before = await api.countAfterRefresh()
+    const mayCollide = before && sources.length > 1 && operation === 'index'
+    return {
+      name,
+      sources,
+      operation,
+      uuids: own && [...own.values()].map(uuidOf),
+      before,
+      mark: mayCollide ? await markWrites(api) : undefined,
+      isNew,
+      aliases,
+      ...choosePipelines(name, isNew, own, this.#options),
+    }
+  }
+
+  /** Tries each way of creating the target, and returns the one that worked, if any. */
+  async #create(api: IndexApi, [creation, ...others]: Creation[]): Promise<Creation | undefined> {
+    if (!creation) return undefined
+    const { name } = api
+    const { job, mapping } = this.#options
+    const { settings, mappings } = creation.body
+    try {
+      if (creation.isStream) await this.#createStream(api, mappings)
+      else if (await api.create({ settings, mappings })) {
+        this.#created.push(`/${encodeURIComponent(name)}`)
+        const how = creation.usesFile ? ' with --mapping' : mapping ? ' as its source is' : ''
+        this.#news.push(`Created ${name}${how}`)
+      } else {
+        if (job === 'restore')
+          this.#obstacles.push(`${name} exists, and a restore overwrites nothing`)
+        return undefined
+      }
+      return creation
+    } catch (error) {
+      if (!creation.isStream && needsDataStream(error))
+        return this.#create(api, [{ ...creation, isStream: true }])
+      if (isForbidden(error) && job !== 'restore' && (await api.exists()) !== false) {
+        this.#news.push(`${name} is used as it is: creating it needs the create_index privilege`)
+        return undefined
+      }
+      if (!isRefusal(error)) throw error
+      if (others.length > 0) return this.#create(api, others)
+      const cure = creation.isStream ? STREAM_CURE : MAPPING_CURE
+      const isAboutBody =
+        !isForbidden(error) && !/this action would add|invalid_index_name/.test(messageOf(error))
+      this.#obstacles.push(
+        `cannot create ${name}: ${messageOf(error)}${isAboutBody ? `. ${cure}` : ''}`,
+      )
+      return undefined
+    }
+  }
+
+  /** A data stream starts with its template's mappings, and the source may have had more fields. */
+  async #createStream(api: IndexApi, mappings: Record<string, unknown> = {}): Promise<void> {
+    await api.createDataStream()
+    this.#created.push(`/_data_stream/${encodeURIComponent(api.name)}`)
+    this.#news.push(`Created the data stream ${api.name}`)
+    if (!mappings.properties) return
+    await api.send('PUT', '/_mapping', { properties: mappings.properties }).catch((error) => {
+      if (!isRefusal(error)) throw error
+      this.#news.push(`${api.name} has only the mappings of its template: ${messageOf(error)}`)
+    })
+  }
+}
+
+/** Throws if the plan has obstacles. `beforeChanges` can store what is about to be created. */
+export async function createTargets(
+  plan: Plan,
+  options: TargetOptions,
+  beforeChanges: (targets: Target[]) => void,
+): Promise<Target[]> {
+  refuseObstacles(plan.obstacles)
+  beforeChanges(
+    plan.targets.map(
+      ({ name, sources, aliases, exists, begun }) =>
+        begun ?? { name, sources, aliases, operation: 'index', isNew: exists === false },
+    ),
+  )
+  return new Creator(options).carryOut(plan)
+}

@@ -1,0 +1,51 @@
+// A client's load at one moment.
+
+import type { Job } from '../calls/job'
+import { now } from '../common/timers'
+import type { Attempt } from '../transport/attempt'
+import type { Host } from '../transport/hosts/host-pool'
+import type { Transport } from '../transport/transport'
+import type { ClientStats, HostStats } from './events'
+
+const stateOf = ({ hasRested, load }: Host) =>
+  hasRested ? 'down' : load.isSlow ? 'slow' : 'healthy'
+
+/**
+ * `jobs` are all the open ones of the handler, oldest first. The worker gives out its slots in that
+ * order, so it need not be asked which requests have one.
+ */
+export function statsOf(transport: Transport, jobs: Job[]): ClientStats {
+  const time = now()
+  const slotsInUse = { own: 0, wide: 0, reserve: 0 }
+  const hasSlot = new Map<Attempt, boolean>()
+  const takeSlot = (attempt: Attempt, { wideWindow, engine }: Transport) => {
+    const { mayBlock, usesReserve } = attempt.owner
+    const window = usesReserve ? 'reserve' : mayBlock || wideWindow === 0 ? 'own' : 'wide'
+    const size = { own: engine.maxHandles, wide: wideWindow, reserve: 1 }[window]
+    if (!hasSlot.has(attempt))
+      hasSlot.set(attempt, attempt.due <= time && slotsInUse[window]++ < size)
+    return hasSlot.get(attempt)
+  }
+  const running = new Set<Attempt>()
+  let queued = 0
+  for (const job of jobs) {
+    const own = (job.mergedInto ?? job).openAttempts.filter((attempt) =>
+      takeSlot(attempt, job.transport),
+    )
+    if (job.transport !== transport) continue
+    if (own.length === 0) queued++
+    for (const attempt of own) running.add(attempt)
+  }
+  const hosts = transport.pool.hosts.map((host) => ({
+    url: host.url,
+    inFlight: [...running].filter((attempt) => attempt.host === host).length,
+    state: stateOf(host) as HostStats['state'],
+  }))
+  return {
+    name: transport.telemetry.name,
+    inFlight: running.size,
+    queued,
+    ...transport.telemetry.counts,
+    hosts,
+  }
+}
