@@ -1,4 +1,4 @@
-// Fails if a folder of lib imports from one above it, or if modules import each other in a circle.
+// Fails if a folder of lib imports from one above it, or if modules load each other in a circle.
 import { readdirSync, readFileSync } from 'node:fs'
 import { posix } from 'node:path'
 import { main, root, SetupError } from './lib/system.mjs'
@@ -13,8 +13,8 @@ const LAYERS = [
   ['jobs/load', 'jobs/dump', 'jobs/transfer', 'jobs/sync'],
   ['jobs/compare', 'jobs/legacy'],
   ['jobs/targets'],
-  ['jobs/runner'],
   ['jobs/state'],
+  ['jobs/runner'],
   ['compat'],
   ['client'],
   ['write', 'read'],
@@ -42,10 +42,13 @@ function importsIn(folder) {
   return new Map(
     files.map((file) => {
       const found = readFileSync(`${folder}/${file}`, 'utf8').matchAll(
-        /(?:from |import |import\(|require\()'(\.[^']*)'/g,
+        /(import type [^']*)?(?:from |import |import\(|require\()'(\.[^']*)'/g,
       )
-      const targets = [...found].map(([, path]) => `${posix.join(posix.dirname(file), path)}.ts`)
-      return [file, targets.filter((target) => files.includes(target))]
+      const imports = [...found].map(([, isType, path]) => ({
+        target: `${posix.join(posix.dirname(file), path)}.ts`,
+        isType: Boolean(isType),
+      }))
+      return [file, imports.filter(({ target }) => files.includes(target))]
     }),
   )
 }
@@ -55,7 +58,7 @@ await main(() => {
   const faults = []
   for (const [file, targets] of imports) {
     if (file.includes('/') && rankOf(file) < 0) faults.push(`${file} is in no known layer`)
-    for (const target of targets)
+    for (const { target } of targets)
       if (rankOf(target) <= rankOf(file) && folderOf(target) !== folderOf(file))
         faults.push(`${file} imports ${target}, which is not below it`)
   }
@@ -65,7 +68,8 @@ await main(() => {
     if (trail.includes(file))
       faults.push(`a circle: ${[...trail.slice(trail.indexOf(file)), file].join(' > ')}`)
     else if (!cleared.has(file))
-      for (const target of imports.get(file) ?? []) visit(target, [...trail, file])
+      for (const { target, isType } of imports.get(file) ?? [])
+        if (!isType) visit(target, [...trail, file])
     cleared.add(file)
   }
   for (const file of imports.keys()) visit(file, [])

@@ -11,9 +11,9 @@ const dist = join(root, 'dist')
 const SECTIONS = /** @type {const} */ ([
   ['Building a client', /^client\/(builder|client-config|handler|mock)|auth|credentials|host-pool/],
   ['Calls', /^client\/(client|call-types)|^transport\/(request|response)/],
-  ['Futures', /^futures/],
+  ['Futures', /^calls/],
   ['Errors', /^common\/errors/],
-  ['Events and statistics', /^transport/],
+  ['Events and statistics', /^(telemetry|transport)/],
   ['Helpers, files and indices', /./],
 ])
 const OFFICIAL_SHAPES = ['elastic', 'opensearch', 'opensearch/aws']

@@ -119,10 +119,10 @@ export class Endpoint implements RequestSource {
   }
 
   /**
-   * `passesOn` is the official clients' way: an unknown parameter is sent, and a null one is absent.
+   * `isLenient` is the official clients' way: an unknown parameter is sent, and a null one is absent.
    * With `parts`, the body goes there and not into the request.
    */
-  request(params: Params, passesOn = false, parts?: UnwrittenParts): Request {
+  request(params: Params, isLenient = false, parts?: UnwrittenParts): Request {
     const { name } = this
     const spec = this.#spec
     const segments: string[] = []
@@ -133,11 +133,11 @@ export class Endpoint implements RequestSource {
 
     for (const key of Object.keys(params)) {
       const value = params[key]
-      if (value === undefined || (key === 'client' && !passesOn)) continue
+      if (value === undefined || (key === 'client' && !isLenient)) continue
       const role =
         this.#roles.get(key) ??
-        (passesOn && key !== 'querystring' ? this.#roleOfUnknown(key) : undefined)
-      if (passesOn && value === null && !role?.field) continue
+        (isLenient && key !== 'querystring' ? this.#roleOfUnknown(key) : undefined)
+      if (isLenient && value === null && !role?.field) continue
       if (!role) {
         if (key !== 'querystring')
           checks.fail(`${name}: ${unknownName('parameter', key, [...this.parameters, 'client'])}`)

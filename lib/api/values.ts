@@ -78,7 +78,7 @@ function ndjsonLine(line: unknown): string {
   if (!isSerialised(line)) return stringify(line)
   const text = (typeof line === 'string' ? line : utf8Text(line)).replace(/[\r\n]+$/, '')
   // A blank line or an extra one would pair every later action with the wrong document.
-  if (text.trim() === '') throw new Error('one of its lines is empty')
+  if (text.trim() === '') throw new ParameterError('one of its lines is empty')
   return oneLine(text)
 }
 

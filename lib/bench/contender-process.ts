@@ -1,7 +1,7 @@
 // A contender has a process to itself, so that its heap, compiled code and CPU time are its own.
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
-import { messageOf } from '../common/errors'
+import { JobError, messageOf } from '../common/errors'
 import type { Contender, Sample } from './race'
 
 /** The functions that the parent can call in the contender's process. A race calls `lap`. */
@@ -48,7 +48,7 @@ export class ContenderProcess {
     // A send fails only if the process has ended, which is reported below.
     this.#child.send({ method, args }, () => {})
     const { value, error } = await Promise.race([answered, this.#ended])
-    if (error !== undefined) throw new Error(error)
+    if (error !== undefined) throw new JobError('ESF_NOT_PROVED', error)
     return value as Value
   }
 

@@ -1,5 +1,7 @@
 // The one method by which contenders are compared. They take turns at short laps of the same work,
 // and each is compared with the peer within a round, so a machine whose speed drifts affects both.
+
+import { ConfigurationError } from '../common/errors'
 import { type Estimate, estimate } from './statistics'
 
 /** What one lap measured. `rate` is work per second, and `cpu` is µs for one piece of work. */
@@ -83,11 +85,12 @@ export async function race(
   options: RaceOptions,
 ): Promise<Race> {
   const [names, starts] = [Object.keys(contenders), Object.values(contenders)]
-  if (!names.includes(options.peer)) throw new Error(`${options.peer} is not in the race`)
+  if (!names.includes(options.peer))
+    throw new ConfigurationError(`${options.peer} is not in the race`)
   const samples = await runRounds([...starts, ...starts.slice(0, 1)], options)
   const ofPeer = samples[names.indexOf(options.peer)]
   const { cpu, rate } = estimates(samples.at(-1) ?? [], samples[0])
-  if (!cpu || !rate) throw new Error(`${names[0]} must report its cpu and rate`)
+  if (!cpu || !rate) throw new ConfigurationError(`${names[0]} must report its cpu and rate`)
   const isNearOne = ({ value }: Estimate) => Math.max(value, 1 / value) <= CONTROL_TOLERANCE
   return {
     results: names.map((name, position) => ({

@@ -1,7 +1,9 @@
 // `esf bench`: races our client against the official one, on a user's searches and cluster.
+
 import { join } from 'node:path'
 import { ClientBuilder } from '../client/builder'
-import { ConfigurationError, messageOf, ResponseError } from '../common/errors'
+import { hasStatus } from '../cluster/server-errors'
+import { ConfigurationError, JobError, messageOf } from '../common/errors'
 import { ContenderProcess } from './contender-process'
 import { type Connection, installedPeer, PEER_PACKAGES, type Peer, type Product } from './peer'
 import { type Race, type Runner, race } from './race'
@@ -63,8 +65,10 @@ async function probe(searches: Search[], options: SearchBenchOptions) {
   await callConcurrently(searches.length, concurrency, async (position) => {
     const { line, body } = searches[position] as Search
     const reply = await client.search({ index, body, client: { verbose: true } }).catch((error) => {
-      const isOfLine = error instanceof ResponseError && error.status === 400
-      throw isOfLine ? new Error(`${path}, line ${line}: ${messageOf(error)}`) : error
+      const isOfLine = hasStatus(error, 400)
+      throw isOfLine
+        ? new JobError('ESF_NOT_PROVED', `${path}, line ${line}: ${messageOf(error)}`)
+        : error
     })
     if (reply.headers['x-elastic-product']) product = 'Elasticsearch'
     if (replies.length < MAX_REPLAYED) replies.push(reply.body)
@@ -84,7 +88,10 @@ async function compareHits(clients: [string, ContenderProcess][], searches: Sear
     if (differs(-1, search)) return [line]
     const odd = clients.find((_, client) => differs(client, search))
     if (odd)
-      throw new Error(`${odd[0]} and ${OURS} get different hits for the search on line ${line}`)
+      throw new JobError(
+        'ESF_NOT_PROVED',
+        `${odd[0]} and ${OURS} get different hits for the search on line ${line}`,
+      )
     return []
   })
 }

@@ -15,7 +15,7 @@ const MAX_FILE_SIZE = 64 * 1024 * 1024
 function textOf(path: string): string {
   try {
     if (statSync(path).size > MAX_FILE_SIZE)
-      throw new Error('it is larger than 64 MiB. A sample of a few hundred searches is enough')
+      throw new InputError('it is larger than 64 MiB. A sample of a few hundred searches is enough')
     return readText(path)
   } catch (error) {
     throw new InputError(`${path} cannot be read: ${messageOf(error)}`)
@@ -25,7 +25,7 @@ function textOf(path: string): string {
 function searchOn(text: string, line: number, path: string): Search {
   try {
     const body: unknown = JSON.parse(text)
-    if (!isRecord(body)) throw new Error('it is not an object')
+    if (!isRecord(body)) throw new InputError('it is not an object')
     return { line, body: /\d{16}/.test(text) ? text.trim() : body }
   } catch (error) {
     throw new InputError(

@@ -31,6 +31,6 @@ export class Deadlines {
 
   #expire(job: Job): void {
     this.forget(job)
-    job.abortWith('by its deadline')
+    job.abort('by its deadline')
   }
 }

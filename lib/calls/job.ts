@@ -1,20 +1,39 @@
 import { isNativeError } from 'node:util/types'
-import { movedMeanwhile } from '../cluster/destination'
-import { AbortError, InvalidResponseError } from '../common/errors'
+import { AbortError } from '../common/errors'
 import { Failure, type Reply } from '../engine/wire'
 import { type CallWatch, watchCall } from '../telemetry/call-watch'
-import { currentContext } from '../telemetry/telemetry'
+import { currentContext, type Telemetry } from '../telemetry/telemetry'
 import { Exchange } from '../transport/exchange'
-import { label, type Request, type Settings } from '../transport/request'
+import type { Outcome } from '../transport/outcome'
+import type { Request, Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
-import { type GuardedWrite, indexIn, RepeatGuard, storesById } from './repeat-guard'
 
 /** How the caller waits for a job. The ways of calling differ in nothing else. */
 export type Mode = 'blocking' | 'eager' | 'lazy' | 'promise'
 
-export interface JobOwner {
-  jobSettled(job: Job): void
+/** Holds back the repeat of a document that may be stored already, until that is known to be harmless. */
+export interface RepeatCheck {
+  /** The index in which writes to the request's name were last stored. */
+  seenIn(request: Request): string | undefined
+  /** Hears of a successful reply, and fails a repeat that has reached another index than it should. */
+  noteStored(write: Job, reply: Reply, item: unknown): void
+  /**
+   * Settles with their `reply` those writes that a repeat could double. Then it calls `retry` with
+   * what is left of the pause.
+   */
+  whenSafe(writes: Job[], reply: Reply, pause: number, retry: (pause: number) => void): void
 }
+
+/** What the jobs of one client share. */
+export interface ClientParts {
+  scheduler: { jobSettled(job: Job): void }
+  transport: Transport
+  telemetry: Telemetry
+  repeats: RepeatCheck
+}
+
+export const storesById = ({ effect, body, method }: Request) =>
+  effect === 'idempotent' && body !== undefined && method !== 'DELETE'
 
 /**
  * Rejects with the awaiting caller in the stack. V8 adds async frames only inside a promise
@@ -29,10 +48,13 @@ async function rejectionWithCaller(error: unknown): Promise<never> {
 }
 
 /** A user's call. */
-export class Job extends Exchange implements GuardedWrite {
+export class Job extends Exchange {
+  readonly client: ClientParts
   readonly mode: Mode
   readonly size: number
+  /** Where writes to its name were stored before it was sent. */
   readonly seenIn: string | undefined
+  /** The index for which its repeat was found to be harmless. */
   repeatsInto: string | undefined
   /** Position among the handler's lazy jobs. */
   sequence = 0
@@ -47,26 +69,20 @@ export class Job extends Exchange implements GuardedWrite {
   /** The job's neighbours in the handler's list of open jobs. */
   older: Job | undefined
   newer: Job | undefined
-  readonly #owner: JobOwner
+
   /** Set if a tracer, meter or subscriber observes the call. */
   readonly #watch: CallWatch | undefined
   #listener: (() => void) | undefined
 
-  constructor(
-    owner: JobOwner,
-    transport: Transport,
-    request: Request,
-    settings: Settings,
-    mode: Mode,
-  ) {
+  constructor(client: ClientParts, request: Request, settings: Settings, mode: Mode) {
+    const { transport, telemetry, repeats } = client
     super(transport, request, settings)
-    this.#owner = owner
+    this.client = client
     this.mode = mode
     this.size = request.path.length + request.query.length + (request.body?.length ?? 0)
-    if (storesById(request)) this.seenIn = RepeatGuard.of(transport).seenIn(request)
-    this.#watch = watchCall(transport, request, settings)
-    if (transport.telemetry.hasListeners || this.#watch?.isPublished)
-      this.context = currentContext()
+    if (storesById(request)) this.seenIn = repeats.seenIn(request)
+    this.#watch = watchCall(telemetry, transport, request, settings)
+    if (telemetry.hasListeners || this.#watch?.isPublished) this.context = currentContext()
     if (this.#watch) this.traceLines = this.#watch.traceLines
   }
 
@@ -78,7 +94,7 @@ export class Job extends Exchange implements GuardedWrite {
   get hasFailedItems(): boolean {
     return (
       this.request.ndjson &&
-      /"errors"\s*:\s*true/.test(this.reply?.body.toString('latin1', 0, 100) ?? '')
+      /"errors"\s*:\s*true/.test(this.outcome?.reply?.body.toString('latin1', 0, 100) ?? '')
     )
   }
 
@@ -86,7 +102,7 @@ export class Job extends Exchange implements GuardedWrite {
     return this.mode !== 'promise'
   }
 
-  protected override get wantsRaw(): boolean {
+  override get wantsRaw(): boolean {
     return this.settings.verbose || (this.isFuture && this.request.method === 'HEAD')
   }
 
@@ -115,25 +131,15 @@ export class Job extends Exchange implements GuardedWrite {
     })
   }
 
-  protected override onReply(reply: Reply): void {
+  protected override take(reply: Reply): void {
     const pause = this.settleOrRetry(reply)
     if (pause !== undefined)
-      RepeatGuard.of(this.transport).whenSafe([this], reply, pause, (left) => this.send(left))
+      this.client.repeats.whenSafe([this], reply, pause, (left) => this.send(left))
   }
 
   override settleOrRetry(reply: Reply, item?: unknown): number | undefined {
-    if (storesById(this.request) && !reply.failure && reply.status < 300) {
-      const { repeatsInto: expected, request, host } = this
-      const reached = expected && indexIn(reply, item)
-      RepeatGuard.of(this.transport).noteStored(this, reply, item)
-      if (reached && reached !== expected)
-        this.fail(
-          new InvalidResponseError(`${label(request)}: ${movedMeanwhile(expected, reached)}`, {
-            host: host?.url,
-            outcomeUnknown: true,
-          }),
-        )
-    }
+    if (storesById(this.request) && !reply.failure && reply.status < 300)
+      this.client.repeats.noteStored(this, reply, item)
     return super.settleOrRetry(reply, item)
   }
 
@@ -144,7 +150,7 @@ export class Job extends Exchange implements GuardedWrite {
 
   /** Names the failure by its type alone, because messages can quote documents. */
   #failureName(): string {
-    const { reply, error } = this
+    const { reply, error } = this.outcome as Outcome
     if (reply) return reply.failure ? Failure[reply.failure] : String(reply.status)
     if (error instanceof AbortError) return 'Aborted'
     return (isNativeError(error) && error.name.replace(/Error$/, '')) || '_OTHER'
@@ -154,22 +160,22 @@ export class Job extends Exchange implements GuardedWrite {
     const error = failed ? this.#failureName() : undefined
     const outcome = {
       host: this.host?.url,
-      status: this.reply?.status || undefined,
+      status: this.outcome?.reply?.status || undefined,
       error,
       retries: this.retries,
     }
-    if (watch.isPublished) this.inContext(() => watch.end(outcome))
+    if (this.context) this.context(() => watch.end(outcome))
     else watch.end(outcome)
   }
 
-  protected onSettled(): void {
+  protected override onSettled(): void {
     const listener = this.#listener
     this.#listener = undefined
     this.mergedInto = undefined
-    const { failed } = this
-    this.transport.telemetry.counts[failed ? 'failed' : 'succeeded']++
+    const { failed } = this.outcome as Outcome
+    if (!this.request.isOwn) this.client.telemetry.counts[failed ? 'failed' : 'succeeded']++
     if (this.#watch) this.#endWatch(this.#watch, failed)
-    this.#owner.jobSettled(this)
+    this.client.scheduler.jobSettled(this)
     listener?.()
   }
 }

@@ -2,8 +2,9 @@ import { QueueFullError } from '../common/errors'
 import { Engine } from '../engine/engine'
 import type { Responder } from '../engine/mock-engine'
 import { watchCall } from '../telemetry/call-watch'
+import { watch } from '../transport/abort'
+import type { Outcome } from '../transport/outcome'
 import { isWrite, type Request, type Settings } from '../transport/request'
-import type { Transport } from '../transport/transport'
 import type { Coalescer } from './coalesce/coalescer'
 import { Deadlines } from './deadlines'
 import {
@@ -15,7 +16,7 @@ import {
   releaseWrites,
   type WriteHolder,
 } from './exit'
-import type { Job, JobOwner, Mode } from './job'
+import type { ClientParts, Job, Mode } from './job'
 import { OpenJobs } from './open-jobs'
 
 // Beyond this many open lazy jobs, a loop that adds more is blocked. It leaves room for the next
@@ -46,7 +47,7 @@ export interface SchedulerOptions {
 }
 
 /** Decides when the jobs of one handler are sent, and waits for them. */
-export class Scheduler implements JobOwner, WriteHolder {
+export class Scheduler implements WriteHolder {
   readonly engine: Engine
   readonly slotsPerHost: number
   readonly hedges: boolean
@@ -80,12 +81,17 @@ export class Scheduler implements JobOwner, WriteHolder {
   }
 
   /** Throws if no further call may wait for a slot. A few health checks always may. */
-  checkRoom(transport: Transport, request: Request, settings: Settings, mode: Mode): void {
+  checkRoom(
+    { transport, telemetry }: ClientParts,
+    request: Request,
+    settings: Settings,
+    mode: Mode,
+  ): void {
     const window = (mode === 'promise' && transport.wideWindow) || this.engine.maxHandles
     if (this.#open.size - window < this.#maxQueued) return
     if (isHealthCheck(request, mode) && this.#openHealthChecks < MAX_HEALTH_CHECKS) return
-    transport.telemetry.counts.refused++
-    watchCall(transport, request, settings)?.end({ error: 'QueueFull', retries: 0 })
+    telemetry.counts.refused++
+    watchCall(telemetry, transport, request, settings)?.end({ error: 'QueueFull', retries: 0 })
     throw new QueueFullError(
       `${request.name}: ${this.#maxQueued} calls are waiting already, which is what maxQueued allows`,
     )
@@ -110,7 +116,9 @@ export class Scheduler implements JobOwner, WriteHolder {
       this.#openLazyBytes += job.size
     }
     if (job.settings.deadline > 0) this.#deadlines.watch(job)
-    job.watchSignal()
+    const { signal } = job.settings
+    if (signal?.aborted) job.abort()
+    else if (signal) watch(signal, job)
     if (job.settled) return
 
     if (job.mode === 'lazy') this.#queue(job)
@@ -124,17 +132,19 @@ export class Scheduler implements JobOwner, WriteHolder {
     this.#open.delete(job)
     if (isHealthCheck(job.request, job.mode)) this.#openHealthChecks--
     if (job.settings.deadline > 0) this.#deadlines.forget(job)
+    const outcome = job.outcome as Outcome
     if (job.mode === 'lazy') {
       this.#openLazy--
       this.#openLazyBytes -= job.size
     }
     if (!isWrite(job.request)) {
       // A blocked thread is idle, so it parses a read's reply now, before the caller asks for it.
-      if (job.isFuture && this.engine.blocked && !job.failed) job.decode()
+      if (job.isFuture && this.engine.blocked && !outcome.failed) outcome.decode()
       return
     }
     if (--this.#openWrites === 0) releaseWrites(this)
-    if (job.isFuture && !job.observed && (job.failed || job.hasFailedItems)) noteUnreadFailure(job)
+    if (job.isFuture && !job.observed && (outcome.failed || job.hasFailedItems))
+      noteUnreadFailure(job)
   }
 
   /** Blocks until the job has settled and, if it is lazy, every lazy job queued so far. */

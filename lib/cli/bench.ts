@@ -1,10 +1,11 @@
 // `esf bench`, from its flags to its exit status.
-import type { Command } from 'commander'
+
 import type { Result } from '../bench/race'
-import { configOf } from './connect'
-import { addConnectionFlags, type ConnectionFlags } from './connection-flags'
-import { withExamples } from './examples'
-import { wholeNumber } from './flag-values'
+import * as report from '../bench/report'
+import { benchSearches } from '../bench/search-bench'
+import { percentile } from '../bench/statistics'
+import { verdictOf } from '../bench/verdict'
+import { type ConnectionFlags, configOf } from './connect'
 import { say } from './progress'
 
 export interface BenchFlags extends ConnectionFlags {
@@ -14,27 +15,7 @@ export interface BenchFlags extends ConnectionFlags {
   json?: boolean
 }
 
-export function addBenchFlags(command: Command): Command {
-  withExamples(command, ['esf bench searches.ndjson --index books'])
-  command
-    .description("Race this client against your project's official one, on your own searches")
-    .argument('<file>', 'the JSON body of one search on each line')
-    .requiredOption('--index <name>', 'what to search')
-  addConnectionFlags(command.optionsGroup('Where:'))
-  return command
-    .optionsGroup('How to run:')
-    .option('--concurrency <number>', 'searches at a time', wholeNumber(1, 1000), 10)
-    .option('--seconds <number>', 'about how long to race', wholeNumber(1, 3600), 10)
-    .option('--json', 'print the results as JSON')
-}
-
 export async function bench(path: string, flags: BenchFlags): Promise<number> {
-  const { benchSearches } =
-    require('../bench/search-bench') as typeof import('../bench/search-bench')
-  const report = require('../bench/report') as typeof import('../bench/report')
-  const { percentile } = require('../bench/statistics') as typeof import('../bench/statistics')
-  const { verdictOf } = require('../bench/verdict') as typeof import('../bench/verdict')
-  if (flags.index.replaceAll(',', '').trim() === '') throw new Error('--index must not be empty')
   const { results, control, peer, latencies, unsteadyLines } = await benchSearches({
     ...flags,
     path,

@@ -1,9 +1,10 @@
 // Parsers for the values of flags.
-import { InvalidArgumentError, Option } from 'commander'
+import { InvalidArgumentError } from 'commander'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
 import { parseJson } from '../common/long-integers'
 import { readText } from '../records/text/decode'
+import { COLUMN_TYPES, type ColumnType } from '../records/values/cells'
 
 export const wholeNumber = (least: number, most: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
@@ -23,9 +24,6 @@ export const concurrency = (text: string) => (text === 'auto' ? text : wholeNumb
 
 export const list = (text: string) => text.split(',').map((name) => name.trim())
 
-export const choice = (flags: string, description: string, choices: readonly string[]) =>
-  new Option(flags, description).choices(choices)
-
 /** Parses a query that is given as JSON, or as @ and the name of a file. */
 export function query(given: string): unknown {
   let parsed: unknown
@@ -40,3 +38,25 @@ export function query(given: string): unknown {
     'Give what a search has under "query", such as {"term":{"year":1816}}.',
   )
 }
+
+export function delimiter(text: string): string {
+  const character = text === 'tab' || text === '\\t' ? '\t' : text
+  if (/^[^"\r\n]$/u.test(character)) return character
+  throw new InvalidArgumentError('Give one character, or "tab".')
+}
+
+export function columnType(text: string, earlier = {}): Record<string, ColumnType> {
+  const [, name, given] = /^(.+)=(\w+)$/s.exec(text) ?? []
+  const type = COLUMN_TYPES.find((known) => known === given)
+  if (name && type) return { ...earlier, [name]: type }
+  throw new InvalidArgumentError(
+    `Give COLUMN=TYPE, where TYPE is one of ${COLUMN_TYPES.join(', ')}.`,
+  )
+}
+
+export function indexNames(text: string): string {
+  if (text.replaceAll(',', '').trim() !== '') return text
+  throw new InvalidArgumentError('It must not be empty.')
+}
+
+export const moreOfList = (text: string, earlier: string[] = []) => [...earlier, ...list(text)]

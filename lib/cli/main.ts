@@ -1,23 +1,49 @@
 #!/usr/bin/env node
-import { Command, CommanderError } from 'commander'
+import './use-flags'
+import { Argument, Command, CommanderError, Option } from 'commander'
 import { messageOf } from '../common/errors'
 import { printable } from '../common/text'
-import { addBenchFlags, type BenchFlags, bench } from './bench'
-import { type CompareFlags, compare, describeCompare } from './compare'
-import { type CopyFlags, copy, describeCopy } from './copy'
-import { addDumpFlags, type DumpFlags, dump } from './dump'
-import { withExamples } from './examples'
-import { load } from './load'
-import { addLoadFlags, type LoadFlags } from './load-flags'
-import { addOverrideFlags, override } from './override'
-import { describeRestore, type RestoreFlags, restore } from './restore'
-import { describeSync, type SyncFlags, sync } from './sync'
+import { ACTIONS } from './commands'
+import { COMMANDS, type CommandEntry, type Flag } from './flags'
 
 const COULD_NOT_FINISH = 2
 
 /** An unknown flag is echoed, and its value may be a secret. */
 function withoutValues(message: string): string {
   return message.replace(/(unknown option '[^=']*)=.*'/, "$1'")
+}
+
+const examplesOf = (lines: string[]) => `Examples:\n${lines.map((line) => `  ${line}\n`).join('')}`
+
+function optionOf([
+  syntax,
+  help,
+  { parse, choices, usual, required, conflicts, env } = {},
+]: Flag): Option {
+  const option = new Option(syntax, env ? `${help} (env: ${env})` : help)
+  if (parse) option.argParser(parse)
+  if (choices) option.choices(choices)
+  if (usual) option.default(...usual)
+  if (conflicts) option.conflicts(conflicts)
+  return option.makeOptionMandatory(required === true)
+}
+
+function addCommand(program: Command, name: keyof typeof COMMANDS): void {
+  const { about, examples, argument, flags }: CommandEntry = COMMANDS[name]
+  const command = program
+    .command(name)
+    .description(about)
+    .addHelpText('before', examplesOf(examples))
+  const [syntax, help, choices] = argument ?? []
+  if (syntax)
+    command.addArgument(
+      choices ? new Argument(syntax, help).choices(choices) : new Argument(syntax, help),
+    )
+  for (const [heading, group] of Object.entries(flags))
+    for (const flag of group) command.optionsGroup(`${heading}:`).addOption(optionOf(flag))
+  command.action(async (first, second) => {
+    process.exitCode = await ACTIONS[name](first, second)
+  })
 }
 
 async function main(): Promise<void> {
@@ -35,40 +61,14 @@ async function main(): Promise<void> {
       outputError: (message, write) => write(withoutValues(message).replace(/.+/g, printable)),
     })
     .exitOverride()
-  withExamples(program, [
+  const examples = [
     'esf load books.csv --index books',
     'esf dump books.ndjson.gz --index books',
     'esf restore books.ndjson.gz',
     'esf sync --from-index books-v1 --index books-v2 --switch books',
-  ])
-  addLoadFlags(program.command('load')).action(async (files: string[], flags: LoadFlags) => {
-    process.exitCode = await load(files, flags)
-  })
-  addDumpFlags(program.command('dump')).action(
-    async (file: string | undefined, flags: DumpFlags) => {
-      process.exitCode = await dump(file, flags)
-      // After Ctrl-C, a write to a pipe that nobody reads would keep the process alive.
-      if (process.stdout.writableLength > 0 && process.exitCode !== 0 && !file) process.exit()
-    },
-  )
-  describeCopy(program.command('copy')).action(async (flags: CopyFlags) => {
-    process.exitCode = await copy(flags)
-  })
-  describeRestore(program.command('restore')).action(async (file: string, flags: RestoreFlags) => {
-    process.exitCode = await restore(file, flags)
-  })
-  describeSync(program.command('sync')).action(async (flags: SyncFlags) => {
-    process.exitCode = await sync(flags)
-  })
-  describeCompare(program.command('compare')).action(async (flags: CompareFlags) => {
-    process.exitCode = await compare(flags)
-  })
-  addBenchFlags(program.command('bench')).action(async (file: string, flags: BenchFlags) => {
-    process.exitCode = await bench(file, flags)
-  })
-  addOverrideFlags(program.command('override')).action(override)
-  // `esf alias` is the earlier name of `esf override`, and must keep working.
-  addOverrideFlags(program.command('alias', { hidden: true })).action(override)
+  ]
+  program.addHelpText('before', examplesOf(examples))
+  for (const name of Object.keys(COMMANDS)) addCommand(program, name as keyof typeof COMMANDS)
   try {
     await program.parseAsync()
   } catch (error) {

@@ -1,6 +1,8 @@
 // Writes a package that has an official client's name and forwards every import to ours.
+
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { ConfigurationError } from '../common/errors'
 
 /** Tracers and plugins choose their behaviour by the version, so it is that of the API which we follow. */
 export const OFFICIAL = {
@@ -10,9 +12,7 @@ export const OFFICIAL = {
 export type EntryName = keyof typeof OFFICIAL
 
 const OURS = 'elasticsearch-futures'
-/**
- * This description marks a folder as one that `esf override` or `esf alias` wrote, and may replace.
- */
+/** This description marks a folder as one that esf wrote, and may replace. */
 const MARK = `Forwards to ${OURS}. Written by esf`
 const DESCRIPTION = `${MARK} override, which replaces it when it runs again.`
 const DIST = join(__dirname, '..')
@@ -81,7 +81,9 @@ export function checkReplaceable(folder: string): void {
   if (!existsSync(folder) || readdirSync(folder).length === 0) return
   const manifest = join(folder, 'package.json')
   if (!existsSync(manifest) || !readFileSync(manifest, 'utf8').includes(MARK))
-    throw new Error(`${folder} holds other files. Remove it, or name another place with --folder`)
+    throw new ConfigurationError(
+      `${folder} holds other files. Remove it, or name another place with --folder`,
+    )
 }
 
 export function writeAlias(entry: EntryName, folder: string): void {

@@ -1,42 +1,27 @@
 // esf override: makes a project's dependencies use this package where they import an official client.
+
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join, relative, resolve } from 'node:path'
-import { Argument, type Command } from 'commander'
+import { ConfigurationError } from '../common/errors'
 import { objectIn } from '../common/json'
 import { printable } from '../common/text'
-import { withExamples } from './examples'
 import { checkReplaceable, type EntryName, OFFICIAL, writeAlias } from './override-folder'
-
-export interface OverrideFlags {
-  folder: string
-}
 
 type Section = Record<string, string> | undefined
 
 const MANIFEST = 'package.json'
 const ENTRIES = Object.keys(OFFICIAL) as EntryName[]
 
-export function addOverrideFlags(command: Command): Command {
-  return withExamples(command, [
-    'esf override && npm install',
-    'esf override elastic --folder vendor',
-  ])
-    .summary('Make dependencies that import an official client use this one')
-    .description(
-      "Write folders that have the official clients' names and forward to this package, and point the package.json of the current folder at them.",
-    )
-    .addArgument(new Argument('[clients...]', 'which of them (default: both)').choices(ENTRIES))
-    .option('--folder <path>', 'where to write them', 'esf-aliases')
-}
-
-export function override(named: EntryName[], { folder }: OverrideFlags): void {
+export function override(named: EntryName[], { folder }: { folder: string }): void {
   const text = existsSync(MANIFEST) ? readFileSync(MANIFEST, 'utf8').replace(/^\ufeff/, '') : ''
   const project = objectIn(text) as Record<string, Section> | undefined
   if (!project)
-    throw new Error(`run this in the folder of your project, beside a valid ${MANIFEST}`)
+    throw new ConfigurationError(
+      `run this in the folder of your project, beside a valid ${MANIFEST}`,
+    )
   // npm could not find this package from a folder outside the project.
   const inside = relative('.', resolve(folder))
-  if (inside.startsWith('..')) throw new Error('--folder must be inside the project')
+  if (inside.startsWith('..')) throw new ConfigurationError('--folder must be inside the project')
   const entries = named.length > 0 ? named : ENTRIES
   for (const entry of entries) checkReplaceable(join(inside, entry))
   for (const entry of entries) {

@@ -1,7 +1,7 @@
 import { setInterval } from 'node:timers'
 import type { SingleBar } from 'cli-progress'
 import { printable } from '../common/text'
-import type { Position } from '../jobs/runner/reporter'
+import type { Position } from '../jobs/runner/run'
 import { formatCount } from './summary-text'
 
 const BAR_INTERVAL = 200

@@ -1,12 +1,15 @@
+import { shows } from '../cluster/server-errors'
 import type { Summary } from '../jobs/runner/summary'
 
 export const formatCount = (count: number) =>
   String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',')
 
+const seconds = (time: number) => `${(time / 1000).toFixed(1)} s`
+
 function adviceFor({ successful, failed, failures, complete }: Summary): string {
-  if (failures.some(({ type }) => type.includes('outcome unknown')))
+  if (failures.some(({ outcomeUnknown }) => outcomeUnknown))
     return 'Some may be stored, so look for those before you load that file.'
-  if (failures.length > 0 && failures.every(({ type }) => type.includes('conflict')))
+  if (failures.length > 0 && failures.every(({ type }) => shows('conflict', type)))
     return 'The index has documents with their ids already.'
   if (successful === 0 && failed > 1 && failures.length === 1)
     return 'They all failed for one reason: remove that, by a flag or in the mapping, and load again.'
@@ -16,29 +19,57 @@ function adviceFor({ successful, failed, failures, complete }: Summary): string 
 /** Puts a summary into words. */
 export type Report = (summary: Summary) => string[]
 
-export function summaryLines(
-  summary: Summary,
-  verb: string,
-  noun: string,
-  advice = adviceFor(summary),
-): string[] {
-  const { total, successful, failed, time, resumed, failures, rejects } = summary
-  const rate = formatCount((Math.max(0, successful + failed - resumed) * 1000) / Math.max(time, 1))
+export const reportOf =
+  (verb: string, noun = 'documents', advice?: string): Report =>
+  (summary) => {
+    const {
+      total,
+      successful,
+      failed,
+      time,
+      resumed,
+      failures,
+      rejects,
+      deleted,
+      switched,
+      blocked,
+    } = summary
+    if (summary.plan)
+      return [`Nothing stands in the way of ${formatCount(total)} documents. Nothing was changed`]
+    const rate = formatCount(
+      (Math.max(0, successful + failed - resumed) * 1000) / Math.max(time, 1),
+    )
+    const counts = [
+      `${verb} ${formatCount(successful)} of ${formatCount(total)} ${noun} in ${seconds(time)} (${rate}/s)`,
+      failed && `${formatCount(failed)} rejected`,
+      deleted && `${formatCount(deleted)} were deletes`,
+    ]
+    return [
+      counts.filter(Boolean).join('; '),
+      ...failures.map(
+        ({ type, count, example }) =>
+          `  ${formatCount(count)} x ${type}, such as ${example.file}${example.line ? `:${example.line}` : ''}: ${example.reason}`,
+      ),
+      ...(rejects
+        ? [`The rejected ${noun} are in ${rejects}. ${advice ?? adviceFor(summary)}`]
+        : []),
+      ...(switched && blocked !== undefined
+        ? [`Switched ${switched}. Writes were blocked for ${seconds(blocked)}`]
+        : []),
+    ]
+  }
+
+export function comparisonReport({
+  total,
+  successful,
+  missing = 0,
+  extra = 0,
+  different = 0,
+}: Summary): string[] {
+  if (missing + extra + different === 0)
+    return [`Both hold the same ${formatCount(total)} documents`]
+  const [same, ...counts] = [successful, missing, extra, different].map(formatCount)
   return [
-    `${verb} ${formatCount(successful)} of ${formatCount(total)} ${noun} in ${(time / 1000).toFixed(1)} s (${rate}/s)${failed > 0 ? `; ${formatCount(failed)} rejected` : ''}`,
-    ...failures.map(
-      ({ type, count, example }) =>
-        `  ${formatCount(count)} x ${type}, such as ${example.file}${example.line ? `:${example.line}` : ''}: ${example.reason}`,
-    ),
-    ...(rejects ? [`The rejected ${noun} are in ${rejects}. ${advice}`] : []),
+    `${same} documents are the same. The target has ${counts[0]} missing, ${counts[1]} extra and ${counts[2]} different`,
   ]
 }
-
-export const documentReport =
-  (verb: string, { dryRun }: { dryRun?: boolean } = {}): Report =>
-  (summary) =>
-    dryRun
-      ? [
-          `Nothing stands in the way of ${formatCount(summary.total)} documents. Nothing was changed`,
-        ]
-      : summaryLines(summary, verb, 'documents')

@@ -1,17 +1,19 @@
 // Puts a client together from the settings that a builder has checked.
 
 import type { Scheduler } from '../calls/scheduler'
+import { RepeatGuard } from '../cluster/repeat-guard'
+import { shows } from '../cluster/server-errors'
 import type { Checks } from '../common/checks'
-import { loadAddon } from '../engine/addon'
-import type { Logger } from '../telemetry/telemetry'
+import { type Logger, Telemetry } from '../telemetry/telemetry'
 import type { AuthSource } from '../transport/auth/renewable-auth'
+import type { Intercept } from '../transport/carrier'
 import { HeaderSet } from '../transport/headers'
 import { Address, parseHost } from '../transport/hosts/address'
 import type { Selector } from '../transport/hosts/host-pool'
 import { askDirectly, Sniffer } from '../transport/hosts/sniffer'
 import type { Settings } from '../transport/request'
 import { type TlsOptions, tlsSettings } from '../transport/tls'
-import { Transport, type TransportOptions } from '../transport/transport'
+import { Transport } from '../transport/transport'
 import { modeOf, withOptions } from './call-options'
 import { type Client, createClient } from './client'
 import { Dispatcher } from './dispatcher'
@@ -30,7 +32,7 @@ export interface ClientSetup {
   selector: Selector
   logger?: Logger
   name?: string
-  intercept?: TransportOptions['intercept']
+  intercept?: Intercept
   proxy: string
   compression: boolean
   bigInt: boolean
@@ -80,8 +82,8 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
 export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const { tls, proxy, connectTimeout, callDefaults } = setup
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
-  // Loading the addon here reports a missing binary at once. A mocked client may never need one.
-  if (!scheduler.engine.isMocked && !setup.intercept) loadAddon()
+  // A Connection class may be a test double, and then the addon is never needed.
+  if (!setup.intercept) scheduler.engine.checkBinary()
   const inherited = () => {
     const address = parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200')
     // The program's own way of signing in beats credentials in the environment's URL.
@@ -93,6 +95,7 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
   if (tls.fingerprint && !urls.every(isSecure)) checks.fail('a CA fingerprint needs https:// hosts')
   if (tls.fingerprint && isSecure(proxy))
     checks.fail('a CA fingerprint cannot be used with an HTTPS proxy')
+  const telemetry = new Telemetry(setup.logger, setup.name)
   const transport = new Transport(scheduler.engine, {
     addresses,
     selector: setup.selector,
@@ -104,18 +107,20 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
       connectTimeout,
     },
     bigInt: setup.bigInt,
-    logger: setup.logger,
-    name: setup.name,
+    observer: telemetry,
+    shows,
     intercept: setup.intercept,
     auth: setup.auth,
   })
   const defaults = callSettingsOf(setup, callDefaults, checks)
   const { sniffOnStart: onStart, sniffInterval: interval, sniffOnFault: onFault = onStart } = setup
   if (onStart || interval > 0 || onFault)
-    transport.discovery = new Sniffer(
+    transport.sniffer = new Sniffer(
       { onStart, interval, onFault },
       askDirectly(transport, defaults),
     )
   const mode = modeOf(callDefaults, checks) ?? 'blocking'
-  return createClient(new Dispatcher(scheduler, transport, defaults, mode))
+  return createClient(
+    new Dispatcher({ scheduler, transport, telemetry, repeats: new RepeatGuard() }, defaults, mode),
+  )
 }

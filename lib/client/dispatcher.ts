@@ -1,7 +1,7 @@
 import type { RequestSource } from '../api/endpoint'
 import { checks } from '../api/values'
 import { futureOf } from '../calls/future-array'
-import { Job, type Mode } from '../calls/job'
+import { type ClientParts, Job, type Mode } from '../calls/job'
 import type { Scheduler } from '../calls/scheduler'
 import { isRecord } from '../common/checks'
 import { ClientClosedError } from '../common/errors'
@@ -9,14 +9,15 @@ import { setTimeout } from '../common/timers'
 import type { ClientStats } from '../telemetry/events'
 import { measure } from '../telemetry/metrics'
 import { statsOf } from '../telemetry/stats'
-import { renewableIn } from '../transport/auth/auth'
 import type { AuthSource } from '../transport/auth/renewable-auth'
+import { renewableIn } from '../transport/auth/sign-in'
 import type { Request, Requester, Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
 import { allowingFor, modeOf, withOptions } from './call-options'
 
 /** The one path that all of a client's calls take. */
 export class Dispatcher {
+  readonly #parts: ClientParts & { scheduler: Scheduler }
   readonly #scheduler: Scheduler
   readonly #transport: Transport
   readonly #defaults: Settings
@@ -31,14 +32,14 @@ export class Dispatcher {
   #closed = false
 
   constructor(
-    scheduler: Scheduler,
-    transport: Transport,
+    parts: ClientParts & { scheduler: Scheduler },
     defaults: Settings,
     defaultMode: Mode,
     parent?: Dispatcher,
   ) {
-    this.#scheduler = scheduler
-    this.#transport = transport
+    this.#parts = parts
+    this.#scheduler = parts.scheduler
+    this.#transport = parts.transport
     this.#defaults = defaults
     this.#defaultMode = defaultMode
     this.#parent = parent
@@ -80,7 +81,7 @@ export class Dispatcher {
   startPromised(request: Request, settings: Settings, isOfLoad = false): Job {
     if (!isOfLoad) {
       this.#checkOpen(request.name)
-      this.#scheduler.checkRoom(this.#transport, request, settings, 'promise')
+      this.#scheduler.checkRoom(this.#parts, request, settings, 'promise')
     }
     return this.#start(request, settings, 'promise')
   }
@@ -120,17 +121,11 @@ export class Dispatcher {
    */
   child(options: unknown, auth?: string | AuthSource, name?: string): Dispatcher {
     const settings = { ...this.settingsWith(options, auth), ...(name && { clientName: name }) }
-    return new Dispatcher(
-      this.#scheduler,
-      this.#transport,
-      settings,
-      modeOf(options, checks) ?? this.#defaultMode,
-      this,
-    )
+    return new Dispatcher(this.#parts, settings, modeOf(options, checks) ?? this.#defaultMode, this)
   }
 
   stats(): ClientStats {
-    return statsOf(this.#transport, this.#scheduler.openJobs)
+    return statsOf(this.#transport, this.#parts.telemetry, this.#scheduler.openJobs)
   }
 
   flush(): void {
@@ -166,7 +161,7 @@ export class Dispatcher {
 
   #abortAll(): void {
     for (const cutOff of this.#loads.values()) cutOff.abort()
-    for (const job of this.#scheduler.openJobs.filter(this.#isOwn)) job.abortWith()
+    for (const job of this.#scheduler.openJobs.filter(this.#isOwn)) job.abort()
     if (!this.#parent) this.#transport.close(true)
   }
 
@@ -188,7 +183,7 @@ export class Dispatcher {
     const settings = withOptions(withOptions(this.#defaults, given.client, checks), options, checks)
     const asked = modeOf(options, checks) ?? modeOf(given.client, checks)
     const [request, chosen] = [source.request(given), mode ?? asked ?? this.#defaultMode]
-    this.#scheduler.checkRoom(this.#transport, request, settings, chosen)
+    this.#scheduler.checkRoom(this.#parts, request, settings, chosen)
     if (!settings.asStream) return this.#start(request, settings, chosen)
     if (!mode) checks.fail(`${source.name}: asStream needs the event loop, so use client.promises`)
     // A stream hands on the bytes as they arrive, so it must not ask for gzip on its reader's
@@ -200,13 +195,10 @@ export class Dispatcher {
   }
 
   #requester(given: Settings, beforeSend: (name: string) => void): Requester {
-    const transport = this.#transport
     return {
       settings: { ...given, ignore: [], verbose: false, asStream: false },
       isServerless: renewableIn(given.auth ?? this.#transport.auth)?.isServerless ?? false,
-      get isMocked() {
-        return transport.isMocked
-      },
+
       send: async (request, settings) => {
         beforeSend(request.name)
         return this.#start(request, settings, 'promise').promise()
@@ -221,7 +213,7 @@ export class Dispatcher {
 
   #start(request: Request, given: Settings, mode: Mode): Job {
     const settings = request.serverWait ? allowingFor(request.serverWait, given) : given
-    const job = new Job(this.#scheduler, this.#transport, request, settings, mode)
+    const job = new Job(this.#parts, request, settings, mode)
     job.maker = this
     this.#scheduler.submit(job)
     return job

@@ -1,7 +1,8 @@
 // The files that describe indices: the one that --mapping names, and the one beside a dump.
+
 import { stringify } from '../api/stringify'
 import { isRecord } from '../common/checks'
-import { messageOf } from '../common/errors'
+import { InputError, messageOf } from '../common/errors'
 import { parseJson } from '../common/long-integers'
 import { readText } from '../records/text/decode'
 import {
@@ -53,19 +54,19 @@ function readObject(path: string): Json {
   const value = parseJson(readText(path))
   // elasticdump writes an index's definition as a JSON string.
   const content = typeof value === 'string' ? parseJson(value) : value
-  if (!isRecord(content)) throw new Error('it is not a JSON object')
+  if (!isRecord(content)) throw new InputError('it is not a JSON object')
   return content
 }
 
 function contentsIn({ [DUMP_KEY]: version, _contents: rest = {}, ...indices }: Json): DumpContents {
   if (Number(version) > DUMP_VERSION)
-    throw new Error(`it has format version ${version}, which needs a later esf`)
+    throw new InputError(`it has format version ${version}, which needs a later esf`)
   const hasCounts =
     isRecord(rest) &&
     isRecord(rest.documents) &&
     Object.values(rest.documents).every(Number.isSafeInteger)
   if (!(version === 1 || (version === 2 && hasCounts)) || !Object.values(indices).every(isRecord))
-    throw new Error('esf dump did not write it, or it is damaged')
+    throw new InputError('esf dump did not write it, or it is damaged')
   return { ...(rest as Json), definitions: new Map(Object.entries(indices)) as Definitions }
 }
 
@@ -73,7 +74,7 @@ export function readDumpContents(path: string): DumpContents {
   try {
     return contentsIn(readObject(path))
   } catch (error) {
-    throw new Error(`cannot use the definitions ${path}: ${messageOf(error)}`)
+    throw new InputError(`cannot use the definitions ${path}: ${messageOf(error)}`)
   }
 }
 
@@ -114,7 +115,7 @@ export function readMappingFile(path: string): GivenDefinitions {
   try {
     return definitionsIn(readObject(path))
   } catch (error) {
-    throw new Error(`cannot use the mapping ${path}: ${messageOf(error)}`)
+    throw new InputError(`cannot use the mapping ${path}: ${messageOf(error)}`)
   }
 }
 
@@ -123,5 +124,7 @@ export function readMappingFor(path: string, index = ''): Json {
   const { forAll, byName } = readMappingFile(path)
   const chosen = forAll ?? byName.find(([name]) => name === index)?.[1]
   if (chosen) return { ...chosen }
-  throw new Error(`cannot use the mapping ${path}: it describes ${byName.length} indices; keep one`)
+  throw new InputError(
+    `cannot use the mapping ${path}: it describes ${byName.length} indices; keep one`,
+  )
 }

@@ -1,9 +1,8 @@
-// An index's settings, mappings and aliases: fetching them, and making them fit another cluster.
+// An index's settings, mappings and aliases: making them fit another cluster.
+
 import { isDeepStrictEqual } from 'node:util'
-import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
-import { ResponseError } from '../common/errors'
-import { type IndexApi, isForbidden } from './index-api'
+import { ConfigurationError } from '../common/errors'
 
 type Json = Record<string, unknown>
 
@@ -32,28 +31,6 @@ const PRIVATE = /^index\.(logsdb\.(add_host_name_field|sort_on_\w+|default_sort_
 const FOR_ALL_DOCUMENTS =
   /^(_source|_routing|index\.(mode|sort|routing_path|logsdb|time_series|derived_source|mapping\.source)(\..*)?)$/
 const PIPELINES = /^index\.(default|final)_pipeline$/
-
-/**
- * The definitions behind a name. Empty if there is no such index, and undefined if the user may not
- * see it.
- */
-export async function fetchDefinitions({
-  name,
-  requester,
-}: IndexApi): Promise<Definitions | undefined> {
-  const request = rawRequest.request({
-    path: `/${encodeURIComponent(name)}?ignore_unavailable=true`,
-  })
-  try {
-    const reply = await requester.send(request, requester.settings)
-    const entries = Object.entries(isRecord(reply) ? reply : {})
-    return new Map(entries.filter(([, one]) => isRecord(one)) as [string, IndexDefinition][])
-  } catch (error) {
-    if (isForbidden(error)) return undefined
-    if (error instanceof ResponseError && error.status === 404) return new Map()
-    throw error
-  }
-}
 
 /** An index's settings by their dotted names. */
 export function flatSettings({ settings = {} }: IndexDefinition): Json {
@@ -94,7 +71,9 @@ function portableDefinition(definition: IndexDefinition): {
 function mergeField(merged: Json, other: Json, path: string): void {
   const [one, another] = [merged, other].map(({ type = 'object' }) => type)
   if (one !== another)
-    throw new Error(`the field ${path} is a ${one} in one index and a ${another} in another`)
+    throw new ConfigurationError(
+      `the field ${path} is a ${one} in one index and a ${another} in another`,
+    )
   for (const [key, value] of Object.entries(other)) {
     if (!Object.hasOwn(merged, key)) merged[key] = structuredClone(value)
     else if (key === 'runtime' && path === '')

@@ -1,11 +1,12 @@
 // The templates and ingest pipelines that indices depend on.
-import { rawRequest } from '../api/raw-request'
+
 import { isRecord } from '../common/checks'
-import { ResponseError } from '../common/errors'
 import type { Requester } from '../transport/request'
 import { flatSettings, type IndexDefinition, pipelinesIn } from './definition'
 import { calledPipelines } from './destination'
+import { ask } from './index-api'
 import { matchesPattern } from './names'
+import { isRefusal } from './server-errors'
 
 /** A template or a pipeline, in a form that the server both reports and accepts. */
 export interface Resource extends IndexDefinition {
@@ -49,9 +50,9 @@ function asWritten(resource: Record<string, unknown>): Resource {
 export const resourceIn = (all: Dependencies, kind: Kind, name: string) =>
   Object.hasOwn(all[kind] ?? {}, name) ? all[kind]?.[name] : undefined
 
-async function fetchKind({ send, settings }: Requester, kind: Kind) {
+async function fetchKind(requester: Requester, kind: Kind) {
   try {
-    const reply = await send(rawRequest.request({ path: KINDS[kind].path }), settings)
+    const reply = await ask(requester, 'GET', KINDS[kind].path)
     if (!isRecord(reply)) return undefined
     // Composable templates come as a list, and the others by name.
     const list = reply[kind]
@@ -62,8 +63,7 @@ async function fetchKind({ send, settings }: Requester, kind: Kind) {
       entries.flatMap(([name, one]) => (isRecord(one) ? [[name, asWritten(one)]] : [])),
     )
   } catch (error) {
-    if (!(error instanceof ResponseError) || error.status === 429 || error.status >= 500)
-      throw error
+    if (!isRefusal(error)) throw error
     return error.status === 404 ? {} : undefined
   }
 }

@@ -1,19 +1,12 @@
 // Finds out where a write lands, and so whether one that may have been applied can be repeated.
 //
-// A repeat is harmless only if it reaches the same index under the same id. These are generators,
-// as a blocked thread must run them without promises: each yields requests, and gets their replies.
+// A repeat is harmless only if it reaches the same index under the same id.
+
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
+import type { Inquiry, Question } from '../transport/inquiry'
 import { isUnavailable } from '../transport/retry'
-
-export interface Question {
-  method: 'GET' | 'POST'
-  /** It may have a query. */
-  path: string
-  body?: string
-}
-
-export type Inquiry<Result> = Generator<Question, Result, unknown>
+import { shows } from './server-errors'
 
 /** Writes to one name whose outcome is unknown. */
 export interface DoubtedWrites {
@@ -28,7 +21,7 @@ const SETTINGS =
   '/_settings/index.mode,index.uuid,index.routing_path,index.logsdb.route_on_sort_fields,index.*_pipeline?flat_settings=true'
 /** A write that no server can store. Its error shows how far it got. */
 const PROBE = '{"create":{"_id":"probe"}}\n{\n'
-const OF_A_SHARD = /^(mapper|document)_parsing_exception$/
+
 const PICKS_PLACE =
   /"(date_index_name|reroute)":|"script":\{[^{}]*"id":|(?<!\w)_(index|id|routing)\b/
 
@@ -44,7 +37,7 @@ export const replacesIds = (settings: Record<string, unknown>) =>
   (settings['index.mode'] === 'logsdb' && settings['index.routing_path'] !== undefined)
 
 /** The reply, or the server's refusal. It throws while the cluster cannot answer. */
-function* ask(question: Question): Inquiry<unknown> {
+function* replyTo(question: Question): Inquiry<unknown> {
   try {
     return yield question
   } catch (error) {
@@ -59,7 +52,10 @@ export function* writeIndexAmong(name: string, indices: string[]): Inquiry<strin
   const [newest, other] = indices.toSorted((a, b) => generationOf(b) - generationOf(a))
   if (!newest || !other || generationOf(newest) >= 0) return newest
   type Aliases = Record<string, { aliases?: Record<string, { is_write_index?: boolean }> }>
-  const reply = (yield* ask({ method: 'GET', path: `${at(name)}/_alias${at(name)}` })) as Aliases
+  const reply = (yield* replyTo({
+    method: 'GET',
+    path: `${at(name)}/_alias${at(name)}`,
+  })) as Aliases
   return indices.find((index) => reply[index]?.aliases?.[name]?.is_write_index)
 }
 
@@ -77,7 +73,7 @@ export function calledPipelines(value: unknown): string[] {
 function* mayPickPlace(names: unknown[]): Inquiry<boolean> {
   const pipelines = new Set(names.filter((name) => name && name !== '_none').map(String))
   for (const name of pipelines) {
-    const reply = yield* ask({ method: 'GET', path: `/_ingest/pipeline${at(name)}` })
+    const reply = yield* replyTo({ method: 'GET', path: `/_ingest/pipeline${at(name)}` })
     const isHidden = reply instanceof ResponseError && reply.status !== 404
     if (isHidden || name.includes('{{')) return true
     if (reply instanceof ResponseError) continue
@@ -90,10 +86,10 @@ function* mayPickPlace(names: unknown[]): Inquiry<boolean> {
 /** For a user who may not see settings. A pipeline, or an index that makes ids, stops the probe early. */
 function* probedDestination(name: string, pipeline = ''): Inquiry<string | undefined> {
   const query = pipeline && `?pipeline=${encodeURIComponent(pipeline)}`
-  const reply = yield* ask({ method: 'POST', path: `${at(name)}/_bulk${query}`, body: PROBE })
+  const reply = yield* replyTo({ method: 'POST', path: `${at(name)}/_bulk${query}`, body: PROBE })
   type Probed = { items?: { create?: { _index?: string; error?: { type: string } } }[] }
   const { _index, error } = (reply as Probed).items?.[0]?.create ?? {}
-  return OF_A_SHARD.test(error?.type ?? '') ? _index : undefined
+  return shows('unparsable', error?.type) ? _index : undefined
 }
 
 /**
@@ -101,8 +97,8 @@ function* probedDestination(name: string, pipeline = ''): Inquiry<string | undef
  * index is chosen for each document.
  */
 export function* destinationOf(name: string, pipeline?: string): Inquiry<string | undefined> {
-  const reply = yield* ask({ method: 'GET', path: at(name) + SETTINGS })
-  if (reply instanceof ResponseError && reply.type === 'security_exception')
+  const reply = yield* replyTo({ method: 'GET', path: at(name) + SETTINGS })
+  if (reply instanceof ResponseError && shows('lacksPrivilege', reply))
     return yield* probedDestination(name, pipeline)
   const all = new Map(
     Object.entries(isRecord(reply) ? reply : {}).flatMap(([index, one]) =>
@@ -127,7 +123,7 @@ export function* safeIndicesFor(writes: DoubtedWrites): Inquiry<(string | undefi
   if (isSame) return documents.map(() => index)
   // The name may have moved meanwhile. A repeat then adds no copy only where the id is taken.
   const body = JSON.stringify({ docs: documents })
-  const reply = yield* ask({ method: 'POST', path: `${at(index)}/_mget?_source=false`, body })
+  const reply = yield* replyTo({ method: 'POST', path: `${at(index)}/_mget?_source=false`, body })
   const { docs = [] } = reply as { docs?: { found?: boolean }[] }
   return docs.map(({ found }) => (found ? index : undefined))
 }

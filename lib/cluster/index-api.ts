@@ -1,27 +1,40 @@
 // The requests that create, inspect and refresh one index, alias or data stream.
+
 import { rawRequest } from '../api/raw-request'
-import { ConfigurationError, messageOf, ResponseError } from '../common/errors'
+import { isRecord } from '../common/checks'
+import { ConfigurationError, ResponseError } from '../common/errors'
+import { option } from '../common/option-names'
 import { describe } from '../common/text'
-import type { Requester, Settings } from '../transport/request'
-import type { Inquiry } from './destination'
-
-export const isForbidden = (error: unknown) =>
-  error instanceof ResponseError && error.status === 403
-
-export const isIndexMissing = (error: unknown) =>
-  error instanceof ResponseError && error.message.includes('index_not_found_exception')
-
-/** Whether creating an index failed because a template reserves its name for a data stream. */
-export const needsDataStream = (error: unknown) =>
-  /data streams only|use create data stream api/i.test(messageOf(error))
+import type { CountResponse, SearchResponse } from '../generated/types'
+import { type Inquiry, requestFor } from '../transport/inquiry'
+import { type Requester, type Settings, withSettings } from '../transport/request'
+import type { Definitions, IndexDefinition } from './definition'
+import { checkComplete, IncompleteError } from './retrying'
+import { hasStatus, isRefusal, shows } from './server-errors'
 
 /** Throws for a name that would reach several indices. Date math may hold a comma in its format. */
 export function checkSingleIndex(name: string): void {
   if (/[*,]|^_all$|^\s*$/.test(name.replace(/\{.*\}/, '{}')))
     throw new ConfigurationError(
-      `--index must name one index, alias or data stream, and not a pattern or a list, but is ${describe(name)}`,
+      `${option('index')} must name one index, alias or data stream, and not a pattern or a list, but is ${describe(name)}`,
     )
 }
+
+/** Sends one request. `path` may have a query. */
+export function ask<Answer = unknown>(
+  { send, settings }: Requester,
+  method: string,
+  path: string,
+  body?: unknown,
+): Promise<Answer> {
+  return send(rawRequest.request({ method, path, body }), settings) as Promise<Answer>
+}
+
+/** For `catch`: gives `value` where the server has answered with one of these statuses. */
+export const onStatus =
+  <Value>(statuses: number[], value: Value) =>
+  (error: unknown) =>
+    hasStatus(error, ...statuses) ? value : Promise.reject(error)
 
 /** Runs an inquiry to its end. */
 export async function inquire<Result>(
@@ -30,7 +43,7 @@ export async function inquire<Result>(
 ): Promise<Result> {
   let step = inquiry.next()
   while (!step.done)
-    step = await send({ ...rawRequest.request({ ...step.value }), effect: 'read' }, settings).then(
+    step = await send(requestFor(step.value), settings).then(
       (reply) => inquiry.next(reply),
       (error) => inquiry.throw(error),
     )
@@ -38,15 +51,8 @@ export async function inquire<Result>(
 }
 
 /** The server applies all the actions in one step. */
-export async function changeAliases(
-  { send, settings }: Requester,
-  actions: object[],
-): Promise<void> {
-  if (actions.length > 0)
-    await send(
-      rawRequest.request({ method: 'POST', path: '/_aliases', body: { actions } }),
-      settings,
-    )
+export async function changeAliases(requester: Requester, actions: object[]): Promise<void> {
+  if (actions.length > 0) await ask(requester, 'POST', '/_aliases', { actions })
 }
 
 export class IndexApi {
@@ -59,17 +65,14 @@ export class IndexApi {
   }
 
   /** `suffix` follows the name in the path, and may have a query. */
-  send(
+  send<Answer = unknown>(
     method: string,
     suffix: string,
     body?: unknown,
-    settings?: Partial<Settings>,
-  ): Promise<unknown> {
+    settings: Partial<Settings> = {},
+  ): Promise<Answer> {
     const path = `/${encodeURIComponent(this.name)}${suffix}`
-    return this.requester.send(rawRequest.request({ method, path, body }), {
-      ...this.requester.settings,
-      ...settings,
-    })
+    return ask(withSettings(this.requester, settings), method, path, body)
   }
 
   /** Whether the index exists, or undefined if the cluster does not say. */
@@ -80,11 +83,10 @@ export class IndexApi {
   /** The concrete indices behind the name, and whether it is a data stream. A user who may only write is told nothing. */
   async resolve(): Promise<{ indices: string[]; isDataStream: boolean }> {
     type Entry = { name: string; indices?: string[]; backing_indices?: string[] }
-    const request = rawRequest.request({ path: `/_resolve/index/${encodeURIComponent(this.name)}` })
-    const reply = await this.requester.send(request, this.requester.settings).catch((error) => {
-      if (error instanceof ResponseError && error.status < 500 && error.status !== 429) return {}
-      throw error
-    })
+    const path = `/_resolve/index/${encodeURIComponent(this.name)}`
+    const reply = await ask(this.requester, 'GET', path).catch((error) =>
+      isRefusal(error) ? {} : Promise.reject(error),
+    )
     const { indices = [], aliases = [], data_streams = [] } = reply as Record<string, Entry[]>
     const behind = [...aliases, ...data_streams].flatMap(
       (one) => one.indices ?? one.backing_indices ?? [],
@@ -102,7 +104,7 @@ export class IndexApi {
       return true
     } catch (error) {
       if (!(error instanceof ResponseError)) throw error
-      if (error.type === 'resource_already_exists_exception') return false
+      if (shows('indexExists', error)) return false
       // The refusal has many wordings for an alias, a data stream or a write-only user, so the
       // cluster is asked.
       if (await this.exists()) return false
@@ -111,36 +113,66 @@ export class IndexApi {
   }
 
   async createDataStream(): Promise<void> {
-    await new IndexApi(this.requester, '_data_stream').send(
-      'PUT',
-      `/${encodeURIComponent(this.name)}`,
-    )
+    await ask(this.requester, 'PUT', `/_data_stream/${encodeURIComponent(this.name)}`)
   }
 
   /** The number of documents, or undefined if the user may not both refresh and count. */
   async countAfterRefresh(): Promise<number | undefined> {
-    try {
-      if (this.requester.isServerless || !(await this.refresh())) return undefined
-      const { count, _shards } = (await this.send('GET', '/_count')) as {
-        count: number
-        _shards?: { failed: number }
-      }
+    if (this.requester.isServerless) return undefined
+    const count = async () => {
+      const { count, _shards } = await this.send<CountResponse>('GET', '/_count')
       return _shards?.failed ? undefined : count
-    } catch (error) {
-      if (isForbidden(error)) return undefined
-      if (error instanceof ResponseError && error.status === 404) return 0
-      throw error
     }
+    return this.send('POST', '/_refresh')
+      .then(count)
+      .catch(onStatus([403], undefined))
+      .catch(onStatus([404], 0))
   }
 
   /** Returns false if the user lacks the maintenance privilege. */
-  async refresh(): Promise<boolean> {
-    try {
-      await this.send('POST', '/_refresh')
-      return true
-    } catch (error) {
-      if (isForbidden(error)) return false
-      throw error
-    }
+  refresh(): Promise<boolean> {
+    return this.send('POST', '/_refresh').then(() => true, onStatus([403], false))
+  }
+
+  /** One attempt, which throws unless every copy that is assigned has refreshed. */
+  async refreshAll(): Promise<void> {
+    const { _shards } = await this.send<SearchResponse>(
+      'POST',
+      '/_refresh?ignore_unavailable=true',
+      undefined,
+      { maxRetries: 0 },
+    )
+    if (_shards?.failed > 0) checkComplete({ _shards })
+  }
+
+  /** One attempt at a search that fetches no hits unless `body` says so. It throws unless it is complete. */
+  async search(body: object, query = ''): Promise<SearchResponse> {
+    const suffix = `/_search?allow_partial_search_results=false${query}`
+    const search = { size: 0, track_total_hits: false, ...body }
+    const reply = await this.send<SearchResponse>('POST', suffix, search, { maxRetries: 0 })
+    if (typeof reply?._shards?.total !== 'number')
+      throw new IncompleteError('the reply names no shards')
+    checkComplete(reply)
+    return reply
+  }
+
+  /**
+   * The definitions behind the name. Empty if there is no such index, and undefined if the user may
+   * not see it.
+   */
+  async definitions(): Promise<Definitions | undefined> {
+    const reply = await this.send('GET', '?ignore_unavailable=true')
+      .catch(onStatus([404], {}))
+      .catch(onStatus([403], undefined))
+    if (reply === undefined) return undefined
+    const entries = Object.entries(isRecord(reply) ? reply : {})
+    return new Map(entries.filter(([, one]) => isRecord(one)) as [string, IndexDefinition][])
   }
 }
+
+/** For what the client asks in passing: such a request is not retried, and the program does not see it. */
+export const forOwnUse = (requester: Requester): Requester => ({
+  ...requester,
+  send: (request, settings) =>
+    requester.send({ ...request, isOwn: true }, { ...settings, maxRetries: 0 }),
+})

@@ -1,9 +1,13 @@
 // What an index's mapping says about the fields of its documents.
+
 import { isRecord } from '../common/checks'
-import { ResponseError } from '../common/errors'
+import type { ResponseError } from '../common/errors'
+import { option } from '../common/option-names'
 import type { ExpectedType } from '../records/detect/column-types'
+import { withSettings } from '../transport/request'
 import { writeIndexAmong } from './destination'
-import { IndexApi, inquire, isForbidden } from './index-api'
+import { ask, type IndexApi, inquire } from './index-api'
+import { hasStatus } from './server-errors'
 
 export type DynamicTemplate = Record<string, unknown>
 
@@ -117,22 +121,24 @@ export async function simulatedMapping({
   requester,
   name,
 }: IndexApi): Promise<Mapping | undefined> {
-  const reply = await new IndexApi(requester, '_index_template')
-    .send('POST', `/_simulate_index/${encodeURIComponent(name)}`, undefined, { maxRetries: 0 })
-    .catch(() => undefined)
+  const reply = await ask(
+    withSettings(requester, { maxRetries: 0 }),
+    'POST',
+    `/_index_template/_simulate_index/${encodeURIComponent(name)}`,
+  ).catch(() => undefined)
   const mappings = isRecord(reply) && isRecord(reply.template) ? reply.template.mappings : undefined
   return isRecord(mappings) ? mappingOf([mappings]) : undefined
 }
 
 export async function fetchMapping(index: IndexApi): Promise<VisibleMapping> {
   // Errors are ignored here. The load's first request meets the same cause, and reports it.
-  const ask = (suffix: string) =>
+  const get = (suffix: string) =>
     index.send('GET', suffix, undefined, { maxRetries: 0, requestTimeout: 10_000 })
   const viewAfter = (error: unknown) => ({
-    absent: error instanceof ResponseError && error.status === 404,
+    absent: hasStatus(error, 404),
   })
   try {
-    const reply = await ask('/_mapping')
+    const reply = await get('/_mapping')
     const indices = Object.entries(isRecord(reply) ? reply : {}).filter(
       ([, one]) => isRecord(one) && one.mappings,
     )
@@ -142,8 +148,8 @@ export async function fetchMapping(index: IndexApi): Promise<VisibleMapping> {
     const written = indices.find(([key]) => key === name)?.[1] as { mappings: unknown } | undefined
     return { mapping: written && mappingOf([written.mappings]), isShared, writeIndex: name }
   } catch (error) {
-    if (!isForbidden(error) || !(error as ResponseError).type) return viewAfter(error)
-    const visible = await ask('/_field_caps?fields=*').then(
+    if (!hasStatus(error, 403) || !(error as ResponseError).type) return viewAfter(error)
+    const visible = await get('/_field_caps?fields=*').then(
       (reply) => ({ mapping: mappingFromFieldCaps(reply) }),
       viewAfter,
     )
@@ -152,5 +158,5 @@ export async function fetchMapping(index: IndexApi): Promise<VisibleMapping> {
 }
 
 export function hiddenMappingWarning(columns: string[]): string {
-  return `the mapping cannot be read without the view_index_metadata privilege, so these columns are typed by their looks, and may be rewritten: ${columns.join(', ')} (--type COLUMN=text keeps one as it is)`
+  return `the mapping cannot be read without the view_index_metadata privilege, so these columns are typed by their looks, and may be rewritten: ${columns.join(', ')} (${option('type', { COLUMN: 'text' })} keeps one as it is)`
 }

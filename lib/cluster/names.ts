@@ -13,9 +13,12 @@ export function ownName(index: string, definition?: { data_stream?: string }): s
   return definition?.data_stream ?? dataStreamOf(local) ?? local
 }
 
-/** In the pattern, `*` stands for any text. */
+/** A pattern as a regular expression's source. In the pattern, `*` stands for any text. */
+export const globSource = (pattern: string) =>
+  pattern.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*')
+
 export const matchesPattern = (pattern: string, name: string) =>
-  new RegExp(`^${pattern.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*')}$`).test(name)
+  new RegExp(`^${globSource(pattern)}$`).test(name)
 
 /** Whether a server would create an index of this name. Date math is left for the server to judge. */
 export const isValidIndexName = (name: string) =>

@@ -2,6 +2,7 @@
 import { type FieldFinding, ValueKind } from '../engine/splitter'
 import type { FieldAccount } from '../records/records'
 import { admits, ancestorsOf, type DynamicTemplate, type Mapping } from './mapping'
+import { matchesPattern } from './names'
 
 export type FieldMapping = { type: string } & Record<string, unknown>
 
@@ -79,13 +80,7 @@ function choose(
 function matches(template: DynamicTemplate, path: string, type: string): boolean {
   const test = (key: string, text: string, absent: boolean) => {
     if (template[key] === undefined) return absent
-    return [template[key]].flat().some((pattern) =>
-      new RegExp(
-        `^${String(pattern)
-          .replace(/[^\w*]/g, '\\$&')
-          .replace(/\*+/g, '.*')}$`,
-      ).test(text),
-    )
+    return [template[key]].flat().some((pattern) => matchesPattern(String(pattern), text))
   }
   const name = path.slice(path.lastIndexOf('.') + 1)
   const selects = ['match', 'path_match', 'match_mapping_type', 'unmatch_mapping_type'].some(

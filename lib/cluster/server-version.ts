@@ -1,17 +1,16 @@
 // What depends on the versions of a cluster's nodes.
-import { rawRequest } from '../api/raw-request'
 import type { Requester } from '../transport/request'
+import { ask } from './index-api'
 
-async function ask({ send, settings }: Requester, path: string): Promise<string> {
-  return send(rawRequest.request({ path }), settings).then(JSON.stringify, () => '')
-}
+const textAt = (requester: Requester, path: string) =>
+  ask(requester, 'GET', path).then(JSON.stringify, () => '')
 
 /** Each node's major and minor version. Empty if the cluster does not say. OpenSearch counts from 1. */
 async function nodeVersions(requester: Requester): Promise<[major: number, minor: number][]> {
-  const nodes = await ask(requester, '/_nodes/_all/_none?filter_path=nodes.*.version')
+  const nodes = await textAt(requester, '/_nodes/_all/_none?filter_path=nodes.*.version')
   const about = nodes.includes('"version"')
     ? nodes
-    : await ask(requester, '/?filter_path=version.number')
+    : await textAt(requester, '/?filter_path=version.number')
   return Array.from(about.matchAll(/"(?:version|number)":"(\d+)\.(\d*)/g), ([, major, minor]) => [
     Number(major),
     Number(minor),
@@ -33,7 +32,7 @@ export async function takesBase64Vectors(requester: Requester): Promise<boolean>
 export async function isAllOrNothing(requester: Requester): Promise<boolean> {
   const major = await newestMajor(requester)
   if (major !== 8) return major > 0 && major < 8
-  const setting = await ask(
+  const setting = await textAt(
     requester,
     '/_cluster/settings?include_defaults=true&filter_path=*.rest.incremental_bulk',
   )

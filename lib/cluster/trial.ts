@@ -1,4 +1,5 @@
 // Asks a cluster whether it would take an index, a template or a pipeline, without creating it.
+
 import { randomUUID } from 'node:crypto'
 import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
@@ -6,6 +7,7 @@ import { ResponseError } from '../common/errors'
 import type { Requester } from '../transport/request'
 import { flatSettings, type IndexDefinition } from './definition'
 import { type Dependencies, type Kind, type Resource, resourceIn } from './dependencies'
+import { shows } from './server-errors'
 
 const MAX_PRIORITY = 2 ** 31 - 1
 
@@ -31,8 +33,7 @@ async function refusalOf({ send, settings }: Requester, path: string, body: obje
     return undefined
   } catch (error) {
     if (!(error instanceof ResponseError)) throw error
-    const isAboutBody =
-      error.status === 400 && error.type && !/no handler found/.test(error.message)
+    const isAboutBody = error.status === 400 && error.type && !shows('noSuchApi', error)
     return isAboutBody ? innermostReason(error.body.error) : undefined
   }
 }

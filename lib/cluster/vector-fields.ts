@@ -1,6 +1,7 @@
 // Finds the fields to which vectors can be sent as base64 without anybody seeing a difference.
+
 import type { Base64Vectors } from '../common/base64-vector'
-import { fetchDefinitions, flatSettings, type IndexDefinition, pipelinesIn } from './definition'
+import { flatSettings, type IndexDefinition, pipelinesIn } from './definition'
 import type { IndexApi } from './index-api'
 import { takesBase64Vectors } from './server-version'
 import { rebuildsVectors } from './source-field'
@@ -42,7 +43,7 @@ export async function base64VectorsOf(
   hasPipeline: boolean,
 ): Promise<Base64Vectors> {
   if (form === 'numbers' || (form === 'auto' && hasPipeline)) return new Map()
-  const definitions = await fetchDefinitions(index).catch(() => undefined)
+  const definitions = await index.definitions().catch(() => undefined)
   const [first = [], ...others] = [...(definitions?.values() ?? [])].map((one) =>
     fieldsOf(one, form === 'base64'),
   )

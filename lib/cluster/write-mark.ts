@@ -1,23 +1,16 @@
 // Counts the documents that were written to an index after a certain moment, including overwrites.
 // Fewer than were stored means that ids have collided, which a plain count shows only in an empty
 // index.
-import type { SearchResponse } from '../generated/types'
-import { type IndexApi, isIndexMissing } from './index-api'
+import type { IndexApi } from './index-api'
+import { shows } from './server-errors'
 
 /** For each shard number, the highest sequence number in each index. Checkpoints store this. */
 export type WriteMark = Record<string, number>[]
 
 const MAX_SHARDS = 1024
 
-async function searchShard(index: IndexApi, shard: number, body: object) {
-  const suffix = `/_search?allow_partial_search_results=false&preference=_shards:${shard}`
-  return (await index.send(
-    'POST',
-    suffix,
-    { size: 0, ...body },
-    { maxRetries: 0 },
-  )) as SearchResponse
-}
+const searchShard = (index: IndexApi, shard: number, body: object) =>
+  index.search(body, `&preference=_shards:${shard}`)
 
 /** The index's mark as of now. Undefined if it cannot be searched, or has no sequence numbers. */
 export async function markWrites(index: IndexApi): Promise<WriteMark | undefined> {
@@ -40,7 +33,7 @@ export async function markWrites(index: IndexApi): Promise<WriteMark | undefined
     }
     return mark
   } catch (error) {
-    return isIndexMissing(error) ? [] : undefined
+    return shows('indexMissing', error) ? [] : undefined
   }
 }
 

@@ -125,6 +125,12 @@ export class InputError extends ClientError {
   readonly code = 'ESF_INPUT'
 }
 
+/** One record cannot be read or sent. It is reported, and the others go on. */
+export class InvalidRecordError extends ClientError {
+  override readonly name = 'InvalidRecordError'
+  readonly code = 'ESF_INVALID_RECORD'
+}
+
 /** The call was made after `close()`. */
 export class ClientClosedError extends ClientError {
   override readonly name = 'ClientClosedError'
@@ -134,3 +140,33 @@ export class ClientClosedError extends ClientError {
 export function messageOf(error: unknown): string {
   return isNativeError(error) || error instanceof Error ? error.message : String(error)
 }
+
+export type JobErrorCode =
+  | 'ESF_INTERRUPTED'
+  | 'ESF_LOCKED'
+  | 'ESF_CANNOT_WRITE'
+  | 'ESF_STATE_DAMAGED'
+  | 'ESF_CANNOT_RESUME'
+  | 'ESF_OBSTACLE'
+  | 'ESF_TARGET_LOST'
+  | 'ESF_DUMP_DAMAGED'
+  | 'ESF_ALL_REJECTED'
+  | 'ESF_NOT_PROVED'
+  | 'ESF_NOT_SWITCHED'
+
+/** A command cannot start, go on or finish. */
+export class JobError extends ClientError {
+  override readonly name = 'JobError'
+  readonly code: JobErrorCode
+  /** Further lines, where several things are wrong. */
+  readonly details: string[]
+
+  constructor(code: JobErrorCode, message: string, details: string[] = []) {
+    super(message)
+    this.code = code
+    this.details = details
+  }
+}
+
+export const hasCode = (error: unknown, code: JobErrorCode) =>
+  error instanceof JobError && error.code === code

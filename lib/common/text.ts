@@ -27,26 +27,14 @@ export function describe(value: unknown): string {
   return typeof value === 'object' && value !== null ? 'an object' : String(value)
 }
 
-function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, column) => column)
-  for (let line = 0; line < from.length; line++) {
-    const next = [line + 1]
-    for (let column = 0; column < to.length; column++) {
-      const change = (row[column] as number) + (from[line] === to[column] ? 0 : 1)
-      next.push(Math.min(change, (row[column + 1] as number) + 1, (next[column] as number) + 1))
-    }
-    row = next
-  }
-  return row[to.length] as number
-}
-
 /** Says that a name is unknown, and which known one is near it, if any. */
 export function unknownName(kind: string, name: string, known: Iterable<string>): string {
+  const { distance } = require('fastest-levenshtein') as typeof import('fastest-levenshtein')
   const plain = (text: string) => text.slice(0, 60).toLowerCase().replaceAll('_', '')
   const distanceTo = (candidate: string) => {
     const [given, other] = [plain(name), plain(candidate)]
     const contained = given.length > 3 && given !== other && other.includes(given)
-    return contained ? Math.min(1.5, editDistance(given, other)) : editDistance(given, other)
+    return contained ? Math.min(1.5, distance(given, other)) : distance(given, other)
   }
   const [nearest] = [...known].sort((a, b) => distanceTo(a) - distanceTo(b))
   const isNear =

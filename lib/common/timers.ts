@@ -2,6 +2,7 @@
 import { performance } from 'node:perf_hooks'
 import * as timers from 'node:timers'
 
+const delay = timers.promises.setTimeout
 export const { setImmediate, setTimeout, clearTimeout } = timers
 
 /** A monotonic clock, in ms. */
@@ -16,14 +17,5 @@ export function nextTick(callback: () => void): void {
 export const nextTurn = () => new Promise<void>((resolve) => setImmediate(resolve))
 
 /** Ends early, and does not reject, if the signal is aborted. */
-export function sleep(time: number, signal?: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const wake = () => {
-      clearTimeout(timer)
-      signal?.removeEventListener('abort', wake)
-      resolve()
-    }
-    const timer = setTimeout(wake, time)
-    signal?.addEventListener('abort', wake)
-  })
-}
+export const sleep = (time: number, signal?: AbortSignal): Promise<void> =>
+  delay(time, undefined, { signal }).catch(() => {})

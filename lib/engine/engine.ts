@@ -3,7 +3,7 @@ import { nextTick, now, setImmediate } from '../common/timers'
 import { type AwsIdentity, type ChannelSettings, loadAddon, type NativeEngine } from './addon'
 import type { Responder } from './mock-engine'
 import { ReceiverTable } from './receiver-table'
-import { type Attempt, Reply, RequestBatch } from './wire'
+import { type Outgoing, Reply, RequestBatch } from './wire'
 
 export interface Receiver {
   /** Called once for each attempt, after any notices or parts of a streamed reply. It must not throw. */
@@ -115,9 +115,9 @@ export class Engine {
     return this.#blocked > 0
   }
 
-  /** True if a mock answers in place of a server. */
-  get isMocked(): boolean {
-    return this.#responder !== undefined
+  /** Loads the addon, so that a missing binary shows at once. A mock needs none. */
+  checkBinary(): void {
+    if (!this.#responder) loadAddon()
   }
 
   /** The channel closes by itself once `owner` has been collected. */
@@ -147,7 +147,7 @@ export class Engine {
   }
 
   /** The attempt leaves with the next commit, at the end of this tick at the latest. */
-  send(receiver: Receiver, channel: number, attempt: Attempt): number {
+  send(receiver: Receiver, channel: number, attempt: Outgoing): number {
     const id = this.#receivers.add(receiver)
     const { body } = attempt
     const goesBeside = typeof body === 'object' && body.length >= COMMIT_SIZE && !this.#responder

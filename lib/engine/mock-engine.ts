@@ -1,9 +1,10 @@
 // Takes the addon's place, for tests: a function answers, and no socket is opened.
+
 import { isPromise } from 'node:util/types'
 import { messageOf } from '../common/errors'
 import { clearTimeout, nextTick, setTimeout } from '../common/timers'
 import type { NativeEngine } from './addon'
-import { Failure, type MockReply, packReply, unpackRequests } from './wire'
+import { Failure, type MockReply, NO_CLUSTER, packReply, unpackRequests } from './wire'
 
 export type MockAttempt = ReturnType<typeof unpackRequests>[number]
 export type Responder = (attempt: MockAttempt) => MockReply | Promise<MockReply>
@@ -89,7 +90,7 @@ export class MockEngine implements NativeEngine {
     const broke = (error: unknown) =>
       failure(Failure.Internal, `the mock threw: ${messageOf(error)}`)
     try {
-      const reply = this.#respond(attempt)
+      const reply = attempt.isOwn ? NO_CLUSTER : this.#respond(attempt)
       if (!isPromise(reply)) {
         this.#settle(id, reply as MockReply)
         return

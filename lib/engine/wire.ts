@@ -22,7 +22,8 @@ export enum Failure {
   Started,
 }
 
-export interface Attempt {
+/** An attempt as the addon takes it. */
+export interface Outgoing {
   method: Method
   url: string
   /** The header lines, each ended by a line feed. */
@@ -49,6 +50,8 @@ export interface Attempt {
    * no limit.
    */
   hostShare: number
+  /** True for a request that the client makes for itself, which a test double does not get. */
+  isOwn: boolean
   /** True if the attempt goes ahead of those that wait for a slot. */
   goesFirst: boolean
   /** True if the attempt uses the one slot that is kept for health checks. */
@@ -63,7 +66,7 @@ export interface Attempt {
 }
 
 /** The defaults for an attempt's optional fields. */
-export const PLAIN_ATTEMPT = {
+export const PLAIN_OUTGOING = {
   compress: false,
   stream: false,
   tape: false,
@@ -72,6 +75,7 @@ export const PLAIN_ATTEMPT = {
   maxCompressedSize: 0,
   host: 0,
   hostShare: 0,
+  isOwn: false,
   goesFirst: false,
   usesReserve: false,
   announcesStart: false,
@@ -89,7 +93,7 @@ export class RequestBatch {
   count = 0
   #view = new DataView(this.bytes.buffer)
 
-  add(id: number, channel: number, attempt: Attempt): void {
+  add(id: number, channel: number, attempt: Outgoing): void {
     const { url, headers, body = '' } = attempt
     const start = this.length
     const bodyStart = start + REQUEST_HEADER + url.length + headers.length
@@ -109,7 +113,8 @@ export class RequestBatch {
       (attempt.goesFirst ? 4 : 0) |
       (attempt.tape ? 8 : 0) |
       (attempt.usesReserve ? 16 : 0) |
-      (attempt.announcesStart ? 32 : 0)
+      (attempt.announcesStart ? 32 : 0) |
+      (attempt.isOwn ? 64 : 0)
     view.setUint16(start + 10, flags, true)
     view.setUint32(start + 12, attempt.timeout, true)
     view.setUint32(start + 16, attempt.delay, true)
@@ -199,6 +204,11 @@ export class Reply {
     return this.#flag(16)
   }
 
+  /** True if a test double made the reply, which may then lack what a server's has. */
+  get isMocked(): boolean {
+    return this.#flag(32)
+  }
+
   get timings(): { queued: number; transfer: number } {
     return {
       queued: this.#bytes.readFloatLE(this.#start + 8),
@@ -259,6 +269,16 @@ export interface MockReply {
   body: Buffer
   /** Whether the server may have seen the request. Default: true. */
   sent?: boolean
+  /** False if the reply came from a server, by way of a program's own class. */
+  isMocked?: boolean
+}
+
+/** How a test double answers the client's own questions about the cluster. */
+export const NO_CLUSTER: MockReply = {
+  failure: Failure.None,
+  status: 404,
+  head: '',
+  body: Buffer.alloc(0),
 }
 
 export function unpackRequests(batch: Buffer) {
@@ -272,6 +292,7 @@ export function unpackRequests(batch: Buffer) {
     attempts.push({
       id: word(0),
       method: METHODS[batch.readUInt16LE(start + 8)] as Method,
+      isOwn: (batch.readUInt16LE(start + 10) & 64) !== 0,
       timeout: word(12),
       maxResponseSize: word(36),
       url: batch.toString('latin1', start + REQUEST_HEADER, headersAt),
@@ -284,14 +305,15 @@ export function unpackRequests(batch: Buffer) {
 
 export function packReply(
   id: number,
-  { failure, status, head, body, sent = true }: MockReply,
+  { failure, status, head, body, sent = true, isMocked = true }: MockReply,
 ): Buffer {
   const header = Buffer.alloc(REPLY_HEADER)
   const isJson = /^content-type:[^\n]*[/+]json/im.test(head)
   header.writeUInt32LE(id, 0)
   header.writeUInt16LE(status, 4)
   header[6] = failure
-  header[7] = Number(sent) | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0)
+  header[7] =
+    Number(sent) | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0) | (isMocked ? 32 : 0)
   // A mock's reply claims 1 ms, which is too slow for the engine to poll for the next one.
   header.writeFloatLE(1, 12)
   header.writeUInt32LE(head.length, 16)

@@ -2,6 +2,7 @@
 
 import type { Definitions } from '../cluster/definition'
 import { admits, ancestorsOf, type Mapping, mappingOf } from '../cluster/mapping'
+import { globSource } from '../cluster/names'
 import { ConfigurationError } from '../common/errors'
 import { unknownName } from '../common/text'
 import { forEachHitSpans } from '../records/dump-lines'
@@ -15,8 +16,7 @@ import {
 
 /** Matches the named fields and everything inside them. A `*` stands for any text. */
 export function fieldPattern(names: string[]): RegExp {
-  const escaped = names.map((name) => name.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*'))
-  return new RegExp(`^(${escaped.join('|') || '(?!)'})($|\\.)`, 's')
+  return new RegExp(`^(${names.map(globSource).join('|') || '(?!)'})($|\\.)`, 's')
 }
 
 /** Types whose values have fields of their own, which the mapping does not list. */

@@ -1,19 +1,20 @@
 // Reads every document of an index, an alias, a data stream or a pattern once, shard by shard.
-import { setMaxListeners } from 'node:events'
+
 import { setInterval } from 'node:timers'
 import { type Definitions, flatSettings } from '../cluster/definition'
 import { IndexApi } from '../cluster/index-api'
+import { FinalReadError, type RetryPolicy, withRetries } from '../cluster/retrying'
 import { ConfigurationError } from '../common/errors'
 import { RateLimit } from '../common/rate-limit'
 import { sleep } from '../common/timers'
-import type { Requester } from '../transport/request'
+import { allowManyListeners } from '../transport/abort'
+import { type Requester, withSettings } from '../transport/request'
 import { PageSize } from './page-size'
 import { closeAtExit, parallelPages } from './parallel-pages'
 import { type PointInTime, PointInTimeApi } from './point-in-time'
-import { FinalReadError, type RetryPolicy, withRetries } from './read-retry'
-import { asObjects, type PageFormat } from './search-page'
+import type { PageFormat } from './search-page'
 import { type CursorOptions, ShardCursor, type ShardPage } from './shard-cursor'
-import type { ShardProgress } from './shard-progress'
+import { countOf, type ShardProgress } from './shard-progress'
 import { type DocumentCount, SharedPointInTime } from './shared-point-in-time'
 import { SourceIndices } from './source-indices'
 
@@ -22,7 +23,7 @@ export type Place = Pick<ShardProgress, 'index' | 'shard'>
 
 export interface ReaderOptions<Hits>
   extends Pick<CursorOptions<Hits>, 'onChange' | 'idsReadBefore'>,
-    Omit<RetryPolicy, 'signal'> {
+    Partial<RetryPolicy> {
   index: string
   query?: unknown
   /** A further filter for one shard. Undefined leaves the shard out. */
@@ -42,8 +43,8 @@ export interface ReaderOptions<Hits>
   /** The most documents a second. */
   rate?: number
   keepAlive?: string
-  /** Keep the points in time alive even while the consumer takes no page. */
-  outlastsPauses?: boolean
+  /** Ends the reading. With it, the points in time stay alive even while no page is taken. */
+  signal?: AbortSignal
   /** Hears, once, of each thing that could not be done or that differs. */
   warn?(line: string): void
 }
@@ -53,7 +54,7 @@ export interface ReaderState {
   shards: ShardProgress[]
   /** By index, where the user may see them. */
   uuids: Record<string, string | undefined>
-  /** The points in time that were open. */
+  /** The points in time that were open, under the key that checkpoints have for them. */
   views: PointInTime[]
 }
 
@@ -88,22 +89,16 @@ export class IndexReader<Hits> {
 
   constructor(requester: Requester, options: ReaderOptions<Hits>) {
     const { signal } = this.#abort
-    const given = requester.settings.signal
-    const follow = () => this.#abort.abort(given?.reason)
-    if (given?.aborted) follow()
-    given?.addEventListener('abort', follow)
-    this.#cleanUps.push(() => given?.removeEventListener('abort', follow))
-    // A test environment's own AbortSignal has no listener limit, and setMaxListeners throws for
-    // it.
-    try {
-      setMaxListeners(0, signal)
-    } catch {}
+    for (const given of [requester.settings.signal, options.signal]) {
+      const follow = () => this.#abort.abort(given?.reason)
+      if (given?.aborted) follow()
+      given?.addEventListener('abort', follow)
+      this.#cleanUps.push(() => given?.removeEventListener('abort', follow))
+    }
+    allowManyListeners(signal)
     this.#options = options
     if (options.rate) this.#rateLimit = new RateLimit(options.rate)
-    this.#index = new IndexApi(
-      { ...requester, settings: { ...requester.settings, signal } },
-      options.index,
-    )
+    this.#index = new IndexApi(withSettings(requester, { signal }), options.index)
     this.#retry = { retries: options.retries, onRetry: options.onRetry, signal }
     this.#filter = options.query === undefined ? [] : [options.query]
     this.#source = new SourceIndices(this.#index, this.#retry, (line) => this.#warn(line))
@@ -155,14 +150,27 @@ export class IndexReader<Hits> {
     }
   }
 
+  /** Opens the reader, gives all its pages, and closes it. `onOpen` gets the count of documents. */
+  async *readAll(
+    onOpen?: (total: number) => void,
+  ): AsyncGenerator<ShardPage<Hits>, void, undefined> {
+    try {
+      const { shards } = await this.open()
+      onOpen?.(countOf(shards, 'total'))
+      yield* this.pages()
+    } finally {
+      await this.close()
+    }
+  }
+
   /** Aggregates one shard as it is now. It needs no `open`. */
   async aggregate(place: Place, filter: unknown[], aggs: object): Promise<Record<string, unknown>> {
     await this.#prepare()
     const scope = new IndexApi(this.#index.requester, this.#source.scopeOf(place.index))
     const query = { bool: { filter: [...this.#filterFor(place), ...filter] } }
     const body = { size: 0, track_total_hits: false, query, aggs }
-    const { reply } = await withRetries(this.#retry, () =>
-      this.#pointInTimeApi(scope).search({ shard: place.shard }, body, asObjects()),
+    const reply = await withRetries(this.#retry, () =>
+      this.#pointInTimeApi(scope).search({ shard: place.shard }, body),
     )
     return reply.aggregations ?? {}
   }
@@ -303,14 +311,15 @@ export class IndexReader<Hits> {
     return now !== null
   }
 
-  /** Renews the points in time. The timer holds the reader weakly, so a dropped reading expires. */
+  /** Renews the points in time, unless no page is taken any more, so that a dropped reading expires. */
   #keepAlive(): void {
-    if (this.#pageWasTaken || this.#options.outlastsPauses)
+    if (this.#pageWasTaken || this.#options.signal)
       for (const shared of this.#shared.values()) void shared.touch()
     this.#pageWasTaken = false
   }
 
   #warn(line: string): void {
-    if (this.#warned.size < this.#warned.add(line).size) this.#options.warn?.(line)
+    if (!this.#warned.has(line)) this.#options.warn?.(line)
+    this.#warned.add(line)
   }
 }

@@ -1,4 +1,5 @@
-import { ResponseError, ResponseTooLargeError } from '../common/errors'
+import { resultWindowIn, shows } from '../cluster/server-errors'
+import { ResponseTooLargeError } from '../common/errors'
 import { MAX_RESPONSE_BYTES } from '../transport/request'
 
 const FIRST_SIZE = 16
@@ -59,11 +60,8 @@ export class PageSize {
 
   /** Returns true if the error says that a page of `asked` hits is too large, and a smaller one can be had. */
   shrinkAfter(error: unknown, asked: number): boolean {
-    const message = error instanceof ResponseError ? error.message : ''
-    const window = Number(
-      /(?:Result window|Batch size) is too large.*?equal to: \[(\d+)\]/.exec(message)?.[1],
-    )
-    const tooLarge = error instanceof ResponseTooLargeError || /circuit_breaking/.test(message)
+    const window = resultWindowIn(error)
+    const tooLarge = error instanceof ResponseTooLargeError || shows('outOfMemory', error)
     if (window > 0 && window < asked) this.#max = window
     else if (!tooLarge || asked === 1) return false
     this.hits = window || Math.ceil(asked / MAX_GROWTH)

@@ -1,16 +1,23 @@
 // Opens, searches and closes a point in time, in Elasticsearch's way or in OpenSearch's.
 // Where none is to be had, it searches and scrolls the live index.
+
+import type { Params } from '../api/endpoint'
 import { rawRequest } from '../api/raw-request'
-import { IndexApi, isForbidden, isIndexMissing } from '../cluster/index-api'
+import { IndexApi } from '../cluster/index-api'
 import { isRemote } from '../cluster/names'
+import { hasStatus, shows } from '../cluster/server-errors'
 import { ResponseError } from '../common/errors'
-import { asObjects, checkComplete, type PageFormat, type SearchPage } from './search-page'
+import type { SearchResponse } from '../generated/types'
+import { withSettings } from '../transport/request'
+import { free, Pager } from './pager'
+import type { PageFormat } from './search-page'
 
 const APIS = {
-  elasticsearch: { open: '/_pit?', close: (id: string) => ({ path: '/_pit', body: { id } }) },
+  elasticsearch: { open: '/_pit?', path: '/_pit', bodyFor: (id: string) => ({ id }) },
   opensearch: {
     open: '/_search/point_in_time?allow_partial_pit_creation=false&',
-    close: (id: string) => ({ path: '/_search/point_in_time', body: { pit_id: [id] } }),
+    path: '/_search/point_in_time',
+    bodyFor: (id: string) => ({ pit_id: [id] }),
   },
 }
 type Api = keyof typeof APIS
@@ -36,8 +43,6 @@ export interface PointInTimeOptions {
 
 const ALL_SHARDS = -1
 const SEARCH = '/_search?allow_partial_search_results=false'
-const TOO_MANY = /too many Point In Time contexts/i
-const CLOSING = { maxRetries: 2, requestTimeout: 5000, signal: undefined }
 
 export class PointInTimeApi {
   readonly #index: IndexApi
@@ -73,14 +78,14 @@ export class PointInTimeApi {
         this.#apis = [api]
         // A user who may read only an alias can open a point in time on it, but not search that.
         if (scope === name && !this.#maySearch)
-          await this.search(pit, { size: 0, query: { match_none: {} } }, asObjects())
+          await this.search(pit, { size: 0, query: { match_none: {} } })
         this.#maySearch ||= scope === name
         return pit
       } catch (error) {
         await this.close(pit)
-        if (!(error instanceof ResponseError) || isIndexMissing(error)) throw error
-        if (TOO_MANY.test(error.message)) refusal = 'search.max_open_pit_context allows no more'
-        else if (isForbidden(error)) refusal = 'the user may not use one'
+        if (!(error instanceof ResponseError) || shows('indexMissing', error)) throw error
+        if (shows('tooManyContexts', error)) refusal = 'search.max_open_pit_context allows no more'
+        else if (hasStatus(error, 403)) refusal = 'the user may not use one'
         else if (pit.id || ![400, 404, 405].includes(error.status)) throw error
       }
     }
@@ -90,79 +95,32 @@ export class PointInTimeApi {
     return { scope, shard }
   }
 
-  /** One attempt. It throws unless the page is complete. Without a point in time, `scrolls` starts a scroll. */
-  async search<Hits>(
-    pit: PointInTime,
-    body: object,
-    format: PageFormat<Hits>,
-    { scrolls = false, maxResponseSize }: { scrolls?: boolean; maxResponseSize?: number } = {},
-  ): Promise<SearchPage<Hits>> {
+  /** Each of its pages gets one attempt. Without a point in time, `scrolls` makes it a scroll. */
+  pagerIn<Hits>(pit: PointInTime, format?: PageFormat<Hits>, scrolls = false): Pager<Hits> {
     const { keepAlive } = this.#options
-    if (pit.id) {
-      const named = { id: pit.id, keep_alive: keepAlive }
-      const page = await this.#post(SEARCH, { ...body, pit: named }, format, maxResponseSize)
-      pit.id = page.reply.pit_id ?? pit.id
-      return page
-    }
+    const { name, requester } = this.#index
     // The source's own name keeps an alias's filter, and needs no right on the index behind it.
-    const live = `/${encodeURIComponent(this.#index.name)}${SEARCH}&ignore_unavailable=true&${this.#preference(pit.shard)}`
-    return this.#post(
-      scrolls ? `${live}&scroll=${encodeURIComponent(keepAlive)}` : live,
-      body,
+    const live = `/${encodeURIComponent(name)}${SEARCH}&ignore_unavailable=true&${this.#preference(pit.shard)}`
+    const path = pit.id
+      ? SEARCH
+      : scrolls
+        ? `${live}&scroll=${encodeURIComponent(keepAlive)}`
+        : live
+    const request = rawRequest.request({ method: 'POST', path })
+    return new Pager(withSettings(requester, { maxRetries: 0 }), {
+      request,
       format,
-      maxResponseSize,
-    )
+      pit,
+      keepAlive,
+    })
   }
 
-  /**
-   * Fetches a scroll's next page in one attempt, as a page that is lost cannot be asked for again.
-   */
-  scroll<Hits>(
-    scroll_id: string,
-    format: PageFormat<Hits>,
-    maxResponseSize: number,
-  ): Promise<SearchPage<Hits>> {
-    return this.#post(
-      '/_search/scroll',
-      { scroll_id, scroll: this.#options.keepAlive },
-      format,
-      maxResponseSize,
-    )
-  }
-
-  clearScroll(scroll_id: string): Promise<void> {
-    return this.#free({ path: '/_search/scroll', body: { scroll_id } })
+  async search(pit: PointInTime, body: Params): Promise<SearchResponse> {
+    return (await this.pagerIn(pit).next(body)).reply
   }
 
   async close({ api, id }: Partial<PointInTime>): Promise<void> {
-    if (api && id) await this.#free(APIS[api].close(id))
-  }
-
-  async #post<Hits>(
-    path: string,
-    body: object,
-    { parse, convert }: PageFormat<Hits>,
-    maxResponseSize = this.#index.requester.settings.maxResponseSize,
-  ): Promise<SearchPage<Hits>> {
-    const { requester } = this.#index
-    const page = (await requester.send(
-      { ...rawRequest.request({ method: 'POST', path, body }), answersJson: true, parse, convert },
-      { ...requester.settings, maxRetries: 0, maxResponseSize },
-    )) as SearchPage<Hits>
-    checkComplete(page.reply)
-    return page
-  }
-
-  /**
-   * Frees a search context. Failures are ignored, as it expires by itself and they would hide the
-   * reading's outcome.
-   */
-  async #free(what: { path: string; body: object }): Promise<void> {
-    const { requester } = this.#index
-    const request = rawRequest.request({ method: 'DELETE', ...what })
-    await requester
-      .send({ ...request, effect: 'idempotent' }, { ...requester.settings, ...CLOSING })
-      .catch(() => {})
+    if (api && id) await free(this.#index.requester, APIS[api].path, APIS[api].bodyFor(id))
   }
 
   #preference(shard: number): string {

@@ -1,4 +1,4 @@
-import { IdHashSet } from '../common/id-hash'
+import { IdHashSet } from '../common/ids'
 
 /** About 32 MB of hashes. Only a shard that is one range as a whole can have more. */
 export const MAX_RANGE_IDS = 4_000_000

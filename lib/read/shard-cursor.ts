@@ -5,20 +5,14 @@
 // So in a later point in time the finished ranges are checked by their count, and the unfinished one
 // is read again, less the ids that have come already.
 
-import { isIndexMissing } from '../cluster/index-api'
+import { FinalReadError, isShardFailure, type RetryPolicy, withRetries } from '../cluster/retrying'
+import { hasStatus, shows } from '../cluster/server-errors'
 import { withoutSource } from '../cluster/source-field'
-import { ResponseError } from '../common/errors'
 import { PageSize } from './page-size'
+import type { Pager } from './pager'
 import type { Cursor } from './parallel-pages'
 import type { PointInTime } from './point-in-time'
 import { MAX_RANGE_IDS, RangeIds } from './range-ids'
-import {
-  FinalReadError,
-  isSearchForgotten,
-  isShardFailure,
-  type RetryPolicy,
-  withRetries,
-} from './read-retry'
 import type { PageFormat, SearchPage } from './search-page'
 import type { ShardProgress } from './shard-progress'
 import type { DocumentCount, SharedPointInTime } from './shared-point-in-time'
@@ -80,9 +74,8 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
   #seqNos: DocumentCount['seqNos']
   #rangeSize: number
   #ids: RangeIds | undefined
-  /** Where the next page starts: after these sort values or, without a point in time, in this scroll. */
-  #after: unknown
-  #scroll: { id: string; size: number } | undefined
+  /** The unfinished range's pages. A scroll keeps the size that it starts with. */
+  #paging: { pager: Pager<Hits>; scrollSize: number } | undefined
   #outdated = 0
   #restarts = 0
 
@@ -113,11 +106,11 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     return { ...page, position: this.#position, progress: { ...progress }, outdated }
   }
 
-  /** There is nothing to free here, as the reader closes the points in time. */
+  /** Frees a scroll. The points in time are the reader's to close. */
   async close(): Promise<void> {
-    const scroll = this.#scroll
-    this.#scroll = undefined
-    if (scroll) await this.#pointInTime.api.clearScroll(scroll.id)
+    const paging = this.#paging
+    this.#paging = undefined
+    await paging?.pager.close()
   }
 
   get #noHits() {
@@ -133,12 +126,12 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     } catch (error) {
       // The scroll may have moved past a page that did not come.
       if (!pit?.id) this.#counted = undefined
-      if (isIndexMissing(error) && !pit?.id) {
+      if (shows('indexMissing', error) && !pit?.id) {
         this.#giveUp('was deleted')
         return this.#noHits
       }
       if (!pit) throw error
-      const isForgotten = isSearchForgotten(error)
+      const isForgotten = hasStatus(error, 404) || shows('searchForgotten', error)
       if (isForgotten || (isShardFailure(error) && failures >= FAILURES_BEFORE_REOPENING))
         await this.#pointInTime.discard(pit)
       // A forgotten point in time is replaced without a pause or a retry, unless its replacement is
@@ -181,7 +174,6 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     Object.assign(progress, { total, lastSeqNo: seqNos?.last })
     this.#seqNos = seqNos
     this.#counted = pit
-    this.#after = undefined
     const changed = progress.read - inRange - upTo
     const knowsRange = inRange === 0 || this.#ids?.startAgain(inRange)
     // A count above what was read means that documents behind the position were missed.
@@ -233,7 +225,6 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
   #startRange(seqNo: number): void {
     Object.assign(this.#progress, { seqNo, inRange: undefined, rangeEnd: undefined })
     this.#ids = undefined
-    this.#after = undefined
   }
 
   /** A scroll is a snapshot of its own, so it takes the rest of the shard in one range. */
@@ -253,13 +244,13 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     if (!this.#ids) progress.rangeEnd = this.#chooseRangeEnd(pit)
     this.#ids ??= new RangeIds()
     const range = { from: progress.seqNo, to: progress.rangeEnd }
-    const size = pit.id ? pageSize.hits : (this.#scroll?.size ?? pageSize.scrollHits)
+    const size = pit.id ? pageSize.hits : (this.#paging?.scrollSize ?? pageSize.scrollHits)
     const page = await this.#search(pit, size)
     if (!page) return this.#noHits
     if (page.lacksSource) throw withoutSource(progress.index)
     pageSize.notePage(page.count, page.bytes)
     this.#hasReopened = false
-    this.#after = page.lastSort
+
     const areNew = this.#ids.note(format.idHashes(page.hits))
     const count = areNew ? areNew.filter(Boolean).length : page.count
     progress.read += count
@@ -299,31 +290,20 @@ export class ShardCursor<Hits> implements Cursor<ShardPage<Hits>> {
     const range = isWholeShard ? [] : [{ range: { _seq_no: { gt: seqNo, lte: rangeEnd } } }]
     const query = { bool: { filter: [...filter, ...range] } }
     const search = { ...body, size, query, sort: ['_doc'], track_total_hits: !pit.id }
-    const maxResponseSize = PageSize.responseLimitFor(size)
+    const isFirst = !this.#paging
+    this.#paging ??= { pager: api.pagerIn(pit, format, true), scrollSize: size }
     try {
-      if (pit.id)
-        return await api.search(pit, { ...search, search_after: this.#after }, format, {
-          maxResponseSize,
-        })
-      const page = await (this.#scroll
-        ? api.scroll(this.#scroll.id, format, maxResponseSize)
-        : api.search(pit, search, format, { scrolls: true, maxResponseSize }))
-      if (!this.#scroll && rangeEnd === undefined)
+      const page = await this.#paging.pager.next(search, {
+        maxResponseSize: PageSize.responseLimitFor(size),
+      })
+      if (!pit.id && isFirst && rangeEnd === undefined)
         progress.total =
           progress.read -
           (progress.inRange ?? 0) +
           (page.reply.hits.total as { value: number }).value
-      this.#scroll = { id: page.reply._scroll_id ?? '', size }
       return page
     } catch (error) {
-      // Servers before 8.19 reject exclude_vectors, but they return vectors without it:
-      // https://github.com/elastic/elasticsearch/pull/128735
-      if (
-        error instanceof ResponseError &&
-        error.message.includes('[exclude_vectors]') &&
-        '_source' in search
-      )
-        delete body._source
+      if (shows('vectorsUnknown', error) && '_source' in search) delete body._source
       else if (!pageSize.shrinkAfter(error, size)) throw error
       if (!pit.id) this.#counted = undefined
       return undefined

@@ -1,7 +1,7 @@
 // Holds the point in time of one shard number, and opens another when the server has lost it.
-import { ResponseError } from '../common/errors'
+
+import { hasStatus } from '../cluster/server-errors'
 import type { PointInTime, PointInTimeApi } from './point-in-time'
-import { asObjects } from './search-page'
 
 export interface DocumentCount {
   total: number
@@ -9,7 +9,6 @@ export interface DocumentCount {
   seqNos?: { first: number; last: number }
 }
 
-const AS_OBJECTS = asObjects()
 const field = '_seq_no'
 const SEQ_NOS = {
   first: { min: { field } },
@@ -63,15 +62,14 @@ export class SharedPointInTime {
       aggs: withSeqNos ? SEQ_NOS : undefined,
     }
     try {
-      const { reply } = await this.api.search(pit, body, AS_OBJECTS)
+      const reply = await this.api.search(pit, body)
       const { value: total } = reply.hits.total as { value: number }
       const { first, last, count } = (reply.aggregations ?? {}) as Record<string, { value: number }>
       const areKept = first && last && total > 0 && count?.value === total && first.value >= 0
       return { total, seqNos: areKept ? { first: first.value, last: last.value } : undefined }
     } catch (error) {
       // From Elasticsearch 9.4 on, an index may keep no sequence numbers.
-      const isRefused = withSeqNos && error instanceof ResponseError && error.status === 400
-      if (isRefused) return this.count(pit, filter, false)
+      if (withSeqNos && hasStatus(error, 400)) return this.count(pit, filter, false)
       throw error
     }
   }
@@ -79,9 +77,7 @@ export class SharedPointInTime {
   /** Renews the keep-alive. A failure is ignored, as the next search meets it too. */
   async touch(): Promise<void> {
     if (this.current?.id)
-      await this.api
-        .search(this.current, { size: 0, track_total_hits: false }, AS_OBJECTS)
-        .catch(() => {})
+      await this.api.search(this.current, { size: 0, track_total_hits: false }).catch(() => {})
   }
 
   addReader(): void {

@@ -1,18 +1,23 @@
 // Finds the indices behind an index, alias, data stream, pattern or list, and readies them to be read.
-import { rawRequest } from '../api/raw-request'
-import { type Definitions, fetchDefinitions, flatSettings, uuidOf } from '../cluster/definition'
-import { IndexApi, isForbidden } from '../cluster/index-api'
+import { type Definitions, flatSettings, uuidOf } from '../cluster/definition'
+import { ask, IndexApi } from '../cluster/index-api'
 import { dataStreamOf, isRemote, matchesPattern } from '../cluster/names'
+import {
+  IncompleteError,
+  isShardFailure,
+  RETRIES_BEFORE_FIRST_ANSWER,
+  type RetryPolicy,
+  withRetries,
+} from '../cluster/retrying'
+import { shows } from '../cluster/server-errors'
 import { sourceDifferences } from '../cluster/source-field'
 import { isRecord } from '../common/checks'
 import { ConfigurationError, messageOf, ResponseError } from '../common/errors'
 import type { SearchResponse } from '../generated/types'
-import { isShardFailure, type RetryPolicy, withRetries } from './read-retry'
-import { checkComplete, IncompleteError } from './search-page'
+import { withSettings } from '../transport/request'
 
 const MAX_INDICES = 10_000
 const MAX_SHARDS = 1024
-const RETRIES_BEFORE_FIRST_ANSWER = 3
 
 export class SourceIndices {
   /**
@@ -48,9 +53,9 @@ export class SourceIndices {
         `The indices of another cluster in ${name} are not refreshed, and their settings, mappings and aliases cannot be fetched`,
       )
     if (localNames === '') return
-    const local = new IndexApi(requester, localNames)
+    const local = new IndexApi(withSettings(requester, { maxRetries: 0 }), localNames)
     const retries = this.#retry.retries ?? RETRIES_BEFORE_FIRST_ANSWER
-    this.definitions = await withRetries({ ...this.#retry, retries }, () => fetchDefinitions(local))
+    this.definitions = await withRetries({ ...this.#retry, retries }, () => local.definitions())
     if (!this.definitions)
       this.#warn(
         `The settings, mappings and aliases of ${name} cannot be fetched without the view_index_metadata privilege`,
@@ -123,23 +128,15 @@ export class SourceIndices {
   /** The index's uuid now: undefined if the user may not see it, and null if there is no such index. */
   async currentUuid(index: string): Promise<string | undefined | null> {
     if (isRemote(index)) return undefined
-    const fetchBy = (name: string) => fetchDefinitions(new IndexApi(this.#source.requester, name))
+    const fetchBy = (name: string) => new IndexApi(this.#source.requester, name).definitions()
     let now = await fetchBy(index)
     // To a user who may read only an alias, the index behind it is missing under its own name.
     if (now?.size === 0 && this.scopeOf(index) !== index) now = await fetchBy(this.#source.name)
     return now && (uuidOf(now.get(index)) ?? null)
   }
 
-  async #search(target: IndexApi, query: string, body: object): Promise<SearchResponse> {
-    return withRetries(this.#retry, async () => {
-      const suffix = `/_search?allow_partial_search_results=false${query}`
-      const search = { size: 0, track_total_hits: false, ...body }
-      const reply = (await target.send('POST', suffix, search, { maxRetries: 0 })) as SearchResponse
-      if (typeof reply?._shards?.total !== 'number')
-        throw new IncompleteError('the reply names no shards')
-      checkComplete(reply)
-      return reply
-    })
+  #search(target: IndexApi, query: string, body: object): Promise<SearchResponse> {
+    return withRetries(this.#retry, () => target.search(body, query))
   }
 
   async #countShards(target: IndexApi, query = ''): Promise<number> {
@@ -174,9 +171,7 @@ export class SourceIndices {
   async #warnOfClosed({ requester, name }: IndexApi): Promise<void> {
     const patterns = name.split(',').filter((part) => part.includes('*') || part[0] === '-')
     const path = `/_resolve/index/${encodeURIComponent(patterns.join())}?expand_wildcards=closed`
-    const reply = await requester
-      .send(rawRequest.request({ path }), requester.settings)
-      .catch(() => ({}))
+    const reply = await ask(requester, 'GET', path).catch(() => ({}))
     const { indices = [] } = reply as { indices?: { name: string; attributes?: string[] }[] }
     const closed = indices
       .filter(({ attributes }) => attributes?.includes('closed'))
@@ -187,18 +182,10 @@ export class SourceIndices {
 
   async #refresh(local: IndexApi): Promise<void> {
     try {
-      await withRetries(this.#retry, async () => {
-        const { _shards } = (await local.send(
-          'POST',
-          '/_refresh?ignore_unavailable=true',
-        )) as SearchResponse
-        // A replica that is not assigned counts as neither successful nor failed.
-        if (_shards?.failed > 0) checkComplete({ _shards })
-      })
+      await withRetries(this.#retry, () => local.refreshAll())
     } catch (error) {
       if (!(error instanceof ResponseError || isShardFailure(error))) throw error
-      const lacksRight =
-        isForbidden(error) && (error as ResponseError).type === 'security_exception'
+      const lacksRight = shows('lacksPrivilege', error)
       this.#warn(
         `${local.name} was not refreshed, so documents written since its last refresh may be missing: ${lacksRight ? 'that needs the maintenance privilege' : messageOf(error)}`,
       )

@@ -1,7 +1,7 @@
 // Finds the parts of the lines that the addon writes for a page of hits:
 //   {"_index":"…","_id":"…","_routing":"…","_version":…,"_seq_no":…,"_source":{…}}
 // The routing may be missing, and the two numbers are there only if they were asked for.
-import { idHashOf, idHashOfBytes } from '../common/id-hash'
+import { idHashOf, idHashOfBytes } from '../common/ids'
 import { BACKSLASH, skipString } from './values/json-members'
 
 const BEFORE_INDEX = '{"_index":'.length

@@ -1,18 +1,21 @@
 // Opens a file or stream and picks the reader for it.
+
 import { type Stats, statSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Base64Vectors } from '../common/base64-vector'
 import { InputError, messageOf } from '../common/errors'
+import { option } from '../common/option-names'
 import { SPAN_SIZE } from '../engine/splitter'
 import { choosePlan, type Detection, type Detector, type FormatChoices } from './detect/choose-plan'
 import { startsAsParquet } from './parquet/data-set'
 import type { Format, ReadPlan } from './plan'
-import { readerFor } from './read/reader-for'
+import { READ_RULES, readerFor } from './read/reader-for'
 import {
   DEFAULT_RECORD_SIZE,
   type FieldAccount,
   MAX_RECORD_SIZE,
   type ReadContext,
+  type ReadRules,
   type RecordSink,
   type Selection,
   textOf,
@@ -31,7 +34,7 @@ export interface ReadChoices extends FormatChoices {
 
 export interface Inspection extends Pick<FormatChoices, 'expected'> {
   /** For a resumed input: the stored part of its plan, and the detector that finds the rest. */
-  earlier?: Pick<ReadPlan, 'encoding'> & { detect: Detector }
+  earlier?: Pick<ReadPlan, 'encoding'> & { detect: Detector; rules?: ReadRules }
   /** True to reject each record that cannot be decoded, and not the input as a whole. */
   rejectsUndecodable?: boolean
   /** Gets each decision once, in words. */
@@ -165,14 +168,24 @@ export class Input {
   /** Decides how to read it. A table in a file, or a long list inside an object, is read through once. It may be called again. */
   inspect({ earlier, expected, rejectsUndecodable = false, say }: Inspection): Promise<void> {
     this.#isChecked ||= rejectsUndecodable || this.#isParquet
-    const said = this.#said
+
     this.fields.clear()
     const note = (decision: string) => {
-      if (said.size < said.add(decision).size) say(`${this.name}: ${decision}`)
+      if (!this.#said.has(decision)) say(`${this.name}: ${decision}`)
+      this.#said.add(decision)
     }
     const { maxRecordSize: limit, idField } = this.#choices
     const { fields, hitIndices } = this
-    const context = { limit, idField, note, isResumed: earlier !== undefined, fields, hitIndices }
+    const rules = earlier?.rules ?? READ_RULES
+    const context = {
+      rules,
+      limit,
+      idField,
+      note,
+      isResumed: earlier !== undefined,
+      fields,
+      hitIndices,
+    }
     this.#earlier = earlier
     this.#context = context
     return this.#withNamedErrors(async () => {
@@ -250,27 +263,32 @@ export class Input {
     })
   }
 
-  /** Feeds the sink, calling `proceed` after each chunk. Stops early if that resolves to false. */
-  read(sink: RecordSink, proceed: () => Promise<boolean>): Promise<void> {
-    const context = this.#context as ReadContext
-    return this.#withNamedErrors(async () => {
+  /** Feeds the sink, and yields after each chunk, so that the caller sets the pace. */
+  async *read(sink: RecordSink): AsyncGenerator<void, void, undefined> {
+    try {
+      this.#throwIfStopped()
       const text = this.#inspected ?? (await this.#open(true))
       let [isCut, lastByte] = [false, LF]
       const own = this.file ? sink : rejectingCut(sink, () => isCut)
-      const reader = readerFor(this.plan as ReadPlan, text, own, context)
+      const reader = readerFor(this.plan as ReadPlan, text, own, this.#context as ReadContext)
       for await (const chunk of this.file ? text.chunks : withTicks(text.chunks)) {
-        // Closing ends the chunks early, and what it cuts off must not be taken for a record.
-        if (!this.#release) return
         if (chunk) reader.push(chunk)
         lastByte = chunk?.at(-1) ?? lastByte
         if (!this.file) reader.release?.()
-        if (!(await proceed())) return
+        yield
+        this.#throwIfStopped()
       }
+      // A stop ends the chunks early, and what it cuts off must not be taken for a record.
+      this.#throwIfStopped()
       isCut = this.#live?.wasStopped === true && lastByte !== LF && lastByte !== CR
-      if (this.#release) reader.end()
-      this.close()
+      reader.end()
+      yield
       if (this.#undecodable) throw this.#undecodable
-    })
+    } catch (cause) {
+      throw this.#named(cause)
+    } finally {
+      this.close()
+    }
   }
 
   /** Ends any pass over a file. A stream still gives what has been read of it, as that comes only once. */
@@ -307,7 +325,7 @@ export class Input {
     const decoder = new Decoder(encoding, this.#earlier?.encoding)
     const onUndecodable = (line: number) => {
       const error = new UndecodableError(
-        `line ${line}: the text is not valid ${decoder.encoding}. Name its encoding, as in --encoding windows-1252, or mend that line`,
+        `line ${line}: the text is not valid ${decoder.encoding}. Name its encoding, as in ${option('encoding', 'windows-1252')}, or mend that line`,
       )
       if (this.file) throw error
       this.#undecodable = error
@@ -342,12 +360,20 @@ export class Input {
     return rows
   }
 
+  #throwIfStopped(): void {
+    if (this.file && this.#isStopped) throw new InputError('its reading was stopped')
+  }
+
+  #named(cause: unknown): InputError {
+    return new InputError(`${this.name}: ${messageOf(cause)}`, { cause })
+  }
+
   async #withNamedErrors(work: () => Promise<void>): Promise<void> {
     try {
       await work()
-      if (this.file && this.#isStopped) throw new InputError('its reading was stopped')
+      this.#throwIfStopped()
     } catch (cause) {
-      throw new InputError(`${this.name}: ${messageOf(cause)}`, { cause })
+      throw this.#named(cause)
     }
   }
 }

@@ -51,11 +51,7 @@ export interface ReadPlan {
   format: Format
   /** Undefined where an earlier release saw only ASCII at the start. */
   encoding?: string
-  /**
-   * Every record is taken as it stands: hits and MongoDB's types are not unwrapped, `_id` is no id,
-   * and no row is told from the data.
-   */
-  verbatim?: boolean
+
   /** The plan for JSON and for the bulk format. */
   json?: JsonPlan
   /** The plan for a table. Undefined if the table is empty. */

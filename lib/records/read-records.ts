@@ -1,7 +1,8 @@
 // readRecords: its options, and a file as a source of records.
+
 import { fileURLToPath } from 'node:url'
 import { Checks } from '../common/checks'
-import { ConfigurationError } from '../common/errors'
+import { ConfigurationError, InputError } from '../common/errors'
 import { parseJson, withLongs } from '../common/long-integers'
 import { Input, type ReadChoices } from './input'
 import { filesOfDataSet } from './parquet/data-set'
@@ -138,7 +139,7 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
   async *#documentsOf(input: Input): AsyncGenerator<Document, void, undefined> {
     const records: unknown[] = []
     const refuse = (line: number, reason: string) => {
-      throw new Error(`line ${line}: ${reason}`)
+      throw new InputError(`line ${line}: ${reason}`)
     }
     const add = (text: string, _id: unknown, _routing: unknown) => {
       const fields = parseJson(text) as object
@@ -160,34 +161,11 @@ export class RecordFile<Document = Record<string, unknown>> implements AsyncIter
       },
       bad: ({ line, reason }) => refuse(line, reason),
     }
-    // The reader stops after each chunk, until its records have been taken.
-    let resume: (goOn: boolean) => void = () => {}
-    let onChunk = () => {}
-    let ended = false
-    const reading = input.read(
-      sink,
-      () =>
-        new Promise((proceed) => {
-          resume = proceed
-          onChunk()
-        }),
-    )
-    const end = () => {
-      ended = true
-      onChunk()
-    }
-    reading.then(end, end)
     try {
-      while (!ended) {
-        await new Promise<void>((wake) => {
-          onChunk = wake
-          resume(true)
-        })
-        yield* records.splice(0) as Document[]
-      }
-      await reading
-    } finally {
-      resume(false)
+      for await (const _ of input.read(sink)) yield* records.splice(0) as Document[]
+    } catch (error) {
+      yield* records as Document[]
+      throw error
     }
   }
 }

@@ -1,6 +1,9 @@
 // What every file format is read into.
 import { InputError } from '../common/errors'
+import { option } from '../common/option-names'
 import type { FieldFinding, JsonFindings } from '../engine/splitter'
+import type { TablePlan } from './plan'
+import type { ColumnEvidence } from './values/column-evidence'
 
 export const DEFAULT_RECORD_SIZE = 16 * 1024 * 1024
 /** The servers take no larger request, unless they are told to. */
@@ -17,7 +20,7 @@ export const NOT_UTF8 = 'it is not valid UTF-8, or not valid in the encoding tha
 
 export function tooLarge(line: number, limit: number): InputError {
   return new InputError(
-    `line ${line}: the record is larger than ${limit} bytes. Is a quote or bracket left open? If it is a list of records, name that with --records; if not, raise --max-record-size`,
+    `line ${line}: the record is larger than ${limit} bytes. Is a quote or bracket left open? If it is a list of records, name that with ${option('records')}; if not, raise ${option('maxRecordSize')}`,
   )
 }
 
@@ -129,12 +132,23 @@ export interface Selection {
   firstOnly?: boolean
 }
 
+/** What the readers make of records that are more than plain documents. */
+export interface ReadRules {
+  /** Takes the document out of a record that has an `_id` or a `_source`. */
+  unwrap(record: Document, context: ReadContext): Document
+  withPlainValues(json: string): string
+  /** Whether a line between bulk actions is to be passed over. */
+  isRemark(line: string): boolean
+  /** What tells a table's data from its other rows. */
+  evidenceFor(sample: Buffer, isWhole: boolean, table: TablePlan): ColumnEvidence | undefined
+  firstColumnOfDump: string | undefined
+}
+
 /** What all readers of one input share. */
 export interface ReadContext {
   /** The size of the largest record. */
   limit: number
-  /** Every record is taken as it stands: see `ReadPlan.verbatim`. */
-  verbatim?: boolean
+  rules: ReadRules
   /** Gets the first two values of `_index` that hits have. */
   hitIndices?: Set<string>
   /**

@@ -1,9 +1,11 @@
 // Reports one call, from when it is made to its outcome: as a span, as events, and as a duration.
+
 import { now } from '../common/timers'
 import type { Request, Settings } from '../transport/request'
 import type { Transport } from '../transport/transport'
 import type { CallEvent } from './events'
 import { currentMetrics } from './metrics'
+import type { Telemetry } from './telemetry'
 import { startSpan } from './tracing'
 
 export interface CallWatch {
@@ -16,10 +18,12 @@ export interface CallWatch {
 
 /** Starts to observe a call. Undefined if there is no tracer, meter, logger or subscriber. */
 export function watchCall(
-  { telemetry, pool }: Transport,
+  telemetry: Telemetry,
+  { pool }: Transport,
   request: Request,
   settings: Settings,
 ): CallWatch | undefined {
+  if (request.isOwn) return undefined
   const span = settings.isUntraced ? undefined : startSpan(request, settings.headers, pool)
   const metrics = settings.isUntraced ? undefined : currentMetrics()
   const event = telemetry.callStarted(request, settings)

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { channel } from 'node:diagnostics_channel'
 import { printable } from '../common/text'
 import { Failure, type Reply } from '../engine/wire'
-import type { Attempt } from '../transport/attempt'
+import type { Attempt, Call, InContext, Observer } from '../transport/dispatch'
 import { parseWarnings } from '../transport/headers'
 import { label, type Request, type Settings } from '../transport/request'
 import type { AttemptEvent, CallEvent, RequestFacts } from './events'
@@ -34,8 +34,6 @@ class Context extends AsyncResource {
   }
 }
 
-export type InContext = <Result>(work: () => Result) => Result
-
 /** Captures the current async context, so that work can run in it later. */
 export function currentContext(): InContext {
   const resource = new Context('ElasticsearchCall')
@@ -54,9 +52,9 @@ function emitWarning(warning: string): void {
 }
 
 /** Everything that a client tells the outside about its requests. */
-export class Telemetry {
+export class Telemetry implements Observer {
   /** The context in which the client was built, for what belongs to no one caller. */
-  readonly ownContext = currentContext()
+  readonly #ownContext = currentContext()
   readonly name: string
   /** The outcomes of all calls since the client was built. */
   readonly counts = { succeeded: 0, failed: 0, refused: 0 }
@@ -75,9 +73,9 @@ export class Telemetry {
     return this.#logger !== undefined || this.publishesAttempts
   }
 
-  log(level: keyof Logger, message: string): void {
+  log(level: keyof Logger, message: string, call?: Call): void {
     try {
-      this.#logger?.[level]?.(printable(message))
+      if (this.#logger) this.#inContextOf(call, () => this.#logger?.[level]?.(printable(message)))
     } catch {
       // A broken logger must not cost a request its outcome.
     }
@@ -99,45 +97,56 @@ export class Telemetry {
     callEnds.publish(Object.assign(event, outcome))
   }
 
-  started({ owner, host }: Attempt): AttemptEvent {
-    const { request, settings, retries, calls } = owner
-    const event = {
-      ...this.#factsOf(request, settings),
-      host: host.url,
-      attempt: retries + 1,
-      calls,
-    }
-    starts.publish(event)
-    return event
+  started(attempt: Attempt): void {
+    const { call, host } = attempt
+    if (call.request.isOwn) return
+    // An attempt that was handed to another host has started already.
+    const isNew = !attempt.event
+    const facts = { host: host.url, attempt: call.retries + 1, calls: call.calls }
+    attempt.event = Object.assign(
+      attempt.event ?? this.#factsOf(call.request, call.settings),
+      facts,
+    )
+    if (isNew) this.#inContextOf(call, () => starts.publish(attempt.event))
   }
 
-  /** Reports the end of an attempt. `why` replaces the reply's own account of a failure. */
-  ended(attempt: Attempt, reply: Reply, why: string | undefined): void {
-    if (reply.hasWarning) this.#surfaceWarnings(reply)
-    if (!attempt.isPublished && !this.#logger) return
-    const outcome =
-      reply.failure === Failure.None ? { status: reply.status } : { error: why ?? reply.head }
+  ended(attempt: Attempt, reply: Reply): void {
+    const { call, host } = attempt
+    if (call.request.isOwn) return
+    if (reply.hasWarning) this.#surfaceWarnings(reply, call)
+    if (!this.hasListeners) return
+    const isLate = reply.failure === Failure.Cancelled && call.abortCause === 'by its deadline'
+    const error = isLate ? 'the deadline has passed' : reply.head
+    const outcome = reply.failure ? { error } : { status: reply.status }
     const { timings, sent } = reply
     // An attempt that never got a slot starts now, so that every end has its start.
-    if (attempt.isPublished)
-      ends.publish(
-        Object.assign(attempt.event ?? this.started(attempt), outcome, { sent, timings }),
-      )
+    this.started(attempt)
+    this.#inContextOf(call, () =>
+      ends.publish(Object.assign(attempt.event as AttemptEvent, outcome, { sent, timings })),
+    )
+    attempt.event = undefined
+    const took = timings.transfer.toFixed(1)
     this.log(
       'debug',
-      `${label(attempt.owner.request)} on ${attempt.host.url}: ${outcome.status ?? outcome.error} in ${timings.transfer.toFixed(1)} ms`,
+      `${label(call.request)} on ${host.url}: ${outcome.status ?? error} in ${took} ms`,
+      call,
     )
+  }
+
+  #inContextOf(call: Call | undefined, work: () => unknown): void {
+    const inContext = call?.context ?? this.#ownContext
+    inContext(work)
   }
 
   #factsOf({ name: endpoint, method, path }: Request, { clientName }: Settings): RequestFacts {
     return { client: clientName ?? this.name, endpoint, method, path }
   }
 
-  #surfaceWarnings(reply: Reply): void {
+  #surfaceWarnings(reply: Reply, call: Call): void {
     for (const warning of parseWarnings(reply.head)) {
       if (this.#warned.has(warning) || this.#warned.size >= REMEMBERED_WARNINGS) continue
       this.#warned.add(warning)
-      if (this.#logger?.warn) this.log('warn', `The server warns: ${warning}`)
+      if (this.#logger?.warn) this.log('warn', `The server warns: ${warning}`, call)
       else emitWarning(warning)
     }
   }

@@ -1,4 +1,6 @@
 // Lets any number of requests watch one AbortSignal.
+import { setMaxListeners } from 'node:events'
+
 export interface Abortable {
   abort(): void
 }
@@ -26,4 +28,11 @@ export function unwatch(signal: AbortSignal, watcher: Abortable): void {
   if (!present?.delete(watcher) || present.size > 0) return
   watchers.delete(signal)
   signal.removeEventListener('abort', abortAll)
+}
+
+/** A test environment's own AbortSignal has no limit on listeners, and Node throws for it. */
+export function allowManyListeners(...signals: AbortSignal[]): void {
+  try {
+    setMaxListeners(0, ...signals)
+  } catch {}
 }

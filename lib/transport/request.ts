@@ -1,5 +1,5 @@
 import type { Method } from '../engine/wire'
-import type { Auth } from './auth/auth'
+import type { Auth } from './auth/sign-in'
 import type { HeaderSet } from './headers'
 import type { Selector } from './hosts/host-pool'
 
@@ -32,6 +32,10 @@ export interface Request {
   effect: Effect
   /** How many ms the request asks the server to wait, if it does. It may be Infinity. */
   serverWait?: number
+  /** True for a question that the client asks for itself. It stays out of events, spans and mocks. */
+  isOwn?: boolean
+  /** Completes the body that a test double has answered with. */
+  fillIn?: (body: unknown) => unknown
   /** Reads the body in place of the client's JSON parser. */
   parse?: (body: Buffer) => unknown
   /** Turns the parsed body, whose JSON had `size` bytes, into the response. */
@@ -97,8 +101,7 @@ export interface Settings {
 /** What a helper needs of a client. */
 export interface Requester {
   settings: Settings
-  /** True if a mock answers, whose replies may lack fields. */
-  readonly isMocked: boolean
+
   /** True for OpenSearch Serverless, which lacks some endpoints. */
   isServerless: boolean
   /** For a load: aborted when its client is closed and no longer waits for it. */
@@ -114,3 +117,8 @@ export function isWrite({ effect }: Request): boolean {
 export function label({ method, path }: Request): string {
   return `${method} ${path.length > 200 ? `${path.slice(0, 200)}...` : path}`
 }
+
+export const withSettings = (requester: Requester, changes: Partial<Settings>): Requester => ({
+  ...requester,
+  settings: { ...requester.settings, ...changes },
+})

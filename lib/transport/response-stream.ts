@@ -5,6 +5,8 @@ import type { Engine, Receiver } from '../engine/engine'
 import type { Reply } from '../engine/wire'
 import { type Abortable, unwatch, watch } from './abort'
 import { parseHeaders } from './headers'
+import { label } from './request'
+import type { ReplyContext } from './response'
 
 /** A reply's body as it was sent, so it is still compressed if the headers say so. */
 export interface ResponseStream extends Readable {
@@ -21,7 +23,7 @@ export function streamOfWhole(reply: Reply): ResponseStream {
   return Object.assign(stream, { statusCode: reply.status, headers })
 }
 
-export interface StreamSource {
+interface StreamSource {
   engine: Engine
   /** The request and its host, as error messages name them. */
   place: string
@@ -105,16 +107,20 @@ export class TransferStream extends Readable implements ResponseStream {
   readonly headers: Record<string, string>
   readonly #feeder: Feeder
 
-  constructor(first: Reply, source: StreamSource) {
+  constructor(first: Reply, { transport, request, settings, isAborted }: ReplyContext) {
     super()
+    const { engine, carrier } = transport
+    const source = {
+      engine,
+      place: label(request),
+      signal: settings.signal,
+      onEnd: carrier.holdOpen(),
+    }
     this.statusCode = first.status
     this.headers = parseHeaders(first.head)
     this.#feeder = new Feeder(this, first.id, source)
     this.#feeder.receive(first)
-  }
-
-  abort(): void {
-    this.#feeder.abort()
+    if (isAborted) this.#feeder.abort()
   }
 
   override _read(): void {

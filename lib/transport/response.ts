@@ -11,7 +11,7 @@ import {
 import { parseJson } from '../common/long-integers'
 import { abridge, excerpt } from '../common/text'
 import { Failure, type Reply } from '../engine/wire'
-import { type Auth, renewableIn, secretsOf } from './auth/auth'
+import { type Auth, renewableIn, secretsOf } from './auth/sign-in'
 import { parseHeaders, parseWarnings, redact } from './headers'
 import type { Host } from './hosts/host-pool'
 import { isWrite, label, type Request, type Settings } from './request'
@@ -43,15 +43,16 @@ export interface ReplyContext {
   readonly retries: number
   /** True if an attempt may have been applied without our seeing its reply. */
   readonly inDoubt: boolean
-  /** True if the thread was blocked when the reply came. */
-  readonly wasBlocked: boolean
+  readonly isAborted: boolean
+  /** True if the caller wants the status and the headers too. */
+  readonly wantsRaw: boolean
 }
 
 const LOOPBACK = /^https?:\/\/(localhost|127\.[\d.]+|\[::1?\]|0\.0\.0\.0)(:|\/|$)/
 
 export function isAccepted(
   { failure, status }: Reply,
-  { request, settings }: ReplyContext,
+  { request, settings }: Pick<ReplyContext, 'request' | 'settings'>,
 ): boolean {
   if (failure !== Failure.None) return false
   if (status >= 200 && status < 300) return true
@@ -74,7 +75,10 @@ export function decodeBody(reply: Reply, context: ReplyContext): unknown {
   const mustBeJson = succeeded && request.answersJson && !settings.headers.setsAccept
   if (reply.isJson || mustBeJson) {
     try {
-      const value = request.parse ? request.parse(reply.body) : reply.json(transport.bigInt)
+      const parsed = request.parse
+        ? request.parse(reply.body)
+        : reply.json(transport.options.bigInt)
+      const value = request.fillIn && reply.isMocked ? request.fillIn(parsed) : parsed
       return request.convert ? request.convert(value, reply.size) : value
     } catch {
       const { text } = reply
@@ -125,7 +129,7 @@ function responseError(reply: Reply, context: ReplyContext, item: unknown): Resp
   if (body === undefined) {
     const text = safeText(reply, context)
     try {
-      body = parseJson(text, context.transport.bigInt)
+      body = parseJson(text, context.transport.options.bigInt)
     } catch {
       body = text
     }
@@ -163,14 +167,19 @@ function schemeHint({ head }: Reply, { host }: ReplyContext): string {
 }
 
 /** `item` is the body, where the reply was cut from that of a merged request. */
-export function errorFor(reply: Reply, context: ReplyContext, item?: unknown): ClientError {
+export function errorFor(
+  reply: Reply,
+  context: ReplyContext,
+  item: unknown,
+  wasBlocked: boolean,
+): ClientError {
   const details = { host: context.host?.url, outcomeUnknown: context.inDoubt, cause: reply.cause }
   switch (reply.failure) {
     case Failure.None:
       return responseError(reply, context, item)
     case Failure.Timeout: {
       const hint =
-        context.wasBlocked && LOOPBACK.test(details.host ?? '')
+        wasBlocked && LOOPBACK.test(details.host ?? '')
           ? '. If the server runs in this thread, it cannot answer a blocking call: use client.promises'
           : ''
       const what = reply.sent
@@ -193,7 +202,7 @@ export function errorFor(reply: Reply, context: ReplyContext, item?: unknown): C
       )
     case Failure.Certificate:
       return new ConnectionError(
-        `Certificate not accepted for ${place(context)}: ${reply.head}${context.transport.isPinned ? '. Its chain must lead to the CA fingerprint' : ''}`,
+        `Certificate not accepted for ${place(context)}: ${reply.head}${context.transport.options.channel.fingerprint ? '. Its chain must lead to the CA fingerprint' : ''}`,
         {
           ...details,
           certificate: true,

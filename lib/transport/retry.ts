@@ -1,7 +1,13 @@
 // The retry table: which outcomes allow another attempt, and after how long.
 import { Failure, type Reply } from '../engine/wire'
 import { parseHeaders } from './headers'
-import type { Effect, Request } from './request'
+import type { Effect, Request, Settings } from './request'
+
+/** Whether a reply's text shows a condition. The table of the servers' errors provides it. */
+export type Shows = (
+  condition: 'throttled' | 'pageLost' | 'itemsRefused' | 'refusedWhole' | 'untouched',
+  text: string,
+) => boolean
 
 const FIRST_PAUSE = 100
 const MAX_PAUSE = 30_000
@@ -13,10 +19,8 @@ export function isUnavailable(status: number): boolean {
 }
 
 /** Amazon OpenSearch Service throttles with a 403, which is turned into the usual 429. */
-export function withUsualStatus(reply: Reply): Reply {
-  const isThrottled =
-    reply.status === 403 && /Request throttled due to too many requests/i.test(reply.text)
-  return isThrottled ? reply.withStatus(429) : reply
+export function withUsualStatus(reply: Reply, shows: Shows): Reply {
+  return reply.status === 403 && shows('throttled', reply.text) ? reply.withStatus(429) : reply
 }
 
 export function isOutOfDescriptors(reply: Reply): boolean {
@@ -34,28 +38,44 @@ export function blamesHost(reply: Reply): boolean {
 }
 
 /** Whether a 429 may have come in the middle of the work, and not in place of it. */
-function mayFollowWork(reply: Reply, effect: Effect): boolean {
-  if (effect !== 'cursor') return effect === 'stepwise'
-  // A scroll's shards have moved on by the time the coordinating node's circuit breaker refuses the
-  // page.
-  return /circuit_breaking/.test(reply.text) && !/<http_request>/.test(reply.text)
+function mayFollowWork(reply: Reply, effect: Effect, shows: Shows): boolean {
+  return effect === 'cursor' ? shows('pageLost', reply.text) : effect === 'stepwise'
 }
 
 /** Whether the server may have acted on the request without our learning of it. */
-export function leavesOutcomeUnknown(reply: Reply, { name, method, effect }: Request): boolean {
+export function leavesOutcomeUnknown(
+  reply: Reply,
+  { name, method, effect }: Request,
+  shows: Shows,
+): boolean {
   const { failure, status } = reply
   if (failure !== Failure.None) return reply.sent
-  if (status === 429) return mayFollowWork(reply, effect)
+  if (status === 429) return mayFollowWork(reply, effect, shows)
   // When a node dies, the cluster repeats a write by itself, which can give a 409 for an id that it
   // chose.
   return status >= 500 || (status === 409 && name === 'index' && method === 'POST')
 }
 
-export function allowsRetry(reply: Reply, effect: Effect): boolean {
+/**
+ * Whether a bulk request that was refused with a 4xx may have been applied in part. Elasticsearch 9,
+ * and 8 with rest.incremental_bulk, apply one as it arrives, and report a later fault for the whole:
+ * https://github.com/elastic/elasticsearch/pull/113044
+ */
+export function mayBeAppliedInPart(
+  status: number,
+  text: string,
+  { compress }: Settings,
+  shows: Shows,
+): boolean {
+  // A plain body is refused by its Content-Length, and a gzipped one when it has grown too far.
+  return status === 413 ? compress : status === 400 && !shows('refusedWhole', text)
+}
+
+export function allowsRetry(reply: Reply, effect: Effect, shows: Shows): boolean {
   const repeatable = effect === 'read' || effect === 'idempotent'
   switch (reply.failure) {
     case Failure.None:
-      if (reply.status === 429) return !mayFollowWork(reply, effect)
+      if (reply.status === 429) return !mayFollowWork(reply, effect, shows)
       return repeatable && isUnavailable(reply.status)
     case Failure.Connection:
     case Failure.Truncated:

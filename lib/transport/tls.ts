@@ -83,7 +83,7 @@ function checkIdentity(cert: string, key: string, passphrase: string): void {
     const matches = new (crypto().X509Certificate)(cert).checkPrivateKey(
       crypto().createPrivateKey({ key, passphrase }),
     )
-    if (!matches) throw new Error('they do not belong together')
+    if (!matches) throw new ConfigurationError('they do not belong together')
   } catch (error) {
     throw new ConfigurationError(
       `the client certificate and key (or its passphrase) cannot be used: ${messageOf(error)}`,

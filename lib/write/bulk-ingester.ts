@@ -4,6 +4,7 @@ import type { DocumentRun } from '../records/records'
 import {
   Batch,
   type BatchMemory,
+  type Operation,
   RecordFlag,
   RecordState,
   type Rejection,
@@ -102,32 +103,18 @@ export class BulkIngester<Tag> {
     return this.#rateTimer && 'the rate limit'
   }
 
-  addText(lines: string, flags: number, idHash: number, tag: Tag): void {
+  add(operation: Operation<Tag>): void {
     const batch = this.#batch ?? this.#open()
-    batch.addText(lines, flags, idHash, tag)
+    batch.add(operation)
     this.#sealIfFull(batch)
   }
 
   /** Returns false, and adds nothing, unless the document is plain. */
-  addObject(action: string, document: unknown, flags: number, idHash: number, tag: Tag): boolean {
+  addObject(operation: Operation<Tag>, document: unknown): boolean {
     const batch = this.#batch ?? this.#open()
-    if (!batch.addObject(action, document, flags, idHash, tag)) return false
+    if (!batch.addObject(operation, document)) return false
     this.#sealIfFull(batch)
     return true
-  }
-
-  addBytes(
-    action: string | Buffer,
-    source: Buffer,
-    start: number,
-    end: number,
-    flags: number,
-    idHash: number,
-    tag: Tag,
-  ): void {
-    const batch = this.#batch ?? this.#open()
-    batch.addBytes(action, source, start, end, flags, idHash, tag)
-    this.#sealIfFull(batch)
   }
 
   /** Returns how many of the run's first documents it took. See OperationSink. */

@@ -4,13 +4,14 @@ import { expect, test } from 'vitest'
 import { root } from '../../scripts/lib/system.mjs'
 import { require, runEsf, runNode, scratch } from '../support/product.mjs'
 
-test('esf override, also by its old name, writes packages with the official names, and points the project at them', async () => {
+test('esf override writes packages with the official names, and points the project at them', async () => {
   const { folder: cwd, file } = scratch()
   const manifest = file(
     'package.json',
     '{"devDependencies":{"@elastic/elasticsearch":"^8","x":"1"}}',
   )
-  for (const name of ['alias', 'override']) expect((await runEsf([name], { cwd })).status).toBe(0)
+  for (const name of ['override', 'override'])
+    expect((await runEsf([name], { cwd })).status).toBe(0)
   const { dependencies, devDependencies, overrides } = JSON.parse(readFileSync(manifest, 'utf8'))
   expect([devDependencies, Object.keys(overrides)]).toEqual([{ x: '1' }, Object.keys(dependencies)])
 
@@ -36,10 +37,10 @@ test('esf override, also by its old name, writes packages with the official name
 
 test("it needs a project, and replaces no folder of the user's", async () => {
   const { folder: cwd, file } = scratch()
-  expect((await runEsf(['alias'], { cwd })).stderr).toContain('package.json')
+  expect((await runEsf(['override'], { cwd })).stderr).toContain('package.json')
   file('package.json', '{}')
   mkdirSync(join(cwd, 'elastic'))
   const own = file('elastic/own.js', 'mine')
-  expect((await runEsf(['alias', '--folder', '.'], { cwd })).status).toBe(2)
+  expect((await runEsf(['override', '--folder', '.'], { cwd })).status).toBe(2)
   expect(readFileSync(own, 'utf8')).toBe('mine')
 })

@@ -7,7 +7,7 @@ import { require, SEED } from '../support/product.mjs'
 const read = (name) => require(`../../dist/records/${name}`)
 const { InputError } = require('elasticsearch-futures')
 const { parseBulkReply } = read('../write/send/bulk-reply')
-const { rejectsLine } = read('../jobs/state/rejects-line')
+const { rejectsLine } = read('../jobs/state/rejects-file')
 const { Decoder } = read('text/decode')
 const { findMember, withoutMember } = read('values/json-members')
 const { JsonReader } = read('read/json-reader')
@@ -26,7 +26,12 @@ const { rowsIn } = read('read/table-rows')
 const { detectTableLayout } = read('detect/table-layout')
 
 const LIMIT = 1_000_000
-const context = () => ({ limit: LIMIT, note() {}, fields: new Map() })
+const context = () => ({
+  rules: read('read/reader-for').READ_RULES,
+  limit: LIMIT,
+  note() {},
+  fields: new Map(),
+})
 const options = { seed: SEED, numRuns: Number(process.env.ESF_RUNS ?? 300) }
 const check = (...parts) =>
   fc.assert(

@@ -61,6 +61,8 @@ export function simulateHosts(count, answer, { hedge = false } = {}) {
     hedge,
     slotsPerHost: 0,
     auth: '',
+    observer: { log() {}, ended() {} },
+    shows: () => false,
   })
 
   function call(path = '/books/_doc/1', then = () => {}) {

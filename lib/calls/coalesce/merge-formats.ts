@@ -1,10 +1,11 @@
 // How single requests are written as parts of _mget, _bulk and _msearch, and how each item of the
 // reply becomes the answer that its request would have had alone.
 
-import { INVALID_REQUEST, isIdTooLong, MAX_ID_BYTES } from '../../cluster/partial-bulk'
 import { isRecord } from '../../common/checks'
+import { faultOfId, MAX_ID_BYTES } from '../../common/ids'
 import { withLongs } from '../../common/long-integers'
 import type { Request } from '../../transport/request'
+import type { Shows } from '../../transport/retry'
 
 export interface Part {
   kind: MergeKind
@@ -27,7 +28,7 @@ export interface MergeKind {
   itemsKey: string
   join(texts: string[]): string
   /** Undefined where the item does not tell enough, and the request has to be sent alone. */
-  answer(item: Record<string, unknown>): Answer | 'untouched' | undefined
+  answer(item: Record<string, unknown>, shows: Shows): Answer | 'untouched' | undefined
 }
 
 const MGET: MergeKind = {
@@ -44,7 +45,7 @@ const BULK: MergeKind = {
   maxParts: 500,
   itemsKey: 'items',
   join: (texts) => texts.join(''),
-  answer(item) {
+  answer(item, shows) {
     const result = item.index ?? item.create ?? item.delete
     if (!isRecord(result)) return undefined
     const { status, ...body } = result
@@ -52,8 +53,7 @@ const BULK: MergeKind = {
     if (!isRecord(body.error)) return { status, body: withLongs(body) }
     // One invalid item fails the whole request, and a forbidden one all items on its shard, so each
     // is sent again alone.
-    if (body.error.type === INVALID_REQUEST || body.error.type === 'security_exception')
-      return 'untouched'
+    if (shows('untouched', String(body.error.type))) return 'untouched'
     const { caused_by: _, ...rootCause } = body.error
     return { status, body: { error: { root_cause: [rootCause], ...body.error }, status } }
   },
@@ -165,7 +165,7 @@ export function partOf({ name, path, query, body }: Request): Part | undefined {
   if (
     !index ||
     NOT_A_PLAIN_NAME.test(index) ||
-    (id && id.length > MAX_ID_BYTES && isIdTooLong(decodeURIComponent(id)))
+    (id && id.length > MAX_ID_BYTES && faultOfId(decodeURIComponent(id)))
   )
     return undefined
   const target = `{"_index":${quoted(index)}${id ? `,"_id":${quoted(id)}` : ''}${members}}`

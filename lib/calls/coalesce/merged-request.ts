@@ -1,4 +1,3 @@
-import { mayBeAppliedInPart } from '../../cluster/partial-bulk'
 import { isRecord } from '../../common/checks'
 import { InvalidResponseError } from '../../common/errors'
 import { now } from '../../common/timers'
@@ -6,8 +5,8 @@ import { Failure, type Reply } from '../../engine/wire'
 import { Exchange } from '../../transport/exchange'
 import { isWrite, label, type Request } from '../../transport/request'
 import { decodeBody } from '../../transport/response'
-import type { Job } from '../job'
-import { RepeatGuard } from '../repeat-guard'
+import { mayBeAppliedInPart } from '../../transport/retry'
+import type { Job, RepeatCheck } from '../job'
 import { type Group, Groups, partFor } from './groups'
 import type { MergeKind } from './merge-formats'
 
@@ -27,7 +26,7 @@ export function sendMerged(jobs: Job[], delay = 0): void {
   groups.flush()
 }
 
-function requestFor({ kind, sharedQuery, texts }: Group): Request {
+function mergedRequestOf({ kind, sharedQuery, texts }: Group): Request {
   return {
     name: kind.name,
     method: 'POST',
@@ -45,6 +44,7 @@ function requestFor({ kind, sharedQuery, texts }: Group): Request {
 export class MergedRequest extends Exchange {
   readonly #members: Job[]
   readonly #kind: MergeKind
+  readonly #repeats: RepeatCheck
   #unmerged = false
   #recalling = false
   /** The time at which the pause before this attempt ends. */
@@ -52,9 +52,10 @@ export class MergedRequest extends Exchange {
 
   constructor(group: Group) {
     const { transport, settings, host } = group.first
-    super(transport, requestFor(group), { ...settings, signal: undefined })
+    super(transport, mergedRequestOf(group), { ...settings, signal: undefined })
     this.#members = group.jobs
     this.#kind = group.kind
+    this.#repeats = group.first.client.repeats
     this.host = host
     this.traceLines = group.first.traceLines
     for (const member of group.jobs) member.mergedInto = this
@@ -70,12 +71,14 @@ export class MergedRequest extends Exchange {
 
   /** A call that is aborted before this request is sent must not be in it. */
   dropAborted(): void {
-    if (this.#recalling) return
-    this.#recalling = this.recall(() => {
+    const [attempt] = this.attempts
+    if (!attempt) this.#failAborted(false)
+    if (!attempt || this.#recalling) return
+    this.#recalling = true
+    this.transport.carrier.outlet.recall(attempt.id, () => {
       this.#recalling = false
       this.#failAborted(true)
     })
-    if (!this.#recalling) this.#failAborted(false)
   }
 
   /** Fails the aborted members. If the request was `sent`, their writes may still be applied. */
@@ -88,14 +91,19 @@ export class MergedRequest extends Exchange {
     if (members.length > 0 && members.every(({ settled }) => settled)) this.abort()
   }
 
-  protected override sendNow(delay: number): void {
-    if (this.#unmerged) return
-    if (this.#due === 0) this.#due = now() + delay
-    if (!this.#members.some(({ isAborted }) => isAborted)) {
-      super.sendNow(delay)
-      return
-    }
-    sendMerged(this.unmerge(), Math.max(0, Math.ceil(this.#due - now())))
+  override get isOver(): boolean {
+    return super.isOver || this.#members.some(({ isAborted }) => isAborted)
+  }
+
+  override send(delay = 0): void {
+    this.#due = now() + delay
+    super.send(delay)
+  }
+
+  /** If it could not leave because a member was aborted, the others go without that one. */
+  override onError(error: unknown): void {
+    if (error !== undefined || super.isOver) super.onError(error)
+    else sendMerged(this.unmerge(), Math.max(0, Math.ceil(this.#due - now())))
   }
 
   /** Gives the merged request up, and returns the members, which are to be sent again. */
@@ -108,7 +116,7 @@ export class MergedRequest extends Exchange {
   }
 
   /** Reached only if the request could not be started, or its reply not handled. */
-  protected onSettled(): void {
+  protected override onSettled(): void {
     if (this.#unmerged) return
     try {
       this.response()
@@ -117,7 +125,7 @@ export class MergedRequest extends Exchange {
     }
   }
 
-  protected override onReply(reply: Reply): void {
+  protected override take(reply: Reply): void {
     if (this.#unmerged) return
     for (const member of this.#members) {
       member.mergedInto = undefined
@@ -130,13 +138,14 @@ export class MergedRequest extends Exchange {
       this.#settleFromItems(reply)
     } else if (this.#mayBlameOneMember(reply)) {
       const inPart =
-        isWrite(this.request) && mayBeAppliedInPart(status, reply.text, this.settings.compress)
+        isWrite(this.request) &&
+        mayBeAppliedInPart(status, reply.text, this.settings, this.transport.shows)
       const members = [...this.#members]
       for (const member of members) {
         member.inDoubt ||= inPart
         if (inPart && member.request.effect === 'write') member.settleOrRetry(reply)
       }
-      RepeatGuard.of(this.transport).whenSafe(members, reply, 0, () => {
+      this.#repeats.whenSafe(members, reply, 0, () => {
         for (const member of members) member.send()
       })
     } else {
@@ -156,14 +165,12 @@ export class MergedRequest extends Exchange {
     const items = this.#itemsOf(reply)
     this.#settleEach(reply, (member, position) => {
       const item = items[position]
-      const answer = isRecord(item) ? this.#kind.answer(item) : undefined
+      const answer = isRecord(item) ? this.#kind.answer(item, this.transport.shows) : undefined
       if (answer === 'untouched') return void member.send()
       if (answer) return member.settleOrRetry(reply.withStatus(answer.status), answer.body)
       member.inDoubt ||= isWrite(member.request)
       if (member.request.effect !== 'write')
-        RepeatGuard.of(this.transport).whenSafe([member], reply.withStatus(503), 0, () =>
-          member.send(),
-        )
+        this.#repeats.whenSafe([member], reply.withStatus(503), 0, () => member.send())
       else {
         const details = { host: this.host?.url, outcomeUnknown: true }
         member.fail(
@@ -204,8 +211,6 @@ export class MergedRequest extends Exchange {
     // An item's failure is not the merged reply's, and must not pass for its success.
     const failure = reply.status < 300 && !reply.failure ? reply.withStatus(503) : reply
     if (again.length > 0)
-      RepeatGuard.of(this.transport).whenSafe(again, failure, longest, (left) =>
-        sendMerged(again, left),
-      )
+      this.#repeats.whenSafe(again, failure, longest, (left) => sendMerged(again, left))
   }
 }

@@ -1,5 +1,7 @@
 // helpers.esql: the rows of an ES|QL query as objects, or as Arrow.
-import { ConfigurationError, InvalidResponseError, messageOf } from '../../common/errors'
+
+import { shows } from '../../cluster/server-errors'
+import { ConfigurationError, InvalidResponseError } from '../../common/errors'
 import { withLongs } from '../../common/long-integers'
 
 // biome-ignore lint/suspicious/noExplicitAny: the types belong to a package that may not be installed
@@ -50,11 +52,10 @@ export function esql(
   translate = (error: unknown) => error,
 ): EsqlHelper {
   const allowsPartial = String(allow_partial_results) === 'true'
-  // Arrow has no mark for a partial result, so the server must refuse to give one. Servers that
-  // reject this parameter never do.
+  // Arrow has no mark for a partial result, so the server must refuse to give one.
   const asArrow = () =>
     query({ format: 'arrow', allow_partial_results: allowsPartial }).catch((error) => {
-      if (!/unrecognized parameter: \[allow_partial_results/.test(messageOf(error))) throw error
+      if (!shows('partialResultsUnknown', error)) throw error
       return query({ format: 'arrow' })
     })
   return {

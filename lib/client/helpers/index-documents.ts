@@ -49,16 +49,10 @@ export class IndexDocuments<Document = Record<string, unknown>> implements Async
       query,
       format: AS_LINES,
       onChange: 'fail',
-      outlastsPauses: signal !== undefined,
+      signal,
       warn: onWarning,
     })
-    signal?.addEventListener('abort', () => reader.abort())
-    try {
-      await reader.open()
-      for await (const { hits } of reader.pages()) yield hits
-    } finally {
-      await reader.close()
-    }
+    for await (const { hits } of reader.readAll()) yield hits
   }
 
   /** Each has its `_id`, and its `_routing` if it has one, beside its fields. */

@@ -7,9 +7,9 @@ import { IndexApi } from '../../cluster/index-api'
 import { eachOf } from '../../common/each-of'
 import { parseJson } from '../../common/long-integers'
 import type { SearchResponse } from '../../generated/types'
+import { Pager } from '../../read/pager'
 import { closeAtExit } from '../../read/parallel-pages'
 import { type PointInTime, PointInTimeApi } from '../../read/point-in-time'
-import { checkComplete } from '../../read/search-page'
 import type { Requester } from '../../transport/request'
 
 const PAGE_SIZE = 1000
@@ -56,24 +56,19 @@ async function* pagesOf<Document>(
     [...query.keys()].some((key) => CHOOSES_SHARDS.test(key))
   const pit: Partial<PointInTime> = isOwn ? {} : await api.open(index.name)
   const forget = closeAtExit(() => api.close(pit))
-  const search = async (more: Params) => {
-    const named = pit.id ? { id: pit.id, keep_alive: KEEP_ALIVE } : body.pit
-    const order = pit.api && pit.id ? [...sort, ...TIEBREAKERS[pit.api]] : sort
-    const text = stringify({ ...body, pit: named, sort: order, ...more })
-    const path = named ? '/_search' : request.path
-    const page = (await requester.send(
-      { ...request, method: 'POST', path, query: String(query), body: text },
-      requester.settings,
-    )) as SearchResponse<Document>
-    checkComplete(page, given)
-    pit.id &&= page.pit_id ?? pit.id
-    return page
-  }
+  const path = pit.id || body.pit ? '/_search' : request.path
+  const order = pit.api && pit.id ? [...sort, ...TIEBREAKERS[pit.api]] : sort
+  const pager = new Pager(requester, {
+    request: { ...request, method: 'POST', path, query: String(query) },
+    pit,
+    keepAlive: KEEP_ALIVE,
+  })
   // Without a tiebreaker, one more hit shows whether the next page would skip any.
   const asked = pit.id || body.pit ? size : size + 1
   try {
     for (let more: Params = { size: asked }; ; ) {
-      const page = await search(more)
+      const page = (await pager.next({ ...body, sort: order, ...more }))
+        .reply as SearchResponse<Document>
       const { hits } = page.hits
       const [last, next] = [hits[size - 1]?.sort ?? [], hits[size]?.sort]
       const isLast = hits.length < asked

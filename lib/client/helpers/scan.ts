@@ -1,15 +1,17 @@
 // helpers.scan: chooses how a search is paged, and hands its hits out one by one.
+
 import type { Params } from '../../api/endpoint'
 import { topLevelEndpoint } from '../../api/methods'
 import { checks, isSerialised, plainBody } from '../../api/values'
+import { shows } from '../../cluster/server-errors'
 import { isRecord } from '../../common/checks'
 import { eachOf } from '../../common/each-of'
 import { ConfigurationError } from '../../common/errors'
 import { objectIn } from '../../common/json'
 import { parseJson } from '../../common/long-integers'
 import type { SearchHit } from '../../generated/types'
-import { parallelPages } from '../../read/parallel-pages'
-import { ScrollCursor } from '../../read/scroll-cursor'
+import { Pager } from '../../read/pager'
+import { type Cursor, parallelPages } from '../../read/parallel-pages'
 import { asObjects } from '../../read/search-page'
 import type { Requester } from '../../transport/request'
 
@@ -47,15 +49,36 @@ function choosesSource(params: Params): boolean {
   )
 }
 
+function scrollOf<Document>(requester: Requester, params: Params): Cursor<SearchHit<Document>[]> {
+  const request = topLevelEndpoint('search').request(withDefaults(params))
+  const pagerFor = (query: string) =>
+    new Pager<SearchHit<Document>[]>(requester, { request: { ...request, query } })
+  // From 9.2 on, Elasticsearch leaves vectors out of _source unless it is asked for them.
+  let pager = pagerFor(
+    request.query + (choosesSource(params) ? '' : '&_source_exclude_vectors=false'),
+  )
+  return {
+    close: () => pager.close(),
+    async next() {
+      const { hits } = await pager.next().catch((error) => {
+        if (!shows('vectorsUnknown', error)) throw error
+        pager = pagerFor(request.query)
+        return pager.next()
+      })
+      return hits.length > 0 ? hits : undefined
+    },
+  }
+}
+
 function scrolledPages<Document>(requester: Requester, searches: Params[]): Pages<Document> {
   if (requester.isServerless)
     throw new ConfigurationError(
       'scan: OpenSearch Serverless has no scroll. Page with search_after and a sort on a unique field',
     )
-  const cursors = searches.map(
-    (params) => new ScrollCursor<Document>(requester, withDefaults(params), !choosesSource(params)),
+  return parallelPages(
+    searches.map((params) => scrollOf<Document>(requester, params)),
+    searches.length,
   )
-  return parallelPages(cursors, cursors.length)
 }
 
 async function* slicedPages<Document>(
@@ -90,12 +113,7 @@ async function* slicedPages<Document>(
     maxHits: size === undefined ? PAGE_SIZE : checks.integer('scan: size', size, 1),
     keepAlive: scroll === undefined ? undefined : String(scroll),
   })
-  try {
-    await reader.open()
-    for await (const { hits } of reader.pages()) yield hits
-  } finally {
-    await reader.close()
-  }
+  for await (const { hits } of reader.readAll()) yield hits
 }
 
 export function scan<Document>(

@@ -1,4 +1,5 @@
 // Sends a call in an official client's shape down the one request path, and gives its result that shape.
+
 import type { EventEmitter } from 'node:events'
 import { effectOfPath } from '../../api/effect'
 import type { Endpoint, Params } from '../../api/endpoint'
@@ -8,7 +9,7 @@ import type { Dispatcher } from '../../client/dispatcher'
 import { Checks } from '../../common/checks'
 import { ClientError, ConfigurationError, SerializationError } from '../../common/errors'
 import { now } from '../../common/timers'
-import type { Reply } from '../../engine/wire'
+import { Failure, type Reply } from '../../engine/wire'
 import type { Request, Settings } from '../../transport/request'
 import type { ResponseStream } from '../../transport/response-stream'
 import type { TransportSettings } from '../clients/options'
@@ -227,7 +228,7 @@ export class CallAdapter {
     const started = now()
     let hasBody = false
     const outcome = job.promise(() => {
-      hasBody = job.reply !== undefined && !job.reply.failure && !options.asStream
+      hasBody = job.outcome?.reply?.failure === Failure.None && !options.asStream
       return this.#outcome(job, params, options, result)
     })
     const error = await outcome.then(
@@ -243,7 +244,7 @@ export class CallAdapter {
   }
 
   #outcome(job: Job, params: RequestParams, options: RequestOptions, announced?: Result): unknown {
-    const { reply } = job
+    const reply = job.outcome?.reply
     const givesResult = this.shared.variant.alwaysMeta || options.meta === true
     const describe = () =>
       this.#results.finish(announced ?? this.#results.start(params, options), job, reply)

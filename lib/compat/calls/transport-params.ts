@@ -69,9 +69,9 @@ export function requestFrom(
   if (!isSame) return request
   // The Transport may have changed the query, and with it whether a repeat is safe and what the
   // reply is.
-  const { name, pathKeys, pathValues, accept, parse, convert } = original
+  const { name, pathKeys, pathValues, accept, parse, convert, fillIn, isOwn } = original
   const answersJson = original.answersJson && !/(^|&)format=/.test(request.query)
   return original.query === request.query
     ? { ...original, body: request.body }
-    : { ...request, name, pathKeys, pathValues, accept, answersJson, parse, convert }
+    : { ...request, name, pathKeys, pathValues, accept, answersJson, parse, convert, fillIn, isOwn }
 }

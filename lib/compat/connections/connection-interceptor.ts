@@ -1,5 +1,6 @@
 // Lets a program's Connection class take each attempt: a test double, or one that adds to requests.
 // What the class passes on to its base class goes to the client's own dispatch.
+
 import { isUtf8 } from 'node:buffer'
 import { rawRequest } from '../../api/raw-request'
 import { checks } from '../../api/values'
@@ -8,17 +9,18 @@ import { messageOf } from '../../common/errors'
 import { clearTimeout, nextTick, setTimeout } from '../../common/timers'
 import type { Engine, Receiver } from '../../engine/engine'
 import {
-  type Attempt,
   Failure,
   type MockReply,
-  PLAIN_ATTEMPT,
+  NO_CLUSTER,
+  type Outgoing,
+  PLAIN_OUTGOING,
   packReply,
   Reply,
 } from '../../engine/wire'
-import { type Auth, renewableIn } from '../../transport/auth/auth'
+import { type Auth, renewableIn } from '../../transport/auth/sign-in'
+import type { Outlet } from '../../transport/carrier'
 import { HeaderSet, parseHeaders } from '../../transport/headers'
 import { MAX_RESPONSE_BYTES } from '../../transport/request'
-import type { Dispatch, Interceptor } from '../../transport/transport'
 import { sendableHeaders } from '../calls/call-settings'
 import { refuse, type SharedOptions } from '../clients/options'
 import { carrying, hiddenIn, hide } from '../hidden'
@@ -55,12 +57,14 @@ const replyOf = (made: MockReply) => new Reply(packReply(0, made), 0)
 const failed = (failure: Failure, head: string, sent = true) =>
   replyOf({ failure, status: 0, head, body: Buffer.alloc(0), sent })
 
-function replyTo({ statusCode: status, headers = {}, body }: ConnectionAnswer): Reply {
+function replyTo(
+  { statusCode: status, headers = {}, body }: ConnectionAnswer,
+  isMocked: boolean,
+): Reply {
   const isPacked =
     Buffer.isBuffer(body) && /gzip|deflate/i.test(String(headers['content-encoding']))
-  return replyOf(
-    mockReplyOf({ status, headers, body: isPacked ? zlib().unzipSync(body) : (body ?? '') }),
-  )
+  const bytes = isPacked ? zlib().unzipSync(body) : (body ?? '')
+  return replyOf({ ...mockReplyOf({ status, headers, body: bytes }), isMocked })
 }
 
 /**
@@ -76,9 +80,10 @@ function replyAfter(error: unknown): Reply {
   return Object.assign(failed(Failure.Internal, messageOf(error)), { cause: error })
 }
 
-export class ConnectionInterceptor implements Interceptor {
-  usesNetwork = false
-  readonly #next: Dispatch
+export class ConnectionInterceptor implements Outlet {
+  /** True once the class has passed an attempt on to the network. Until then it is taken for a test double. */
+  #usesNetwork = false
+  readonly #next: Outlet
   readonly #engine: Engine
   readonly #ask: AskConnection
   readonly #options: SharedOptions
@@ -89,7 +94,7 @@ export class ConnectionInterceptor implements Interceptor {
   #wideWindow = 0
 
   constructor(
-    next: Dispatch,
+    next: Outlet,
     engine: Engine,
     ask: AskConnection,
     options: SharedOptions,
@@ -128,7 +133,7 @@ export class ConnectionInterceptor implements Interceptor {
    * Hands an attempt to the Connection class. A test double's retries have no pause, to keep tests
    * fast.
    */
-  send(receiver: Receiver, attempt: Attempt, auth: Auth): number {
+  send(receiver: Receiver, attempt: Outgoing, auth: Auth): number {
     const id = ++this.#lastId
     const open: OpenAttempt = {
       receiver,
@@ -137,7 +142,7 @@ export class ConnectionInterceptor implements Interceptor {
     }
     if (this.#open.set(id, open).size === 1) this.#engine.onDeadlock.add(this.#giveUp)
     this.#wideWindow = attempt.wideWindow
-    if (this.usesNetwork && attempt.delay > 0)
+    if (this.#usesNetwork && attempt.delay > 0)
       open.timer = setTimeout(() => open.ask?.(), attempt.delay)
     else nextTick(() => open.ask?.())
     return id
@@ -157,23 +162,20 @@ export class ConnectionInterceptor implements Interceptor {
     })
   }
 
-  async #answer(id: number, open: OpenAttempt, attempt: Attempt, auth: Auth): Promise<void> {
+  async #answer(id: number, open: OpenAttempt, attempt: Outgoing, auth: Auth): Promise<void> {
     const { url, timeout, maxResponseSize } = attempt
     const timeOut = () =>
-      this.usesNetwork ||
+      this.#usesNetwork ||
       this.#settle(id, failed(Failure.Timeout, 'the Connection did not answer'), true)
     open.ask = undefined
     clearTimeout(open.timer)
     if (timeout > 0) open.timer = setTimeout(timeOut, timeout)
     try {
+      if (attempt.isOwn && !this.#usesNetwork) return this.#settle(id, replyOf(NO_CLUSTER))
       const limits = { timeout, maxResponseSize, signal: open.controller.signal }
-      const reply = replyTo(
-        await this.#ask(
-          this.connectionTo(splitUrl(url).origin),
-          this.#paramsFor(attempt, auth),
-          limits,
-        ),
-      )
+      const connection = this.connectionTo(splitUrl(url).origin)
+      const answer = await this.#ask(connection, this.#paramsFor(attempt, auth), limits)
+      const reply = replyTo(answer, !this.#usesNetwork)
       this.#settle(id, reply.size > maxResponseSize ? failed(Failure.TooLarge, '') : reply)
     } catch (error) {
       this.#settle(id, replyAfter(error))
@@ -184,12 +186,12 @@ export class ConnectionInterceptor implements Interceptor {
    * The parameters for the Connection class. A test double gets its bodies as text, not gzipped.
    */
   #paramsFor(
-    { method, url, timeout, compress, ...attempt }: Attempt,
+    { method, url, timeout, compress, ...attempt }: Outgoing,
     auth: Auth,
   ): ConnectionRequestParams {
     const { path, query: querystring } = splitUrl(url)
     const headers = parseHeaders(attempt.headers)
-    const packs = attempt.body?.length && compress && this.usesNetwork
+    const packs = attempt.body?.length && compress && this.#usesNetwork
     const plain = attempt.body?.length ? Buffer.from(attempt.body) : undefined
     const bytes = plain && packs ? zlib().gzipSync(plain) : plain
     if (packs) headers['content-encoding'] = 'gzip'
@@ -229,7 +231,7 @@ export class ConnectionInterceptor implements Interceptor {
         maxResponseSize: maxResponseSize ?? MAX_RESPONSE_BYTES,
         wideWindow: this.#wideWindow,
       }
-      this.usesNetwork = true
+      this.#usesNetwork = true
       const cancel = () => this.#next.cancel(id)
       const receiver = {
         receive(reply: Reply) {
@@ -239,7 +241,7 @@ export class ConnectionInterceptor implements Interceptor {
       }
       const id = this.#next.send(
         receiver,
-        { ...PLAIN_ATTEMPT, ...attempt },
+        { ...PLAIN_OUTGOING, ...attempt },
         hiddenIn<Auth>(params) ?? '',
       )
       if (signal?.aborted) cancel()

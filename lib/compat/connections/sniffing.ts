@@ -77,8 +77,8 @@ export function startSniffing(
     return () => controller.abort()
   }
   const { transport } = shared.dispatcher
-  transport.discovery ??= new Sniffer({ onStart: false, interval: 0, onFault: false }, ask)
-  const sniffer = transport.discovery as Sniffer
+  transport.sniffer ??= new Sniffer({ onStart: false, interval: 0, onFault: false }, ask)
+  const { sniffer } = transport
   if (hasInterval) sniffer.schedule.interval = Math.max(1, sniffInterval)
   sniffer.schedule.onFault ||= Boolean(sniffOnConnectionFault ?? sniffOnStart)
   if (sniffOnStart) sniffer.start('sniff-on-start')

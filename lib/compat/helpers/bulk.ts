@@ -93,7 +93,9 @@ export function bulkHelper<Document>(
   } as BulkOptions<Document>
   const documentIn = (line: string | undefined) => {
     try {
-      return line === undefined ? variant.noDocument : parseJson(line, dispatcher.transport.bigInt)
+      return line === undefined
+        ? variant.noDocument
+        : parseJson(line, dispatcher.transport.options.bigInt)
     } catch {
       return line
     }

@@ -29,10 +29,9 @@ export function helperRequester(
   options: RequestOptions,
   isLoad: boolean,
 ): Requester {
-  let isAnsweredByProgram = false
   const send = async (request: Request, settings: Settings) => {
     const adapter = directAdapterOf(client)
-    if (adapter && !adapter.hasListeners) return direct.send(request, settings)
+    if (adapter && (!adapter.hasListeners || request.isOwn)) return direct.send(request, settings)
     let isParsed = false
     // Our fast parser for bulk replies drops fields that a listener may want, so it is not used
     // here.
@@ -58,12 +57,13 @@ export function helperRequester(
     }
     try {
       const result = await transportOf(client).request(paramsFor(request, !adapter), own)
-      isAnsweredByProgram = !helper.hasArrived
+
       if (parse && !isParsed)
         throw new ConfigurationError(
           "This helper reads the server's own bytes, so the Transport must pass on the path and querystring that it is given",
         )
-      return (result as Result).body
+      const { body } = result as Result
+      return request.fillIn && !helper.hasArrived ? request.fillIn(body) : body
     } catch (error) {
       throw ownError(error)
     }
@@ -71,8 +71,5 @@ export function helperRequester(
   return {
     ...direct,
     send,
-    get isMocked() {
-      return isAnsweredByProgram || direct.isMocked
-    },
   }
 }

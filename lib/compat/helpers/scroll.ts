@@ -1,6 +1,6 @@
 // The scroll and search helpers of the two official clients.
 
-import { checkComplete } from '../../read/search-page'
+import { checkComplete } from '../../cluster/retrying'
 import type { RequestOptions, Result } from '../calls/result'
 import { adapterOf } from '../clients/base-transport'
 import type { UntypedJson } from '../open-types'

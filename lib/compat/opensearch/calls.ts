@@ -37,7 +37,7 @@ export function abortable(
   const call = (callback ? {} : promise) as { abort(): unknown }
   call.abort = () => {
     context.abort?.()
-    context.job?.abortWith()
+    context.job?.abort()
     return call
   }
   // Outside the promise, an exception of the callback is an uncaught one, as it would be there.

@@ -21,11 +21,13 @@ interface Partition {
 }
 
 export class HashFile {
+  readonly partitions: number
   readonly #file: number
   readonly #partitions: Partition[]
   #size = 0
 
   constructor(partitions: number) {
+    this.partitions = partitions
     const path = join(tmpdir(), `esf-compare-${randomUUID()}`)
     const size = Math.max(MIN_BUFFER, Math.floor(ALL_BUFFERS / partitions))
     this.#file = openSync(path, 'ax+', 0o600)

@@ -1,7 +1,7 @@
 // Writes documents as the rows of a table, with commas or tabs.
-
 import { ancestorsOf, type Mapping } from '../../cluster/mapping'
-import { idHashOf } from '../../common/id-hash'
+import { ConfigurationError } from '../../common/errors'
+import { idHashOf } from '../../common/ids'
 import { type FieldSelection, fieldPattern } from '../../read/field-selection'
 import { forEachHit } from '../../records/dump-lines'
 import { rowsIn } from '../../records/read/table-rows'
@@ -32,7 +32,7 @@ export function columnsFor(
   const columns = (selection?.names ?? ['*']).flatMap((name) => {
     if (!name.includes('*')) return name
     if (!mapping)
-      throw new Error(
+      throw new ConfigurationError(
         'the fields of the index cannot be fetched, so name the columns with --fields',
       )
     return valueFields(mapping).filter((path) => fieldPattern([name]).test(path))

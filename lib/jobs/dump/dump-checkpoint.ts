@@ -10,7 +10,7 @@ import {
   damaged,
   isCount,
   parseCheckpoint,
-} from '../state/checkpoint-store'
+} from '../state/checkpoint'
 
 export interface DumpStart extends Checkpoint {
   esf_dump_checkpoint: number

@@ -1,11 +1,15 @@
 // Writes a dump under a temporary name, with a checkpoint, and gives it its name once it is whole.
+
 import { createReadStream, rmSync, statSync } from 'node:fs'
 import { type FileHandle, open, rename, truncate } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { messageOf } from '../../common/errors'
+import { JobError, messageOf } from '../../common/errors'
 import type { PointInTime } from '../../read/point-in-time'
-import { SAVE_INTERVAL } from '../state/checkpoint-store'
+import { SAVE_INTERVAL } from '../state/checkpoint'
 import type { DumpCheckpoint, DumpEntry, DumpStart, PageEntry } from './dump-checkpoint'
+
+export const cannotWrite = (path: string, error: unknown) =>
+  new JobError('ESF_CANNOT_WRITE', `cannot write ${path}: ${messageOf(error)}`)
 
 export const checkpointPathOf = (path: string) => `${path}.esf-checkpoint`
 const partialPathOf = (path: string) => `${path}.partial`
@@ -74,7 +78,7 @@ export class DumpFile {
       return new DumpFile(path, data, checkpoint, pages)
     } catch (error) {
       await Promise.all(handles.map((handle) => handle.close()))
-      throw new Error(`cannot write ${path}: ${messageOf(error)}`)
+      throw cannotWrite(path, error)
     }
   }
 
@@ -99,15 +103,19 @@ export class DumpFile {
   }
 
   /** Appends a page. Calls must not overlap. */
-  async write(bytes: Buffer, page: Omit<PageEntry, 'bytes'>, views: PointInTime[]): Promise<void> {
+  async write(
+    bytes: Buffer,
+    page: Omit<PageEntry, 'bytes'>,
+    pointsInTime: PointInTime[],
+  ): Promise<void> {
     await this.#withNamedErrors(() => this.#data.writeFile(bytes))
     this.#pages.push({ bytes: bytes.length, shard: page.shard, restarts: page.restarts })
     this.#unsaved.push({ bytes: bytes.length, ...page })
     // Only new points in time are recorded. A resumed dump notices by itself which ones were
     // closed.
-    if (views.some(({ id }) => !this.#pointsInTime.has(id))) {
-      this.#pointsInTime = new Set(views.map(({ id }) => id))
-      this.#unsaved.push({ views })
+    if (pointsInTime.some(({ id }) => !this.#pointsInTime.has(id))) {
+      this.#pointsInTime = new Set(pointsInTime.map(({ id }) => id))
+      this.#unsaved.push({ views: pointsInTime })
     }
     if (this.#isSaving || performance.now() - this.#lastSave < SAVE_INTERVAL) return
     await this.#saving
@@ -193,7 +201,7 @@ export class DumpFile {
     try {
       await work()
     } catch (error) {
-      throw new Error(`cannot write ${this.#path}: ${messageOf(error)}`)
+      throw cannotWrite(this.#path, error)
     }
   }
 }

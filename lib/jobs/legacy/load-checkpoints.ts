@@ -1,4 +1,5 @@
 // Checkpoints before version 3 do not say how their files were read. This works it out again.
+
 import { InputError } from '../../common/errors'
 import { objectIn } from '../../common/json'
 import { JsonFlag } from '../../engine/splitter'
@@ -15,26 +16,46 @@ import { isAction, linesIn, valuesIn } from '../../records/detect/format'
 import { delimiterAt, namesIn } from '../../records/detect/header'
 import { collectStats } from '../../records/detect/table-layout'
 import type { Inspection } from '../../records/input'
-import type { Format, TablePlan } from '../../records/plan'
+import type { Format, ReadPlan, TablePlan } from '../../records/plan'
+import { READ_RULES } from '../../records/read/reader-for'
 import { REJECTS_KEY } from '../../records/read/rejects-reader'
-import type { ReadContext } from '../../records/records'
+import type { ReadContext, ReadRules } from '../../records/records'
 import { MISSING } from '../../records/values/cells'
-import type { FileRecord, LoadCheckpoint } from '../load/checkpoint'
+import { type Checkpoint, checkpointBytes } from '../state/checkpoint'
 import { oldHeaderAt } from './table-header'
 
-export function fromOlderVersion(old: LoadCheckpoint & { firstRules?: boolean }): LoadCheckpoint {
-  const { firstRules, ...state } = old
-  const plannedAs = old.esf_checkpoint === 1 || firstRules ? 1 : 2
-  state.files = state.files.map((file) => ({ ...file, plannedAs }))
-  if (old.esf_checkpoint > 1) return state
+interface OldCheckpoint extends Checkpoint {
+  esf_checkpoint: number
+  firstRules?: boolean
+  unrepeatable: boolean
+  sent: number
+}
+
+/** What must be set in an old checkpoint to bring it up to version 3. */
+export function changesSince<File>(old: OldCheckpoint & { files: File[] }) {
+  const plannedAs: 1 | 2 = old.esf_checkpoint === 1 || old.firstRules ? 1 : 2
+  const changes = {
+    files: old.files.map((file) => ({ ...file, plannedAs })),
+    firstRules: undefined,
+  }
+  if (old.esf_checkpoint > 1) return changes
   // Version 1 did not note creates before sending them, so any conflict with one of our ids may be ours.
   const createsOwnIds = old.flags.op === 'create' && !old.unrepeatable && !old.flags.idField
   return {
-    ...state,
+    ...changes,
     settled: [],
     unsent: [],
     sent: createsOwnIds ? Number.MAX_SAFE_INTEGER : old.sent,
   }
+}
+
+/** Version 1 took every record as it stood. */
+const VERBATIM: ReadRules = {
+  ...READ_RULES,
+  unwrap: (document) => document,
+  withPlainValues: (text) => text,
+  isRemark: () => false,
+  evidenceFor: () => undefined,
 }
 
 function formatInVersion1({ name, text: { sample, sampleIsWhole } }: Source): Format {
@@ -122,8 +143,7 @@ const detectAsVersion1: Detector = async (source, choices, context) => {
 }
 
 /** Two generations of rules wrote version 2. The later one finds some headers that the earlier did not. */
-const detectAsVersion2: Detector = async (source, given, context) => {
-  const choices = { ...given, mayBeDump: false }
+const detectAsVersion2: Detector = async (source, choices, context) => {
   const detection = await choosePlan(source, choices, context)
   const { table } = detection.plan
   // Below a long preamble, all rules find the same header.
@@ -150,11 +170,38 @@ const detectAsVersion2: Detector = async (source, given, context) => {
 }
 
 /** How a resumed load gets the plan of one of its files. */
-export function planOf({ plan, plannedAs }: FileRecord): Inspection['earlier'] {
-  if (plannedAs === 1) return { detect: detectAsVersion1 }
-  if (!plan) return { detect: detectAsVersion2 }
+export function planOf({
+  plan,
+  plannedAs,
+}: {
+  plan?: ReadPlan & { verbatim?: boolean }
+  plannedAs?: 1 | 2
+}): Inspection['earlier'] {
+  if (plannedAs === 1) return { detect: detectAsVersion1, rules: VERBATIM }
+  if (!plan)
+    return { detect: detectAsVersion2, rules: { ...READ_RULES, firstColumnOfDump: undefined } }
   return {
     encoding: plan.encoding,
+    rules: plan.verbatim ? VERBATIM : undefined,
     detect: async () => ({ plan, details: [`${plan.format}, as the first run read it`] }),
   }
+}
+
+/**
+ * Where earlier releases may have left a load's checkpoint, beside the `places` of today. They used
+ * the current folder for a read-only input, and cut long index names short.
+ */
+export function earlierCheckpointsOf(
+  index: string,
+  places: string[],
+  suffix: string,
+  readOnlyName?: string,
+): string[] {
+  const own = readOnlyName === undefined ? [] : [readOnlyName]
+  const short = encodeURIComponent(index).slice(0, 80)
+  // A checkpoint under a short name may be another index's.
+  const isOwn = (path: string) =>
+    (objectIn(String(checkpointBytes(path)))?.flags as Checkpoint['flags'])?.index === index
+  const cutShort = [...places, ...own].map((place) => `${place}.${short}.esf-checkpoint`)
+  return [...own.map((place) => place + suffix), ...cutShort.filter(isOwn)]
 }

@@ -1,5 +1,6 @@
 // How the releases that wrote checkpoints 1 and 2 chose a table's header. It must never change.
-import { sampleRows, unitsRow, usualWidth } from '../../records/detect/header'
+
+import { filledRows, unitsRow, usualWidth } from '../../records/detect/header'
 import type { SampleRow } from '../../records/detect/table-top'
 import { looksLikeValue as isValue } from '../../records/values/cells'
 
@@ -42,7 +43,7 @@ export function oldHeaderAt(
   delimiter: string,
   headerLine: number | undefined,
 ) {
-  const rows = sampleRows({ bytes, whole, linesBefore: 0 }, { delimiter }, true)
+  const rows = filledRows({ bytes, whole, linesBefore: 0 }, { delimiter })
   if (headerLine !== undefined) return { row: rows.find(({ line }) => line === headerLine) }
   const row = headerAmong(rows, usualWidth(rows).width)
   return { row, units: row && unitsRow(rows, row) }

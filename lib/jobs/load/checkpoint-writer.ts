@@ -1,8 +1,8 @@
 import { type Batch, RecordFlag, RecordState, type WriteIndices } from '../../write/batch/batch'
 import type { RecordTable } from '../../write/batch/record-table'
-import { type Range, rangesWhere, sizeOf, union, without } from '../../write/ranges'
-import { Journal } from '../state/journal'
-import type { Origin } from '../state/rejects-line'
+import { type Range, rangesWhere, Settled, sizeOf, union, without } from '../../write/settled'
+import type { Origin } from '../runner/summary'
+import type { Journal } from '../state/journal'
 import type { LoadCheckpoint } from './checkpoint'
 
 /**
@@ -24,8 +24,9 @@ interface Entry {
 /** Records what became of the records, into the rejects file and the checkpoint. */
 export class CheckpointWriter {
   readonly state: LoadCheckpoint
+  readonly #settled: Settled
   readonly journal: Journal<LoadCheckpoint>
-  readonly #path: string | undefined
+
   readonly #names: string[]
   /** The number of this run's first record. */
   readonly #base: number
@@ -34,11 +35,12 @@ export class CheckpointWriter {
   /** The open batches by their first record, in the order of the input. */
   readonly #entries = new Map<number, Entry>()
 
-  /** Without a `path` there is no checkpoint, and so no second chance for any record. */
-  constructor(state: LoadCheckpoint, path: string | undefined, names: string[]) {
+  /** Without a checkpoint, there is no second chance for any record. */
+  constructor(journal: Journal<LoadCheckpoint>, names: string[]) {
+    const { state } = journal
     this.state = state
-    this.journal = new Journal(state, path)
-    this.#path = path
+    this.journal = journal
+    this.#settled = new Settled(state.done, state.settled)
     this.#names = names
     this.#base = state.done
     this.#sentBefore = state.sent
@@ -69,7 +71,7 @@ export class CheckpointWriter {
 
   /** Puts every outcome so far on the disk, so that no crash can have those records sent again. */
   saveAll(): void {
-    if (!this.#path) return
+    if (!this.journal.path) return
     for (const entry of this.#entries.values()) this.#record(entry)
     this.journal.save()
   }
@@ -90,7 +92,7 @@ export class CheckpointWriter {
     for (const [key, entry] of this.#entries) {
       if (
         !entry.finished ||
-        (this.#path && entry.batch.table.states.includes(RecordState.Abandoned))
+        (this.journal.path && entry.batch.table.states.includes(RecordState.Abandoned))
       )
         break
       this.#record(entry)
@@ -118,7 +120,8 @@ export class CheckpointWriter {
     const { states } = entry.batch.table
     // Records that were given up stay unsettled for a resumed load, if there can be one.
     const settled = (at: number) =>
-      states[at] !== RecordState.Open && !(this.#path && states[at] === RecordState.Abandoned)
+      states[at] !== RecordState.Open &&
+      !(this.journal.path && states[at] === RecordState.Abandoned)
     const fresh = [...rejections].filter(([at]) => settled(at) && !entry.recordedRejections.has(at))
     fresh.sort(([a], [b]) => a - b)
     this.journal.reject(
@@ -131,8 +134,8 @@ export class CheckpointWriter {
     entry.recordedStored = stored
     const whole: Range = [this.#base + first, this.#base + first + records]
     const ranges = stored === records ? [whole] : this.#rangesIn(entry, settled)
-    state.settled = union([[0, state.done]], state.settled, ranges)
-    if (state.settled[0]?.[0] === 0) state.done = (state.settled.shift() as Range)[1]
+    this.#settled.add(...ranges)
+    Object.assign(state, { done: this.#settled.leading, settled: this.#settled.ahead })
   }
 
   #rangesIn({ batch }: Entry, holds: (position: number) => boolean): Range[] {

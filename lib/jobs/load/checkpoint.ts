@@ -1,4 +1,5 @@
-// What the checkpoint of a load holds.
+// What the checkpoint of a load holds, and how a stored one is checked.
+
 import { createHash } from 'node:crypto'
 import { closeSync, openSync, readSync, type Stats } from 'node:fs'
 import { resolve } from 'node:path'
@@ -6,7 +7,9 @@ import type { WriteMark } from '../../cluster/write-mark'
 import type { ReadPlan } from '../../records/plan'
 import type { Selection } from '../../records/records'
 import { idPrefix } from '../../write/encode/generated-ids'
-import type { Range } from '../../write/ranges'
+import type { Range } from '../../write/settled'
+import { changesSince } from '../legacy/load-checkpoints'
+import { type CheckpointFormat, cannotResume, isCount } from '../state/checkpoint'
 import type { JournalState } from '../state/journal'
 
 /**
@@ -86,11 +89,57 @@ export function withSelection(file: FileRecord, selection: Selection | undefined
 /** Throws unless these are the files that the first run read. */
 export function checkSameFiles(stored: LoadCheckpoint, files: FileRecord[]): void {
   if (stored.files.length !== files.length)
-    throw new Error(
-      `cannot resume: the first run had ${stored.files.length} files, and this one has ${files.length}`,
+    throw cannotResume(
+      `the first run had ${stored.files.length} files, and this one has ${files.length}`,
     )
   const changed = files.find(
     ({ fingerprint }, position) => stored.files[position]?.fingerprint !== fingerprint,
   )
-  if (changed) throw new Error(`cannot resume: ${changed.path} has changed since the first run`)
+  if (changed) throw cannotResume(`${changed.path} has changed since the first run`)
+}
+
+export function newCheckpoint(
+  flags: Record<string, unknown>,
+  files: FileRecord[],
+  rejectsPath: string,
+): LoadCheckpoint {
+  return {
+    esf_checkpoint: LOAD_CHECKPOINT.version,
+    flags,
+    files,
+    done: 0,
+    settled: [],
+    sent: 0,
+    unsent: [],
+    successful: 0,
+    failed: 0,
+    unrepeatable: false,
+    rejects: { path: resolve(rejectsPath), bytes: 0 },
+  }
+}
+
+const areRanges = (value: unknown) =>
+  Array.isArray(value) &&
+  value.every(
+    (range) => Array.isArray(range) && range.length === 2 && range.every(Number.isSafeInteger),
+  )
+
+export const LOAD_CHECKPOINT: CheckpointFormat<LoadCheckpoint> = {
+  job: 'load',
+  versionKey: 'esf_checkpoint',
+  version: 3,
+  check(given) {
+    if (!Array.isArray(given.files)) return undefined
+    const stored = given.esf_checkpoint < 3 ? { ...given, ...changesSince(given) } : given
+    const isWhole =
+      [stored.settled, stored.unsent].every(areRanges) &&
+      stored.files.every((file) =>
+        /^([\w-]{16}){1,2}$/.test(file?.idPrefix + (file?.firstIdPrefix ?? '')),
+      ) &&
+      typeof stored.rejects?.path === 'string' &&
+      [stored.done, stored.sent, stored.successful, stored.failed, stored.rejects.bytes].every(
+        isCount,
+      )
+    return isWhole ? stored : undefined
+  },
 }

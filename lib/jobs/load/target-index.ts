@@ -1,7 +1,7 @@
 // The index that a load goes into: what its mapping says, and what it must be told beforehand.
 
 import { flatSettings, type IndexDefinition } from '../../cluster/definition'
-import { type IndexApi, isForbidden, needsDataStream } from '../../cluster/index-api'
+import type { IndexApi } from '../../cluster/index-api'
 import {
   admitsAny,
   expectedTypes,
@@ -14,12 +14,14 @@ import {
   WHOLE_NUMBERS,
 } from '../../cluster/mapping'
 import { type FieldMapping, type NewField, newFieldsOf } from '../../cluster/new-fields'
+import { hasStatus, shows } from '../../cluster/server-errors'
 import { hasTypes } from '../../cluster/server-version'
+import { ConfigurationError } from '../../common/errors'
 import { ValueKind } from '../../engine/splitter'
 import type { ExpectedType } from '../../records/detect/column-types'
 import type { Input } from '../../records/input'
 import { type FieldAccount, noteField } from '../../records/records'
-import type { Say } from '../runner/reporter'
+import type { Reporter } from '../runner/reporter'
 
 const MIXED = ValueKind.Whole | ValueKind.Fraction
 /** Smaller inputs are read through before the cluster is asked anything. */
@@ -38,16 +40,16 @@ export class TargetIndex {
   readonly #index: IndexApi
   /** The body that creates the index, from a mapping file. */
   readonly #body: Record<string, unknown> | undefined
-  readonly #say: Say
+  readonly #note: Reporter['note']
   #mapping: Promise<VisibleMapping> | undefined
   #simulated: Promise<Mapping | undefined> | undefined
   /** The fields that the user has been told of. */
   readonly #named = new Set<string>()
 
-  constructor(index: IndexApi, body: Record<string, unknown> | undefined, say: Say) {
+  constructor(index: IndexApi, body: Record<string, unknown> | undefined, { note }: Reporter) {
     this.#index = index
     this.#body = body
-    this.#say = say
+    this.#note = note
   }
 
   /**
@@ -115,11 +117,11 @@ export class TargetIndex {
       const type = mapping?.fields.get(path)?.type
       const cure = 'load into an index that maps it as a double (--mapping)'
       if (type && WHOLE_NUMBERS.test(type))
-        this.#say(
+        this.#note(
           `${path} has fractions, but is mapped as ${type}, so searches and sums cut them off: ${cure}`,
         )
       else if (!mapping && !absent && kinds === MIXED && !this.#named.has(path))
-        this.#say(
+        this.#note(
           `${path} has whole numbers and fractions, and its mapping cannot be seen. If that is long, ${cure}`,
         )
     }
@@ -170,13 +172,13 @@ export class TargetIndex {
     const fields = missing.map(({ path, field }) => `${path} as ${field.type}`).join(', ')
     for (const { path } of missing) this.#named.add(path)
     if (missing.length > 0)
-      this.#say(
+      this.#note(
         created
           ? `Mapped ${fields}, unless a template says otherwise, which cannot be seen without the view_index_metadata privilege`
           : `Did not map ${fields}: the mapping cannot be read without the view_index_metadata privilege. A new field is mapped by its first value, which can cut off fractions`,
       )
     const columns = inputs.flatMap(({ inferredColumns }) => inferredColumns)
-    if (!mapping && columns.length > 0) this.#say(hiddenMappingWarning([...new Set(columns)]))
+    if (!mapping && columns.length > 0) this.#note(hiddenMappingWarning([...new Set(columns)]))
   }
 
   /**
@@ -187,7 +189,7 @@ export class TargetIndex {
     try {
       return await this.#create({})
     } catch (error) {
-      if (!needsDataStream(error)) return false
+      if (!shows('needsDataStream', error)) return false
       this.#mapping = undefined
       return this.#index.createDataStream().then(
         () => true,
@@ -200,20 +202,20 @@ export class TargetIndex {
     const { name } = this.#index
     try {
       const created = await this.#create(body)
-      this.#say(created ? `Created ${name}` : `${name} exists, so it keeps its mapping`)
+      this.#note(created ? `Created ${name}` : `${name} exists, so it keeps its mapping`)
       return created
     } catch (error) {
-      if (needsDataStream(error)) {
+      if (shows('needsDataStream', error)) {
         await this.#index.createDataStream()
         this.#mapping = undefined
-        this.#say(
+        this.#note(
           `Created the data stream ${name}. Its template decides the mappings, and not --mapping`,
         )
         return true
       }
       // A user who may only write cannot even ask whether the index is there.
-      if (!isForbidden(error) || (await this.#index.exists()) === false) throw error
-      this.#say(
+      if (!hasStatus(error, 403) || (await this.#index.exists()) === false) throw error
+      this.#note(
         `--mapping is not applied: that needs the create_index privilege, and seeing whether ${name} exists needs view_index_metadata`,
       )
       return false
@@ -247,10 +249,10 @@ export class TargetIndex {
         () => false,
       ))
     if (!isRaised)
-      throw new Error(
+      throw new ConfigurationError(
         `the records need at least ${count} fields, and ${this.#index.name} allows ${limit}. Raise its ${FIELD_LIMIT} to ${needed}, or load into a new index whose --mapping has "dynamic": false`,
       )
-    this.#say(
+    this.#note(
       `Raised ${FIELD_LIMIT} to ${needed}, for ${count} fields (--mapping decides otherwise)`,
     )
   }
@@ -280,7 +282,7 @@ export class TargetIndex {
       for (const mapping of mappings)
         if (!mapped && (await put([[path, mapping]]))) mapped = mapping
       this.#named.add(path)
-      this.#say(
+      this.#note(
         mapped
           ? `Mapped ${path} as ${mapped.type}, as it ${why} (--mapping decides otherwise)`
           : `${path} could not be mapped as ${mappings[0]?.type}, although it ${why}`,

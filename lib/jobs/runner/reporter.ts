@@ -1,29 +1,29 @@
-// What a running job tells its user.
-
-export type Say = (line: string) => void
-
-/** How far a run has got. */
-export interface Position {
-  /** The records dealt with in this run. Undefined while the input is only being scanned. */
-  records?: number
-  /** The share of the input that is done, or undefined where its size is not known. */
-  share: number | undefined
-  /** The bulk requests in flight. */
-  inFlight?: number
-  /** The index that is being worked on. */
-  index?: string
-  /** What would hold the run up if it stood still now. By default that is its source. */
-  waitingFor?: string
-}
+import { now } from '../../common/timers'
 
 const NOTICE_INTERVAL = 5000
 
-/** Tells the user of retries, now and then. */
-export function retryNotices(say: Say): (cause: string) => void {
-  let last = Number.NEGATIVE_INFINITY
-  return (cause) => {
-    if (performance.now() - last < NOTICE_INTERVAL) return
-    last = performance.now()
-    say(`Retrying: ${cause}`)
+/** All that a job tells its user while it runs. */
+export class Reporter {
+  /** What `note` has been given, for the summary. */
+  readonly decisions = new Set<string>()
+  /** Prints a passing notice. */
+  readonly say: (line: string) => void
+  #lastRetry = Number.NEGATIVE_INFINITY
+
+  constructor(say: (line: string) => void) {
+    this.say = say
+  }
+
+  /** Prints a decision or a warning, once. */
+  readonly note = (line: string): void => {
+    if (!this.decisions.has(line)) this.say(line)
+    this.decisions.add(line)
+  }
+
+  /** Tells of retries, now and then. */
+  readonly retrying = (cause: string): void => {
+    if (now() - this.#lastRetry < NOTICE_INTERVAL) return
+    this.#lastRetry = now()
+    this.say(`Retrying: ${cause}`)
   }
 }

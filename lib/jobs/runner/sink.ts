@@ -1,16 +1,19 @@
 // The writing end of a job: the bulk ingester, with the rules for a run that can be stopped and resumed.
+
 import { topLevelEndpoint } from '../../api/methods'
 import { BULK_DEFAULTS } from '../../client/helpers/bulk/bulk-options'
-import type { Requester } from '../../transport/request'
-import { type Batch, RecordFlag } from '../../write/batch/batch'
+import { JobError } from '../../common/errors'
+import { type Requester, withSettings } from '../../transport/request'
+import { type Batch, invalidRecord, type Operation, RecordFlag } from '../../write/batch/batch'
 import { BulkIngester, type BulkIngesterOptions } from '../../write/bulk-ingester'
-import { type Position, retryNotices, type Say } from './reporter'
+import type { Position, Run } from './run'
 import { Failures } from './summary'
 
 /** Where the operations go, and how fast. */
 export interface DeliveryOptions {
+  requester: Requester
   /** The index to write to, or undefined if each operation names its own. */
-  index: string | undefined
+  index?: string
   pipeline?: string
   routing?: string
   batchSize: number
@@ -21,12 +24,10 @@ export interface DeliveryOptions {
 }
 
 export interface SinkOptions<Tag>
-  extends Pick<BulkIngesterOptions<Tag>, 'idsAreNew' | 'beforeRequest' | 'earlierWriteIndices'> {
-  requester: Requester
-  delivery: DeliveryOptions
+  extends DeliveryOptions,
+    Pick<BulkIngesterOptions<Tag>, 'idsAreNew' | 'beforeRequest' | 'earlierWriteIndices'> {
   /** True for a resumed run, which does not stop at early failures, as the user has seen them. */
   isResumed: boolean
-  say: Say
   /** Hears of a batch before it leaves. It must save the checkpoint if `mustSave` is true. */
   beforeSend(batch: Batch<Tag>, mustSave: boolean): void
   /** Gets each finished batch. If it throws, nothing more is sent. */
@@ -48,17 +49,19 @@ export class Sink<Tag> {
   /** The failures since the start of the run. Undefined once a record has been stored. */
   #firstFailures: Failures | undefined
   #hasUnrepeatable = false
+  readonly #run: Run
 
-  constructor(options: SinkOptions<Tag>) {
-    const { requester, delivery, idsAreNew, beforeRequest, earlierWriteIndices } = options
-    const { index, pipeline, routing, concurrency, retries, rate } = delivery
+  constructor(options: SinkOptions<Tag>, run: Run) {
+    const { requester, index, pipeline, routing, batchSize, concurrency, retries, rate } = options
+    const { idsAreNew, beforeRequest, earlierWriteIndices } = options
+    this.#run = run
     if (!options.isResumed) this.#firstFailures = new Failures()
     this.ingester = new BulkIngester<Tag>({
       ...BULK_DEFAULTS,
-      requester: { ...requester, settings: { ...requester.settings, signal: this.#cutOff.signal } },
+      requester: withSettings(requester, { signal: this.#cutOff.signal }),
       template: topLevelEndpoint('bulk').request({ index, pipeline, routing, body: '\n' }),
       index,
-      flushBytes: delivery.batchSize,
+      flushBytes: batchSize,
       concurrency,
       retries,
       rate,
@@ -85,8 +88,10 @@ export class Sink<Tag> {
           this.ingester.sender.giveUp(error)
         }
       },
-      onRetry: retryNotices(options.say),
+      onRetry: run.reporter.retrying,
     })
+    if (run.signal.aborted) this.#stop()
+    else run.signal.addEventListener('abort', this.#stop)
   }
 
   /** Aborted, with the cause as its reason, once nothing more can be delivered. */
@@ -95,39 +100,42 @@ export class Sink<Tag> {
   }
 
   /** The sink's part of the job's progress. */
-  get position(): Omit<Position, 'share'> {
+  get position(): Position {
     const { totals, requestsInFlight, waitingFor } = this.ingester
     return { records: totals.total, inFlight: requestsInFlight, waitingFor }
   }
 
-  /** `flags` has InDoubt if an earlier run may have sent the operation. Without a `source`, `action` is all of it. */
-  add(
-    action: string | Buffer,
-    source: Buffer | undefined,
-    start: number,
-    end: number,
-    flags: number,
-    idHash: number,
-    tag: Tag,
-  ): void {
+  /** The operation's flags have InDoubt if an earlier run may have sent it. */
+  add(operation: Operation<Tag>): void {
+    const { action, source, start, end, flags, tag } = operation
     if (flags & RecordFlag.InDoubt && flags & RecordFlag.Unrepeatable) {
-      this.ingester.reject({
-        tag,
-        status: 0,
-        error: MAYBE_APPLIED,
-        action: String(action).trimEnd(),
-        text: source?.toString('utf8', start, end),
-        retried: false,
-        outcomeUnknown: true,
-      })
-    } else if (source) this.ingester.addBytes(action, source, start, end, flags, idHash, tag)
-    else this.ingester.addText(String(action), flags, idHash, tag)
+      const lines = { action: String(action).trimEnd(), text: source?.toString('utf8', start, end) }
+      this.ingester.reject(
+        invalidRecord(tag, '', { ...lines, error: MAYBE_APPLIED, outcomeUnknown: true }),
+      )
+    } else this.ingester.add(operation)
+  }
+
+  /** Resolves when all that was added is stored or rejected. Throws if some of it is neither. */
+  async flush(): Promise<void> {
+    await this.ingester.finish()
+    this.failure.throwIfAborted()
+  }
+
+  /** Waits for what is in flight, and adds the sink's counts to the summary. Never rejects. */
+  async close(): Promise<void> {
+    const { summary, signal } = this.#run
+    await this.ingester.finish()
+    signal.removeEventListener('abort', this.#stop)
+    summary.retry += this.ingester.totals.retry
+    summary.bytes += this.ingester.totals.bytes
   }
 
   /** Stops the retries, and lets what is in flight finish: for a while or, if it cannot be repeated, to its end. */
-  interrupt(): void {
+  readonly #stop = (): void => {
     const { sender } = this.ingester
-    const cause = new Error('interrupted')
+    const cause = this.#run.signal.reason
+    if (this.failure.aborted) return
     sender.stopRetrying(cause)
     setTimeout(() => {
       sender.giveUp(cause)
@@ -142,7 +150,8 @@ export class Sink<Tag> {
     for (const rejection of rejections.values()) failures.add({ file: '', line: 0 }, rejection)
     const { failed } = this.ingester.totals
     if (failed >= FIRST_BATCH_RECORDS && failures.sharedCause)
-      throw new Error(
+      throw new JobError(
+        'ESF_ALL_REJECTED',
         `the first ${failed} records all failed alike, so the rest is not tried: ${failures.sharedCause}`,
       )
   }

@@ -1,11 +1,20 @@
+import { shows } from '../../cluster/server-errors'
 import { abridge } from '../../common/text'
 import { describeServerError } from '../../transport/response'
 import type { Rejection } from '../../write/batch/batch'
-import type { Origin } from '../state/rejects-line'
+
+/** Where a record came from. */
+export interface Origin {
+  file: string
+  line: number
+  table?: object
+}
 
 export interface FailureGroup {
   type: string
   count: number
+  /** Set if these records may be stored. */
+  outcomeUnknown?: boolean
   example: { file: string; line: number; reason: string }
 }
 
@@ -21,8 +30,13 @@ export class Failures {
       return
     }
     const reason = abridge(describeServerError(error).slice(`${error.type}: `.length), 400)
-    const hint = reason.includes('op_type of create') ? ' (give --op create)' : ''
-    this.#groups.set(type, { type, count: 1, example: { file, line, reason: reason + hint } })
+    const hint = shows('needsCreate', reason) ? ' (give --op create)' : ''
+    this.#groups.set(type, {
+      type,
+      count: 1,
+      outcomeUnknown: outcomeUnknown || undefined,
+      example: { file, line, reason: reason + hint },
+    })
   }
 
   /**
@@ -31,7 +45,7 @@ export class Failures {
    */
   get sharedCause(): string | undefined {
     const [group, other] = this.#groups.values()
-    if (!group || other || /conflict|document_missing|outcome unknown/.test(group.type))
+    if (!group || other || group.outcomeUnknown || shows('doneAlready', group.type))
       return undefined
     return `${group.type}: ${group.example.reason}`
   }
@@ -52,8 +66,12 @@ export interface Summary {
   /** Records that earlier runs had dealt with. */
   resumed: number
   complete: boolean
-  /** Why the job is not complete. */
+  /** Why the job is not complete: in words, and as a code that stays the same from release to release. */
   error?: string
+  code?: string
+  decisions?: string[]
+  /** For a dry run: what would be done. */
+  plan?: string[]
   failures: FailureGroup[]
   /** Documents that the result lacks: their ids collided, or their index was deleted meanwhile. */
   missing?: number
@@ -72,16 +90,4 @@ export interface Summary {
   blocked?: number
   rejects?: string
   checkpoint?: string
-}
-
-export const EMPTY_SUMMARY: Summary = {
-  total: 0,
-  successful: 0,
-  failed: 0,
-  retry: 0,
-  bytes: 0,
-  time: 0,
-  resumed: 0,
-  complete: false,
-  failures: [],
 }

@@ -1,13 +1,14 @@
 // The checkpoint and the rejects file of a job that stores records. It keeps the two in step.
+
 import { rmSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import type { Rejection } from '../../write/batch/batch'
-import type { Say } from '../runner/reporter'
-import { Failures } from '../runner/summary'
-import { type Checkpoint, SAVE_INTERVAL, writeCheckpoint } from './checkpoint-store'
-import { RejectsFile } from './rejects-file'
-import { type Origin, rejectsLine } from './rejects-line'
-import { isWritable } from './state-folder'
+import type { Reporter } from '../runner/reporter'
+import type { Run } from '../runner/run'
+import type { Origin } from '../runner/summary'
+import { type Checkpoint, SAVE_INTERVAL, writeCheckpoint } from './checkpoint'
+import { isWritable } from './files'
+import { RejectsFile, rejectsLine } from './rejects-file'
 
 export interface JournalState extends Checkpoint {
   /** `bytes` is the size of this job's entries in the file. */
@@ -19,7 +20,7 @@ export function rejectsAfterResume(
   { rejects }: JournalState,
   given: string | undefined,
   otherwise: string,
-  say: Say,
+  { say }: Reporter,
 ): JournalState['rejects'] {
   const stays =
     given === undefined ? isWritable(dirname(rejects.path)) : resolve(given) === rejects.path
@@ -35,24 +36,15 @@ export class Journal<State extends JournalState> {
    */
   readonly path: string | undefined
   readonly #rejects: RejectsFile
-  readonly #failures = new Failures()
+  readonly #run: Run
   #lastSave = 0
-  #isKept = false
 
-  constructor(state: State, path: string | undefined) {
+  constructor(state: State, path: string | undefined, run: Run) {
+    this.#run = run
     this.state = state
     this.path = path
     this.#rejects = new RejectsFile(state.rejects.path)
     this.save()
-  }
-
-  /** The journal's part of the job's summary. */
-  get summary() {
-    return {
-      failures: this.#failures.groups,
-      rejects: this.state.rejects.bytes > 0 ? this.#rejects.path : undefined,
-      checkpoint: this.#isKept ? this.path : undefined,
-    }
   }
 
   get isSaveDue(): boolean {
@@ -62,7 +54,7 @@ export class Journal<State extends JournalState> {
   reject<Tag>(rejections: Rejection<Tag>[], originOf: (tag: Tag) => Origin): void {
     const lines = rejections.map((rejection) => {
       const origin = originOf(rejection.tag)
-      this.#failures.add(origin, rejection)
+      this.#run.failures.add(origin, rejection)
       return rejectsLine(origin, rejection)
     })
     this.#rejects.append(lines)
@@ -78,7 +70,9 @@ export class Journal<State extends JournalState> {
   }
 
   close(keepsCheckpoint: boolean): void {
-    this.#isKept = keepsCheckpoint
+    const { rejects } = this.state
+    this.#run.summary.rejects = rejects.bytes > 0 ? rejects.path : undefined
+    this.#run.summary.checkpoint = keepsCheckpoint ? this.path : undefined
     if (keepsCheckpoint) this.save()
     else if (this.path) rmSync(this.path, { force: true })
     this.#rejects.close()

@@ -12,9 +12,11 @@ import {
 } from 'node:fs'
 import { hostname } from 'node:os'
 import { setInterval } from 'node:timers'
+import { JobError } from '../../common/errors'
 import { objectIn } from '../../common/json'
 import { sleep } from '../../common/timers'
-import { unwritable } from './checkpoint-store'
+import type { Run } from '../runner/run'
+import { unwritable } from './checkpoint'
 
 /**
  * A holder touches its lock every so many ms, as a sign of life for runs that cannot see its
@@ -75,12 +77,8 @@ function removeIfStill(path: string, text: string): void {
   })
 }
 
-/** Runs `work` as the only user of the checkpoint, and of the files that go with it. */
-export async function withLock<Result>(
-  checkpointPath: string,
-  work: () => Promise<Result>,
-  explain: (error: unknown) => Error = unwritable,
-): Promise<Result> {
+/** Makes the run the only user of the checkpoint, and of the files that go with it, until its end. */
+export async function lock(checkpointPath: string, run: Run, explain = unwritable): Promise<void> {
   const path = `${checkpointPath}.lock`
   const { pid } = process
   const own = JSON.stringify({ place: placeOfProcesses(), pid, started: startTimeOf(pid) })
@@ -93,7 +91,8 @@ export async function withLock<Result>(
     }
     const text = orNothing(() => readFileSync(path, 'utf8')) ?? ''
     if (await isHeld(path, text))
-      throw new Error(
+      throw new JobError(
+        'ESF_LOCKED',
         `another run of esf is using these files: process ${objectIn(text)?.pid ?? 'unknown'} holds ${path}`,
       )
     removeIfStill(path, text)
@@ -102,10 +101,8 @@ export async function withLock<Result>(
   }
   const touch = () => orNothing(() => utimesSync(path, new Date(), new Date()))
   const heartbeat = setInterval(touch, HEARTBEAT).unref()
-  try {
-    return await work()
-  } finally {
+  run.defer(() => {
     clearInterval(heartbeat)
     removeIfStill(path, own)
-  }
+  })
 }

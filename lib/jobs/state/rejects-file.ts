@@ -12,9 +12,33 @@ import {
   statSync,
 } from 'node:fs'
 import { dirname } from 'node:path'
-import { messageOf } from '../../common/errors'
+import { InputError, JobError, messageOf } from '../../common/errors'
+import { objectIn } from '../../common/json'
+import { REJECTS_KEY, REJECTS_VERSION } from '../../records/read/rejects-reader'
 import { LF, LineSplitter } from '../../records/text/lines'
 import { membersOf } from '../../records/values/json-members'
+import type { Rejection } from '../../write/batch/batch'
+import type { Origin } from '../runner/summary'
+
+/** Action and document are copied as text, which keeps the digits of their numbers. */
+export function rejectsLine({ file, line, table }: Origin, rejection: Rejection<unknown>): string {
+  const { status, error, outcomeUnknown, action, text } = rejection
+  const facts = {
+    [REJECTS_KEY]: REJECTS_VERSION,
+    file,
+    line,
+    status,
+    error,
+    outcome_unknown: outcomeUnknown || undefined,
+    table,
+  }
+  let members = action ? `,"action":${action}` : ''
+  if (text !== undefined) {
+    const whole = !table && !/[\r\n]/.test(text) && objectIn(text) !== undefined
+    members += whole ? `,"document":${text}` : `,"text":${JSON.stringify(text)}`
+  }
+  return `${JSON.stringify(facts).slice(0, -1)}${members}}\n`
+}
 
 /** Identifies an entry by its record and that record's place, whatever the error was. */
 function keyOf(bytes: Buffer, start = 0, end = bytes.length): string {
@@ -43,11 +67,12 @@ export class RejectsFile {
   static checkWritable(path: string): Stats | undefined {
     try {
       const present = statSync(path, { throwIfNoEntry: false })
-      if (present?.isDirectory()) throw new Error(`${path} is a folder`)
+      if (present?.isDirectory()) throw new InputError(`${path} is a folder`)
       accessSync(present ? path : dirname(path), constants.W_OK)
       return present
     } catch (error) {
-      throw new Error(
+      throw new JobError(
+        'ESF_CANNOT_WRITE',
         `cannot write the rejects file (--rejects names another place): ${messageOf(error)}`,
       )
     }

@@ -1,10 +1,17 @@
 // The steps that end a move within one cluster: blocking the source's writes, and moving the alias.
+
 import { isDeepStrictEqual } from 'node:util'
-import { fetchDefinitions, flatSettings, uuidOf } from '../../cluster/definition'
-import { changeAliases, IndexApi, isIndexMissing } from '../../cluster/index-api'
-import { ConfigurationError } from '../../common/errors'
+import { flatSettings, uuidOf } from '../../cluster/definition'
+import { changeAliases, IndexApi } from '../../cluster/index-api'
+import { shows } from '../../cluster/server-errors'
+import { ConfigurationError, JobError, messageOf } from '../../common/errors'
+import { now } from '../../common/timers'
+import { closeAtExit } from '../../read/parallel-pages'
 import type { Requester } from '../../transport/request'
-import type { SyncOptions } from './options'
+import type { Run } from '../runner/run'
+import { switchFinalPipelines, type Target } from '../targets/target'
+import type { Replicator } from './replicator'
+import type { SyncOptions, SyncStore } from './state'
 
 type Alias = { is_write_index?: boolean }
 
@@ -23,8 +30,8 @@ function refuse(why: string): never {
 export async function planSwitch(alias: string, options: SyncOptions): Promise<SwitchPlan> {
   const { source, requester, fromIndex, index, query, exclude, deleteSource } = options
   if (index === undefined) refuse('name the new index with --index')
-  const sources = await fetchDefinitions(new IndexApi(source, fromIndex))
-  const holders = await fetchDefinitions(new IndexApi(requester, alias))
+  const sources = await new IndexApi(source, fromIndex).definitions()
+  const holders = await new IndexApi(requester, alias).definitions()
   if (!sources || !holders) refuse('that needs the manage privilege on both indices and the alias')
   const moving = [...holders].filter(([name]) => sources.has(name))
   const [[firstName, first] = []] = moving
@@ -71,7 +78,10 @@ export async function blockWrites(requester: Requester, indices: string[]): Prom
     indices?: { blocked?: boolean }[]
   }
   if (!reply.acknowledged || reply.indices?.some(({ blocked }) => !blocked))
-    throw new Error(`the cluster did not confirm the write block on ${indices.join(', ')}`)
+    throw new JobError(
+      'ESF_NOT_SWITCHED',
+      `the cluster did not confirm the write block on ${indices.join(', ')}`,
+    )
 }
 
 /** Sends its request before it first awaits, which an exit listener needs. */
@@ -90,7 +100,7 @@ export async function liftBlock(
   await new IndexApi(patient, indices.join())
     .send('PUT', '/_settings', { 'index.blocks.write': null })
     .catch((error) => {
-      if (!isIndexMissing(error)) throw error
+      if (!shows('indexMissing', error)) throw error
     })
 }
 
@@ -101,7 +111,7 @@ export async function hasMoved(
   target: string,
   sources: string[],
 ): Promise<boolean> {
-  const holders = await fetchDefinitions(new IndexApi(requester, alias))
+  const holders = await new IndexApi(requester, alias).definitions()
   return holders?.has(target) === true && !sources.some((name) => holders.has(name))
 }
 
@@ -114,4 +124,69 @@ export async function moveAlias(
   await changeAliases(requester, actions).catch(async (error) => {
     if (!(await isDone().catch(() => false))) throw error
   })
+}
+
+/** A switch blocks writes once a round takes no more than this many ms, or is no shorter than the one before. */
+const SHORT_ROUND = 500
+const MAX_ROUNDS_BEFORE_BLOCK = 10
+
+export async function switchAlias(
+  alias: string,
+  replicator: Replicator,
+  store: SyncStore,
+  options: SyncOptions,
+  run: Run,
+): Promise<void> {
+  const { source, requester } = options
+  const { state } = store
+  const target = state.targets[0] as Target
+  const refuseAfterRejects = () => {
+    if (run.summary.failed > 0)
+      refuse('documents were rejected. Mend them or the mapping, and run this again')
+  }
+  for (
+    let [rounds, last] = [0, Number.POSITIVE_INFINITY];
+    rounds < MAX_ROUNDS_BEFORE_BLOCK;
+    rounds++
+  ) {
+    refuseAfterRejects()
+    const started = now()
+    await new IndexApi(requester, target.name).refresh()
+    await replicator.catchUp()
+    const time = now() - started
+    if (time < SHORT_ROUND || time >= last) break
+    last = time
+  }
+  refuseAfterRejects()
+  const { writable: blocked } = await planSwitch(alias, options)
+  run.signal.throwIfAborted()
+  // The state has the block before the cluster does, so that a run after kill -9 can lift it.
+  state.switching = { alias, blocked }
+  store.save()
+  const forget = closeAtExit(() => liftBlock(source, blocked).catch(() => {}))
+  run.reporter.say(`Blocking writes to ${options.fromIndex}`)
+  const started = now()
+  run.defer(async () => {
+    await liftBlock(source, blocked).catch((error) => {
+      throw new JobError(
+        'ESF_NOT_SWITCHED',
+        `the write block on ${blocked.join(', ')} could not be lifted, so run this again: ${messageOf(error)}`,
+      )
+    })
+    run.summary.blocked = Math.round(now() - started)
+    forget()
+    state.switching = undefined
+    if (state.switched) store.removeShards([...state.shards])
+  })
+  await blockWrites(source, blocked)
+  await replicator.catchUp()
+  refuseAfterRejects()
+  if (!(await replicator.compareCounts()))
+    refuse(`the counts of ${target.name} and its source do not agree`)
+  await switchFinalPipelines([target], true, options)
+  const plan = await planSwitch(alias, options)
+  run.signal.throwIfAborted()
+  await moveAlias(requester, plan, () => hasMoved(requester, alias, target.name, target.sources))
+  state.switched = alias
+  run.summary.switched = alias
 }

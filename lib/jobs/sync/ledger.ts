@@ -17,7 +17,9 @@ import {
   writeFileSync,
   writeSync,
 } from 'node:fs'
-import { idHashOfBytes } from '../../common/id-hash'
+import { JobError } from '../../common/errors'
+import { idHashOfBytes } from '../../common/ids'
+import { LF } from '../../records/text/lines'
 
 /** What stands in place of an entry's sequence number. */
 export enum Mark {
@@ -48,7 +50,6 @@ export interface Doubt {
 }
 
 const HEAD = 24
-const LINE_FEED = 10
 const ENTRIES_PER_BLOCK = 4000
 /** Below this much waste, rewriting the file would not pay. */
 const MIN_WASTE = { entries: 20_000, blocks: 200 }
@@ -101,7 +102,8 @@ export class Ledger {
         while (this.#readBlock(file, fileSize, this.size >= syncedSize));
         if (this.size >= syncedSize) ftruncateSync(file, this.size)
       })
-    if (this.size < syncedSize) throw new Error(`${path} is missing or damaged`)
+    if (this.size < syncedSize)
+      throw new JobError('ESF_STATE_DAMAGED', `${path} is missing or damaged`)
   }
 
   get hasDoubts(): boolean {
@@ -241,7 +243,7 @@ export class Ledger {
     let start = HEAD + 8 * block.count
     for (let slot = 0; slot < block.count; slot++) {
       let end = start
-      while (end < bytes.length && bytes[end++] !== LINE_FEED);
+      while (end < bytes.length && bytes[end++] !== LF);
       const number = numbers[slot] as number
       if (wanted(number)) visit(number, bytes.subarray(start, end), block.offset + HEAD + 8 * slot)
       start = end

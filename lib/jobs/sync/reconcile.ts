@@ -92,7 +92,9 @@ class Reconciliation {
     if (starts.length > 0)
       this.#update(starts, width, (seqNo) => {
         if (width > 1 || !theirs.has(seqNo)) return Mark.InDoubt
-        return kept.size < kept.add(seqNo).size ? seqNo : Mark.Settled
+        if (kept.has(seqNo)) return Mark.Settled
+        kept.add(seqNo)
+        return seqNo
       })
   }
 }

@@ -6,10 +6,11 @@
 //
 // The mark never passes the global checkpoint that was read before the refresh. Below that, no write
 // is still to appear and none can be undone. Each step can be repeated, so a run may end anywhere.
+
+import { IncompleteError } from '../../cluster/retrying'
 import type { Place } from '../../read/index-reader'
-import { IncompleteError } from '../../read/search-page'
 import type { Doubt } from './ledger'
-import { reconcile } from './reconcile'
+import { reconcile, type ShardNumbers } from './reconcile'
 import type { Sender } from './sender'
 import { type ShardStats, statsOf } from './shard-stats'
 import type { ShardFilter, SyncSource } from './source'
@@ -58,22 +59,18 @@ export class Round {
   async run(due: SyncedShard[]): Promise<void> {
     await this.#source.refresh()
     await this.#sendNew(new Set(due))
-    await this.#source.withHistograms(async (histogram) => {
-      for (const shard of due) {
-        const { origin, seqNo } = shard
-        if (!origin) continue
-        const onUnknown = (_seq_no: number[]) =>
+    for (const shard of due) {
+      const { origin, seqNo } = shard
+      if (!origin) continue
+      const numbers: ShardNumbers = {
+        histogram: (ranges, width) => this.#source.histogram(origin, ranges, width),
+        onUnknown: (_seq_no) =>
           this.#send((place) =>
             keyOf(place) === keyOf(origin) ? [{ terms: { _seq_no } }] : undefined,
-          )
-        const ledger = this.#store.ledgerOf(shard)
-        await reconcile(
-          ledger,
-          { histogram: (ranges, width) => histogram(origin, ranges, width), onUnknown },
-          seqNo,
-        )
+          ),
       }
-    })
+      await reconcile(this.#store.ledgerOf(shard), numbers, seqNo)
+    }
     for (const { name, sources } of this.#store.state.targets) {
       const doubts: OwnDoubt[] = []
       for (const shard of due.filter(({ target }) => target === name))
@@ -153,7 +150,9 @@ export class Round {
       // In the target, the delete may hit a document that has this id under another routing.
       if (same ? same.seqNo <= same.from : found.has(id)) resent.add(id)
       // This version may have been written after the reading, so one entry stays in doubt for the next round.
-      return !(same && same.seqNo > same.to && open.size < open.add(key).size)
+      if (!same || same.seqNo <= same.to || open.has(key)) return true
+      open.add(key)
+      return false
     })
     if (gone.size > 0) await this.#checkSameSource()
     for (const doubt of gone.values()) this.#sender.delete(doubt.shard, doubt)

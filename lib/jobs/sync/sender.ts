@@ -1,27 +1,18 @@
 // The writing end of one round of a sync. It notes each document in its ledger before it sends it.
 import { ConfigurationError } from '../../common/errors'
-import { idHashOf } from '../../common/id-hash'
+import { idHashOf } from '../../common/ids'
 import { FieldSelection } from '../../read/field-selection'
 import { forEachHitSpans } from '../../records/dump-lines'
-import { type Batch, RecordFlag, RecordState } from '../../write/batch/batch'
+import { LF } from '../../records/text/lines'
+import { type Batch, operationOfText, RecordFlag, RecordState } from '../../write/batch/batch'
 import { forEachOperation } from '../../write/encode/hit-operations'
+import type { Run } from '../runner/run'
 import { Sink } from '../runner/sink'
+import type { Summary } from '../runner/summary'
 import { hitTargetFor, type Target } from '../targets/target'
 import { type Doubt, entryLine, Mark } from './ledger'
-import type { SyncOptions } from './options'
-import type { SyncedShard, SyncStore } from './state'
+import type { SyncedShard, SyncOptions, SyncStore } from './state'
 
-/** The counts of all the rounds of a run. */
-export interface SyncCounts {
-  successful: number
-  failed: number
-  /** How many of the operations were deletes. */
-  deleted: number
-  retry: number
-  bytes: number
-}
-
-const LINE_FEED = 10
 const DIGIT_ZERO = 48
 
 export const withoutSeqNos = (index: string) =>
@@ -33,23 +24,24 @@ export class Sender {
   readonly sink: Sink<SyncedShard>
   readonly #store: SyncStore
   readonly #options: SyncOptions
-  readonly #counts: SyncCounts
+  readonly #counts: Summary
   readonly #selection: FieldSelection | undefined
 
-  constructor(store: SyncStore, counts: SyncCounts, options: SyncOptions) {
+  constructor(store: SyncStore, options: SyncOptions, run: Run) {
     this.#store = store
     this.#options = options
-    this.#counts = counts
+    this.#counts = run.summary
     this.#selection = FieldSelection.of(options)
-    this.sink = new Sink<SyncedShard>({
-      requester: options.requester,
-      delivery: options,
-      say: options.say,
-      isResumed: store.state.shards.some(({ seqNo }) => seqNo >= 0),
-      idsAreNew: false,
-      beforeSend: () => store.syncLedgers(),
-      onBatch: (batch) => this.#noteOutcomes(batch),
-    })
+    this.sink = new Sink<SyncedShard>(
+      {
+        ...options,
+        isResumed: store.state.shards.some(({ seqNo }) => seqNo >= 0),
+        idsAreNew: false,
+        beforeSend: () => store.syncLedgers(),
+        onBatch: (batch) => this.#noteOutcomes(batch),
+      },
+      run,
+    )
   }
 
   /**
@@ -68,12 +60,15 @@ export class Sender {
       seqNos.push(seqNo > safeSeqNo ? Mark.InDoubt : seqNo)
       if (size + routingEnd - idStart >= text.length) text = Buffer.concat([text], 2 * text.length)
       for (let at = idStart; at < routingEnd; at++) text[size++] = hits[at] as number
-      text[size++] = LINE_FEED
+      text[size++] = LF
     })
     this.#store.ledgerOf(shard).append(seqNos, text.subarray(0, size))
     const lines = this.#selection?.apply(hits) ?? hits
-    forEachOperation(lines, this.#hitTargetOf(shard), (action, start, end, flags, idHash) =>
-      this.sink.add(action, lines, start, end, flags, idHash, shard),
+    forEachOperation(
+      lines,
+      this.#hitTargetOf(shard),
+      () => shard,
+      (one) => this.sink.add(one),
     )
     await this.sink.ingester.ready()
   }
@@ -82,21 +77,14 @@ export class Sender {
     const action = JSON.stringify({
       delete: { _index: this.#hitTargetOf(shard).index, _id: id, routing },
     })
-    this.sink.add(`${action}\n`, undefined, 0, 0, RecordFlag.None, idHashOf(id), shard)
-    this.#counts.deleted++
+    this.sink.add(operationOfText(`${action}\n`, RecordFlag.None, idHashOf(id), shard))
+    this.#counts.deleted = (this.#counts.deleted ?? 0) + 1
   }
 
   /** Resolves when all that was added is stored or rejected. Throws if some of it is neither. */
   async flush(): Promise<void> {
-    await this.sink.ingester.finish()
-    this.sink.failure.throwIfAborted()
+    await this.sink.flush()
     this.#store.syncLedgers()
-  }
-
-  /** Never rejects. */
-  async close(): Promise<void> {
-    await this.sink.ingester.finish()
-    this.#counts.retry += this.sink.ingester.totals.retry
   }
 
   #hitTargetOf(shard: SyncedShard) {
@@ -104,7 +92,7 @@ export class Sender {
     return hitTargetFor(target as Target, this.#options)
   }
 
-  #noteOutcomes({ stored, length, rejections, table }: Batch<SyncedShard>): void {
+  #noteOutcomes({ stored, rejections, table }: Batch<SyncedShard>): void {
     const refused = [...rejections].flatMap(([position, rejection]) =>
       table.states[position] === RecordState.Rejected ? rejection : [],
     )
@@ -120,6 +108,6 @@ export class Sender {
     }))
     this.#counts.successful += stored
     this.#counts.failed += refused.length
-    this.#counts.bytes += length
+    this.#counts.total += stored + refused.length
   }
 }

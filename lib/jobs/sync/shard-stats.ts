@@ -1,8 +1,8 @@
 // How far each shard of the source has been written.
-
-import { type IndexApi, isForbidden } from '../../cluster/index-api'
+import type { IndexApi } from '../../cluster/index-api'
+import { IncompleteError } from '../../cluster/retrying'
+import { hasStatus } from '../../cluster/server-errors'
 import { ConfigurationError } from '../../common/errors'
-import { IncompleteError } from '../../read/search-page'
 
 export interface ShardStats {
   index: string
@@ -35,7 +35,7 @@ export async function fetchShardStats(source: IndexApi): Promise<ShardStats[]> {
     source.send('GET', STATS),
     source.send('GET', SHARD_COUNTS),
   ]).catch((error) => {
-    if (!isForbidden(error)) throw error
+    if (!hasStatus(error, 403)) throw error
     throw new ConfigurationError(
       `a sync needs the privileges read, monitor, maintenance and view_index_metadata on ${source.name}`,
     )

@@ -1,17 +1,20 @@
 // The reading end of a sync: what it asks its source, all through the reader that dumps and copies use.
+
 import { stringify } from '../../api/stringify'
-import { IndexApi, isForbidden } from '../../cluster/index-api'
+import { IndexApi } from '../../cluster/index-api'
+import { type RetryPolicy, withRetries } from '../../cluster/retrying'
+import { hasStatus } from '../../cluster/server-errors'
 import { ConfigurationError } from '../../common/errors'
-import type { SearchHit, SearchResponse } from '../../generated/types'
+import type { SearchHit } from '../../generated/types'
 import { IndexReader, type Place, type ReaderOptions } from '../../read/index-reader'
-import { type RetryPolicy, withRetries } from '../../read/read-retry'
 import { ReusedPages } from '../../read/reused-pages'
-import { asObjects, checkComplete, type PageFormat } from '../../read/search-page'
+import { asObjects, type PageFormat } from '../../read/search-page'
 import type { ShardPage } from '../../read/shard-cursor'
-import { retryNotices } from '../runner/reporter'
-import type { SyncOptions } from './options'
+import { withSettings } from '../../transport/request'
+import type { Run } from '../runner/run'
 import type { Bucket } from './reconcile'
 import { fetchShardStats, type ShardStats } from './shard-stats'
+import type { SyncOptions } from './state'
 
 /** Which of a shard's documents are read. Undefined leaves the shard out. */
 export type ShardFilter = (place: Place) => unknown[] | undefined
@@ -22,12 +25,17 @@ export class SyncSource {
   readonly #retry: RetryPolicy
   readonly #pages = new ReusedPages()
 
-  /** The source's requests end when `signal` is aborted. */
-  constructor(options: SyncOptions, signal: AbortSignal) {
-    const { source, fromIndex, retries, say } = options
-    this.api = new IndexApi({ ...source, settings: { ...source.settings, signal } }, fromIndex)
+  readonly #run: Run
+  /** Serves one round's histograms. */
+  #aggregator: IndexReader<SearchHit[]> | undefined
+
+  constructor(options: SyncOptions, run: Run) {
+    const { source, fromIndex, retries } = options
+    this.api = new IndexApi(withSettings(source, { signal: run.signal, maxRetries: 0 }), fromIndex)
     this.#options = options
-    this.#retry = { retries, signal, onRetry: retryNotices(say) }
+    this.#retry = { ...run.forReading, retries }
+    this.#run = run
+    run.defer(() => this.#aggregator?.close())
   }
 
   /**
@@ -44,11 +52,10 @@ export class SyncSource {
 
   /** After a refresh, searches see all the writes that earlier statistics counted. */
   async refresh(): Promise<void> {
-    await withRetries(this.#retry, async () => {
-      const { _shards } = (await this.api.send('POST', '/_refresh')) as SearchResponse
-      if (_shards.failed > 0) checkComplete({ _shards })
-    }).catch((error) => {
-      if (!isForbidden(error)) throw error
+    await this.#aggregator?.close()
+    this.#aggregator = undefined
+    await withRetries(this.#retry, () => this.api.refreshAll()).catch((error) => {
+      if (!hasStatus(error, 403)) throw error
       throw new ConfigurationError(
         `a sync needs the maintenance privilege on ${this.api.name}, to refresh it`,
       )
@@ -61,7 +68,7 @@ export class SyncSource {
     onOpen: (count: number) => void,
   ): AsyncGenerator<ShardPage<Buffer>> {
     const body = { seq_no_primary_term: true, version: this.#options.keepVersions }
-    for await (const page of this.#read(this.#pages, { body, shardFilter }, onOpen)) {
+    for await (const page of this.#readerFor(this.#pages, { body, shardFilter }).readAll(onOpen)) {
       yield page
       this.#pages.release(page.hits)
     }
@@ -70,86 +77,50 @@ export class SyncSource {
   /** Where the documents with these ids are now, without their fields. */
   locate(ids: string[], indices: string[]): AsyncGenerator<ShardPage<SearchHit[]>> {
     const { query = { match_all: {} } } = this.#options
-    return this.#read(asObjects(), {
+    return this.#readerFor(asObjects(), {
       query: {
         bool: { filter: [query, { ids: { values: ids } }, { terms: { _index: indices } }] },
       },
       body: { _source: false, seq_no_primary_term: true },
       choosesSource: true,
-    })
+    }).readAll()
   }
 
-  /** Runs `use` with a function that counts a shard's sequence numbers into buckets. */
-  async withHistograms(
-    use: (
-      histogram: (place: Place, ranges: number[][], width: number) => Promise<Map<number, Bucket>>,
-    ) => Promise<void>,
-  ): Promise<void> {
-    const reader = this.#readerFor(asObjects(), { choosesSource: true })
+  /** Counts a shard's sequence numbers into buckets. */
+  async histogram(
+    place: Place,
+    ranges: number[][],
+    interval: number,
+  ): Promise<Map<number, Bucket>> {
     const field = '_seq_no'
-    try {
-      await use(async (place, ranges, interval) => {
-        const should = ranges.map(([gte, lte]) => ({ range: { [field]: { gte, lte } } }))
-        // A bucket's own count would add up the documents' _doc_count fields.
-        const aggs = {
-          numbers: {
-            histogram: { field, interval, min_doc_count: 1 },
-            aggs: { own: { stats: { field } } },
-          },
-        }
-        const { numbers } = await reader.aggregate(place, [{ bool: { should } }], aggs)
-        const { buckets = [] } = (numbers ?? {}) as { buckets?: { key: number; own: Bucket }[] }
-        return new Map(buckets.map(({ key, own }) => [key, own]))
-      })
-    } finally {
-      await reader.close()
+    const should = ranges.map(([gte, lte]) => ({ range: { [field]: { gte, lte } } }))
+    // A bucket's own count would add up the documents' _doc_count fields.
+    const aggs = {
+      numbers: {
+        histogram: { field, interval, min_doc_count: 1 },
+        aggs: { own: { stats: { field } } },
+      },
     }
+    this.#aggregator ??= this.#readerFor(asObjects(), { choosesSource: true })
+    const { numbers } = await this.#aggregator.aggregate(place, [{ bool: { should } }], aggs)
+    const { buckets = [] } = (numbers ?? {}) as { buckets?: { key: number; own: Bucket }[] }
+    return new Map(buckets.map(({ key, own }) => [key, own]))
   }
 
   /** How many documents of these indices match the query. */
   async count(indices: string[]): Promise<number> {
     const { query = { match_all: {} } } = this.#options
-    return withRetries(this.#retry, async () => {
-      const body = { query: { bool: { filter: [query, { terms: { _index: indices } }] } } }
-      const { count, _shards } = (await this.api.send(
-        'POST',
-        '/_count',
-        body,
-      )) as SearchResponse & { count: number }
-      checkComplete({ _shards })
-      return count
-    })
+    const body = {
+      track_total_hits: true,
+      query: { bool: { filter: [query, { terms: { _index: indices } }] } },
+    }
+    const { hits } = await withRetries(this.#retry, () => this.api.search(body))
+    return (hits.total as { value: number }).value
   }
 
   #readerFor<Hits>(format: PageFormat<Hits>, more: Partial<ReaderOptions<Hits>>) {
-    const { query, logDecision } = this.#options
-    const { retries, onRetry } = this.#retry
-    const { requester, name: index } = this.api
-    const fixed = { onChange: 'continue', isRefreshed: true, outlastsPauses: true } as const
-    return new IndexReader(requester, {
-      index,
-      query,
-      format,
-      retries,
-      onRetry,
-      warn: logDecision,
-      ...fixed,
-      ...more,
-    })
-  }
-
-  async *#read<Hits>(
-    format: PageFormat<Hits>,
-    more: Partial<ReaderOptions<Hits>>,
-    onOpen?: (count: number) => void,
-  ) {
-    const reader = this.#readerFor(format, more)
-    try {
-      const { shards } = await reader.open()
-      onOpen?.(shards.reduce((sum, { total }) => sum + total, 0))
-      yield* reader.pages()
-    } finally {
-      await reader.close()
-    }
+    const { source, fromIndex: index, query, retries } = this.#options
+    const fixed = { ...this.#run.forReading, onChange: 'continue', isRefreshed: true } as const
+    return new IndexReader(source, { index, query, format, retries, ...fixed, ...more })
   }
 }

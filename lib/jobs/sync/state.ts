@@ -1,10 +1,24 @@
 // What a sync remembers between its runs: a state file, and a folder with a ledger for each shard.
+
 import { mkdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { type CheckpointFormat, isCount } from '../state/checkpoint-store'
+import type { Run } from '../runner/run'
+import { type CheckpointFormat, isCount } from '../state/checkpoint'
 import { Journal, type JournalState } from '../state/journal'
-import type { Target } from '../targets/target'
+import type { CopyOptions, Target, TargetOptions } from '../targets/target'
 import { Ledger } from './ledger'
+
+export interface SyncChoices extends CopyOptions {
+  follow?: boolean
+  /** The alias to move to the target at the end. */
+  switch?: string
+  /** The switch may replace the source index by an alias of its name. */
+  deleteSource?: boolean
+  /** Forgets the state, sends everything, and deletes whatever else the target has. */
+  full?: boolean
+}
+
+export type SyncOptions = SyncChoices & TargetOptions
 
 /** A sync's record of one source shard. State files store this, so its keys must not change. */
 export interface SyncedShard {
@@ -50,14 +64,14 @@ export class SyncStore {
   readonly #ledgers = new Map<SyncedShard, Ledger>()
 
   /** Throws if a ledger is missing or damaged. */
-  constructor(path: string, state: SyncState) {
+  constructor(path: string, state: SyncState, run: Run) {
     this.state = state
     this.#folder = ledgerFolderOf(path)
     if (state.shards.length === 0) rmSync(this.#folder, { recursive: true, force: true })
     mkdirSync(this.#folder, { recursive: true })
     for (const shard of state.shards)
       this.#ledgers.set(shard, new Ledger(this.#pathOf(shard), shard.bytes))
-    this.journal = new Journal(state, path)
+    this.journal = new Journal(state, path, run)
   }
 
   ledgerOf(shard: SyncedShard): Ledger {

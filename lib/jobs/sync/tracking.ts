@@ -1,9 +1,9 @@
 // Keeps a sync's state in step with the indices that its source has.
 
-import { fetchDefinitions, flatSettings } from '../../cluster/definition'
+import { flatSettings } from '../../cluster/definition'
 import { fetchDependencies } from '../../cluster/dependencies'
 import { IndexApi } from '../../cluster/index-api'
-import { ConfigurationError } from '../../common/errors'
+import { JobError } from '../../common/errors'
 import { FieldSelection } from '../../read/field-selection'
 import { IndexReader } from '../../read/index-reader'
 import { asObjects } from '../../read/search-page'
@@ -11,14 +11,14 @@ import { createTargets } from '../targets/create'
 import { type Plan, planTargets } from '../targets/plan'
 import { switchFinalPipelines, type Target } from '../targets/target'
 import { entryLine, Mark } from './ledger'
-import type { SyncOptions } from './options'
 import { withoutSeqNos } from './sender'
 import { type ShardStats, statsOf } from './shard-stats'
 import type { SyncSource } from './source'
-import type { SyncedShard, SyncStore } from './state'
+import type { SyncedShard, SyncOptions, SyncStore } from './state'
 
 export const cannotKnow = (why: string) =>
-  new ConfigurationError(
+  new JobError(
+    'ESF_CANNOT_RESUME',
     `${why}, so what has changed cannot be known. Give --full to send everything again, and to delete from the target whatever the source does not have`,
   )
 
@@ -29,10 +29,10 @@ export async function planFor(
   earlier: Target[],
   options: SyncOptions,
 ): Promise<Plan> {
-  const all = await fetchDefinitions(source.api)
+  const all = await source.api.definitions()
   const definitions = all && new Map([...all].filter(([name]) => indices.includes(name)))
   FieldSelection.of(options)?.check(all)
-  const dependencies = () => fetchDependencies(options.source, options.logDecision)
+  const dependencies = () => fetchDependencies(options.source, options.note)
   const plan = await planTargets({ indices, definitions, dependencies }, earlier, options)
   for (const [index, definition] of definitions ?? [])
     if (flatSettings(definition)['index.disable_sequence_numbers'] === 'true')
@@ -54,7 +54,7 @@ export async function planFor(
 async function doubtAllIn(
   { name }: Target,
   store: SyncStore,
-  { requester, retries, logDecision }: SyncOptions,
+  { requester, retries, note }: SyncOptions,
 ): Promise<void> {
   const ledger = store.ledgerOf(store.addShard(name))
   const reader = new IndexReader(requester, {
@@ -64,19 +64,14 @@ async function doubtAllIn(
     choosesSource: true,
     onChange: 'fail',
     retries,
-    warn: logDecision,
+    warn: note,
   })
-  try {
-    await reader.open()
-    for await (const { hits } of reader.pages()) {
-      const lines = hits.map(({ _id = '', _routing }) => entryLine(_id, _routing))
-      ledger.append(
-        hits.map(() => Mark.InDoubt),
-        Buffer.from(lines.join('')),
-      )
-    }
-  } finally {
-    await reader.close()
+  for await (const { hits } of reader.readAll()) {
+    const lines = hits.map(({ _id = '', _routing }) => entryLine(_id, _routing))
+    ledger.append(
+      hits.map(() => Mark.InDoubt),
+      Buffer.from(lines.join('')),
+    )
   }
 }
 
@@ -87,7 +82,7 @@ async function dropLostIndices(
   options: SyncOptions,
 ): Promise<void> {
   const { state } = store
-  const { logDecision } = options
+  const { note } = options
   const present = new Set(stats.map(({ index }) => index))
   for (const target of state.targets.filter(({ sources }) =>
     sources.some((one) => !present.has(one)),
@@ -95,7 +90,7 @@ async function dropLostIndices(
     const lost = target.sources.filter((index) => !present.has(index))
     const own = state.shards.filter((shard) => shard.target === target.name)
     if (lost.length < target.sources.length) {
-      logDecision(
+      note(
         `${lost.join(', ')} is no longer in the source, so its documents are deleted from ${target.name}`,
       )
       for (const shard of own.filter(({ origin }) => origin && lost.includes(origin.index))) {
@@ -107,9 +102,7 @@ async function dropLostIndices(
     } else if (state.flags.index !== undefined)
       throw cannotKnow(`the source no longer has ${lost.join(', ')}`)
     else {
-      logDecision(
-        `${lost.join(', ')} is no longer in the source, so ${target.name} is left as it is`,
-      )
+      note(`${lost.join(', ')} is no longer in the source, so ${target.name} is left as it is`)
       await switchFinalPipelines([target], true, options)
       state.targets = state.targets.filter((one) => one !== target)
       store.removeShards(own)

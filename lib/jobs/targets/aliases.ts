@@ -1,5 +1,4 @@
 // Keeps aliases away from a new index until it is filled, so that nobody searches it half full.
-import { fetchDefinitions } from '../../cluster/definition'
 import { changeAliases, IndexApi } from '../../cluster/index-api'
 import type { Target, TargetOptions } from './target'
 
@@ -7,7 +6,7 @@ type Alias = { is_write_index?: boolean }
 
 /** Takes the aliases that templates gave it off a new index, and returns them. */
 export async function detachAliases(index: IndexApi): Promise<Record<string, unknown>> {
-  const [[name, definition] = []] = (await fetchDefinitions(index)) ?? []
+  const [[name, definition] = []] = (await index.definitions()) ?? []
   const aliases = definition?.aliases ?? {}
   const actions = Object.keys(aliases).map((alias) => ({ remove: { index: name, alias } }))
   await changeAliases(index.requester, actions)
@@ -17,25 +16,25 @@ export async function detachAliases(index: IndexApi): Promise<Record<string, unk
 /** Gives all the targets their aliases, in one step. */
 export async function attachAliases(
   targets: Target[],
-  { requester, logDecision }: TargetOptions,
+  { requester, note }: TargetOptions,
 ): Promise<void> {
   const actions: object[] = []
   for (const { name, sources, aliases = {} } of targets) {
     for (const [alias, wanted] of Object.entries(aliases) as [string, Alias][]) {
-      const holders = new Map((await fetchDefinitions(new IndexApi(requester, alias))) ?? [])
+      const holders = new Map((await new IndexApi(requester, alias).definitions()) ?? [])
       holders.delete(name)
       const original = sources.find((source) => holders.has(source))
       const writer = [...holders].find(
         ([, one]) => (one.aliases?.[alias] as Alias | undefined)?.is_write_index,
       )?.[0]
       if (original) {
-        logDecision(
+        note(
           `The alias ${alias} stays with ${original}: on ${name} too, it would show each document twice`,
         )
         continue
       }
       const yieldsWrites = writer !== undefined && wanted.is_write_index
-      if (yieldsWrites) logDecision(`${writer}, and not ${name}, stays the write index of ${alias}`)
+      if (yieldsWrites) note(`${writer}, and not ${name}, stays the write index of ${alias}`)
       actions.push({
         add: { ...wanted, ...(yieldsWrites && { is_write_index: false }), index: name, alias },
       })

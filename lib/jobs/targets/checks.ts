@@ -1,35 +1,30 @@
 // Checks that a job's targets can take its documents, stay the same, and end up with them all.
 
-import { fetchDefinitions, flatSettings, uuidOf } from '../../cluster/definition'
+import { flatSettings, uuidOf } from '../../cluster/definition'
 import { replacesIds } from '../../cluster/destination'
 import type { IndexApi } from '../../cluster/index-api'
 import { countUnwritten } from '../../cluster/write-mark'
-import { ResponseError } from '../../common/errors'
-import type { SearchResponse } from '../../generated/types'
-import { checkComplete } from '../../read/search-page'
+import { JobError, ResponseError } from '../../common/errors'
 import { forEachHit, keepLines } from '../../records/dump-lines'
-import type { Say } from '../runner/reporter'
+import type { Reporter } from '../runner/reporter'
 import type { Target, TargetOptions } from './target'
-
-/** A target was deleted or replaced, so no run can go on from the checkpoint. */
-export class TargetLostError extends Error {}
 
 const IDS_PER_SEARCH = 1000
 
 /** Why an index that exists cannot take the documents as they are, with the cure. */
 export async function refusalOfDocuments(
   index: IndexApi,
-  { job, operation, keepVersions, serverIds }: TargetOptions,
+  { replicates, op: operation, keepVersions, serverIds }: TargetOptions,
 ): Promise<string | undefined> {
   const { name } = index
   const { indices, isDataStream } = await index.resolve()
-  if (job === 'sync' && (isDataStream || indices.length > 1))
+  if (replicates && (isDataStream || indices.length > 1))
     return `${name} is a data stream or has several indices, so it takes no updates or deletes. Name a plain index with --index, or use esf copy`
   if (keepVersions && (operation ? operation === 'create' : isDataStream))
     return `${name} is written with create, which takes no versions. Leave --keep-versions out`
-  const definitions = serverIds ? undefined : await fetchDefinitions(index)
+  const definitions = serverIds ? undefined : await index.definitions()
   if ([...(definitions?.values() ?? [])].map(flatSettings).some(replacesIds))
-    return `${name} routes on its sort fields, so it would give every document another id. ${job === 'sync' ? 'Sync' : 'Give --server-ids to accept that, or write'} into another index`
+    return `${name} routes on its sort fields, so it would give every document another id. ${replicates ? 'Sync' : 'Give --server-ids to accept that, or write'} into another index`
   return undefined
 }
 
@@ -41,11 +36,12 @@ export async function hasRolledOver(
   index: IndexApi,
   { name, uuids = [] }: Target,
 ): Promise<boolean> {
-  const definitions = uuids.length > 0 ? await fetchDefinitions(index) : undefined
+  const definitions = uuids.length > 0 ? await index.definitions() : undefined
   if (!definitions) return false
   const areOld = [...definitions.values()].map((one) => uuids.includes(uuidOf(one)))
   if (areOld.includes(true)) return areOld.includes(false)
-  throw new TargetLostError(
+  throw new JobError(
+    'ESF_TARGET_LOST',
     `${name} is not the index that the first documents went to. If it was deleted meanwhile, it may be back with guessed mappings: delete it, and start again`,
   )
 }
@@ -60,12 +56,7 @@ export async function withoutStored(
   const found = new Set<string | undefined>()
   for (let at = 0; at < ids.length; at += IDS_PER_SEARCH) {
     const query = { ids: { values: ids.slice(at, at + IDS_PER_SEARCH) } }
-    const reply = (await index.send('POST', '/_search', {
-      query,
-      _source: false,
-      size: 10 * IDS_PER_SEARCH,
-    })) as SearchResponse
-    checkComplete(reply)
+    const reply = await index.search({ query, _source: false, size: 10 * IDS_PER_SEARCH })
     for (const { _id } of reply.hits.hits) found.add(_id)
   }
   const keeps = ids.map((id) => !found.has(id))
@@ -77,13 +68,13 @@ export async function compareCount(
   index: IndexApi,
   target: Target,
   stored: number,
-  say: Say,
+  { note }: Reporter,
 ): Promise<{ missing: number; surplus: number }> {
   const { name, before, mark, runsPipeline } = target
   const rolledOver = await hasRolledOver(index, target)
   const count = await index.countAfterRefresh()
   if (count === undefined) {
-    say(`${name} was not counted: that needs a refresh, and the privileges read and maintenance`)
+    note(`${name} was not counted: that needs a refresh, and the privileges read and maintenance`)
     return { missing: 0, surplus: 0 }
   }
   const unwritten =
@@ -97,15 +88,16 @@ export async function compareCount(
     const why = runsPipeline
       ? 'their ids collided, or the pipeline dropped or moved them'
       : 'documents with the same id overwrote each other, or some were deleted meanwhile'
-    say(
+    note(
       `${name} has ${stored - missing} of the ${stored} documents that were copied into it: ${why}`,
     )
-  } else if (extra < 0) say(`${-extra} documents had the id of another in ${name}, and replaced it`)
+  } else if (extra < 0)
+    note(`${-extra} documents had the id of another in ${name}, and replaced it`)
   else if (extra > 0) {
     const why = rolledOver
       ? 'it has rolled over, so documents that were sent twice may be stored twice'
       : 'others have written to it, or the source lost documents after they were copied'
-    say(`${name} has ${extra} documents more than it had and was sent: ${why}`)
+    note(`${name} has ${extra} documents more than it had and was sent: ${why}`)
   }
   return { missing, surplus: rolledOver ? Math.max(0, extra) : 0 }
 }

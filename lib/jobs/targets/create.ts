@@ -1,16 +1,10 @@
 // Carries a plan out. If the cluster refuses a part after all, what was created is removed again.
-import { rawRequest } from '../../api/raw-request'
-import {
-  type Definitions,
-  fetchDefinitions,
-  flatSettings,
-  pipelinesIn,
-  uuidOf,
-} from '../../cluster/definition'
+import { type Definitions, flatSettings, pipelinesIn, uuidOf } from '../../cluster/definition'
 import { KINDS } from '../../cluster/dependencies'
-import { IndexApi, isForbidden, needsDataStream } from '../../cluster/index-api'
+import { ask, IndexApi } from '../../cluster/index-api'
+import { hasStatus, shows } from '../../cluster/server-errors'
 import { markWrites } from '../../cluster/write-mark'
-import { messageOf, ResponseError } from '../../common/errors'
+import { messageOf } from '../../common/errors'
 import { detachAliases } from './aliases'
 import { refusalOfDocuments } from './checks'
 import {
@@ -24,31 +18,24 @@ import {
 import { onRefusedResource, type PlannedResource, titleOf } from './resources'
 import type { Target, TargetOptions } from './target'
 
-const isRefusal = (error: unknown) =>
-  error instanceof ResponseError && (error.status === 400 || error.status === 403)
-
 /** The documents have been through the source's pipelines, so the target's run only if it is the user's own. */
 function choosePipelines(
   name: string,
   isNew: boolean,
   own: Definitions | undefined,
-  { job, pipeline, logDecision }: TargetOptions,
+  { replicates, pipeline, note }: TargetOptions,
 ) {
   const { 'index.default_pipeline': usual, 'index.final_pipeline': final } = pipelinesIn(
     flatSettings([...(own?.values() ?? [])].at(-1) ?? {}),
   )
-  if ((isNew || job === 'sync') && pipeline === undefined) {
+  if ((isNew || replicates) && pipeline === undefined) {
     if (usual)
-      logDecision(
-        `The pipeline ${usual} of ${name} is bypassed, as the documents have been ingested once`,
-      )
+      note(`The pipeline ${usual} of ${name} is bypassed, as the documents have been ingested once`)
     return { bypassesPipeline: usual !== undefined || !own, finalPipeline: final }
   }
   if (usual && pipeline === undefined)
-    logDecision(
-      `${name} runs its pipeline ${usual} on each document (--pipeline _none bypasses it)`,
-    )
-  if (final) logDecision(`${name} runs its final pipeline ${final} on each document`)
+    note(`${name} runs its pipeline ${usual} on each document (--pipeline _none bypasses it)`)
+  if (final) note(`${name} runs its final pipeline ${final} on each document`)
   return { runsPipeline: (pipeline ?? usual ?? '_none') !== '_none' || final !== undefined }
 }
 
@@ -71,35 +58,30 @@ class Creator {
       refuseObstacles(this.#obstacles)
     } catch (error) {
       for (const path of this.#created.reverse())
-        await this.#send('DELETE', path).catch(() =>
-          this.#options.logDecision(`${path} could not be removed again`),
+        await ask(this.#options.requester, 'DELETE', path).catch(() =>
+          this.#options.note(`${path} could not be removed again`),
         )
       throw error
     }
-    for (const line of this.#news) this.#options.logDecision(line)
+    for (const line of this.#news) this.#options.note(line)
     return targets
-  }
-
-  #send(method: string, path: string, body?: object): Promise<unknown> {
-    const { send, settings } = this.#options.requester
-    return send(rawRequest.request({ method, path, body }), settings)
   }
 
   async #createResource(resource: PlannedResource): Promise<void> {
     const path = `${KINDS[resource.kind].path}/${encodeURIComponent(resource.name)}`
     try {
-      await this.#send('PUT', path, resource.body)
+      await ask(this.#options.requester, 'PUT', path, resource.body)
       this.#created.push(path)
       this.#news.push(`Created ${titleOf(resource)}`)
     } catch (error) {
-      if (!isRefusal(error)) throw error
+      if (!hasStatus(error, 400, 403)) throw error
       onRefusedResource(resource, messageOf(error), this.#obstacles, this.#options)
     }
   }
 
   async #prepare(planned: PlannedTarget): Promise<Target> {
     const { name, sources, begun } = planned
-    const { requester, operation: given } = this.#options
+    const { requester, op: given } = this.#options
     const api = new IndexApi(requester, name)
     const known = this.#obstacles.length
     const created = await this.#create(api, planned.creations)
@@ -112,7 +94,7 @@ class Creator {
     const refusal = !planned.exists && (await refusalOfDocuments(api, this.#options))
     if (refusal) this.#obstacles.push(refusal)
     const operation = given ?? (isStream ? 'create' : 'index')
-    const own = await fetchDefinitions(api)
+    const own = await api.definitions()
     const isNew = created !== undefined || begun !== undefined
     const before = await api.countAfterRefresh()
     const mayCollide = before && sources.length > 1 && operation === 'index'
@@ -133,7 +115,7 @@ class Creator {
   async #create(api: IndexApi, [creation, ...others]: Creation[]): Promise<Creation | undefined> {
     if (!creation) return undefined
     const { name } = api
-    const { job, mapping } = this.#options
+    const { recreates, mapping } = this.#options
     const { settings, mappings } = creation.body
     try {
       if (creation.isStream) await this.#createStream(api, mappings)
@@ -142,23 +124,21 @@ class Creator {
         const how = creation.usesFile ? ' with --mapping' : mapping ? ' as its source is' : ''
         this.#news.push(`Created ${name}${how}`)
       } else {
-        if (job === 'restore')
-          this.#obstacles.push(`${name} exists, and a restore overwrites nothing`)
+        if (recreates) this.#obstacles.push(`${name} exists, and a restore overwrites nothing`)
         return undefined
       }
       return creation
     } catch (error) {
-      if (!creation.isStream && needsDataStream(error))
+      if (!creation.isStream && shows('needsDataStream', error))
         return this.#create(api, [{ ...creation, isStream: true }])
-      if (isForbidden(error) && job !== 'restore' && (await api.exists()) !== false) {
+      if (hasStatus(error, 403) && !recreates && (await api.exists()) !== false) {
         this.#news.push(`${name} is used as it is: creating it needs the create_index privilege`)
         return undefined
       }
-      if (!isRefusal(error)) throw error
+      if (!hasStatus(error, 400, 403)) throw error
       if (others.length > 0) return this.#create(api, others)
       const cure = creation.isStream ? STREAM_CURE : MAPPING_CURE
-      const isAboutBody =
-        !isForbidden(error) && !/this action would add|invalid_index_name/.test(messageOf(error))
+      const isAboutBody = !hasStatus(error, 403) && !shows('notAboutDefinition', error)
       this.#obstacles.push(
         `cannot create ${name}: ${messageOf(error)}${isAboutBody ? `. ${cure}` : ''}`,
       )
@@ -173,7 +153,7 @@ class Creator {
     this.#news.push(`Created the data stream ${api.name}`)
     if (!mappings.properties) return
     await api.send('PUT', '/_mapping', { properties: mappings.properties }).catch((error) => {
-      if (!isRefusal(error)) throw error
+      if (!hasStatus(error, 400, 403)) throw error
       this.#news.push(`${api.name} has only the mappings of its template: ${messageOf(error)}`)
     })
   }

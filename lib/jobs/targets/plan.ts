@@ -1,8 +1,8 @@
 // Works out where each source index goes, and finds all that stands in the way. It changes nothing.
+
 import { stringify } from '../../api/stringify'
 import {
   type Definitions,
-  fetchDefinitions,
   flatSettings,
   type IndexDefinition,
   mergedMappings,
@@ -20,7 +20,7 @@ import {
 import { IndexApi } from '../../cluster/index-api'
 import { dataStreamOf, isValidIndexName, matchesPattern, ownName } from '../../cluster/names'
 import { refusalOfIndex } from '../../cluster/trial'
-import { messageOf } from '../../common/errors'
+import { JobError, messageOf } from '../../common/errors'
 import { refusalOfDocuments } from './checks'
 import { type PlannedResource, planResources, titleOf } from './resources'
 import type { Target, TargetOptions } from './target'
@@ -63,13 +63,9 @@ export const STREAM_CURE =
   'Create its index template on the target, or name a plain index with --index'
 
 export function refuseObstacles(obstacles: string[]): void {
-  if (obstacles.length === 1) throw new Error(obstacles[0])
-  if (obstacles.length > 1)
-    throw new Error(
-      [`nothing was changed, as ${obstacles.length} things stand in the way:`, ...obstacles].join(
-        '\n- ',
-      ),
-    )
+  const [first, second] = obstacles
+  const several = `nothing was changed, as ${obstacles.length} things stand in the way:`
+  if (first) throw new JobError('ESF_OBSTACLE', second ? several : first, second ? obstacles : [])
 }
 
 /** What carrying the plan out would do, in words. */
@@ -128,9 +124,9 @@ class Planner {
   }
 
   async #inspect(name: string, sources: string[], earlier: Target[]): Promise<PlannedTarget> {
-    const { job, requester, logDecision } = this.#options
+    const { recreates, requester, note } = this.#options
     const api = new IndexApi(requester, name)
-    const present = await fetchDefinitions(api)
+    const present = await api.definitions()
     const exists = present ? present.size > 0 : await api.exists()
     const uuids = [...(present?.values() ?? [])].map(uuidOf)
     // A run that ended while it created its targets has stored no uuids, and no documents either.
@@ -141,16 +137,16 @@ class Planner {
         one.name === name &&
         (one.uuids?.some((uuid) => uuids.includes(uuid)) ?? true),
     )
-    if (job !== 'restore' && (await this.#isOwnSource(api, present)))
+    if (!recreates && (await this.#isOwnSource(api, present)))
       this.#obstacles.push(
         `${name} would be copied onto itself. Name another target with --index, or another cluster with --url`,
       )
-    else if (job === 'restore' && exists && (!begun || begun.uuids))
+    else if (recreates && exists && (!begun || begun.uuids))
       this.#obstacles.push(
         `${name} exists, and a restore overwrites nothing. ${begun ? 'Give --resume to finish it' : 'Delete it, leave it out with --only, or choose another name with --index'}`,
       )
     else if (exists) {
-      if (!begun) logDecision(`${name} exists, so it is used as it is`)
+      if (!begun) note(`${name} exists, so it is used as it is`)
       const refusal = await refusalOfDocuments(api, this.#options)
       if (refusal) this.#obstacles.push(refusal)
     }
@@ -181,13 +177,12 @@ class Planner {
 
   /** The settings that keep the source's pipelines in use for what is written after the job. */
   #pipelineSettings(name: string, newest: IndexDefinition = {}): Record<string, string> {
-    const { job, sourceInSameCluster, logDecision } = this.#options
+    const { replicates, sourceInSameCluster, note } = this.#options
     const pipelines = pipelinesIn(flatSettings(newest))
-    if (sourceInSameCluster !== undefined) return job === 'sync' ? pipelines : {}
+    if (sourceInSameCluster !== undefined) return replicates ? pipelines : {}
     const kept = Object.entries(pipelines).filter(([, pipeline]) => {
       const isThere = resourceIn(this.#present, 'pipelines', pipeline) !== undefined
-      if (!isThere)
-        logDecision(`${name} does not get the pipeline ${pipeline}, which the target lacks`)
+      if (!isThere) note(`${name} does not get the pipeline ${pipeline}, which the target lacks`)
       return isThere
     })
     return Object.fromEntries(kept)
@@ -195,7 +190,7 @@ class Planner {
 
   /** Among several targets, a definition that names none of them is only for those that need it. */
   #creationsFor({ name, sources }: PlannedTarget): Creation[] {
-    const { job, index, mapping } = this.#options
+    const { recreates, index, given: mapping } = this.#options
     const known = this.#definitionsOf(sources)
     const named = mapping?.byName.find(([pattern]) =>
       [name, ...sources].some((one) => matchesPattern(pattern, one)),
@@ -203,7 +198,7 @@ class Planner {
     const given = named ?? mapping?.forAll
     const isStream = index === undefined && sources.some(dataStreamOf)
     const pipelines = isStream ? {} : this.#pipelineSettings(name, known.at(-1))
-    const keepsAliases = index === undefined || job === 'restore'
+    const keepsAliases = index === undefined || recreates
     const creationFrom = (file: IndexDefinition | undefined): Creation => ({
       isStream: isStream && !file,
       usesFile: file !== undefined,
@@ -235,7 +230,7 @@ class Planner {
     }
     const [first] = creations
     if (this.#definitionsOf(sources).length === 0 && !first?.usesFile && !first?.isStream) {
-      this.#options.logDecision(
+      this.#options.note(
         `${name} does not get the source's mappings, which are not known (--mapping gives some)`,
       )
       if (target.exists === undefined) return
@@ -252,7 +247,7 @@ class Planner {
   }
 
   async #refusalOf(name: string, { isStream, body }: Creation): Promise<string | undefined> {
-    if (isStream && this.#options.job === 'sync')
+    if (isStream && this.#options.replicates)
       return 'a data stream takes no updates or deletes. Name a plain index with --index, or use esf copy'
     if (isStream) {
       const isKnown = this.#present.index_templates !== undefined
@@ -268,7 +263,7 @@ class Planner {
 
   async #checkAliases({ name, aliases = {} }: PlannedTarget): Promise<void> {
     for (const alias of Object.keys(aliases)) {
-      const behind = await fetchDefinitions(new IndexApi(this.#options.requester, alias))
+      const behind = await new IndexApi(this.#options.requester, alias).definitions()
       const isTaken = [...(behind ?? [])].some(([index, one]) => ownName(index, one) === alias)
       if (isTaken || this.#sourcesOf.has(alias))
         this.#obstacles.push(
@@ -278,11 +273,11 @@ class Planner {
   }
 
   #checkMappingNames(): void {
-    const { byName = [], forAll } = this.#options.mapping ?? {}
+    const { byName = [], forAll } = this.#options.given ?? {}
     const names = [...this.#sourcesOf].flat(2)
     for (const [pattern] of forAll ? [] : byName)
       if (!names.some((name) => matchesPattern(pattern, name)))
-        this.#options.logDecision(`--mapping names ${pattern}, which is none of these indices`)
+        this.#options.note(`--mapping names ${pattern}, which is none of these indices`)
   }
 }
 

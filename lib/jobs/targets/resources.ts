@@ -24,10 +24,9 @@ export function onRefusedResource(
   resource: PlannedResource,
   why: string,
   obstacles: string[],
-  { job, logDecision }: TargetOptions,
+  { recreates, note }: TargetOptions,
 ): void {
-  if (job !== 'restore')
-    logDecision(`Left out: ${titleOf(resource)}, which the target refuses: ${why}`)
+  if (!recreates) note(`Left out: ${titleOf(resource)}, which the target refuses: ${why}`)
   else
     obstacles.push(
       `cannot create ${titleOf(resource)}: ${why}. Create one of that name yourself, or give --no-templates`,
@@ -48,7 +47,7 @@ export async function planResources(
       const existing = resourceIn(present, kind, name)
       if (existing) {
         if (!isDeepStrictEqual(existing, body))
-          options.logDecision(`The target keeps its own version of ${titleOf(resource)}`)
+          options.note(`The target keeps its own version of ${titleOf(resource)}`)
         continue
       }
       const refusal = present[kind]

@@ -3,28 +3,28 @@
 import type { Definitions } from '../../cluster/definition'
 import type { DumpContents } from '../../cluster/definition-file'
 import { matchesPattern, ownName } from '../../cluster/names'
+import { ConfigurationError, JobError } from '../../common/errors'
 import type { ReaderState } from '../../read/index-reader'
 import type { ShardPage } from '../../read/shard-cursor'
 import type { ShardProgress } from '../../read/shard-progress'
-import type { Say } from '../runner/reporter'
-import type { DumpReader, Hit } from './dump-reader'
-import type { TransferSource } from './source'
+import { Input } from '../../records/input'
+import { readChoicesOf } from '../../records/read-records'
+import { type Document, MAX_RECORD_SIZE } from '../../records/records'
+import type { Run } from '../runner/run'
+import type { StateOptions } from '../state/checkpoint'
+import type { TargetChoices } from '../targets/target'
+import type { TransferSource } from './transfer'
 
-export interface DumpSourceOptions {
-  /**
-   * The names and patterns of the indices to restore. One that starts with a minus leaves indices
-   * out.
-   */
+export interface RestoreOptions extends TargetChoices, StateOptions {
+  /** The dump's path, or '-' for stdin. */
+  path: string
+  /** The path of the definitions, where they are not beside the dump. */
+  definitions?: string
+  /** The names and patterns of the indices to restore. One that starts with a minus leaves indices out. */
   only?: string[]
-  /** The one name that the documents are restored under. */
-  index?: string
-  /**
-   * True to check the whole dump when it is opened, even if it has the size that it was written
-   * with.
-   */
-  verifies: boolean
-  logDecision: Say
 }
+
+type Hit = Document & { index: string; id: string }
 
 const PAGE_SIZE = 512 * 1024
 
@@ -34,7 +34,10 @@ function checkCounts(expected: Map<string, number>, found: Map<string, number>):
     return wanted === count ? [] : `${count} documents of ${index} where ${wanted} were dumped`
   })
   if (faults.length > 0)
-    throw new Error(`the dump is not whole: it has ${faults.slice(0, 10).join(', and ')}`)
+    throw new JobError(
+      'ESF_DUMP_DAMAGED',
+      `the dump is not whole: it has ${faults.slice(0, 10).join(', and ')}`,
+    )
 }
 
 /** Gathers hits into pages of dump lines. A page ends where the index changes. */
@@ -85,17 +88,21 @@ class PageBuilder {
 
 export class DumpSource implements TransferSource {
   readonly pointsInTime = []
-  readonly retries = 0
+
   readonly definitions: Definitions
-  readonly #reader: DumpReader
+  readonly #input: Input
+  readonly #run: Run
   readonly #contents: DumpContents
-  readonly #options: DumpSourceOptions
+  readonly #options: RestoreOptions
   /** The dump's documents by index, including the indices that are not chosen. */
   #counts = new Map<string, number>()
   #shards: ShardProgress[] = []
 
-  constructor(reader: DumpReader, contents: DumpContents, options: DumpSourceOptions) {
-    this.#reader = reader
+  constructor(contents: DumpContents, options: RestoreOptions, run: Run) {
+    const choices = { format: 'ndjson', encoding: 'utf-8', maxRecordSize: MAX_RECORD_SIZE } as const
+    this.#input = new Input(options.path, readChoicesOf(choices))
+    run.onStop(() => this.#input.stop())
+    this.#run = run
     this.#contents = contents
     this.#options = options
     this.definitions = new Map([...contents.definitions].filter(([name]) => this.#isChosen(name)))
@@ -138,43 +145,38 @@ export class DumpSource implements TransferSource {
       found.set(hit.index, seen + 1)
       if (place && seen >= place.done) builder.add(hit, place.position, place.progress)
     }
-    // The reader calls back after each chunk, and waits there until that chunk's pages are used.
-    let onChunk = (_: () => void) => {}
-    const nextChunk = () =>
-      new Promise<() => void>((resolve) => {
-        onChunk = resolve
-      })
-    let chunk = nextChunk()
-    let failure: { error: unknown } | undefined
-    let isOver = false
-    void this.#reader
-      .read(take, () => new Promise((proceed) => onChunk(proceed)))
-      .catch((error) => {
-        failure = { error }
-      })
-      .then(() => {
-        isOver = true
-        onChunk(() => {})
-      })
-    for (let wasLast = false; !wasLast; ) {
-      const proceed = await chunk
-      wasLast = isOver
-      if (failure) throw failure.error
+    for await (const _ of this.#read(take)) {
       builder.endPage()
       yield* builder.finished.splice(0)
       builder.reuse()
-      chunk = nextChunk()
-      proceed()
     }
     checkCounts(this.#counts, found)
   }
 
-  abort(): void {
-    this.#reader.stop()
+  async close(): Promise<void> {
+    this.#input.close()
   }
 
-  async close(): Promise<void> {
-    this.#reader.stop()
+  /** Reads with the load's readers, and yields after each chunk. A hit is valid during the call of `take`. */
+  async *#read(take: (hit: Hit) => void): AsyncGenerator<void> {
+    let damage: JobError | undefined
+    const refuse = (line: number, why: string) => {
+      damage ??= new JobError('ESF_DUMP_DAMAGED', `the dump is damaged in line ${line}: ${why}`)
+    }
+    await this.#input.inspect({ rejectsUndecodable: true, say() {} })
+    const chunks = this.#input.read({
+      document(hit) {
+        if (hit.index !== undefined && hit.id !== undefined) take(hit as Hit)
+        else refuse(hit.line, 'it lacks its _index, _id or _source')
+      },
+      operation: (_action, _body, line) => refuse(line, 'it is no document'),
+      bad: ({ line, reason }) => refuse(line, reason),
+    })
+    for await (const _ of chunks) {
+      this.#run.signal.throwIfAborted()
+      if (damage) throw damage
+      yield
+    }
   }
 
   #isChosen(index: string): boolean {
@@ -194,11 +196,11 @@ export class DumpSource implements TransferSource {
       (one) => one[0] !== '-' && ![...all, ...chosen].some((name) => matchesPattern(one, name)),
     )
     if (unmatched !== undefined || (only && chosen.length === 0))
-      throw new Error(
+      throw new ConfigurationError(
         `--only ${unmatched ?? only} chooses none of the dump's indices: ${all.join(', ')}`,
       )
     if (index !== undefined && namesOf(chosen).length > 1)
-      throw new Error(
+      throw new ConfigurationError(
         `--index renames one index, so choose one with --only: ${namesOf(chosen).join(', ')}`,
       )
   }
@@ -209,17 +211,19 @@ export class DumpSource implements TransferSource {
    */
   async #countDocuments(): Promise<Map<string, number>> {
     const { documents, bytes } = this.#contents
-    const { size } = this.#reader
+    const size = this.#input.file?.size
     const expected = documents && new Map(Object.entries(documents))
-    if (expected && (size === undefined || (size === bytes && !this.#options.verifies)))
+    if (expected && (size === undefined || (size === bytes && !this.#options.dryRun)))
       return expected
     if (size === undefined)
-      throw new Error('a dump of format 1 has no counts, so it is read twice and must be a file')
+      throw new ConfigurationError(
+        'a dump of format 1 has no counts, so it is read twice and must be a file',
+      )
     const found = new Map<string, number>()
-    await this.#reader.read(({ index }) => found.set(index, (found.get(index) ?? 0) + 1))
+    for await (const _ of this.#read(({ index }) => found.set(index, (found.get(index) ?? 0) + 1)));
     if (expected) checkCounts(expected, found)
     else
-      this.#options.logDecision(
+      this.#run.reporter.note(
         'The dump has format 1, without counts, templates or pipelines. If it was cut short at the end of a line, that does not show',
       )
     return expected ?? found

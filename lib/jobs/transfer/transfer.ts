@@ -1,24 +1,35 @@
-// Moves the documents of an index or a dump into their targets: the runner of copy and restore.
+// Moves the documents of an index or a dump into their targets: what copy and restore share.
+
 import { rmSync } from 'node:fs'
-import { resolve } from 'node:path'
+import { resolve } from '../../calls/future-array'
+import type { Definitions } from '../../cluster/definition'
+import type { Dependencies } from '../../cluster/dependencies'
 import { destinationOf } from '../../cluster/destination'
 import { IndexApi, inquire } from '../../cluster/index-api'
-import { messageOf } from '../../common/errors'
+import { hasCode } from '../../common/errors'
+import { now } from '../../common/timers'
 import type { ReaderState } from '../../read/index-reader'
+import type { PointInTime } from '../../read/point-in-time'
 import type { ShardPage } from '../../read/shard-cursor'
 import { countOf, faultsOf } from '../../read/shard-progress'
+import type { Requester } from '../../transport/request'
 import { RecordFlag } from '../../write/batch/batch'
 import { forEachOperation } from '../../write/encode/hit-operations'
-import type { Position, Say } from '../runner/reporter'
-import { type DeliveryOptions, Sink } from '../runner/sink'
-import { EMPTY_SUMMARY, type Summary } from '../runner/summary'
-import { readCheckpoint, writeCheckpoint } from '../state/checkpoint-store'
-import { rejectsAfterResume } from '../state/journal'
-import { withLock } from '../state/lock'
+import type { Run, Work } from '../runner/run'
+import { Sink } from '../runner/sink'
+import {
+  type CheckpointFormat,
+  cannotResume,
+  checkpointToResume,
+  readCheckpoint,
+  type StateOptions,
+  writeCheckpoint,
+} from '../state/checkpoint'
+import { Journal, rejectsAfterResume } from '../state/journal'
+import { lock } from '../state/lock'
 import { RejectsFile } from '../state/rejects-file'
-import { checkpointToResume } from '../state/resume'
 import { attachAliases } from '../targets/aliases'
-import { compareCount, hasRolledOver, TargetLostError, withoutStored } from '../targets/checks'
+import { compareCount, hasRolledOver, withoutStored } from '../targets/checks'
 import { createTargets } from '../targets/create'
 import { describePlan, type Plan, planTargets, refuseObstacles } from '../targets/plan'
 import {
@@ -27,22 +38,29 @@ import {
   type Target,
   type TargetOptions,
 } from '../targets/target'
-import { TRANSFER_CHECKPOINTS, type TransferCheckpoint } from './checkpoint'
-import { TransferProgress } from './progress'
-import type { TransferSource } from './source'
+import { type TransferCheckpoint, TransferProgress } from './checkpoint'
 
-export interface TransferOptions extends TargetOptions, DeliveryOptions {
-  job: keyof typeof TRANSFER_CHECKPOINTS
+export interface TransferSource {
+  /** Fixes which documents are read: those of now, or the rest of an earlier reading. */
+  open(earlier?: ReaderState): Promise<ReaderState>
+  /** The source's definitions. They are known after `open`, unless the user may not see them. */
+  readonly definitions: Definitions | undefined
+  dependencies(): Promise<Dependencies>
+  /** Each page is dump lines, which are valid until the next page is asked for. */
+  pages(): AsyncIterable<ShardPage<Buffer>>
+  /** The points in time that are open. */
+  readonly pointsInTime: PointInTime[]
+
+  /** Closes the points in time, and those `leftOver` from an abandoned reading. Never rejects. */
+  close(leftOver?: PointInTime[]): Promise<void>
+}
+
+export interface TransferOptions extends TargetOptions, StateOptions {
+  format: CheckpointFormat<TransferCheckpoint>
   /** The path of the job's files, without their endings. */
   stem: string
   /** The choices that decide what the job does. A resumed job must have the same. */
   flags: Record<string, unknown>
-  rejects?: string
-  checkpoint?: string
-  resume?: boolean
-  /** For a dry run: it gets the plan, and nothing is changed. */
-  showPlan?: Say
-  say: Say
 }
 
 /** Every so many ms, the target that is being written is checked to be still the same index. */
@@ -50,255 +68,206 @@ const TARGET_CHECK_INTERVAL = 5000
 
 const sum = (counts: number[]) => counts.reduce((total, count) => total + (count ?? 0), 0)
 
-export class Transfer {
-  readonly #source: TransferSource
-  readonly #options: TransferOptions
-  readonly #checkpointPath: string
-  readonly #sink: Sink<number>
-  #progress: TransferProgress | undefined
-  /** For each shard, the sequence number up to which earlier runs may have sent documents. */
-  #sentBefore: number[] = []
-  /** The targets that would store a document of an earlier run again, in their newest index. */
-  readonly #rolledOver = new Set<Target>()
-  /** They also hold for an earlier run's documents, as a rollover since then is dealt with here. */
-  readonly #writeIndices = new Map<string, string>()
-  #currentTarget: string | undefined
-  #resumed = 0
-  #isInterrupted = false
-
-  constructor(source: TransferSource, options: TransferOptions) {
-    this.#source = source
-    this.#options = options
-    this.#checkpointPath = options.checkpoint ?? `${options.stem}.esf-checkpoint`
-    this.#sink = new Sink<number>({
-      requester: options.requester,
-      delivery: options,
-      say: options.say,
-      isResumed: options.resume ?? false,
-      idsAreNew: false,
-      earlierWriteIndices: this.#writeIndices,
-      beforeSend: (_, mustSave) => {
-        if (mustSave) this.#progress?.save()
-      },
-      onBatch: (batch) => this.#progress?.finishBatch(batch),
-    })
-    this.#sink.failure.addEventListener('abort', () => source.abort())
+function planOf(
+  source: TransferSource,
+  { shards }: ReaderState,
+  stored: TransferCheckpoint | undefined,
+  options: TargetOptions,
+): Promise<Plan> {
+  const indices = shards.map(({ index }) => index)
+  const description = {
+    indices,
+    definitions: source.definitions,
+    dependencies: () => source.dependencies(),
   }
+  return planTargets(description, stored?.targets ?? [], options)
+}
 
-  get position(): Position {
-    const total = countOf(this.#progress?.state.source.shards ?? [], 'total')
-    const { position } = this.#sink
-    return {
-      ...position,
-      index: this.#currentTarget ?? this.#options.index,
-      waitingFor: this.#progress ? position.waitingFor : 'the targets to be checked and created',
-      share: total > 0 ? Math.min(1, (this.#resumed + (position.records ?? 0)) / total) : 0,
-    }
+/** Opens the source and creates the targets, unless the `stored` checkpoint is to be resumed. */
+async function startFrom(
+  stored: TransferCheckpoint | undefined,
+  path: string,
+  source: TransferSource,
+  options: TransferOptions,
+  { reporter }: Run,
+): Promise<TransferCheckpoint> {
+  const { format, flags, resume, rejects } = options
+  const rejectsPath = resolve(rejects ?? RejectsFile.freePath(options.stem))
+  const resumed = checkpointToResume(
+    format.job,
+    stored?.isCreating ? undefined : stored,
+    flags,
+    resume,
+    reporter,
+  )
+  if (resumed) {
+    await source.open(resumed.source)
+    reporter.say(`Resuming after ${countOf(resumed.source.shards, 'read')} documents`)
+    return { ...resumed, rejects: rejectsAfterResume(resumed, rejects, rejectsPath, reporter) }
   }
-
-  interrupt(): void {
-    this.#isInterrupted = true
-    this.#source.abort()
-    this.#sink.interrupt()
+  RejectsFile.checkWritable(rejectsPath)
+  // A run that was killed has left the targets' final pipelines switched off.
+  await switchFinalPipelines(stored?.targets ?? [], true, options).catch(() => {})
+  const opened = await source.open()
+  const stateWith = (targets: Target[], isCreating?: boolean) => ({
+    [format.versionKey]: format.version,
+    flags,
+    source: opened,
+    targets,
+    isCreating,
+    sentUpTo: opened.shards.map(() => -1),
+    failed: opened.shards.map(() => 0),
+    rejects: { path: rejectsPath, bytes: 0 },
+  })
+  try {
+    const plan = await planOf(source, opened, stored, options)
+    const store = (targets: Target[]) => writeCheckpoint(path, stateWith(targets, true))
+    return stateWith(await createTargets(plan, options, store))
+  } catch (error) {
+    if (!stored) rmSync(path, { force: true })
+    throw error
   }
+}
 
-  run(): Promise<Summary> {
-    const { showPlan } = this.#options
-    if (showPlan) return this.#dryRun(showPlan).finally(() => this.#source.close())
-    return withLock(this.#checkpointPath, () => this.#run())
+/** The targets that would store a document of an earlier run again, in their newest index. */
+async function rolledOverAmong(targets: Target[], requester: Requester): Promise<Set<Target>> {
+  const found = new Set<Target>()
+  for (const target of targets) {
+    const api = new IndexApi(requester, target.name)
+    if (!(await hasRolledOver(api, target))) continue
+    if (!(await api.refresh()))
+      throw cannotResume(
+        `${target.name} has rolled over, and seeing what it has needs the maintenance privilege`,
+      )
+    found.add(target)
   }
+  return found
+}
 
-  get #stored(): TransferCheckpoint | undefined {
-    return readCheckpoint(this.#checkpointPath, TRANSFER_CHECKPOINTS[this.#options.job])
-  }
-
-  async #dryRun(show: Say): Promise<Summary> {
-    const source = await this.#source.open()
-    const plan = await this.#plan(source, this.#stored)
-    for (const line of describePlan(plan)) show(line)
+export async function transfer(
+  source: TransferSource,
+  options: TransferOptions,
+  run: Run,
+): Promise<Work<ShardPage<Buffer>> | undefined> {
+  const { requester, format, resume = false } = options
+  const { summary } = run
+  const path = options.checkpoint ?? `${options.stem}.esf-checkpoint`
+  run.position = () => ({
+    records: 0,
+    share: 0,
+    waitingFor: 'the targets to be checked and created',
+  })
+  if (!options.dryRun) await lock(path, run)
+  const stored = readCheckpoint(path, format)
+  run.defer(() => source.close(resume || options.dryRun ? [] : stored?.source.views))
+  if (options.dryRun) {
+    const opened = await source.open()
+    const plan = await planOf(source, opened, stored, options)
+    summary.plan = describePlan(plan)
     refuseObstacles(plan.obstacles)
-    return { ...EMPTY_SUMMARY, total: countOf(source.shards, 'total'), complete: true }
+    summary.total = countOf(opened.shards, 'total')
+    return undefined
   }
 
-  async #run(): Promise<Summary> {
-    const started = performance.now()
-    const stored = this.#stored
-    const { failure, ingester } = this.#sink
-    let cause = await this.#read(stored).catch((error: unknown) => error)
-    await Promise.all([
-      this.#source.close(this.#options.resume ? [] : stored?.source.views),
-      ingester.finish(),
-    ])
-    if (failure.aborted) cause = failure.reason
-    const messageFor = (error: unknown) => (this.#isInterrupted ? 'interrupted' : messageOf(error))
-    const progress = this.#progress
-    if (!progress) throw new Error(messageFor(cause))
-    const { source, failed, targets } = progress.state
-    const faults = { missing: 0, surplus: 0 }
-    try {
-      await switchFinalPipelines(targets, true, this.#options)
-      if (cause === undefined) {
-        Object.assign(faults, await this.#compareCounts(progress.state))
-        await attachAliases(targets, this.#options)
-      }
-    } catch (error) {
-      cause ??=
-        error instanceof TargetLostError
-          ? error
-          : `the target could not be checked, or given its aliases: ${messageOf(error)}`
-    }
-    source.views = []
-    progress.journal.close(cause !== undefined && !(cause instanceof TargetLostError))
+  const state = await startFrom(stored, path, source, options, run)
+  const {
+    targets,
+    failed,
+    source: { shards },
+  } = state
+  const apiOf = ({ name }: Target) => new IndexApi(requester, name)
+  const rolledOver = await rolledOverAmong(resume ? targets : [], requester)
+  const sentBefore = [...state.sentUpTo]
+  const progress = new TransferProgress(new Journal(state, path, run), () => source.pointsInTime)
+  summary.resumed = countOf(shards, 'read')
+  summary.total = countOf(shards, 'total')
+  run.defer((failure) => {
+    state.source.views = []
+    progress.journal.close(failure !== undefined && !hasCode(failure, 'ESF_TARGET_LOST'))
+    const { missing = 0, changed } = faultsOf(shards)
+    const [total, successful] = [
+      countOf(shards, 'total'),
+      Math.max(0, countOf(shards, 'read') - sum(failed)),
+    ]
+    Object.assign(summary, { total, successful, failed: sum(failed), changed })
+    summary.missing = missing + (summary.missing ?? 0) || undefined
+  })
+  run.defer((failure) => failure && switchFinalPipelines(targets, true, options))
+  await switchFinalPipelines(targets, false, options)
 
-    const { missing = 0, changed } = faultsOf(source.shards)
-    return {
-      total: countOf(source.shards, 'total'),
-      successful: Math.max(0, countOf(source.shards, 'read') - sum(failed)),
-      failed: sum(failed),
-      retry: ingester.totals.retry + this.#source.retries,
-      bytes: ingester.totals.bytes,
-      time: Math.round(performance.now() - started),
-      resumed: this.#resumed,
-      complete: cause === undefined,
-      error: cause === undefined ? undefined : messageFor(cause),
-      missing: missing + faults.missing || undefined,
-      surplus: faults.surplus || undefined,
-      changed,
-      ...progress.journal.summary,
-    }
+  // These also hold for an earlier run's documents, as a rollover since then is dealt with here.
+  const writeIndices = new Map<string, string>()
+  for (const { name } of targets) {
+    const index = await inquire(requester, destinationOf(name, '_none'))
+    if (index) writeIndices.set(name, index)
   }
+  const sink = new Sink<number>(
+    {
+      ...options,
+      isResumed: resume,
+      idsAreNew: false,
+      earlierWriteIndices: writeIndices,
+      beforeSend: (_, mustSave) => mustSave && progress.save(),
+      onBatch: (batch) => progress.finishBatch(batch),
+    },
+    run,
+  )
+  sink.ingester.sender.targets.writeIndices = writeIndices
+  sink.failure.addEventListener('abort', () => run.stop(sink.failure.reason))
+  run.defer(() => sink.close())
 
-  #apiOf({ name }: Target): IndexApi {
-    return new IndexApi(this.#options.requester, name)
+  const targetOf = new Map(
+    targets.flatMap((target) => target.sources.map((name) => [name, target])),
+  )
+  let [index, lastCheck] = [options.index, now()]
+  run.position = () => {
+    const { position } = sink
+    const share = Math.min(1, (summary.resumed + (position.records ?? 0)) / (summary.total || 1))
+    return { ...position, index, share }
   }
-
-  async #read(stored: TransferCheckpoint | undefined): Promise<undefined> {
-    const state = await this.#start(stored)
-    const progress = new TransferProgress(
-      state,
-      this.#checkpointPath,
-      () => this.#source.pointsInTime,
-    )
-    const targetOf = new Map(
-      state.targets.flatMap((target) => target.sources.map((name) => [name, target])),
-    )
-    this.#progress = progress
-    this.#sentBefore = [...state.sentUpTo]
-    this.#resumed = countOf(state.source.shards, 'read')
-    await switchFinalPipelines(state.targets, false, this.#options)
-    for (const { name } of state.targets) {
-      const index = await inquire(this.#options.requester, destinationOf(name, '_none'))
-      if (index) this.#writeIndices.set(name, index)
-    }
-    this.#sink.ingester.sender.targets.writeIndices = this.#writeIndices
-    let lastCheck = performance.now()
-    for await (const page of this.#source.pages()) {
-      // Pages that were fetched ahead still come after the source is aborted.
-      if (this.#isInterrupted || this.#sink.failure.aborted) throw new Error('interrupted')
+  return {
+    source: source.pages(),
+    async sink(page) {
+      // Pages that were fetched ahead still come after a stop.
+      run.signal.throwIfAborted()
       const target = targetOf.get(page.progress.index) as Target
-      this.#currentTarget = target.name
-      if (performance.now() - lastCheck > TARGET_CHECK_INTERVAL) {
-        await hasRolledOver(this.#apiOf(target), target).catch((error) => {
-          if (error instanceof TargetLostError) throw error
+      index = target.name
+      if (now() - lastCheck > TARGET_CHECK_INTERVAL) {
+        await hasRolledOver(apiOf(target), target).catch((error) => {
+          if (hasCode(error, 'ESF_TARGET_LOST')) throw error
         })
-        lastCheck = performance.now()
+        lastCheck = now()
       }
-      await this.#add(page, target, progress)
-      await this.#sink.ingester.ready()
-    }
-  }
-
-  #plan({ shards }: ReaderState, stored: TransferCheckpoint | undefined): Promise<Plan> {
-    const source = this.#source
-    const indices = shards.map(({ index }) => index)
-    const { definitions } = source
-    const description = { indices, definitions, dependencies: () => source.dependencies() }
-    return planTargets(description, stored?.targets ?? [], this.#options)
-  }
-
-  async #start(stored: TransferCheckpoint | undefined): Promise<TransferCheckpoint> {
-    const options = this.#options
-    const { job, flags, say } = options
-    const rejectsPath = resolve(options.rejects ?? RejectsFile.freePath(options.stem))
-    const resumed = checkpointToResume(job, stored?.isCreating ? undefined : stored, flags, options)
-    if (resumed) {
-      await this.#source.open(resumed.source)
-      for (const target of resumed.targets) await this.#noteRollover(target)
-      say(`Resuming after ${countOf(resumed.source.shards, 'read')} documents`)
-      return { ...resumed, rejects: rejectsAfterResume(resumed, options.rejects, rejectsPath, say) }
-    }
-    RejectsFile.checkWritable(rejectsPath)
-    // A run that was killed has left the targets' final pipelines switched off.
-    await switchFinalPipelines(stored?.targets ?? [], true, options).catch(() => {})
-    const source = await this.#source.open()
-    const { versionKey, version } = TRANSFER_CHECKPOINTS[job]
-    const stateWith = (targets: Target[]) => ({
-      [versionKey]: version,
-      flags,
-      source,
-      targets,
-      sentUpTo: source.shards.map(() => -1),
-      failed: source.shards.map(() => 0),
-      rejects: { path: rejectsPath, bytes: 0 },
-    })
-    try {
-      const plan = await this.#plan(source, stored)
-      const store = (targets: Target[]) => {
-        const state: TransferCheckpoint = { ...stateWith(targets), isCreating: true }
-        writeCheckpoint(this.#checkpointPath, state)
-      }
-      return stateWith(await createTargets(plan, options, store))
-    } catch (error) {
-      if (!stored) rmSync(this.#checkpointPath, { force: true })
-      throw error
-    }
-  }
-
-  async #noteRollover(target: Target): Promise<void> {
-    if (!(await hasRolledOver(this.#apiOf(target), target))) return
-    if (!(await this.#apiOf(target).refresh()))
-      throw new Error(
-        `cannot resume: ${target.name} has rolled over, and seeing what it has needs the maintenance privilege`,
+      const isInDoubt = page.range.from < (sentBefore[page.position] ?? -1)
+      const { lines, stored } =
+        isInDoubt && rolledOver.has(target)
+          ? await withoutStored(apiOf(target), page.hits)
+          : { lines: page.hits, stored: 0 }
+      progress.addPage({ ...page, count: page.count - stored })
+      let number = page.progress.read - page.count + stored
+      forEachOperation(
+        lines,
+        hitTargetFor(target, options),
+        () => ++number,
+        (operation) => {
+          if (isInDoubt) operation.flags |= RecordFlag.InDoubt
+          sink.add(operation)
+        },
       )
-    this.#rolledOver.add(target)
-  }
-
-  async #add(page: ShardPage<Buffer>, target: Target, progress: TransferProgress): Promise<void> {
-    const isInDoubt = page.range.from < (this.#sentBefore[page.position] ?? -1)
-    let { hits: lines, count } = page
-    if (isInDoubt && this.#rolledOver.has(target)) {
-      const rest = await withoutStored(this.#apiOf(target), lines)
-      lines = rest.lines
-      count -= rest.stored
-    }
-    progress.addPage({ ...page, count })
-    const doubt = isInDoubt ? RecordFlag.InDoubt : RecordFlag.None
-    let number = page.progress.read - count
-    forEachOperation(
-      lines,
-      hitTargetFor(target, this.#options),
-      (action, start, end, flags, idHash) =>
-        this.#sink.add(action, lines, start, end, flags | doubt, idHash, ++number),
-    )
-  }
-
-  async #compareCounts({ source, targets, failed }: TransferCheckpoint) {
-    const faults = { missing: 0, surplus: 0 }
-    for (const target of targets) {
-      const stored = sum(
-        source.shards.map(({ index, read }, at) =>
+      await sink.ingester.ready()
+    },
+    async finish() {
+      await sink.flush()
+      await switchFinalPipelines(targets, true, options)
+      for (const target of targets) {
+        const counts = shards.map(({ index, read }, at) =>
           target.sources.includes(index) ? read - (failed[at] ?? 0) : 0,
-        ),
-      )
-      const { missing, surplus } = await compareCount(
-        this.#apiOf(target),
-        target,
-        stored,
-        this.#options.logDecision,
-      )
-      faults.missing += missing
-      faults.surplus += surplus
-    }
-    return faults
+        )
+        const faults = await compareCount(apiOf(target), target, sum(counts), run.reporter)
+        for (const key of ['missing', 'surplus'] as const)
+          summary[key] = (summary[key] ?? 0) + faults[key] || undefined
+      }
+      await attachAliases(targets, options)
+    },
   }
 }

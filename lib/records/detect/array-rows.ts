@@ -1,4 +1,6 @@
 // Names the cells of a JSON list whose rows are arrays, after a list of columns elsewhere in the file.
+
+import { InvalidRecordError } from '../../common/errors'
 import { objectOf } from '../read/hits-and-features'
 import type { JsonLayout } from '../read/json-reader'
 import { documentOf } from '../records'
@@ -47,7 +49,7 @@ export function arrayRowsAt(
   const names = columnsFor(bytes, members, elementSpansOf(bytes, first.start, first.end).length)
   const reshape = (row: string, line: number) => {
     if (row[0] === '{') return [documentOf(row, line)]
-    if (row[0] !== '[') throw new Error('it is not a list of cells')
+    if (row[0] !== '[') throw new InvalidRecordError('it is not a list of cells')
     const cells = elementsOf(Buffer.from(row), 0, Buffer.byteLength(row))
     return [
       documentOf(

@@ -1,5 +1,7 @@
 // Decides how an input is read.
+
 import { InputError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { Backslashes } from '../../engine/splitter'
 import type { Format, Layout, ReadPlan, TablePlan } from '../plan'
 import type { Header } from '../read/table-rows'
@@ -79,13 +81,14 @@ export function tablePlanOf(
 async function planTable(
   { text, reread }: Source,
   format: Format,
-  given: FormatChoices,
+  choices: FormatChoices,
   context: ReadContext,
 ): Promise<Detection> {
   const { sample, sampleIsWhole } = text
-  const { isResumed } = context
+  const { isResumed, rules } = context
+  const given = { ...choices, isResumed, firstColumnOfDump: rules.firstColumnOfDump }
   const delimiter = given.delimiter ?? (format === 'tsv' ? '\t' : undefined)
-  const header = findHeader(sample, sampleIsWhole, { ...given, delimiter, isResumed })
+  const header = findHeader(sample, sampleIsWhole, { ...given, delimiter })
   if (!header) return { plan: { format }, details: ['an empty table'] }
   const rows = {
     read: reread ?? (async () => [sample]),
@@ -97,16 +100,16 @@ async function planTable(
     stats,
     renamed,
     details: decided,
-  } = await detectTableLayout(header, rows, { ...given, expected, isResumed }, context)
+  } = await detectTableLayout(header, rows, { ...given, expected }, context)
   const columns = layout.columns.flatMap((column, at) =>
     column.dropped ? [] : describeColumn(column, stats[at] as ColumnStats),
   )
   const details = [
     `a table with ${DELIMITER_NAMES[layout.delimiter] ?? JSON.stringify(layout.delimiter)}`,
     header.preamble > 0 &&
-      `the header is line ${header.line}; what is above it is skipped (--header-line changes that)`,
+      `the header is line ${header.line}; what is above it is skipped (${option('headerLine')} changes that)`,
     header.skippedBelow !== undefined &&
-      `line ${header.skippedBelow} holds units or a rule and no data, and is skipped (--all-rows keeps it)`,
+      `line ${header.skippedBelow} holds units or a rule and no data, and is skipped (${option('allRows')} keeps it)`,
     layout.backslashes === Backslashes.Always && 'a backslash escapes the quote that follows it',
     layout.isDump === true &&
       'it starts with _id as a dump does, so JSON in a cell is a list or an object, and the apostrophe before a formula is dropped',
@@ -135,7 +138,7 @@ export async function choosePlan(
     choices.format ?? (saysTable ? 'csv' : detectFormat(source.name, sample, sampleIsWhole))
   if (records !== undefined && format === 'bulk' && !choices.format) format = 'json'
   if (records !== undefined && format !== 'json' && format !== 'ndjson')
-    throw new InputError('--records is for JSON, and this is not')
+    throw new InputError(`${option('records')} is for JSON, and this is not`)
   switch (format) {
     case 'ndjson':
     case 'json': {
@@ -158,7 +161,7 @@ export async function choosePlan(
       }
     }
     case 'bulk': {
-      const details = ['bulk format (an _index in an action wins over --index)']
+      const details = [`bulk format (an _index in an action wins over ${option('index')})`]
       return { plan: { format, json: bulkLayoutOf(sample, sampleIsWhole) }, details }
     }
     case 'parquet':

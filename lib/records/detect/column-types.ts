@@ -1,5 +1,7 @@
 // Gives each column the one type that all of its values fit.
+
 import { InputError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
 import type { Column, ColumnType } from '../values/cells'
 import { DateFormat } from '../values/date-format'
@@ -39,7 +41,7 @@ function ambiguous(
   flags: string,
 ): InputError {
   return new InputError(
-    `line ${example.line}: ${describe(example.text)} in column ${describe(name)} is ambiguous: ${doubt}. Give ${flags}, or keep it as it is with --type ${describe(`${name}=text`)}`,
+    `line ${example.line}: ${describe(example.text)} in column ${describe(name)} is ambiguous: ${doubt}. Give ${flags}, or keep it as it is with ${option('type', { [name]: 'text' })}`,
   )
 }
 
@@ -78,7 +80,7 @@ export function decideColumns(
       column,
       example,
       'the mark may be decimal or may group thousands',
-      '--decimal point or --decimal comma',
+      `${option('decimal', 'point')} or ${option('decimal', 'comma')}`,
     )
   }
 
@@ -89,7 +91,7 @@ export function decideColumns(
       return yearFirst
     if (!choices.dateOrder && !choices.isResumed && column.seemsYearFirst)
       throw new InputError(
-        `the dates in column ${describe(column.name)} are a run of days if the year comes first, and years apart if not. Give --date-order ymd or --date-order ${only ?? 'dmy'}`,
+        `the dates in column ${describe(column.name)} are a run of days if the year comes first, and years apart if not. Give ${option('dateOrder', 'ymd')} or ${option('dateOrder', only ?? 'dmy')}`,
       )
     const known = (choices.dateOrder === 'ymd' ? undefined : choices.dateOrder) ?? only ?? fileOrder
     // Where dates are written with dots, the day comes first.
@@ -98,7 +100,7 @@ export function decideColumns(
       column,
       example,
       'the day or the month may come first',
-      `--date-order dmy or --date-order mdy${yearFirst ? ' or --date-order ymd' : ''}`,
+      `${option('dateOrder', 'dmy')} or ${option('dateOrder', 'mdy')}${yearFirst ? ` or ${option('dateOrder', 'ymd')}` : ''}`,
     )
   }
 
@@ -115,7 +117,7 @@ export function decideColumns(
       column,
       seen,
       `the year may be ${seen.last - 100} or ${seen.last}`,
-      `--earliest-year ${thisYear - 99} if the dates are past, or --earliest-year ${Math.min(seen.first, 2000)} if they reach ahead`,
+      `${option('earliestYear', thisYear - 99)} if the dates are past, or ${option('earliestYear', Math.min(seen.first, 2000))} if they reach ahead`,
     )
   }
 
@@ -141,7 +143,7 @@ export function decideColumns(
       return {
         name,
         type: 'text',
-        because: `its commas, where other numbers have points; --type ${name}=number reads them as decimals`,
+        because: `its commas, where other numbers have points; ${option('type', { [name]: 'number' })} reads them as decimals`,
       }
     if (fractions.has(decimal)) return { name, type: 'number', decimal }
     // Digits in groups are as likely a phone number or a code, unless the file shows the style.

@@ -1,6 +1,8 @@
 // Tells a file's format from its start.
+
 import { InputError } from '../../common/errors'
 import { objectIn } from '../../common/json'
+import { option } from '../../common/option-names'
 import { JsonFlag } from '../../engine/splitter'
 import type { Format } from '../plan'
 import { CONSOLE_LINE } from '../read/bulk-reader'
@@ -87,6 +89,8 @@ export function detectFormat(name: string, sample: Buffer, whole: boolean): Form
   if (extension === 'json' || /^(\{\s*["}]|\[\s*[[{\]])/.test(lines.slice(0, 3).join('')))
     return 'json'
   if (/^<(\?xml|!doctype|\w+[ >])/i.test(lines[0] ?? '') && lines.at(-1)?.endsWith('>'))
-    throw new InputError('this is XML or HTML. Convert it to JSON or CSV, or give --format lines')
+    throw new InputError(
+      `this is XML or HTML. Convert it to JSON or CSV, or give ${option('format', 'lines')}`,
+    )
   return 'csv'
 }

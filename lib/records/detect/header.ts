@@ -1,5 +1,7 @@
 // Finds a table's delimiter and header in the start of a file.
+
 import { InputError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
 import { Backslashes } from '../../engine/splitter'
 import type { TablePlan } from '../plan'
@@ -30,8 +32,8 @@ export interface HeaderChoices {
    * guess.
    */
   isResumed?: boolean
-  /** A table that starts with `_id` is read as `esf dump` writes it, unless this is false. */
-  mayBeDump?: boolean
+  /** A table that starts with a column of this name is read as `esf dump` writes it. */
+  firstColumnOfDump?: string
   /** True to take every row below the header as data. */
   allRows?: boolean
 }
@@ -51,18 +53,11 @@ const MAX_PREAMBLE_ROWS = 30
  */
 const UNIT = /^([-–%]|\p{Sc}|[([]\D*[)\]]|[kmc]?m|[km]?g|m?[sl]|h|°[CF]|EUR|USD|GBP|pcs)$/u
 
-/**
- * Splits the sample into rows. Where nearly every row follows a blank line, those lines count as no
- * gaps, unless `keepsGaps` is set.
- */
-export function sampleRows(
-  { bytes, whole, linesBefore }: Sample,
-  dialect: Dialect,
-  keepsGaps = false,
-): SampleRow[] {
+/** Splits the sample into rows, less the blank ones. */
+export function filledRows({ bytes, whole, linesBefore }: Sample, dialect: Dialect): SampleRow[] {
   let afterBlank = false
   const rows = rowsIn(bytes, whole, dialect, 100)
-  const filled = rows.flatMap(({ cells: given, line: ownLine, raw, end }, position) => {
+  return rows.flatMap(({ cells: given, line: ownLine, raw, end }, position) => {
     const cells = given ?? [raw]
     const line = ownLine + linesBefore
     const nextLine =
@@ -71,8 +66,13 @@ export function sampleRows(
     afterBlank = cells.every((cell) => cell === '')
     return afterBlank ? [] : [row]
   })
+}
+
+/** Where nearly every row follows a blank line, those lines count as no gaps. */
+export function sampleRows(sample: Sample, dialect: Dialect): SampleRow[] {
+  const filled = filledRows(sample, dialect)
   const gaps = filled.slice(1).filter((row) => row.afterBlank).length
-  if (keepsGaps || gaps < 2 || gaps < 0.9 * (filled.length - 1)) return filled
+  if (gaps < 2 || gaps < 0.9 * (filled.length - 1)) return filled
   return filled.map((row) => ({ ...row, afterBlank: false, isDoubleSpaced: true }))
 }
 
@@ -198,7 +198,7 @@ function checkNames(names: string[], line: number): string[] {
   const repeated = names.find((name, position) => names.indexOf(name) !== position)
   if (repeated === undefined) return names
   throw new InputError(
-    `line ${line}: the column name ${describe(repeated)} is repeated. Name all the columns with --columns a,b,c`,
+    `line ${line}: the column name ${describe(repeated)} is repeated. Name all the columns with ${option('columns', ['a', 'b', 'c'])}`,
   )
 }
 
@@ -273,11 +273,9 @@ export function findHeader(
 ): Header | undefined {
   const { columns, allRows } = choices
   // The first rows of a dump are data, whatever they look like.
+  const [, opening] = /^(\w*)[,\t\r\n]/.exec(bytes.toString('latin1', 0, 4)) ?? []
   const headerLine =
-    choices.headerLine ??
-    (choices.mayBeDump !== false && /^_id[,\t\r\n]/.test(bytes.toString('latin1', 0, 4))
-      ? 1
-      : undefined)
+    choices.headerLine ?? (opening && opening === choices.firstColumnOfDump ? 1 : undefined)
   const declared = headerLine !== undefined ? undefined : fieldsLineHeader(bytes, choices)
   if (declared) return declared
   const skipped = longPreambleOf(bytes, whole, choices)
@@ -292,7 +290,7 @@ export function findHeader(
   })
   const isAllSampled = whole && sample.bytes.length <= SAMPLE_BYTES
   if (headerLine === 0) {
-    if (!columns) throw new InputError('--header-line 0 needs --columns')
+    if (!columns) throw new InputError(`${option('headerLine', 0)} needs ${option('columns')}`)
     const names = checkNames(columns, 1)
     return {
       dialect: dialectFor(names.length),
@@ -341,7 +339,7 @@ export function findHeader(
   if (mayStop) refuseDataAsHeader(row, evidence, columns !== undefined)
   if (!headerLine && !columns && cells.every(isValue)) {
     throw new InputError(
-      `line ${row.line} holds values and no names. Give --header-line 0 --columns a,b,c, or --header-line ${row.line} if it is the header`,
+      `line ${row.line} holds values and no names. Give ${option('headerLine', 0)} ${option('columns', ['a', 'b', 'c'])}, or ${option('headerLine', row.line)} if it is the header`,
     )
   }
   const lacksName =
@@ -349,11 +347,11 @@ export function findHeader(
     data.every((one) => one.cells.length === row.cells.length + 1 && one.cells.at(-1))
   if (lacksName && !columns && !choices.isResumed)
     throw new InputError(
-      `line ${row.line} has one name fewer than the rows have cells, as in a table from R. Name all the columns, as with --columns ${describe(['row', ...namesIn(row.cells)].join())}`,
+      `line ${row.line} has one name fewer than the rows have cells, as in a table from R. Name all the columns, as with ${option('columns', ['row', ...namesIn(row.cells)])}`,
     )
   if (columns && columns.length < cells.length) {
     throw new InputError(
-      `--columns has ${columns.length} names, but line ${row.line} has ${cells.length} columns`,
+      `${option('columns')} has ${columns.length} names, but line ${row.line} has ${cells.length} columns`,
     )
   }
   const names = columns ?? namesIn(row.cells)

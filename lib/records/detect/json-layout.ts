@@ -1,6 +1,8 @@
 // Decides where in a JSON file its records are.
-import { InputError } from '../../common/errors'
+
+import { InputError, InvalidRecordError } from '../../common/errors'
 import { objectIn } from '../../common/json'
+import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
 import type { JsonPlan } from '../plan'
 import { documentOfFeature } from '../read/hits-and-features'
@@ -86,7 +88,7 @@ const isPaging = (key: string) => PAGING_OR_STATUS.test(key.toLowerCase().replac
 const wraps = (key: string, others: string[]) =>
   others.length === 0 || (USUAL_NAMES.test(key) && others.every(isPaging))
 const DEEPEST_LIST = 8
-const ITSELF = '(--records . loads it as one document)'
+const ITSELF = `(${option('records', '.')} loads it as one document)`
 
 /** The keys that lead to the list of objects, through the objects that wrap it. */
 function pathIn(bytes: Buffer, members: Members, depth = 0): string[] | undefined {
@@ -141,7 +143,9 @@ function oneDocument(bytes: Buffer, members: Members, lines: boolean): JsonDecis
   const details = listsIn(bytes, members)
     .sort((a, b) => rank(b) - rank(a))
     .slice(0, 3)
-    .map(({ path }) => `it is one document; --records ${path.join('.')} would load that list`)
+    .map(
+      ({ path }) => `it is one document; ${option('records', path.join('.'))} would load that list`,
+    )
   return { plan: { lines }, details, isOneDocument: true }
 }
 
@@ -149,7 +153,7 @@ function documentsOfPage(text: string, line: number, ordinal: number) {
   if (text[0] === '{') return ordinal === 0 ? [] : [documentOf(text, line)]
   const elements = elementsOf(Buffer.from(text), 0, Buffer.byteLength(text))
   if (!elements.every((element) => element[0] === '{'))
-    throw new Error('it is not a list of objects')
+    throw new InvalidRecordError('it is not a list of objects')
   return elements.map((element) => documentOf(element, line))
 }
 
@@ -194,7 +198,7 @@ function pagedList(bytes: Buffer, start: number): JsonDecision | undefined {
     return undefined
   if (bytes[skipSpace(bytes, list.start + 1, list.end)] !== OPEN_BRACE) return undefined
   const details = [
-    'the records are the inner list, and the object before it is skipped (--records . loads that object alone)',
+    `the records are the inner list, and the object before it is skipped (${option('records', '.')} loads that object alone)`,
   ]
   return { plan: { lines: false, shape: 'paged' }, details }
 }

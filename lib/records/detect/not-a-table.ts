@@ -1,5 +1,7 @@
 // Refuses text of which a delimiter would make nonsense, and says what it is.
+
 import { InputError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { looksLikeValue } from '../values/cells'
 import type { SampleRow } from './table-top'
 
@@ -37,7 +39,8 @@ export function refuseIfNoTable(
   checksFormat: boolean,
 ): void {
   const other = checksFormat && otherFormat(bytes)
-  if (other) throw new InputError(`${other}, or give --header-line ${line} if it is a table`)
+  if (other)
+    throw new InputError(`${other}, or give ${option('headerLine', line)} if it is a table`)
   const rows = below.map(({ cells }) => cells)
   const widthOf = (cells: string[]) => cells.findLastIndex(Boolean) + 1
   const isLogged = header.some(
@@ -59,6 +62,6 @@ export function refuseIfNoTable(
     !headsValues
   if (!isLog && !isProse) return
   throw new InputError(
-    `line ${line}: this looks like ${isLog ? 'a log' : 'prose'}, and not like a table. Give --format lines to store each line as "message", or --header-line ${line} if it is a table`,
+    `line ${line}: this looks like ${isLog ? 'a log' : 'prose'}, and not like a table. Give ${option('format', 'lines')} to store each line as "message", or ${option('headerLine', line)} if it is a table`,
   )
 }

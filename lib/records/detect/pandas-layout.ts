@@ -1,5 +1,6 @@
 // Recognises the layouts in which pandas writes a table as JSON.
 
+import { InvalidRecordError } from '../../common/errors'
 import { objectOf } from '../read/hits-and-features'
 import type { JsonLayout } from '../read/json-reader'
 import { countsUp, labelled, rowsByLabel, rowsOfColumns } from '../read/pandas-rows'
@@ -38,7 +39,7 @@ function splitLayoutIn(sample: Buffer, members: Members): PandasLayout | undefin
     const bytes = Buffer.from(row)
     const cells = row[0] === '[' ? elementsOf(bytes, 0, bytes.length) : []
     if (cells.length !== names.length)
-      throw new Error(`it has ${cells.length} cells, for ${names.length} columns`)
+      throw new InvalidRecordError(`it has ${cells.length} cells, for ${names.length} columns`)
     const members = cells.map((cell, at): [string, string] => [names[at] as string, cell])
     return [documentOf(objectOf([...labelled(kept[ordinal], names), ...members]), line)]
   }

@@ -1,5 +1,7 @@
 // Works out a table's layout before any of it is loaded.
+
 import { InputError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { describe, unknownName } from '../../common/text'
 import { CellType, RowFlag, TableTask } from '../../engine/splitter'
 import type { Layout } from '../plan'
@@ -151,7 +153,7 @@ export async function detectTableLayout(
     ...dialect,
     least: choices.shortRows ? 0 : header.cells.length || names.length,
     empty,
-    isDump: (choices.mayBeDump !== false && names[0] === '_id' && !fromKibana) || undefined,
+    isDump: (names[0] === choices.firstColumnOfDump && !fromKibana) || undefined,
   }
 
   // Every row of a dump is data.
@@ -179,7 +181,7 @@ export async function detectTableLayout(
     suspects.size > (header.totals?.length ?? 0) ? await examine(header.totals) : first
   if (second !== undefined && choices.headerLine === undefined && !context.isResumed)
     throw new InputError(
-      `line ${second} is the header of a second table. Load each by itself, with --header-line ${header.line} and with --header-line ${second}`,
+      `line ${second} is the header of a second table. Load each by itself, with ${option('headerLine', header.line)} and with ${option('headerLine', second)}`,
     )
 
   // An id is a name: 1.50 or 3/4/2026 must not be rewritten, and NA is one too.
@@ -206,13 +208,14 @@ export async function detectTableLayout(
   })
   const details = [
     renamed.size > 0 &&
-      `renamed, as a server could not take them: ${[...renamed].map(([from, to]) => `${from} to ${to}`).join(', ')} (--columns names them otherwise)`,
+      `renamed, as a server could not take them: ${[...renamed].map(([from, to]) => `${from} to ${to}`).join(', ')} (${option('columns')} names them otherwise)`,
     dropped.length > 0 &&
-      `left out, as a server could not take them: ${dropped.join(', ')} (--columns keeps them under other names)`,
+      `left out, as a server could not take them: ${dropped.join(', ')} (${option('columns')} keeps them under other names)`,
     dialect.skipsComments === true &&
-      'a log with a #fields line, so other # lines are skipped and "-" is an empty cell (--header-line reads it as a plain table)',
+      `a log with a #fields line, so other # lines are skipped and "-" is an empty cell (${option('headerLine')} reads it as a plain table)`,
     fromKibana && 'an export from Kibana, so "-" is an empty cell',
-    missing.length > 0 && `taken as missing: ${missing.join('; ')} (--type COLUMN=text keeps them)`,
+    missing.length > 0 &&
+      `taken as missing: ${missing.join('; ')} (${option('type', { COLUMN: 'text' })} keeps them)`,
   ].filter((line) => line !== false)
   return { layout: { ...shape, columns }, stats, renamed, details }
 }

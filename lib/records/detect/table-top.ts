@@ -1,6 +1,8 @@
 // Compares the rows at the top of a table with the evidence of those below: a row that fits the
 // columns is data, even the first, and one that breaks several of them is not.
+
 import { InputError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
 import { looksLikeValue } from '../values/cells'
 import { ColumnEvidence } from '../values/column-evidence'
@@ -25,7 +27,7 @@ const FARTHEST_HEADER = 60
  */
 const ABOUT_COLUMN =
   /^([([]\D+[)\]]|\p{L}+\/\p{L}+\d?|°\w|int(eger)?|float|double|number|numeric)$/iu
-const WITHOUT_HEADER = '--header-line 0 --columns a,b,c'
+const WITHOUT_HEADER = `${option('headerLine', 0)} ${option('columns', ['a', 'b', 'c'])}`
 
 const filledIn = ({ cells }: SampleRow) => cells.filter(Boolean).length
 const isNames = (row: SampleRow) => filledIn(row) > 1 && !row.cells.some(looksLikeValue)
@@ -91,7 +93,7 @@ export function refuseDataAsHeader(
   )
     return
   throw new InputError(
-    `line ${header.line} looks like a row of data, and not like a header. Give ${WITHOUT_HEADER}, or --header-line ${header.line} if it is the header`,
+    `line ${header.line} looks like a row of data, and not like a header. Give ${WITHOUT_HEADER}, or ${option('headerLine', header.line)} if it is the header`,
   )
 }
 
@@ -130,7 +132,7 @@ export function countNonDataRows(
     const names = cells.filter((cell, at) => cell && !header.cells[at])
     if (mayStop && names.length > 0 && new Set(cells.filter(Boolean)).size > 1)
       throw new InputError(
-        `lines ${header.line} and ${line} both look like a header, as only the second has ${describe(names[0])}. Give --header-line ${line}, or name all columns with --columns a,b,c`,
+        `lines ${header.line} and ${line} both look like a header, as only the second has ${describe(names[0])}. Give ${option('headerLine', line)}, or name all columns with ${option('columns', ['a', 'b', 'c'])}`,
       )
     return count
   }
@@ -170,6 +172,6 @@ export function refuseTitleAsHeader(rows: SampleRow[], header: SampleRow): void 
   const names = filledIn(header) === 1 && header.cells.length > 2 && later.find(isNames)
   if (names)
     throw new InputError(
-      `line ${header.line} looks like a title, and not like a header. Give --header-line ${names.line}, or whichever line has the names`,
+      `line ${header.line} looks like a title, and not like a header. Give ${option('headerLine', names.line)}, or whichever line has the names`,
     )
 }

@@ -1,11 +1,12 @@
 // Reads the columns of a Parquet file page by page, so that memory does not grow with a row group.
+
 import { readSync } from 'node:fs'
 import { getHeapStatistics } from 'node:v8'
 import { brotliDecompressSync, gunzipSync } from 'node:zlib'
 import type { ColumnMetaData, Compressors, FileMetaData, SchemaTree } from 'hyparquet' with {
   'resolution-mode': 'import',
 }
-import { InputError } from '../../common/errors'
+import { InputError, InvalidRecordError } from '../../common/errors'
 
 export type Values = ArrayLike<unknown> & { slice(start: number, end?: number): Values }
 type Levels = Uint8Array | Uint32Array
@@ -82,7 +83,8 @@ export class ColumnReader {
     for (const { columns, num_rows } of this.#metadata.row_groups) {
       const { meta_data: chunk, file_path } =
         columns.find(({ meta_data }) => JSON.stringify(meta_data?.path_in_schema) === key) ?? {}
-      if (!chunk || file_path) throw new Error(`the column ${path.join('.')} is not in it`)
+      if (!chunk || file_path)
+        throw new InvalidRecordError(`the column ${path.join('.')} is not in it`)
       const decoder = {
         ...chunk,
         pathInSchema: path,
@@ -150,7 +152,7 @@ export class ColumnReader {
         }
         const header = this.#library.parquetHeader(reader)
         if (reader.offset >= reader.view.byteLength || !(header.compressed_page_size >= 0))
-          throw new Error('a page has no whole header')
+          throw new InvalidRecordError('a page has no whole header')
         return { header, end: start + reader.offset }
       } catch (error) {
         if (attempt === HEADER_SIZES.length - 1) throw error
@@ -250,7 +252,8 @@ export function readRange(
   end: number,
 ): Uint8Array {
   const last = end < 0 ? Math.min(size, start - end) : end
-  if (!(start >= 0 && start <= last && last <= size)) throw new Error('it points outside itself')
+  if (!(start >= 0 && start <= last && last <= size))
+    throw new InvalidRecordError('it points outside itself')
   const bytes = new Uint8Array(last - start)
   for (let at = 0, count = 1; at < bytes.length && count > 0; at += count)
     count = readSync(descriptor, bytes, at, bytes.length - at, start + at)

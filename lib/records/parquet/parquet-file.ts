@@ -1,8 +1,9 @@
 // Reads a Parquet file as NDJSON. A row's number is its line.
+
 import { isUtf8 } from 'node:buffer'
 import { closeSync, openSync } from 'node:fs'
 import type { FileMetaData, SchemaTree } from 'hyparquet' with { 'resolution-mode': 'import' }
-import { InputError, messageOf } from '../../common/errors'
+import { InputError, InvalidRecordError, messageOf } from '../../common/errors'
 import { ValueKind } from '../../engine/splitter'
 import { fieldNamesFor } from '../detect/field-names'
 import { noteField } from '../records'
@@ -165,7 +166,7 @@ export class ParquetFile implements AsyncIterable<Buffer> {
 
     const rows = Number(metadata.num_rows)
     const inGroups = metadata.row_groups.reduce((sum, group) => sum + Number(group.num_rows), 0)
-    if (inGroups !== rows) throw new Error(`it has ${inGroups} of ${rows} rows`)
+    if (inGroups !== rows) throw new InvalidRecordError(`it has ${inGroups} of ${rows} rows`)
     const values = metadata.row_groups
       .flatMap((group) => group.columns)
       .reduce((sum, one) => sum + Number(one.meta_data?.num_values ?? 0), 0)
@@ -177,7 +178,7 @@ export class ParquetFile implements AsyncIterable<Buffer> {
       for (const cursor of cursors) {
         if (at === 0) cursor.values = cursor.next(step)
         if (at >= cursor.values.length)
-          throw new Error(`the column ${cursor.name} has ${row} of ${rows} rows`)
+          throw new InvalidRecordError(`the column ${cursor.name} has ${row} of ${rows} rows`)
         const json = cursor.write(cursor.values[at])
         if (json !== undefined)
           members += members === '' ? `{${cursor.key.slice(1)}${json}` : cursor.key + json

@@ -48,7 +48,7 @@ export function bulkReader(lines: boolean, context: ReadContext, sink: RecordSin
       const operation = operationIn(text)
       if (operation === 'delete') sink.operation(text, undefined, line)
       else if (operation) waiting = { action: text, line }
-      else if (context.verbatim || !CONSOLE_LINE.test(text))
+      else if (!context.rules.isRemark(text))
         sink.bad({ line, text, reason: 'an action such as {"index":{}} was expected' })
     },
   )

@@ -1,9 +1,13 @@
 // Takes the document out of a search hit or a GeoJSON feature.
+import { option } from '../../common/option-names'
 import { type Document, documentOf, type ReadContext } from '../records'
 import { type Member, membersOf, OPEN_BRACE } from '../values/json-members'
 
 /** What a search says about a hit, and a server refuses inside a document. */
 export const HIT_FIELDS = /^_(index|type|score|ignored|version|seq_no|primary_term)$/
+
+const TAKES_SOURCE = `the documents are the _source of each hit, under its _id and routing (${option('idField')} chooses other ids)`
+const TAKES_ID = `_id is the id (${option('idField')} chooses another)`
 
 type Members = Map<string, string>
 
@@ -41,9 +45,7 @@ export function documentOfHit(hit: Document, { idField, note, hitIndices }: Read
   const routing = asName(jsonAt('_routing') ?? (fields && membersIn(fields).get('_routing')))
   const source = members.get('_source')
   if (source && bytes[source.start] === OPEN_BRACE) {
-    note(
-      'the documents are the _source of each hit, under its _id and routing (--id-field chooses other ids)',
-    )
+    note(TAKES_SOURCE)
     const document = documentOf(bytes.subarray(source.start, source.end), line, id, routing)
     if (index?.[0] === '"')
       document.index = index.includes('\\') ? JSON.parse(index) : index.slice(1, -1)
@@ -56,9 +58,9 @@ export function documentOfHit(hit: Document, { idField, note, hitIndices }: Read
       rest.push([key, jsonOf(member)])
   if (rest.length + 1 < members.size)
     note('_index, _score and their kin are left out, as no server takes them')
-  if (idField === undefined || idField === '_id') note('_id is the id (--id-field chooses another)')
+  if (idField === undefined || idField === '_id') note(TAKES_ID)
   else if (id && !members.has('source_id')) {
-    note('_id is kept as source_id, since --id-field names another id')
+    note(`_id is kept as source_id, since ${option('idField')} names another id`)
     rest.push(['source_id', id])
   }
   return documentOf(objectOf(rest), line, id, routing)

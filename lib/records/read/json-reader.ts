@@ -1,6 +1,8 @@
 // Turns the values that the addon cuts out of JSON into documents.
+
 import { isUtf8 } from 'node:buffer'
 import { InputError, messageOf } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { type JsonFindings, JsonFlag, ValueKind } from '../../engine/splitter'
 import {
   type BadRecord,
@@ -14,9 +16,8 @@ import {
   type RecordSink,
   textOf,
 } from '../records'
-import { withoutMongoTypes, withoutNonFinite } from '../values/extended-json'
+import { withoutNonFinite } from '../values/extended-json'
 import { OPEN_BRACE } from '../values/json-members'
-import { documentOfHit } from './hits-and-features'
 import { type RecordSpan, RecordSplitter } from './record-splitter'
 
 export interface JsonLayout {
@@ -89,7 +90,7 @@ export class JsonReader implements Reader {
         otherKeys.length > 0
           ? `; the keys at the top are ${[...new Set(otherKeys)].slice(0, 20).join(', ')}`
           : ''
-      throw new InputError(`there is no list at --records ${path.join('.')}${present}`)
+      throw new InputError(`there is no list at ${option('records', path.join('.'))}${present}`)
     }
     onOtherKeys?.(otherKeys)
   }
@@ -124,8 +125,8 @@ export class JsonReader implements Reader {
       this.#sink.document(document)
       return
     }
-    if (isObject && flags === JsonFlag.ReservedKey && !this.#context.verbatim) {
-      this.#passMade(documentOfHit(document, this.#context))
+    if (isObject && flags === JsonFlag.ReservedKey) {
+      this.#passMade(this.#context.rules.unwrap(document, this.#context))
       return
     }
     const text = textOf(document)
@@ -153,7 +154,7 @@ export class JsonReader implements Reader {
     flags: number,
     damaged: boolean,
   ): Iterable<Document> | BadRecord {
-    const { verbatim, note } = this.#context
+    const { rules, note } = this.#context
     const { reshape } = this.#layout
     const bad = (reason: string) => ({ line, text: given, reason })
     if (damaged) return bad(NOT_UTF8)
@@ -165,12 +166,8 @@ export class JsonReader implements Reader {
       text = withoutNonFinite(text)
     }
     // A dump's documents go back as they came, even if they look like MongoDB's Extended JSON.
-    if (
-      flags & JsonFlag.DollarKey &&
-      !verbatim &&
-      !(flags & JsonFlag.ReservedKey && isDumpLine(text))
-    ) {
-      const plain = withoutMongoTypes(text)
+    if (flags & JsonFlag.DollarKey && !(flags & JsonFlag.ReservedKey && isDumpLine(text))) {
+      const plain = rules.withPlainValues(text)
       if (plain !== text)
         note("MongoDB's $oid, $date, $numberLong and their kin are stored as plain values")
       text = plain
@@ -180,8 +177,8 @@ export class JsonReader implements Reader {
     } catch (error) {
       return bad(messageOf(error))
     }
-    const isHit = flags & JsonFlag.ReservedKey && !verbatim
+
     const document = documentOf(text, line)
-    return [isHit ? documentOfHit(document, this.#context) : document]
+    return [flags & JsonFlag.ReservedKey ? rules.unwrap(document, this.#context) : document]
   }
 }

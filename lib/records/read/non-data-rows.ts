@@ -1,4 +1,6 @@
 // Tells titles, totals and further tables from the data around them, by the evidence of the columns.
+
+import { option } from '../../common/option-names'
 import { now } from '../../common/timers'
 import { RowFlag } from '../../engine/splitter'
 import type { ColumnEvidence, RowFit } from '../values/column-evidence'
@@ -52,7 +54,7 @@ export class NonDataRows {
     const line = this.secondHeader
     return line === undefined
       ? undefined
-      : `it is of another table, which --header-line ${line} loads`
+      : `it is of another table, which ${option('headerLine', line)} loads`
   }
 
   /** Holds an unusual row back, as only the rows after it show whether it is data. */
@@ -125,7 +127,8 @@ export class NonDataRows {
     this.#held = rows.slice(count)
     rows.slice(0, count).forEach((row, at) => {
       if (headers.has(at)) this.secondHeader ??= row.line
-      const reason = this.reasonForRest ?? (reasons[at] && `${reasons[at]} (--all-rows keeps it)`)
+      const reason =
+        this.reasonForRest ?? (reasons[at] && `${reasons[at]} (${option('allRows')} keeps it)`)
       if (reason) row.reject(reason)
       else row.keep()
     })

@@ -1,22 +1,32 @@
 // Sets up the reader that a plan describes.
+
 import { bodyEvidenceAt } from '../detect/header'
 import { jsonLayoutFor } from '../detect/json-layout'
 import type { ReadPlan } from '../plan'
-import type { ReadContext, Reader, RecordSink } from '../records'
+import type { ReadContext, Reader, ReadRules, RecordSink } from '../records'
 import type { TextStream } from '../text/text-stream'
-import { bulkReader } from './bulk-reader'
+import { withoutMongoTypes } from '../values/extended-json'
+import { bulkReader, CONSOLE_LINE } from './bulk-reader'
+import { documentOfHit } from './hits-and-features'
 import { JsonReader } from './json-reader'
 import { linesReader } from './lines-reader'
 import { rejectsReader } from './rejects-reader'
 import { tableReader } from './table-reader'
 
+export const READ_RULES: ReadRules = {
+  unwrap: documentOfHit,
+  withPlainValues: withoutMongoTypes,
+  isRemark: (line) => CONSOLE_LINE.test(line),
+  evidenceFor: bodyEvidenceAt,
+  firstColumnOfDump: '_id',
+}
+
 export function readerFor(
-  { format, json = { lines: true }, table, verbatim }: ReadPlan,
+  { format, json = { lines: true }, table }: ReadPlan,
   { sample, sampleIsWhole }: Pick<TextStream, 'sample' | 'sampleIsWhole'>,
   sink: RecordSink,
-  given: ReadContext,
+  context: ReadContext,
 ): Reader {
-  const context = { ...given, verbatim }
   switch (format) {
     case 'ndjson':
     case 'json':
@@ -31,7 +41,7 @@ export function readerFor(
     default: {
       if (!table) return { push() {}, end() {} }
       const { layout, header } = table
-      const evidence = verbatim ? undefined : bodyEvidenceAt(sample, sampleIsWhole, table)
+      const evidence = context.rules.evidenceFor(sample, sampleIsWhole, table)
       return tableReader(layout, context, sink, { ...header, evidence })
     }
   }

@@ -1,5 +1,6 @@
 // Reads the rejects file of an earlier load: one JSON object per line.
-import { InputError, messageOf } from '../../common/errors'
+
+import { InputError, InvalidRecordError, messageOf } from '../../common/errors'
 import { objectIn, oneLine } from '../../common/json'
 import type { ReadContext, Reader, RecordSink } from '../records'
 import { LineSplitter } from '../text/lines'
@@ -29,12 +30,13 @@ function readEntry(bytes: Buffer, line: number, context: ReadContext, sink: Reco
       ? bytes
       : (raw('document') ?? (typeof entry.text === 'string' ? Buffer.from(entry.text) : undefined))
   const action = version === undefined ? undefined : raw('action')?.toString()
-  if (action !== undefined && !operationIn(action)) throw new Error('its "action" is not valid')
+  if (action !== undefined && !operationIn(action))
+    throw new InvalidRecordError('its "action" is not valid')
   if (action && operationIn(action) === 'delete') {
     sink.operation(action, undefined, line)
     return
   }
-  if (!body) throw new Error('it has neither "document" nor "text"')
+  if (!body) throw new InvalidRecordError('it has neither "document" nor "text"')
 
   // Reports the line in the rejects file, whatever line the inner reader counts.
   const here: RecordSink = {

@@ -1,5 +1,8 @@
 // Turns the rows of a table into documents.
+
 import { isUtf8 } from 'node:buffer'
+import { InvalidRecordError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
 import { RowFlag, TableTask } from '../../engine/splitter'
 import type { Layout, TablePlan } from '../plan'
@@ -16,7 +19,6 @@ import {
 import { COLUMN_TYPES, type Column, cellTypeOf, MISSING, writerFor } from '../values/cells'
 import { dateIn } from '../values/dates'
 import { isJsonCell, withDumpCellsRead } from '../values/dump-cells'
-import { documentOfHit } from './hits-and-features'
 import { NonDataRows } from './non-data-rows'
 import { type RecordSpan, RecordSplitter } from './record-splitter'
 import { type Header, rowsIn, splitOptionsFor } from './table-rows'
@@ -32,7 +34,7 @@ export function parseLayout(stored: Partial<Layout>): Layout {
       (column) => typeof column?.name === 'string' && COLUMN_TYPES.includes(column.type),
     )
   if (typeof delimiter !== 'string' || !valid || typeof least !== 'number')
-    throw new Error('its "table" is not valid')
+    throw new InvalidRecordError('its "table" is not valid')
   return {
     delimiter,
     columns,
@@ -97,7 +99,7 @@ function shapeFault(span: RecordSpan, layout: Layout): string {
   if (span.flags & RowFlag.Unclosed) return 'a quote is not closed'
   const { length } = cellsOf(rawOf(span), layout)
   return length < layout.least
-    ? `it has ${length} cells, where the header has ${layout.least} (--short-rows allows that)`
+    ? `it has ${length} cells, where the header has ${layout.least} (${option('shortRows')} allows that)`
     : `it has ${length} cells, where the header has ${layout.columns.length}`
 }
 
@@ -111,7 +113,7 @@ export function tableReader(
   const names = columns.map(({ name }) => name)
   const keys = names.map((name) => `,${JSON.stringify(name)}:`)
   const writers = columns.map(writerFor)
-  const hasOwnIds = names.includes('_id') && !context.verbatim
+  const hasOwnIds = names.includes('_id')
   const plain = documentOf('', 0)
   const bad = (span: RecordSpan, reason: string): BadRecord => ({
     line: span.line,
@@ -137,7 +139,7 @@ export function tableReader(
       if (value === undefined)
         return bad(
           span,
-          `${describe(cell)} in column ${describe(column.name)} ${column.years && dateIn(cell, column.order ?? 'dmy') ? 'may be of either century (--earliest-year settles it)' : `is not of type ${column.type} (--type changes it)`}`,
+          `${describe(cell)} in column ${describe(column.name)} ${column.years && dateIn(cell, column.order ?? 'dmy') ? `may be of either century (${option('earliestYear')} settles it)` : `is not of type ${column.type} (${option('type')} changes it)`}`,
         )
       members += (value && keys[position] + value) + pieces[at + 2]
     }
@@ -154,7 +156,7 @@ export function tableReader(
     plain.line = span.line
     const record = span.flags & RowFlag.HasHoles ? filled(span) : plain
     if (!hasOwnIds || 'reason' in record) return record
-    return documentOfHit(layout.isDump ? withDumpCellsRead(record) : record, context)
+    return context.rules.unwrap(layout.isDump ? withDumpCellsRead(record) : record, context)
   }
 
   const pass = (record: Document | BadRecord) =>
@@ -166,7 +168,7 @@ export function tableReader(
     sink.bad({
       ...row,
       table: layout,
-      reason: 'it looks like units or labels, and not like data (--all-rows keeps it)',
+      reason: `it looks like units or labels, and not like data (${option('allRows')} keeps it)`,
     })
   const rows = dataRows(
     TableTask.Documents,

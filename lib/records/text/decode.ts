@@ -1,7 +1,9 @@
 // Turns the bytes of a text file into UTF-8. No encoding is ever guessed.
+
 import { isUtf8 } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { InputError } from '../../common/errors'
+import { option } from '../../common/option-names'
 import { binaryFormatOf } from '../detect/binary-format'
 
 // Node's own TextDecoder reads Windows-1252 as Latin-1 in some of the supported versions.
@@ -30,7 +32,7 @@ function refuseBinary(start: Buffer): void {
   if (binary) throw new InputError(`this is not a text file${binary}`)
   if (sample.filter((byte) => byte === 0).length > 2)
     throw new InputError(
-      'line 1 has zero bytes. If it is UTF-16, give --encoding utf-16le or utf-16be. Otherwise this is not a text file: export it as CSV, JSON or Parquet',
+      `line 1 has zero bytes. If it is UTF-16, give ${option('encoding', 'utf-16le')} or utf-16be. Otherwise this is not a text file: export it as CSV, JSON or Parquet`,
     )
 }
 

@@ -1,6 +1,42 @@
 // Unpacks zstd. fzstd checks neither checksums nor where a frame ends, so the frames are walked here.
+import type { Transform } from 'node:stream'
+import * as zlib from 'node:zlib'
+import { Decompress } from 'fzstd'
 import { InputError, messageOf } from '../../common/errors'
-import { newFrameDecoder } from './zstd-decoders'
+
+/** Takes the frame's next block, and returns what it holds. */
+type BlockDecoder = (block: Buffer, isLast: boolean) => Promise<Buffer[]> | Buffer[]
+
+const MAX_BLOCK = 128 * 1024
+
+function nodeDecoder(stream: Transform): BlockDecoder {
+  const output: Buffer[] = []
+  stream.on('data', (bytes) => output.push(bytes))
+  return (block, isLast) =>
+    new Promise((resolve, reject) => {
+      const done = () => resolve(output.splice(0))
+      stream.removeAllListeners('error').on('error', reject)
+      if (isLast) stream.on('end', done).end(block)
+      else stream.write(block, (error) => error ?? done())
+    })
+}
+
+function fzstdDecoder(): BlockDecoder {
+  const output: Buffer[] = []
+  const decoder = new Decompress((block) => output.push(Buffer.from(block)))
+  return (block, isLast) => {
+    decoder.push(block, isLast)
+    return output.splice(0)
+  }
+}
+
+/** Node has its own zstd from 22.15 on. */
+function newFrameDecoder(): BlockDecoder {
+  const { createZstdDecompress } = zlib as { createZstdDecompress?(options: object): Transform }
+  return createZstdDecompress
+    ? nodeDecoder(createZstdDecompress({ chunkSize: MAX_BLOCK }))
+    : fzstdDecoder()
+}
 
 type Chunks = AsyncIterableIterator<Buffer>
 

@@ -77,7 +77,7 @@ function expiryOf(token: string): number {
 function readToken(token: unknown): Secret<Credentials> {
   const text = typeof token === 'string' ? token.trim() : ''
   if (!FITS_HEADER.test(text))
-    throw new Error('a token must be a string without spaces or line breaks')
+    throw new CredentialsError('a token must be a string without spaces or line breaks')
   const line = `authorization: Bearer ${text}\n`
   return { value: { line, secrets: line }, expires: expiryOf(text) }
 }
@@ -88,12 +88,12 @@ function readAwsCredentials(given: unknown, scope: AuthSource['scope']): Secret<
     : ({} as Record<string, unknown>)
   const texts = [accessKeyId, secretAccessKey, ...(sessionToken ? [sessionToken] : [])]
   if (!texts.every((text) => typeof text === 'string' && FITS_HEADER.test(text)))
-    throw new Error(
+    throw new CredentialsError(
       'accessKeyId, secretAccessKey and any sessionToken must be strings without spaces or line breaks',
     )
   const end = expiration ?? expireTime
   const expires = end ? new Date(end as string).getTime() : NEVER
-  if (Number.isNaN(expires)) throw new Error('the expiration is not a date')
+  if (Number.isNaN(expires)) throw new CredentialsError('the expiration is not a date')
   const keys = { accessKeyId, secretAccessKey, sessionToken: sessionToken || '' }
   const aws = { ...scope, ...keys } as AwsIdentity
   const secrets = texts

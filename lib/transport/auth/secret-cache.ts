@@ -93,7 +93,7 @@ export class SecretCache<Value> {
       const provided = provide() as Partial<PromiseLike<unknown>> | undefined
       if (typeof provided?.then === 'function') {
         timer = setTimeout(
-          () => fail(new Error(`the function did not answer within ${patience} ms`)),
+          () => fail(new CredentialsError(`the function did not answer within ${patience} ms`)),
           patience,
         )
         provided.then((result) => end(() => result), fail)
@@ -106,7 +106,9 @@ export class SecretCache<Value> {
   #accept(secret: Secret<Value>): void {
     const life = secret.expires - Date.now()
     if (life <= 0)
-      throw new Error("what it gave has expired already, or this machine's clock is wrong")
+      throw new CredentialsError(
+        "what it gave has expired already, or this machine's clock is wrong",
+      )
     this.#secret = secret
     this.#renewAt = Math.min(
       secret.expires - Math.min(MARGIN, life / 2),

@@ -1,10 +1,12 @@
 // Keeps the list of hosts up to date, by asking the cluster for its nodes.
+
 import { isRecord } from '../../common/checks'
-import { messageOf } from '../../common/errors'
+import { InvalidResponseError, messageOf } from '../../common/errors'
 import { now } from '../../common/timers'
-import { Exchange } from '../exchange'
+import type { Dispatch } from '../dispatch'
+import { OwnExchange, requestFor } from '../inquiry'
 import type { Settings } from '../request'
-import type { Discovery, Transport } from '../transport'
+import type { Transport } from '../transport'
 import { Address, parseHost } from './address'
 
 const SNIFF_TIMEOUT = 2000
@@ -51,56 +53,16 @@ function nodesIn(body: unknown, source: Address): SniffedNode[] {
 
 /** Switches to the nodes of a reply, which get the credentials of its `source`. Throws if it has none. */
 export function adoptNodes(
-  { pool, telemetry }: Transport,
+  { pool, observer }: Transport,
   body: unknown,
   source: Address,
 ): SniffedNode[] {
   const nodes = nodesIn(body, source)
-  if (nodes.length === 0) throw new Error('no node has an HTTP address')
+  if (nodes.length === 0) throw new InvalidResponseError('no node has an HTTP address')
   const urls = [...new Set(nodes.map(({ url }) => url))]
   pool.replace(urls.map((url) => new Address(url, source.authorization)))
-  telemetry.log('info', `Sniffed ${urls.join(', ')}`)
+  observer.log('info', `Sniffed ${urls.join(', ')}`)
   return nodes
-}
-
-class Sniff extends Exchange {
-  readonly #done: () => void
-
-  constructor(transport: Transport, defaults: Settings, done: () => void) {
-    super(
-      transport,
-      {
-        name: 'nodes.info',
-        method: 'GET',
-        path: SNIFF_PATH,
-        query: SNIFF_QUERY,
-        body: undefined,
-        ndjson: false,
-        accept: 'application/json',
-        answersJson: true,
-        effect: 'read',
-      },
-      { ...defaults, ignore: [], deadline: 0, signal: undefined, requestTimeout: SNIFF_TIMEOUT },
-    )
-    this.#done = done
-  }
-
-  /** A sniff is never held back, as it is what the other requests are waiting for. */
-  override send(delay = 0): void {
-    this.sendNow(delay)
-  }
-
-  protected onSettled(): void {
-    try {
-      adoptNodes(this.transport, this.response(), this.host as Address)
-    } catch (error) {
-      this.transport.telemetry.log(
-        'warn',
-        `Sniffing failed, so the hosts stay as they are: ${messageOf(error)}`,
-      )
-    }
-    this.#done()
-  }
 }
 
 export type SniffReason = 'sniff-on-start' | 'sniff-interval' | 'sniff-on-connection-fault'
@@ -111,7 +73,22 @@ export type AskForNodes = (reason: SniffReason, done: () => void) => () => void
 export const askDirectly =
   (transport: Transport, defaults: Settings): AskForNodes =>
   (_reason, done) => {
-    const sniff = new Sniff(transport, defaults, done)
+    const question = requestFor({ method: 'GET', path: `${SNIFF_PATH}?${SNIFF_QUERY}` })
+    const sniff = new OwnExchange(
+      { transport, settings: { ...defaults, requestTimeout: SNIFF_TIMEOUT }, mayBlock: true },
+      { ...question, name: 'nodes.info', answersJson: true, isOwn: false },
+    )
+    sniff.listeners.push(() => {
+      try {
+        adoptNodes(transport, sniff.response(), sniff.host as Address)
+      } catch (error) {
+        transport.observer.log(
+          'warn',
+          `Sniffing failed, so the hosts stay as they are: ${messageOf(error)}`,
+        )
+      }
+      done()
+    })
     sniff.send()
     return () => sniff.abort()
   }
@@ -125,7 +102,7 @@ export interface SniffSchedule {
 }
 
 /** Decides when to sniff. It has no timer, so an idle client sends nothing. */
-export class Sniffer implements Discovery {
+export class Sniffer {
   readonly schedule: SniffSchedule
   readonly #ask: AskForNodes
   #held: (() => void)[] | undefined
@@ -140,6 +117,7 @@ export class Sniffer implements Discovery {
     this.#held = schedule.onStart ? [] : undefined
   }
 
+  /** Hears of each request. Returns true if it is going to call `resume` once the hosts are known. */
   holds(resume: () => void): boolean {
     const { interval } = this.schedule
     if (this.#held) {
@@ -172,3 +150,11 @@ export class Sniffer implements Discovery {
     })
   }
 }
+
+/** The layer that holds requests back until the first sniff, which itself passes, has ended. */
+export const awaitingSniff =
+  (transport: Transport, next: Dispatch): Dispatch =>
+  (attempt, handler) => {
+    const sniffer = attempt.call instanceof OwnExchange ? undefined : transport.sniffer
+    if (!sniffer?.holds(() => next(attempt, handler))) next(attempt, handler)
+  }

@@ -1,8 +1,10 @@
-import { IdHashSet } from '../../common/id-hash'
+import type { ItemError } from '../../cluster/server-errors'
+import { IdHashSet } from '../../common/ids'
 import { parseJson } from '../../common/long-integers'
 import { loadAddon } from '../../engine/addon'
 import { SPAN_SIZE } from '../../engine/splitter'
 import type { DocumentRun } from '../../records/records'
+import { LF } from '../../records/text/lines'
 import { writePlainDocument } from './plain-json'
 import { RecordTable } from './record-table'
 
@@ -36,11 +38,27 @@ export enum RecordState {
   Skipped,
 }
 
-export interface ItemError {
-  type: string
-  reason?: string | null
-  index?: string
-  caused_by?: ItemError
+/** One operation of a bulk request. Its bytes need to be valid only while it is being added. */
+export interface Operation<Tag> {
+  /** The action, with its line feed. Without a `source`, this is all of the operation's lines. */
+  action: string | Buffer
+  /** The document lies between `start` and `end` of these bytes, which never change. */
+  source: Buffer | undefined
+  start: number
+  end: number
+  flags: RecordFlag
+  /** 0 where the id is known to occur only once. */
+  idHash: number
+  tag: Tag
+}
+
+export function operationOfText<Tag>(
+  action: string,
+  flags: RecordFlag,
+  idHash: number,
+  tag: Tag,
+): Operation<Tag> {
+  return { action, source: undefined, start: 0, end: 0, flags, idHash, tag }
 }
 
 /** A record that was not stored, or not known to be. */
@@ -59,10 +77,19 @@ export interface Rejection<Tag> {
   retryable?: boolean
 }
 
+/** The rejection of a record that cannot be sent at all. */
+export function invalidRecord<Tag>(
+  tag: Tag,
+  reason: string,
+  more?: Partial<Rejection<Tag>>,
+): Rejection<Tag> {
+  const error = { type: 'invalid_record', reason }
+  return { tag, status: 0, error, retried: false, outcomeUnknown: false, ...more }
+}
+
 /** By the name that actions use, the index in which their records were last seen to be stored. */
 export type WriteIndices = ReadonlyMap<string, string>
 
-const LINE_FEED = 10
 const ROOM_FOR_OBJECT = 32 * 1024
 const STAGE = 512 * 1024
 const FIRST_CAPACITY = 64 * 1024
@@ -111,14 +138,9 @@ export class Batch<Tag> {
     return this.table.size
   }
 
-  addText(lines: string, flags: number, idHash: number, tag: Tag): void {
-    this.#begin(lines.length * 3, flags, idHash, tag)
-    this.length += this.bytes.write(lines, this.length)
-    if (this.length + STAGE > this.bytes.length) this.#staged = undefined
-  }
-
-  /** Returns false, and adds nothing, unless the document is plain. `action` ends with its line feed. */
-  addObject(action: string, document: unknown, flags: number, idHash: number, tag: Tag): boolean {
+  /** Returns false, and adds nothing, unless the document is plain.  */
+  addObject(operation: Operation<Tag>, document: unknown): boolean {
+    const action = operation.action as string
     this.#makeRoom(action.length * 3 + ROOM_FOR_OBJECT)
     this.#staged = undefined
     const end = writePlainDocument(
@@ -127,23 +149,15 @@ export class Batch<Tag> {
       this.length + this.bytes.write(action, this.length),
     )
     if (end < 0) return false
-    this.#begin(0, flags, idHash, tag)
-    this.bytes[end] = LINE_FEED
+    this.#begin(0, operation)
+    this.bytes[end] = LF
     this.length = end + 1
     return true
   }
 
-  /** `action` ends with its line feed; the document's is added. A source never changes. */
-  addBytes(
-    action: string | Buffer,
-    source: Buffer,
-    start: number,
-    end: number,
-    flags: number,
-    idHash: number,
-    tag: Tag,
-  ): void {
-    this.#begin(action.length * 3 + end - start + 1 + STAGE, flags, idHash, tag)
+  add(operation: Operation<Tag>): void {
+    const { action, source, start, end } = operation
+    this.#begin(action.length * 3 + (source ? end - start + 1 + STAGE : 0), operation)
     const { bytes } = this
     let at = this.length
     if (typeof action === 'string') at += bytes.write(action, at)
@@ -151,9 +165,12 @@ export class Batch<Tag> {
       bytes.set(action, at)
       at += action.length
     }
+    this.length = at
+    if (at + STAGE > bytes.length) this.#staged = undefined
+    if (!source) return
     this.#copy(source, start, end, at)
     at += end - start
-    bytes[at] = LINE_FEED
+    bytes[at] = LF
     this.length = at + 1
   }
 
@@ -191,7 +208,7 @@ export class Batch<Tag> {
   /** For a record that is not sent: a rejected one, or else one that is skipped. */
   addSettled(rejection?: Rejection<Tag>): void {
     const position = this.records
-    this.#begin(0, RecordFlag.None, 0, undefined)
+    this.#begin(0, { flags: RecordFlag.None, idHash: 0, tag: undefined })
     this.table.states[position] = rejection ? RecordState.Rejected : RecordState.Skipped
     if (rejection) this.rejections.set(position, rejection)
   }
@@ -232,7 +249,7 @@ export class Batch<Tag> {
   /** What a record's action says under its operation: `_index`, `_id` and so on. */
   target(position: number): Record<string, unknown> {
     const record = this.record(position)
-    const action = parseJson(record.toString('utf8', 0, record.indexOf(LINE_FEED)))
+    const action = parseJson(record.toString('utf8', 0, record.indexOf(LF)))
     return Object.values(action as object)[0]
   }
 
@@ -296,7 +313,10 @@ export class Batch<Tag> {
     this.#staged = undefined
   }
 
-  #begin(room: number, flags: number, idHash: number, tag: Tag | undefined): void {
+  #begin(
+    room: number,
+    { flags, idHash, tag }: Pick<Operation<Tag | undefined>, 'flags' | 'idHash' | 'tag'>,
+  ): void {
     this.#makeRoom(room)
     this.table.add(this.length, idHash, flags, RecordState.Open)
     this.#tags.push(tag)

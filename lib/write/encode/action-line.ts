@@ -1,8 +1,7 @@
 // Action lines of the bulk format.
-
-import { isIdTooLong, MAX_ID_BYTES } from '../../cluster/partial-bulk'
 import { isRecord } from '../../common/checks'
-import type { Operation } from '../../records/values/bulk-action'
+import { faultOfId, MAX_ID_BYTES } from '../../common/ids'
+import type { OperationName } from '../../records/values/bulk-action'
 import { RecordFlag } from '../batch/batch'
 
 /** Adds an id, given as JSON, to the text of an action that has none. */
@@ -53,7 +52,7 @@ function follows(value: unknown, rules: Rules): value is Record<string, unknown>
 
 /** `body` is needed for an update only. */
 export function flagsOf(
-  operation: Operation,
+  operation: OperationName,
   target: Record<string, unknown>,
   body?: unknown,
 ): RecordFlag {
@@ -75,6 +74,7 @@ export class LongIdError extends TypeError {}
 
 /** Throws for an id that would make a server fail the whole request. */
 export function checkId(id: string): void {
-  if (id === '') throw new TypeError('the _id is empty')
-  if (isIdTooLong(id)) throw new LongIdError(`the _id is longer than ${MAX_ID_BYTES} bytes`)
+  const fault = faultOfId(id)
+  if (fault === 'empty') throw new TypeError('the _id is empty')
+  if (fault) throw new LongIdError(`the _id is longer than ${MAX_ID_BYTES} bytes`)
 }

@@ -1,6 +1,6 @@
 // Turns a page of dump lines into bulk operations. The documents stay bytes.
-import { forEachHitSpans, idHashOfHit } from '../../records/dump-lines'
-import { RecordFlag } from '../batch/batch'
+import { forEachHitSpans, type HitSpans, idHashOfHit } from '../../records/dump-lines'
+import { type Operation, RecordFlag } from '../batch/batch'
 import { PlainIdActions } from './plain-id-actions'
 
 export interface HitTarget {
@@ -13,22 +13,11 @@ export interface HitTarget {
   serverIds?: boolean
 }
 
-/**
- * `action` ends with a line feed, and is valid during the call only. The document lies between
- * `start` and `end` of the page.
- */
-export type AddOperation = (
-  action: string | Buffer,
-  start: number,
-  end: number,
-  flags: number,
-  idHash: number,
-) => void
-
-export function forEachOperation(
+export function forEachOperation<Tag>(
   lines: Buffer,
   { operation, index, pipeline, keepsVersions, serverIds }: HitTarget,
-  add: AddOperation,
+  tagOf: (hit: HitSpans) => Tag,
+  add: (operation: Operation<Tag>) => void,
 ): void {
   const shared = JSON.stringify({ _index: index, pipeline }).slice(1, -1)
   const flags =
@@ -36,20 +25,22 @@ export function forEachOperation(
     (operation === 'create' ? RecordFlag.Conditional : RecordFlag.None)
   const actions = new PlainIdActions(`{"${operation}":{${shared && `${shared},`}`)
   const textAt = (start: number, end: number) => lines.toString('utf8', start, end)
-  forEachHitSpans(lines, (hit) => {
-    const { idStart, idEnd, routingStart, routingEnd, start, end } = hit
-    const isPlain = routingEnd === routingStart && !keepsVersions && !serverIds
-    const idHash = serverIds ? 0 : idHashOfHit(lines, hit)
-    const plain = isPlain && actions.for(lines, idStart + 1, idEnd - 1)
-    if (plain) return add(plain, start, end, flags, idHash)
+  const actionOf = (hit: HitSpans) => {
     const members = [
       shared,
-      !serverIds && `"_id":${textAt(idStart, idEnd)}`,
-      routingEnd > routingStart && `"routing":${textAt(routingStart, routingEnd)}`,
+      !serverIds && `"_id":${textAt(hit.idStart, hit.idEnd)}`,
+      hit.routingEnd > hit.routingStart && `"routing":${textAt(hit.routingStart, hit.routingEnd)}`,
       // Unlike `external`, `external_gte` lets a document be sent twice.
       keepsVersions &&
         `"version":${textAt(hit.versionStart, hit.versionEnd)},"version_type":"external_gte"`,
     ]
-    add(`{"${operation}":{${members.filter(Boolean)}}}\n`, start, end, flags, idHash)
+    return `{"${operation}":{${members.filter(Boolean)}}}\n`
+  }
+  forEachHitSpans(lines, (hit) => {
+    const { idStart, idEnd, routingEnd, start, end } = hit
+    const isPlain = routingEnd === idEnd && !keepsVersions && !serverIds
+    const action = (isPlain && actions.for(lines, idStart + 1, idEnd - 1)) || actionOf(hit)
+    const idHash = serverIds ? 0 : idHashOfHit(lines, hit)
+    add({ action, source: lines, start, end, flags, idHash, tag: tagOf(hit) })
   })
 }

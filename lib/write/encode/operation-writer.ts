@@ -1,9 +1,12 @@
 // Turns the records of a file into bulk operations.
-import { messageOf } from '../../common/errors'
-import { idHashOf, idHashOfBytes } from '../../common/id-hash'
+
+import { InvalidRecordError, messageOf } from '../../common/errors'
+import { idHashOf, idHashOfBytes } from '../../common/ids'
 import { parseJson } from '../../common/long-integers'
+import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
 import { SPAN_SIZE } from '../../engine/splitter'
+import type { Input } from '../../records/input'
 import {
   type BadRecord,
   type Document,
@@ -12,9 +15,9 @@ import {
   type RecordSink,
   textOf,
 } from '../../records/records'
-import { type Operation, operationOf } from '../../records/values/bulk-action'
+import { type OperationName, operationOf } from '../../records/values/bulk-action'
 import { FieldPath, findMember, QUOTE, withoutMember } from '../../records/values/json-members'
-import { RecordFlag } from '../batch/batch'
+import { type Operation, RecordFlag } from '../batch/batch'
 import { checkId, flagsOf, withId } from './action-line'
 import { ActionWithId, ID_BLOCK, type IdGenerator } from './generated-ids'
 import { PlainIdActions } from './plain-id-actions'
@@ -24,16 +27,8 @@ export type LoadOperation = (typeof LOAD_OPERATIONS)[number]
 
 /** Gets exactly one call for each record that is not skipped. */
 export interface OperationSink {
-  /** `action` ends with a line feed. Without a `source` it is the whole operation. */
-  add(
-    action: string | Buffer,
-    source: Buffer | undefined,
-    start: number,
-    end: number,
-    flags: number,
-    idHash: number,
-    line: number,
-  ): void
+  /** The operation's tag is its record's line. */
+  add(operation: Operation<number>): void
   /** For documents whose actions count up from `action`. Returns how many it took, which then count as read. */
   addRun?(action: Buffer, ordinal: number, run: DocumentRun, flags: number): number
   bad(record: BadRecord): void
@@ -59,16 +54,18 @@ export interface OperationChoices {
 const SCALAR = /^("[^"\\]+"|-?\d[\d.eE+-]*)$/
 const OLD_SPELLING = /([{,]\s*")_(routing|version|version_type|retry_on_conflict)(?="\s*:)/g
 
+const whole = (source: Buffer | undefined) => ({ source, start: 0, end: source?.length ?? 0 })
+
 const flagsOfNewId = (ids: IdGenerator | undefined) =>
   ids ? RecordFlag.OwnId : RecordFlag.Unrepeatable
 
 /** A field's value as a JSON string, with a number's digits as they stand. Throws if unfit. */
 function nameIn(path: FieldPath, { bytes, start, end }: Document): string {
   const member = path.find(bytes, start, end)
-  if (!member) throw new Error(`it has no field ${describe(path.name)}`)
+  if (!member) throw new InvalidRecordError(`it has no field ${describe(path.name)}`)
   const text = bytes.toString('utf8', member.start, member.end)
   if (!SCALAR.test(text) && !(text[0] === '"' && text !== '""'))
-    throw new Error(
+    throw new InvalidRecordError(
       `its field ${describe(path.name)} must be a number or a string that is not empty`,
     )
   return text[0] === '"' ? text : `"${text}"`
@@ -81,7 +78,7 @@ function checkedIdHashOf(json: string): number {
   return idHashOf(id)
 }
 
-function without(key: string, action: string, operation: Operation): string {
+function without(key: string, action: string, operation: OperationName): string {
   const bytes = Buffer.from(action)
   const target = findMember(bytes, 0, bytes.length, Buffer.from(operation))
   const member = target && findMember(bytes, target.start, target.end, Buffer.from(key))
@@ -127,21 +124,21 @@ export class OperationWriter implements RecordSink {
 
   document(document: Document): void {
     if (!this.#counts()) return
-    const { bytes, start, end, line } = document
+    const { bytes: source, start, end, line } = document
     if (document.id === undefined && document.routing === undefined) {
       const action = this.#generated?.for(this.#ordinal)
-      if (action) this.#sink.add(action, bytes, start, end, this.#flags | RecordFlag.OwnId, 0, line)
+      const flags = this.#flags | RecordFlag.OwnId
+      if (action) this.#sink.add({ action, source, start, end, flags, idHash: 0, tag: line })
       if (action || this.#addedByPlainId(document)) return
     }
-    let written: { action: string; body: Buffer | undefined; flags: RecordFlag; idHash: number }
+    let operation: Operation<number>
     try {
-      written = this.#write(document)
+      operation = this.#write(document)
     } catch (error) {
       this.#sink.bad({ line, text: textOf(document), reason: messageOf(error) })
       return
     }
-    const { action, body, flags, idHash } = written
-    this.#sink.add(action, body, 0, body?.length ?? 0, flags, idHash, line)
+    this.#sink.add(operation)
   }
 
   documents({ bytes, spans }: DocumentRun): number {
@@ -164,8 +161,8 @@ export class OperationWriter implements RecordSink {
     if (!this.#counts()) return
     const { ids, mending } = this.#choices
     let action = this.#modernised(given)
-    const parsed = parseJson(action) as Record<Operation, Record<string, unknown>>
-    const operation = operationOf(parsed) as Operation
+    const parsed = parseJson(action) as Record<OperationName, Record<string, unknown>>
+    const operation = operationOf(parsed) as OperationName
     const { _id: givenId = null, ...target } = parsed[operation]
     let flags: RecordFlag
     let idHash = 0
@@ -183,7 +180,7 @@ export class OperationWriter implements RecordSink {
       } else if (stores) {
         if (ids) action = withId(without('_id', action, operation), `"${ids.for(this.#ordinal)}"`)
         flags |= flagsOfNewId(ids)
-      } else throw new Error(`${operation} needs an _id`)
+      } else throw new InvalidRecordError(`${operation} needs an _id`)
     } catch (error) {
       this.#sink.bad({
         line,
@@ -193,7 +190,7 @@ export class OperationWriter implements RecordSink {
       })
       return
     }
-    this.#sink.add(`${action}\n`, body, 0, body?.length ?? 0, flags, idHash, line)
+    this.#sink.add({ ...whole(body), action: `${action}\n`, flags, idHash, tag: line })
   }
 
   #addedByPlainId({ bytes, start, end, line, idStart, idEnd }: Document): boolean {
@@ -206,22 +203,20 @@ export class OperationWriter implements RecordSink {
     const to = (member?.end ?? idEnd) - quotes
     const action = this.#plainIds.for(bytes, from, to)
     if (!action) return false
-    this.#sink.add(action, bytes, start, end, this.#flags, idHashOfBytes(bytes, from, to), line)
+    const idHash = idHashOfBytes(bytes, from, to)
+    this.#sink.add({ action, source: bytes, start, end, flags: this.#flags, idHash, tag: line })
     return true
   }
 
-  #write(document: Document): {
-    action: string
-    body: Buffer | undefined
-    flags: RecordFlag
-    idHash: number
-  } {
+  #write(document: Document): Operation<number> {
     const { operation, ids } = this.#choices
     const { bytes, start, end } = document
     const takesField = this.#id && !(this.#id.name === '_id' && document.id !== undefined)
     const given = takesField ? nameIn(this.#id as FieldPath, document) : document.id
     if (given === undefined && operation !== 'index' && operation !== 'create')
-      throw new Error(`--op ${operation} needs an id, and it has none (--id-field names one)`)
+      throw new InvalidRecordError(
+        `${option('op', operation)} needs an id, and it has none (${option('idField')} names one)`,
+      )
     const id = given ?? (ids && `"${ids.for(this.#ordinal)}"`)
     const routing = this.#routing ? nameIn(this.#routing, document) : document.routing
     const members = [routing && `"routing":${routing}`, id && `"_id":${id}`].filter(Boolean)
@@ -234,7 +229,8 @@ export class OperationWriter implements RecordSink {
       body = Buffer.from(`{"doc":${body}${operation === 'upsert' ? ',"doc_as_upsert":true' : ''}}`)
     return {
       action: `${this.#opening}${members}}}\n`,
-      body: operation === 'delete' ? undefined : body,
+      ...whole(operation === 'delete' ? undefined : body),
+      tag: document.line,
       flags: this.#flags | (given === undefined ? flagsOfNewId(ids) : RecordFlag.None),
       idHash: given === undefined ? 0 : checkedIdHashOf(given),
     }
@@ -245,11 +241,27 @@ export class OperationWriter implements RecordSink {
     const respelled = action.replace(OLD_SPELLING, '$1$2')
     if (this.#choices.keepsTypes || !action.includes('"_type"')) return respelled
     this.#choices.note('_type is left out, as the server has no types')
-    return without('_type', respelled, operationOf(JSON.parse(action)) as Operation)
+    return without('_type', respelled, operationOf(JSON.parse(action)) as OperationName)
   }
 
   #counts(): boolean {
     this.#ordinal++
     return !this.#sink.skips()
   }
+}
+
+export const bringsActions = ({ format }: Input) => format === 'bulk' || format === 'rejects'
+
+/** Reads an input into the sink, chunk by chunk. The fields in `choices` have the names that the input gives them. */
+export function readOperations(
+  input: Input,
+  choices: Omit<OperationChoices, 'mending' | 'note'>,
+  sink: OperationSink,
+): AsyncGenerator<void> {
+  const [idField, routingField] = [
+    input.fieldFor(choices.idField),
+    input.fieldFor(choices.routingField),
+  ]
+  const own = { mending: input.format === 'rejects', note: (line: string) => input.note(line) }
+  return input.read(new OperationWriter({ ...choices, idField, routingField, ...own }, sink))
 }

@@ -1,12 +1,13 @@
 // How a record and the action that onDocument chose for it become lines of a bulk request.
+
 import { stringify } from '../../api/stringify'
 import { isSerialised } from '../../api/values'
 import { isRecord } from '../../common/checks'
-import { idHashOf } from '../../common/id-hash'
+import { idHashOf } from '../../common/ids'
 import { oneLine } from '../../common/json'
 import { describe, utf8Text } from '../../common/text'
-import type { Operation } from '../../records/values/bulk-action'
-import { RecordFlag } from '../batch/batch'
+import type { OperationName } from '../../records/values/bulk-action'
+import { type Operation, operationOfText, RecordFlag } from '../batch/batch'
 import type { BulkIngester } from '../bulk-ingester'
 import { checkId, flagsOf, withId } from './action-line'
 
@@ -47,7 +48,7 @@ type Target = Record<string, unknown>
 
 /** The text of an action but for its id, which is mostly the same from one record to the next. */
 class ActionForm {
-  readonly operation: Operation
+  readonly operation: OperationName
   readonly flags: RecordFlag
   readonly bare: string
   /** What stands before and after an id. */
@@ -55,7 +56,7 @@ class ActionForm {
   readonly #rest: Target
   readonly #size: number
 
-  constructor(operation: Operation, target: Target) {
+  constructor(operation: OperationName, target: Target) {
     const { _id, ...rest } = target
     const line = stringify({ [operation]: '_id' in target ? { ...target, _id: 0 } : rest })
     const placed = '_id' in target ? line : withId(line, '0')
@@ -68,7 +69,7 @@ class ActionForm {
     this.#size = Object.keys(rest).length
   }
 
-  fits(operation: Operation, target: Target): boolean {
+  fits(operation: OperationName, target: Target): boolean {
     let size = 0
     for (const key in target) {
       if (key === '_id') continue
@@ -106,7 +107,7 @@ export class RecordEncoder<Tag> {
 
   /** Throws, and adds nothing, for a record that cannot be sent. */
   add(
-    operation: Operation,
+    operation: OperationName,
     target: Target,
     record: unknown,
     payload: unknown,
@@ -136,24 +137,20 @@ export class RecordEncoder<Tag> {
       flags |= RecordFlag.Unusual
     }
 
-    const ingester = this.#ingester
-    if (operation === 'delete') ingester.addText(action, flags, idHash, tag)
-    else if (operation === 'update') {
-      const line = updateLine(record, payload)
-      ingester.addText(
-        `${action}${line}\n`,
-        flags | flagsOf(operation, {}, payload ?? {}),
-        idHash,
-        tag,
-      )
-    } else this.#addDocument(action, payload === undefined ? record : payload, flags, idHash, tag)
+    if (operation === 'update') {
+      action += `${updateLine(record, payload)}\n`
+      flags |= flagsOf(operation, {}, payload ?? {})
+    }
+    const added = operationOfText(action, flags, idHash, tag)
+    if (operation === 'update' || operation === 'delete') this.#ingester.add(added)
+    else this.#addDocument(added, payload === undefined ? record : payload)
   }
 
-  #addDocument(action: string, document: unknown, flags: number, idHash: number, tag: Tag): void {
-    this.#wasPlain =
-      this.#expectedNotPlain === 0 && this.#ingester.addObject(action, document, flags, idHash, tag)
+  #addDocument(operation: Operation<Tag>, document: unknown): void {
+    this.#wasPlain = this.#expectedNotPlain === 0 && this.#ingester.addObject(operation, document)
     if (this.#wasPlain) return
     this.#expectedNotPlain = this.#expectedNotPlain > 0 ? this.#expectedNotPlain - 1 : RUN
-    this.#ingester.addText(`${action}${documentLine(document)}\n`, flags, idHash, tag)
+    operation.action += `${documentLine(document)}\n`
+    this.#ingester.add(operation)
   }
 }

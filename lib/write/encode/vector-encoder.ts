@@ -1,6 +1,6 @@
 // Replaces the Float32Arrays of a document by base64, for the indices that take it.
 
-import { IndexApi } from '../../cluster/index-api'
+import { forOwnUse, IndexApi } from '../../cluster/index-api'
 import { base64VectorsOf, type VectorForm } from '../../cluster/vector-fields'
 import { type Base64Vectors, base64Of } from '../../common/base64-vector'
 import { isRecord } from '../../common/checks'
@@ -48,12 +48,8 @@ export class VectorEncoder {
   prepare(index: unknown, document: unknown): Promise<unknown> | undefined {
     if (typeof index !== 'string' || this.#fields.has(index) || this.#fields.size >= MAX_INDICES)
       return undefined
-    if (this.#form === 'numbers' || this.#requester.isMocked || !hasVector(document))
-      return undefined
-    const api = new IndexApi(
-      { ...this.#requester, settings: { ...this.#requester.settings, maxRetries: 0 } },
-      index,
-    )
+    if (this.#form === 'numbers' || !hasVector(document)) return undefined
+    const api = new IndexApi(forOwnUse(this.#requester), index)
     return base64VectorsOf(api, this.#form, this.#hasPipeline).then((fields) =>
       this.#fields.set(index, fields),
     )

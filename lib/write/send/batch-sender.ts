@@ -1,20 +1,15 @@
-import { setMaxListeners } from 'node:events'
-import { explain, type KnownError } from '../../cluster/server-errors'
+import { DEFAULT_RETRIES, pauseAfter, RETRIES_BEFORE_FIRST_ANSWER } from '../../cluster/retrying'
+import { explain, indexingPressureOf, type KnownError } from '../../cluster/server-errors'
 import { ResponseError } from '../../common/errors'
 import { sleep } from '../../common/timers'
+import { allowManyListeners } from '../../transport/abort'
 import type { Request, Requester } from '../../transport/request'
-import { backOff, retryAfter } from '../../transport/retry'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 import { AdaptiveConcurrency } from './adaptive-concurrency'
 import { BulkEndpoint, type Detail } from './bulk-endpoint'
 import { everyItem, type Item, resultOf } from './bulk-reply'
 import { FixedConcurrency } from './concurrency-limit'
-import {
-  dispositionOf,
-  indexingPressureOf,
-  type OrderRepair,
-  type RequestFailure,
-} from './disposition'
+import { dispositionOf, type OrderRepair, type RequestFailure } from './disposition'
 import { isCausedByRecord, isOwnFault } from './error-scope'
 import {
   failStrays,
@@ -67,13 +62,11 @@ interface InFlightBatch<Tag> {
 }
 
 /** What one request came to. `cause` is set where it failed as a whole. */
-interface Attempt {
+interface RequestResult {
   outcomes: ItemOutcome[]
   cause?: unknown
 }
 
-const DEFAULT_RETRIES = 8
-const RETRIES_BEFORE_FIRST_ANSWER = 3
 const OVERLOAD = {
   cause: 'the cluster stays too busy, or lacks a shard',
   cure: 'look at its health',
@@ -121,11 +114,7 @@ export class BatchSender<Tag> {
     this.endpoint = new BulkEndpoint(options.requester, options.template, policy)
     const pipeline = new URLSearchParams(options.template.query).get('pipeline') ?? undefined
     this.targets = new TargetIndices(options.requester, options.index, pipeline)
-    // A test environment's own AbortSignal has no listener limit, and setMaxListeners throws for
-    // it.
-    try {
-      setMaxListeners(0, this.#failure.signal, this.#retriesEnded.signal)
-    } catch {}
+    allowManyListeners(this.#failure.signal, this.#retriesEnded.signal)
   }
 
   /** Aborted, with the cause as its reason, once nothing more can be delivered. */
@@ -239,7 +228,7 @@ export class BatchSender<Tag> {
     return expected
   }
 
-  async #attempt(inFlight: InFlightBatch<Tag>, given: number[]): Promise<Attempt> {
+  async #attempt(inFlight: InFlightBatch<Tag>, given: number[]): Promise<RequestResult> {
     const { batch, steps } = inFlight
     const { detail, beforeRequest, idsAreNew } = this.#options
     let positions = given
@@ -353,7 +342,7 @@ export class BatchSender<Tag> {
   #applyOutcome(
     { batch, retries }: InFlightBatch<Tag>,
     outcome: ItemOutcome,
-    { cause }: Attempt,
+    { cause }: RequestResult,
   ): boolean {
     const { position, disposition, status, error, known, item } = outcome
     const tries = retries.get(position) ?? 0
@@ -411,8 +400,7 @@ export class BatchSender<Tag> {
       (most, { position }) => Math.max(most, retries.get(position) ?? 1),
       1,
     )
-    const asked = cause instanceof ResponseError ? retryAfter(cause.headers) : 0
-    const pause = Math.max(backOff(tries - 1, this.#options.wait), asked)
+    const pause = pauseAfter(cause, tries - 1, this.#options.wait)
     const why =
       cause instanceof Error
         ? cause.message

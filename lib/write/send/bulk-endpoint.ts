@@ -1,8 +1,9 @@
-import { mayBeAppliedInPart } from '../../cluster/partial-bulk'
+import { hasStatus, shows } from '../../cluster/server-errors'
 import { isAllOrNothing } from '../../cluster/server-version'
 import { InvalidResponseError, ResponseError, TimeoutError } from '../../common/errors'
 import type { Request, Requester } from '../../transport/request'
-import { everyItem, type Item, itemsIn, parseBulkReply, resultOf } from './bulk-reply'
+import { mayBeAppliedInPart } from '../../transport/retry'
+import { everyItem, type Item, itemsIn, parseBulkReply, resultOf, withItems } from './bulk-reply'
 import { ConcurrencyLimit, type ConcurrencyPolicy, type RequestSize } from './concurrency-limit'
 
 /** How much the server is asked to say of each item. */
@@ -44,10 +45,11 @@ export class BulkEndpoint {
           query: [this.#template.query, FILTERS[detail]].filter(Boolean).join('&'),
           body: bytes,
           parse: detail === 'everything' ? undefined : parseBulkReply,
+          fillIn: (answer) => withItems(answer, count),
         },
         { ...this.#requester.settings, maxRetries: 0 },
       )
-      const items = itemsIn(reply, count, this.#requester.isMocked)
+      const items = itemsIn(reply, count)
       if (!items) {
         throw new InvalidResponseError(
           `The bulk reply does not have one result for each of the ${count} operations`,
@@ -60,8 +62,7 @@ export class BulkEndpoint {
       return items
     } catch (error) {
       this.everAnswered ||= error instanceof ResponseError
-      if (error instanceof TimeoutError || (error instanceof ResponseError && error.status === 429))
-        outcome = 'refused'
+      if (error instanceof TimeoutError || hasStatus(error, 429)) outcome = 'refused'
       throw error
     } finally {
       release(outcome)
@@ -74,7 +75,7 @@ export class BulkEndpoint {
    */
   async mayHaveAppliedPart(error: unknown, matters: boolean): Promise<boolean> {
     if (!(error instanceof ResponseError)) return false
-    if (!mayBeAppliedInPart(error.status, error.message, this.#requester.settings.compress))
+    if (!mayBeAppliedInPart(error.status, error.message, this.#requester.settings, shows))
       return false
     if (!matters) return true
     this.#allOrNothing ??= isAllOrNothing(this.#requester)

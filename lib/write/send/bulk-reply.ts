@@ -1,5 +1,5 @@
+import type { ItemError } from '../../cluster/server-errors'
 import { isRecord } from '../../common/checks'
-import type { ItemError } from '../batch/batch'
 
 export interface ItemResult {
   status: number
@@ -22,16 +22,22 @@ export function everyItem(items: Item[], holds: (item: Item) => boolean): boolea
   return true
 }
 
-/** `errors: false` vouches for items that have no status. A mock need not even have one for each operation. */
-export function itemsIn(reply: unknown, count: number, isMocked: boolean): Item[] | undefined {
+/** A mock's `errors: false` is enough, without an item for each operation. */
+export const withItems = (reply: unknown, count: number) =>
+  isRecord(reply) && reply.errors === false
+    ? { ...reply, items: Array.from({ length: count }, (_, at) => (reply.items as Item[])?.[at]) }
+    : reply
+
+/** `errors: false` vouches for items that have no status. */
+export function itemsIn(reply: unknown, count: number): Item[] | undefined {
   const { items, errors } = (isRecord(reply) ? reply : {}) as { items?: Item[]; errors?: boolean }
-  const hasStatus = (item: Item | undefined) => typeof resultOf(item)?.status === 'number'
+  const showsStatus = (item: Item | undefined) => typeof resultOf(item)?.status === 'number'
   const isComplete = Array.isArray(items) && items.length === count
-  if (isComplete && everyItem(items, hasStatus)) return items
-  if (errors !== false || !(isComplete || isMocked)) return undefined
+  if (isComplete && everyItem(items, showsStatus)) return items
+  if (errors !== false || !isComplete) return undefined
   return Array.from({ length: count }, (_, at) => {
     const item = items?.[at]
-    if (hasStatus(item)) return item as Item
+    if (showsStatus(item)) return item as Item
     const [operation = 'index'] = resultOf(item) ? Object.keys(item as Item) : []
     return { [operation]: { ...resultOf(item), status: 200 } }
   })

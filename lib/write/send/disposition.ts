@@ -1,8 +1,11 @@
 // Decides what becomes of one record after a bulk request. No other code sets a disposition.
-import { INVALID_REQUEST } from '../../cluster/partial-bulk'
-import type { KnownError } from '../../cluster/server-errors'
+import {
+  INVALID_REQUEST,
+  type ItemError,
+  indexingPressureOf,
+  type KnownError,
+} from '../../cluster/server-errors'
 import { isUnavailable } from '../../transport/retry'
-import type { ItemError } from '../batch/batch'
 
 export type Disposition =
   | 'stored'
@@ -50,20 +53,9 @@ export interface RequestFacts {
   waits?: boolean
 }
 
-const PRESSURE = /operation_bytes=(\d+).*max_\w+_bytes=(\d+)/
 /** A node counts more than a request's bytes, so one that keeps refusing it gets a smaller one. */
 const RETRIES_UNDER_PRESSURE = 2
 const MIN_SPLIT_BYTES = 4096
-
-/** A node limits the bytes being indexed at once. 'exceeded' means that waiting cannot help. */
-export function indexingPressureOf(
-  { status, error }: Pick<RecordFacts, 'status' | 'error'>,
-  requestBytes: number,
-): 'exceeded' | 'reached' | undefined {
-  const [, bytes, limit] = (status === 429 && PRESSURE.exec(error.reason ?? '')) || []
-  if (!limit) return undefined
-  return Math.max(Number(bytes), requestBytes) > Number(limit) ? 'exceeded' : 'reached'
-}
 
 function needsSmallerRequest(
   record: RecordFacts,

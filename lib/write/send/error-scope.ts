@@ -1,6 +1,6 @@
 // Tells an error that one record has caused from one that the whole load would meet.
 
-import { indicesIn } from '../../cluster/server-errors'
+import { indicesIn, shows } from '../../cluster/server-errors'
 import type { Batch } from '../batch/batch'
 import type { ItemReport } from './item-outcome'
 import type { TargetIndices } from './target-indices'
@@ -47,5 +47,5 @@ export function isCausedByRecord(
 export function isOwnFault({ known, status, error }: ItemReport, isCaused: boolean): boolean {
   if (known) return isCaused && known.about !== 'rights' && known.about !== 'index'
   // An ingest processor that refuses a document answers 500, and names itself in a header.
-  return status < 500 || 'header' in error || error.type === 'fail_processor_exception'
+  return status < 500 || 'header' in error || shows('processorFailed', error.type)
 }

@@ -1,12 +1,17 @@
 // Reads a bulk reply, or a failed request, into facts about each record.
 
 import { movedMeanwhile } from '../../cluster/destination'
-import { ABOUT_PARAMETERS } from '../../cluster/partial-bulk'
-import { type KnownError, knownErrorOf } from '../../cluster/server-errors'
+import {
+  type ItemError,
+  isLostReply,
+  type KnownError,
+  knownErrorOf,
+  shows,
+} from '../../cluster/server-errors'
 import { isRecord } from '../../common/checks'
 import { ClientError, messageOf, ResponseError } from '../../common/errors'
 import { isUnavailable } from '../../transport/retry'
-import { type Batch, type ItemError, RecordFlag } from '../batch/batch'
+import { type Batch, RecordFlag } from '../batch/batch'
 import { type Item, type ItemResult, resultOf } from './bulk-reply'
 import type { Disposition, RecordFacts, RequestFailure } from './disposition'
 
@@ -27,7 +32,6 @@ export interface ItemOutcome extends ItemReport {
   readonly isOwnFault: boolean
 }
 
-const PASSING_FAULTS = ['ESF_CONNECTION', 'ESF_TIMEOUT', 'ESF_INVALID_RESPONSE']
 const NO_ERROR = {
   type: 'overtaken',
   reason: 'an earlier operation on its id had to be sent again',
@@ -123,10 +127,9 @@ export function reportOfFailure(cause: unknown): Omit<ItemReport, 'position'> {
 }
 
 export function failureOf(cause: unknown): RequestFailure {
-  if (!(cause instanceof ResponseError))
-    return cause instanceof ClientError && PASSING_FAULTS.includes(cause.code) ? 'passing' : 'final'
+  if (!(cause instanceof ResponseError)) return isLostReply(cause) ? 'passing' : 'final'
   const { status, body, message } = cause
-  if (status === 413 || (status === 400 && isRecord(body) && !ABOUT_PARAMETERS.test(message)))
+  if (status === 413 || (status === 400 && isRecord(body) && !shows('badParameter', message)))
     return 'body'
   return status === 429 || isUnavailable(status) ? 'passing' : 'final'
 }

@@ -4,7 +4,7 @@
 // share a request only if that can be put right afterwards: because the later one overwrites the
 // document, or because both can be sent again.
 import { parseJson } from '../../common/long-integers'
-import { type Operation, operationOf } from '../../records/values/bulk-action'
+import { type OperationName, operationOf } from '../../records/values/bulk-action'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 
 type Kind = 'overwrite' | 'upsert' | 'update' | 'create' | 'other'
@@ -29,7 +29,11 @@ export interface Chain {
 
 const VERSIONED = ['version', '_version', 'if_seq_no']
 
-function kindOf(operation: Operation, target: Record<string, unknown>, body: () => string): Kind {
+function kindOf(
+  operation: OperationName,
+  target: Record<string, unknown>,
+  body: () => string,
+): Kind {
   if (VERSIONED.some((key) => (target[key] ?? null) !== null)) return 'other'
   if (operation === 'create' || target.op_type === 'create') return 'create'
   if (operation !== 'update') return 'overwrite'
@@ -51,8 +55,8 @@ export function stepsOf(
     const record = batch.record(position)
     const actionEnd = record.indexOf(10)
     const action = parseJson(record.toString('utf8', 0, actionEnd))
-    const operation = operationOf(action) as Operation
-    const target = (action as Record<Operation, Record<string, unknown>>)[operation]
+    const operation = operationOf(action) as OperationName
+    const target = (action as Record<OperationName, Record<string, unknown>>)[operation]
     const name = String(target._id)
     const chain = chains.get(name) ?? { steps: [], next: 0 }
     const kind =

@@ -3,22 +3,28 @@
 import { Readable } from 'node:stream'
 import { isNativeError, isPromise } from 'node:util/types'
 import { topLevelEndpoint } from '../../../api/methods'
-import { rawRequest } from '../../../api/raw-request'
 import { noteUnreadDrops } from '../../../calls/exit'
-import { INVALID_REQUEST } from '../../../cluster/partial-bulk'
+import { ask } from '../../../cluster/index-api'
+import { INVALID_REQUEST } from '../../../cluster/server-errors'
 import { VECTOR_FORMS, type VectorForm } from '../../../cluster/vector-fields'
 import { Checks } from '../../../common/checks'
-import { AbortError, ConfigurationError, messageOf } from '../../../common/errors'
+import {
+  AbortError,
+  ConfigurationError,
+  InvalidRecordError,
+  messageOf,
+} from '../../../common/errors'
 import { abridge, printable } from '../../../common/text'
 import { now } from '../../../common/timers'
 import type { Requester } from '../../../transport/request'
 import { describeServerError } from '../../../transport/response'
-import type { Batch } from '../../../write/batch/batch'
+import { type Batch, invalidRecord } from '../../../write/batch/batch'
 import { BulkIngester } from '../../../write/bulk-ingester'
 import { LongIdError } from '../../../write/encode/action-line'
 import { IdGenerator, idPrefix } from '../../../write/encode/generated-ids'
 import { RecordEncoder } from '../../../write/encode/record-encoder'
 import { VectorEncoder } from '../../../write/encode/vector-encoder'
+import { Settled } from '../../../write/settled'
 import {
   BULK_DEFAULTS,
   type BulkOptions,
@@ -29,7 +35,6 @@ import {
 import { type ChosenOperation, operationsIn } from './chosen-operations'
 import { type Records, recordsOf } from './datasource'
 import type { RecordTarget } from './record-target'
-import { SettledRecords } from './settled-records'
 
 const checks: Checks = new Checks(ConfigurationError)
 const CALLBACKS = ['onDocument', 'onDrop', 'onSuccess', 'onFlush'] as const
@@ -74,7 +79,13 @@ class Load<Document> {
   readonly #encoder: RecordEncoder<Document | undefined>
   readonly #vectors: VectorEncoder
   readonly #keepsRecords: boolean
-  readonly #settled = new SettledRecords()
+  /** The settled operations. A record may have several. */
+  readonly #settled = new Settled()
+  /** The first operation that is never going to be settled. */
+  #firstUnsettled = Number.POSITIVE_INFINITY
+  /** The numbers of the operations after which their record has a further one, less those that have been counted. */
+  readonly #continued: number[] = []
+  #continuedBefore = 0
   readonly #started = now()
   #adding: Promise<void> | undefined
   #ended: number | undefined
@@ -132,8 +143,15 @@ class Load<Document> {
 
   get stats(): BulkStats {
     const time = Math.round((this.#ended ?? now()) - this.#started)
-    const settled = this.#settled.count(this.#ingester.leadingStored(this.#settled.operations))
+    const { leading } = this.#settled
+    const operations = leading + this.#ingester.leadingStored(leading)
+    const settled = operations - this.#continuedBefore - this.#continuedUpTo(operations)
     return { ...this.#ingester.totals, settled, time, aborted: this.#aborted }
+  }
+
+  #continuedUpTo(end: number): number {
+    const later = this.#continued.findIndex((operation) => operation >= end)
+    return later < 0 ? this.#continued.length : later
   }
 
   /** The official helpers' callbacks get the documents as they were sent, which must then have their numbers. */
@@ -252,7 +270,7 @@ class Load<Document> {
     let operations: ChosenOperation[]
     try {
       if (this.#ended !== undefined)
-        throw new Error('the source gave this record after the load had ended')
+        throw new InvalidRecordError('the source gave this record after the load had ended')
       const options = this.#options
       operations = options.onDocument
         ? operationsIn(options.onDocument(record), checks, this.#official !== undefined)
@@ -280,8 +298,9 @@ class Load<Document> {
     written?: () => unknown,
     own?: object,
   ): void {
-    for (let more = 1; more < operations.length; more++)
-      this.#settled.noteContinued(this.#ingester.added + more - 1)
+    const { added } = this.#ingester
+    for (let more = 1; more < operations.length && added <= this.#firstUnsettled; more++)
+      this.#continued.push(added + more - 1)
     for (const { operation, target, payload, beside } of operations) {
       try {
         const given = written ? written() : record
@@ -309,16 +328,12 @@ class Load<Document> {
 
   #reject(record: Document, error: unknown, retryable = false): void {
     // The refusal uses the server's own status and type, as programs match on them.
-    const [status, type] =
-      error instanceof LongIdError ? [400, INVALID_REQUEST] : [0, 'invalid_record']
-    this.#ingester.reject({
-      tag: record,
-      status,
-      error: { type, reason: messageOf(error) },
-      retried: false,
-      outcomeUnknown: false,
-      retryable,
-    })
+    const reason = messageOf(error)
+    const asServer = error instanceof LongIdError && {
+      status: 400,
+      error: { type: INVALID_REQUEST, reason },
+    }
+    this.#ingester.reject(invalidRecord(record, reason, { retryable, ...asServer }))
   }
 
   async #report(batch: Batch<Document | undefined>): Promise<void> {
@@ -373,7 +388,12 @@ class Load<Document> {
     for (const [, report] of reports.sort(([a], [b]) => a - b)) report()
     // A dropped record is settled only once its program has taken care of it.
     if (pending.length > 0) await Promise.all(pending.splice(0))
-    this.#settled.noteBatch(first, records, settled)
+    if (settled < records) this.#firstUnsettled = Math.min(this.#firstUnsettled, first + settled)
+    if (first < this.#firstUnsettled) this.#settled.add([first, first + settled])
+    this.#continuedBefore += this.#continued.splice(
+      0,
+      this.#continuedUpTo(this.#settled.leading),
+    ).length
     if (onFlush) call(onFlush, this.stats)
     await Promise.all(pending)
   }
@@ -384,8 +404,7 @@ class Load<Document> {
     if (this.#official)
       return void (await this.#official.refresh(target === true ? '_all' : target))
     const path = target === true ? '/_refresh' : `/${encodeURIComponent(target)}/_refresh`
-    const request = rawRequest.request({ method: 'POST', path })
-    await this.#requester.send(request, this.#requester.settings)
+    await ask(this.#requester, 'POST', path)
   }
 
   #fail(error: unknown): void {

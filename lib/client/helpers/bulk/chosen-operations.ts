@@ -1,11 +1,11 @@
 // Reads what onDocument returns: an action, or a list of actions that are each followed by a body.
 import { type Checks, isRecord } from '../../../common/checks'
-import { type Operation, operationOf } from '../../../records/values/bulk-action'
+import { type OperationName, operationOf } from '../../../records/values/bulk-action'
 
-type Actions = Record<Operation, Record<string, unknown>>
+type Actions = Record<OperationName, Record<string, unknown>>
 
 export interface ChosenOperation {
-  operation: Operation
+  operation: OperationName
   target: Record<string, unknown>
   /** The line after the action. Undefined stands for the record itself. */
   payload: unknown

@@ -13,8 +13,13 @@ import type { Base64Vectors } from '../../../common/base64-vector'
 import { parseJson } from '../../../common/long-integers'
 import type { Input } from '../../../records/input'
 import type { ReadOptions, RecordFile } from '../../../records/read-records'
+import { invalidRecord } from '../../../write/batch/batch'
 import { IdGenerator, idPrefix } from '../../../write/encode/generated-ids'
-import { OperationWriter } from '../../../write/encode/operation-writer'
+import {
+  bringsActions,
+  type OperationSink,
+  readOperations,
+} from '../../../write/encode/operation-writer'
 import { type RecordTarget, recordAndText } from './record-target'
 
 export async function addFileRecords(
@@ -52,46 +57,21 @@ async function addRecordsOf(
     const { _id, routing } = JSON.parse(String(action)).index
     choose?.(...recordAndText(text), { _id, routing })
   }
-  const bringsActions = input.format === 'bulk' || input.format === 'rejects'
-  const programChooses = choose !== undefined && !bringsActions
-  const writer = new OperationWriter(
-    {
-      operation: 'index',
-      idField: input.fieldFor(options.idField),
-      routingField: input.fieldFor(options.routingField),
-      ids: target.serverIds || programChooses ? undefined : new IdGenerator(idPrefix()),
-      mending: input.format === 'rejects',
-      keepsTypes: bringsActions && (await hasTypes(requester)),
-      note: (line) => input.note(line),
+  const programChooses = choose !== undefined && !bringsActions(input)
+  const ids = target.serverIds || programChooses ? undefined : new IdGenerator(idPrefix())
+  const keepsTypes = bringsActions(input) && (await hasTypes(requester))
+  const sink: OperationSink = {
+    skips: () => false,
+    addRun: keepsRecords ? undefined : (...run) => ingester.addRun(...run, () => undefined),
+    bad: ({ line, text, reason }) =>
+      ingester.reject(invalidRecord(text, `${input.name}:${line}: ${reason}`, { text })),
+    add(operation) {
+      const { action, source, start, end } = operation
+      const text = keepsRecords || programChooses ? source?.toString('utf8', start, end) : undefined
+      if (programChooses) chosen(action, text as string)
+      else ingester.add(Object.assign(operation, { tag: text && parseJson(text) }))
     },
-    {
-      skips: () => false,
-      addRun: keepsRecords
-        ? undefined
-        : (action, number, run, flags) =>
-            ingester.addRun(action, number, run, flags, () => undefined),
-      bad({ line, text, reason }) {
-        const error = { type: 'invalid_record', reason: `${input.name}:${line}: ${reason}` }
-        ingester.reject({
-          tag: text,
-          status: 0,
-          error,
-          text,
-          retried: false,
-          outcomeUnknown: false,
-        })
-      },
-      add(action, source, start, end, flags, idHash) {
-        const text =
-          source && (keepsRecords || programChooses)
-            ? source.toString('utf8', start, end)
-            : undefined
-        if (programChooses) return chosen(action, text as string)
-        const tag = text && parseJson(text)
-        if (source) ingester.addBytes(action, source, start, end, flags, idHash, tag)
-        else ingester.addText(String(action), flags, idHash, tag)
-      },
-    },
-  )
-  await input.read(writer, target.proceed)
+  }
+  const choices = { ...options, operation: 'index' as const, ids, keepsTypes }
+  for await (const _ of readOperations(input, choices, sink)) if (!(await target.proceed())) return
 }

@@ -24,10 +24,13 @@ export async function addIndexDocuments(
         choose(...recordAndText(lines.toString('utf8', start, end)), own)
       })
     else
-      forEachOperation(lines, { operation }, (action, start, end, flags, idHash) => {
-        const tag = keepsRecords ? parseJson(lines.toString('utf8', start, end)) : undefined
-        ingester.addBytes(action, lines, start, end, flags, idHash, tag)
-      })
+      forEachOperation(
+        lines,
+        { operation },
+        ({ start, end }) =>
+          keepsRecords ? parseJson(lines.toString('utf8', start, end)) : undefined,
+        (one) => ingester.add(one),
+      )
     if (!(await proceed())) return
   }
 }

@@ -1,0 +1,4 @@
+// Imported before all else, as some messages are made while their modules load.
+import { nameOptionsAsFlags } from '../common/option-names'
+
+nameOptionsAsFlags()

@@ -1,0 +1,212 @@
+// `esf dump`: its source is an index, and its sink a file or a stream.
+
+import { createWriteStream, writeFileSync } from 'node:fs'
+import { promisify } from 'node:util'
+import { gunzipSync, gzip } from 'node:zlib'
+import type { Definitions } from '../../cluster/definition'
+import { contentsPathOf, contentsText } from '../../cluster/definition-file'
+import { fetchDependencies, neededBy } from '../../cluster/dependencies'
+import { IndexApi } from '../../cluster/index-api'
+import { fetchMapping, mappingOf } from '../../cluster/mapping'
+import { ownName } from '../../cluster/names'
+import { FieldSelection } from '../../read/field-selection'
+import { IndexReader } from '../../read/index-reader'
+import { ReusedPages } from '../../read/reused-pages'
+import type { ShardPage } from '../../read/shard-cursor'
+import { countOf, faultsOf } from '../../read/shard-progress'
+import { idHashesIn } from '../../records/dump-lines'
+import type { Reporter } from '../runner/reporter'
+import type { Run, Work } from '../runner/run'
+import { flagsFrom } from '../state/checkpoint'
+import { replaceFile } from '../state/files'
+import { lock } from '../state/lock'
+import { CsvTable, columnsFor } from './csv-table'
+import { DUMP_CHECKPOINT, type PageEntry } from './dump-checkpoint'
+import { cannotWrite, checkpointPathOf, DumpFile } from './dump-file'
+import {
+  checkDefinitionsPath,
+  type DumpOptions,
+  dumpTargetFor,
+  formatOf,
+  plainFileOf,
+  refuseToOverwrite,
+  writeToStream,
+} from './dump-target'
+
+/** Each page is a gzip member of its own, packed on a thread of the pool. Higher levels take twice as long. */
+const gzipped = (bytes: Buffer) => promisify(gzip)(bytes, { level: 3, chunkSize: 512 * 1024 })
+
+const PAGES_BEING_WRITTEN = 3
+
+async function mappingFor({ requester, index }: DumpOptions, definitions: Definitions | undefined) {
+  if (definitions) return mappingOf([...definitions.values()].map(({ mappings }) => mappings))
+  return (await fetchMapping(new IndexApi(requester, index))).mapping
+}
+
+async function dependenciesOf(
+  { requester }: DumpOptions,
+  definitions: Definitions,
+  { note }: Reporter,
+) {
+  const indices = [...definitions].map(([index, definition]) => ({
+    name: ownName(index, definition),
+    definition,
+  }))
+  return indices.length > 0 ? neededBy(await fetchDependencies(requester, note), indices) : {}
+}
+
+/** The ids of the last `count` documents in a shard's pages, which come from the last one back. */
+async function lastIdsIn(
+  pages: AsyncIterable<Buffer>,
+  count: number,
+  idsIn: (page: Buffer) => number[],
+): Promise<number[]> {
+  let ids: number[] = []
+  for await (const page of pages) {
+    ids = ids.concat(idsIn(page))
+    if (ids.length >= count) break
+  }
+  return ids
+}
+
+export async function dump(
+  options: DumpOptions,
+  run: Run,
+): Promise<Work<ShardPage<Buffer>> | undefined> {
+  const { requester, index, path, query, retries, rate, concurrency, overwrite } = options
+  const { summary, reporter, signal } = run
+  const { delimiter, isGzipped } = formatOf(path)
+  const name = plainFileOf(path)
+  const { definitions: contentsPath = name && contentsPathOf(name) } = options
+  if (options.definitions !== undefined) checkDefinitionsPath(options.definitions, options)
+  if (name) await lock(checkpointPathOf(name), run, (error) => cannotWrite(name, error))
+  const flags = flagsFrom(options, ['index', 'query', 'fields', 'exclude'])
+  const { resumed, restarted, wasFinished } = dumpTargetFor(name, flags, options, reporter)
+  // Each shard's progress as far as it is written, which can lag behind the reader.
+  let shards = resumed?.source.shards ?? []
+  let file: DumpFile | undefined
+  summary.resumed = countOf(shards, 'read')
+  run.defer(async (failure) => {
+    const isResumable = failure && (file ? await file.suspend() : resumed)
+    Object.assign(
+      summary,
+      { total: countOf(shards, 'total'), successful: countOf(shards, 'read') },
+      faultsOf(shards),
+    )
+    summary.checkpoint = name && isResumable ? checkpointPathOf(name) : undefined
+  })
+  if (wasFinished) return undefined
+
+  const format = new ReusedPages()
+  const idsIn = (bytes: Buffer) => {
+    const page = isGzipped ? gunzipSync(bytes) : bytes
+    return table?.idHashesIn(page) ?? idHashesIn(page)
+  }
+  const reader: IndexReader<Buffer> = new IndexReader(requester, {
+    ...run.forReading,
+    index,
+    query,
+    format,
+    onChange: name ? 'restart' : 'fail',
+    idsReadBefore: (shard, count) => lastIdsIn((file as DumpFile).pagesOf(shard), count, idsIn),
+    parallel: concurrency === 'auto' ? undefined : concurrency,
+    retries,
+    rate,
+  })
+  run.defer(() => reader.close(restarted?.source.views))
+  if (resumed) reporter.say(`Resuming after ${summary.resumed} documents`)
+  const source = await reader.open(resumed?.source)
+  shards = [...source.shards]
+  const selection = FieldSelection.of(options)
+  if (!resumed) selection?.check(reader.definitions)
+  const { definitions = new Map() } = reader
+  const dependencies =
+    contentsPath === undefined ? {} : await dependenciesOf(options, definitions, reporter)
+  const columns =
+    resumed?.columns ??
+    (delimiter ? columnsFor(await mappingFor(options, reader.definitions), selection) : undefined)
+  const table: CsvTable | undefined = columns && new CsvTable(columns, delimiter ?? ',')
+  const start = { esf_dump_checkpoint: DUMP_CHECKPOINT.version, flags, columns, source }
+  if (name) file = await DumpFile.open(name, resumed ?? start)
+  // A stream's errors are handled in each write's callback.
+  const stream =
+    name || path === undefined ? process.stdout : createWriteStream(path).on('error', () => {})
+
+  let isWriting = false
+  run.position = () => ({
+    records: Math.max(0, countOf(shards, 'read') - summary.resumed),
+    share: countOf(shards, 'read') / (countOf(shards, 'total') || 1),
+    index: shards.find(({ done }) => !done)?.index ?? index,
+    waitingFor: isWriting ? 'the output to take more' : undefined,
+  })
+  const write = async (bytes: Buffer, page: Omit<PageEntry, 'bytes'>, previous?: Promise<void>) => {
+    const packs = isGzipped && (bytes.length > 0 || !page.progress)
+    const [packed] = await Promise.all([packs ? gzipped(bytes) : bytes, previous])
+    isWriting = true
+    await (file
+      ? file.write(packed, page, reader.pointsInTime)
+      : writeToStream(stream, packed, signal))
+    isWriting = false
+    summary.bytes += packed.length
+  }
+  const writePage = async (
+    { hits, position, progress, outdated }: ShardPage<Buffer>,
+    previous?: Promise<void>,
+  ) => {
+    const lines = selection?.apply(hits) ?? hits
+    await write(
+      table?.rowsOf(lines) ?? lines,
+      { shard: position, progress, restarts: outdated > 0 || undefined },
+      previous,
+    )
+    if (outdated > 0)
+      reporter.say(
+        `Shard ${progress.shard} of ${progress.index} has changed since its search was lost, so it is read again`,
+      )
+    format.release(hits)
+    shards[position] = progress
+    summary.resumed = Math.max(0, summary.resumed - outdated)
+  }
+  const writeContents = () => {
+    if (name) refuseToOverwrite(name, overwrite)
+    if (contentsPath === undefined) return
+    const documents = new Map<string, number>()
+    for (const { index, read } of shards) documents.set(index, (documents.get(index) ?? 0) + read)
+    const facts = {
+      bytes: file?.size ?? summary.bytes,
+      created: new Date().toISOString(),
+      dependencies,
+    }
+    const text = contentsText({ definitions, documents: Object.fromEntries(documents), ...facts })
+    if (plainFileOf(contentsPath)) replaceFile(contentsPath, text)
+    else writeFileSync(contentsPath, text)
+  }
+
+  // An empty file is no gzip file, so one without documents gets an empty header.
+  if ((table || shards.length === 0) && (!file || file.isEmpty))
+    await write(table?.header ?? format.none, {})
+  const writes: Promise<void>[] = []
+  run.defer(() => Promise.allSettled(writes))
+  return {
+    source: reader.pages(),
+    async sink(page) {
+      const written = writePage(page, writes.at(-1))
+      // A failed write stops the reader at once, and not only when the next page comes.
+      written.catch((error) => run.stop(error))
+      if (writes.push(written) >= PAGES_BEING_WRITTEN) await writes.shift()
+    },
+    async finish() {
+      await writes.at(-1)
+      signal.throwIfAborted()
+      if (file) await file.complete(writeContents)
+      else writeContents()
+      if (!resumed && countOf(shards, 'read') > 0 && selection?.unseenWarning)
+        reporter.note(selection.unseenWarning)
+      const leftOut = options.fields ? [] : [...(table?.leftOut ?? [])]
+      if (leftOut.length > 0)
+        reporter.note(
+          `The table lacks fields that the mapping does not have: ${leftOut.join(', ')} (--fields adds them)`,
+        )
+    },
+  }
+}
