@@ -151,8 +151,8 @@ void Engine::stop() {
 void Engine::guarded(const Command& step) {
   try {
     step();
-  } catch (const std::exception&) {
-    loop_.cancelIf(anyRequest);
+  } catch (const std::exception& error) {
+    loop_.failAll(error.what());
   }
 }
 

@@ -85,6 +85,11 @@ void TransferLoop::cancelIf(const std::function<bool(const Request&)>& matches) 
   publish();
 }
 
+void TransferLoop::failAll(std::string_view cause) {
+  endIf([](const Request& /*request*/, bool /*sent*/) { return true; }, Failure::Internal, cause);
+  publish();
+}
+
 void TransferLoop::recall(std::uint32_t id, std::uint32_t receipt) {
   endIf([id](const Request& request, bool sent) { return request.id == id && !sent; },
         Failure::Withdrawn, "taken back before it was sent");

@@ -30,6 +30,7 @@ class TransferLoop {
   void closeChannel(std::uint32_t id);
   void enqueue(Request request);
   void cancelIf(const std::function<bool(const Request&)>& matches);
+  void failAll(std::string_view cause);
   void withdraw(std::uint32_t channel, std::string_view urlPrefix);
   void recall(std::uint32_t id, std::uint32_t receipt);
   // The reader of a streamed reply has taken this many more bytes.

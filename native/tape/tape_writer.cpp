@@ -79,6 +79,11 @@ void TapeWriter::shrink() {
 }
 
 std::string_view TapeWriter::joinSections(std::size_t jsonSize) {
+  constexpr std::size_t kTrailerSize = 5 * sizeof(std::uint32_t);
+  if (!latin1_.hasRoom(utf16_.count() * sizeof(char16_t) + doubles_.count() * sizeof(double) +
+                       words_.count() * sizeof(std::uint32_t) + shapes_.lines().size() +
+                       kTrailerSize))
+    return {};
   const auto append = [this](const void* data, std::size_t size) {
     const auto start = static_cast<std::uint32_t>(latin1_.count());
     latin1_.end = std::copy_n(static_cast<const char*>(data), size, latin1_.end);
@@ -96,6 +101,8 @@ std::string_view TapeWriter::joinSections(std::size_t jsonSize) {
 }
 
 inline const char* TapeWriter::writeValue(const char* at, std::uint32_t owner, unsigned depth) {
+  // Each value takes one word, and at most one double.
+  if (!words_.hasRoom(1) || !doubles_.hasRoom(1)) return nullptr;
   switch (*at) {
     case '"':
       return writeString(at);
@@ -167,6 +174,8 @@ const char* TapeWriter::writeArray(const char* at, std::uint32_t owner, unsigned
 
 inline const char* TapeWriter::writeString(const char* at) {
   const auto writeTo = [this, at](auto& section, Tag tag) -> const char* {
+    // A string is no longer than the rest of the JSON.
+    if (!section.hasRoom(static_cast<std::size_t>(inputEnd_ - at) + kPadding)) return nullptr;
     const char* end = at + 1;
     auto* const written = decodeString(end, section.end);
     if (written == nullptr) return nullptr;
@@ -217,6 +226,7 @@ inline const char* TapeWriter::writeNumber(const char* start) {
     *doubles_.end++ = *value * (1 - 2 * static_cast<int>(isNegative));
     *words_.end++ = wordOf(Tag::Double);
   } else {
+    if (!latin1_.hasRoom(static_cast<std::size_t>(at - start))) return nullptr;
     latin1_.end = std::copy(start, at, latin1_.end);
     *words_.end++ =
         wordOf(isWhole ? Tag::LongText : Tag::NumberText, static_cast<std::size_t>(at - start));

@@ -29,13 +29,19 @@ class TapeWriter {
   void shrink();
 
  private:
-  // Uninitialised room for the worst case. The system backs only the part that is written.
+  // Uninitialised room, of which the system backs only the part that is written. It is meant to be
+  // enough for any JSON, and a reply that would overrun it is left to JSON.parse.
   template <typename Item>
   struct Section {
-    void reserve(std::size_t count) { start.reset(new Item[count]); }
+    void reserve(std::size_t count) {
+      start.reset(new Item[count]);
+      limit = start.get() + count;
+    }
+    bool hasRoom(std::size_t items) const { return items <= static_cast<std::size_t>(limit - end); }
     std::size_t count() const { return static_cast<std::size_t>(end - start.get()); }
     std::unique_ptr<Item[]> start;
     Item* end = nullptr;
+    Item* limit = nullptr;
   };
 
   // Each takes the start of a value and returns its end, or null. `owner` is the enclosing key.

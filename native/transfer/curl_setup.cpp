@@ -1,12 +1,8 @@
 #include "transfer/curl_setup.h"
 
 #include <cerrno>
-#include <cstdlib>
 #include <mutex>
-#include <optional>
 #include <system_error>
-
-#include "transfer/system.h"
 
 #ifdef ESF_BUNDLED_CURL
 #include <openssl/err.h>
@@ -15,18 +11,8 @@
 namespace esf {
 namespace {
 
-// libcurl would write every TLS secret to the file that this variable names, and has no option
-// against it. It reads the variable only while it initialises:
-// https://curl.se/libcurl/c/libcurl-env.html
-constexpr const char* kKeyLogVariable = "SSLKEYLOGFILE";
-
 void initialiseCurl() {
-  std::optional<std::string> keyLog;
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): libcurl is about to do the same.
-  if (const char* value = std::getenv(kKeyLogVariable)) keyLog = value;
-  if (keyLog) setVariable(kKeyLogVariable, nullptr);
   const CURLcode code = curl_global_init(CURL_GLOBAL_DEFAULT);
-  if (keyLog) setVariable(kKeyLogVariable, keyLog->c_str());
   if (code != CURLE_OK) throw std::runtime_error(curl_easy_strerror(code));
 }
 

@@ -51,15 +51,6 @@ void waitForSockets(CURLM* multi, int milliseconds) {
   curl_multi_poll(multi, nullptr, 0, milliseconds, nullptr);
 }
 
-void setVariable(const char* name, const char* value) {
-#ifdef _WIN32
-  _putenv_s(name, value == nullptr ? "" : value);
-#else
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): there is no safe way, and it happens once at most.
-  value == nullptr ? unsetenv(name) : setenv(name, value, 1);
-#endif
-}
-
 std::string socketErrorText(int code) {
 #ifdef _WIN32
   // Winsock has numbers of its own, and its texts come in the system's language and code page.

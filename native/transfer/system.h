@@ -19,9 +19,6 @@ void shutDown(curl_socket_t socket);
 // Sleeps until a transfer can go on, the multi handle is woken, or the time has passed.
 void waitForSockets(CURLM* multi, int milliseconds);
 
-// Sets an environment variable. A null value removes it.
-void setVariable(const char* name, const char* value);
-
 // The text for a socket's error code, such as "Connection refused".
 std::string socketErrorText(int code);
 

@@ -19,8 +19,10 @@ const OFF = `BUILD_SHARED_LIBS BUILD_CURL_EXE BUILD_EXAMPLES BUILD_TESTING BUILD
   CURL_USE_LIBSSH2 CURL_USE_PKGCONFIG CURL_USE_CMAKECONFIG USE_LIBIDN2 USE_NGHTTP2 PICKY_COMPILER
   HAVE_DES_ECB_ENCRYPT HAVE_AWSLC HAVE_BORINGSSL HAVE_LIBRESSL`
 
-// Both are for curl 8.22, which otherwise reports a send error in place of an early 413.
 const PATCHES = [
+  // Node writes no TLS secrets to SSLKEYLOGFILE, and libcurl has no option against it.
+  { file: 'lib/vtls/keylog.c', before: 'getenv("SSLKEYLOGFILE")', after: 'NULL' },
+  // curl 8.22 reports a send error in place of an early 413.
   // A server that refuses an upload and closes makes the next send fail, with its answer unread.
   {
     file: 'lib/transfer.c',
