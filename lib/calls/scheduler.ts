@@ -1,8 +1,8 @@
 import { QueueFullError } from '../common/errors'
 import { Engine } from '../engine/engine'
-import type { Responder } from '../engine/mock-engine'
 import { watchCall } from '../telemetry/call-watch'
 import { watch } from '../transport/abort'
+import type { Intercept } from '../transport/carrier'
 import type { Outcome } from '../transport/outcome'
 import { isWrite, type Request, type Settings } from '../transport/request'
 import type { Coalescer } from './coalesce/coalescer'
@@ -43,19 +43,18 @@ export interface SchedulerOptions {
   hedge: boolean
   maxQueued: number
   /** A mock that answers in place of the network. */
-  responder?: Responder
+  intercept?: Intercept
 }
 
 /** Decides when the jobs of one handler are sent, and waits for them. */
 export class Scheduler implements WriteHolder {
   readonly engine: Engine
-  readonly slotsPerHost: number
-  readonly hedges: boolean
+  readonly options: SchedulerOptions
   readonly #coalescer: Coalescer | undefined
   readonly #backlog: number
   readonly #open = new OpenJobs()
   readonly #deadlines = new Deadlines()
-  readonly #maxQueued: number
+
   #openHealthChecks = 0
   #openWrites = 0
   #openLazy = 0
@@ -67,11 +66,9 @@ export class Scheduler implements WriteHolder {
   #forcedThrough = 0
 
   constructor(options: SchedulerOptions) {
-    const { maxHandles, coalesce, maxQueued, responder } = options
-    this.slotsPerHost = options.slotsPerHost
-    this.hedges = options.hedge
-    this.engine = new Engine(maxHandles, responder)
-    this.#maxQueued = maxQueued
+    const { maxHandles, coalesce } = options
+    this.options = options
+    this.engine = new Engine(maxHandles)
     this.#backlog = Math.max(MIN_BACKLOG, 4 * maxHandles)
     if (coalesce) {
       const { Coalescer } = require('./coalesce/coalescer') as typeof import('./coalesce/coalescer')
@@ -88,12 +85,12 @@ export class Scheduler implements WriteHolder {
     mode: Mode,
   ): void {
     const window = (mode === 'promise' && transport.wideWindow) || this.engine.maxHandles
-    if (this.#open.size - window < this.#maxQueued) return
+    if (this.#open.size - window < this.options.maxQueued) return
     if (isHealthCheck(request, mode) && this.#openHealthChecks < MAX_HEALTH_CHECKS) return
     telemetry.counts.refused++
     watchCall(telemetry, transport, request, settings)?.end({ error: 'QueueFull', retries: 0 })
     throw new QueueFullError(
-      `${request.name}: ${this.#maxQueued} calls are waiting already, which is what maxQueued allows`,
+      `${request.name}: ${this.options.maxQueued} calls are waiting already, which is what maxQueued allows`,
     )
   }
 

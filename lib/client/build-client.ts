@@ -4,6 +4,7 @@ import type { Scheduler } from '../calls/scheduler'
 import { RepeatGuard } from '../cluster/repeat-guard'
 import { shows } from '../cluster/server-errors'
 import type { Checks } from '../common/checks'
+import { loadAddon } from '../engine/addon'
 import { type Logger, Telemetry } from '../telemetry/telemetry'
 import type { AuthSource } from '../transport/auth/renewable-auth'
 import type { Intercept } from '../transport/carrier'
@@ -82,8 +83,9 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
 export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const { tls, proxy, connectTimeout, callDefaults } = setup
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
-  // A Connection class may be a test double, and then the addon is never needed.
-  if (!setup.intercept) scheduler.engine.checkBinary()
+  const { hedge, slotsPerHost, intercept = setup.intercept } = scheduler.options
+  // Loading the addon here reports a missing binary at once. A mocked client may never need one.
+  if (!intercept) loadAddon()
   const inherited = () => {
     const address = parseHost(process.env.ELASTICSEARCH_URL || 'localhost:9200')
     // The program's own way of signing in beats credentials in the environment's URL.
@@ -99,8 +101,8 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const transport = new Transport(scheduler.engine, {
     addresses,
     selector: setup.selector,
-    hedge: scheduler.hedges,
-    slotsPerHost: scheduler.slotsPerHost,
+    hedge,
+    slotsPerHost,
     channel: {
       ...tlsSettings(tls, [proxy, ...urls].some(isSecure)),
       proxy,
@@ -109,7 +111,7 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
     bigInt: setup.bigInt,
     observer: telemetry,
     shows,
-    intercept: setup.intercept,
+    intercept,
     auth: setup.auth,
   })
   const defaults = callSettingsOf(setup, callDefaults, checks)

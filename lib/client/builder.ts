@@ -43,7 +43,7 @@ export class ClientBuilder {
     if (typeof mock !== 'function') checks.expected('the mock', 'a function', mock)
     return createHandler(
       options,
-      (require('./mock-handler') as typeof import('./mock-handler')).responderFor(mock),
+      (require('./mock-handler') as typeof import('./mock-handler')).interceptWith(mock),
     )
   }
 

@@ -2,7 +2,7 @@ import { Scheduler } from '../calls/scheduler'
 import { Checks } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
 import { MAX_HANDLES } from '../engine/engine'
-import type { Responder } from '../engine/mock-engine'
+import type { Intercept } from '../transport/carrier'
 
 export interface HandlerOptions {
   /**
@@ -33,7 +33,7 @@ const SLOTS_PER_HOST = 256
 /** @internal */
 export function createHandler(
   options: HandlerOptions,
-  responder?: Responder,
+  intercept?: Intercept,
   slotsPerHost = SLOTS_PER_HOST,
 ): Handler {
   const {
@@ -56,7 +56,7 @@ export function createHandler(
       maxQueued === undefined
         ? Number.POSITIVE_INFINITY
         : checks.integer('maxQueued', maxQueued, 0),
-    responder,
+    intercept,
   })
   schedulers.set(handler, scheduler)
   return handler

@@ -1,8 +1,10 @@
 import { isPromise, isUint8Array } from 'node:util/types'
 import { stringify } from '../api/stringify'
-import type { Responder } from '../engine/mock-engine'
-import { Failure, type MockReply } from '../engine/wire'
+import { messageOf } from '../common/errors'
+import { Failure, type MockReply, type Outgoing } from '../engine/wire'
+import type { Intercept } from '../transport/carrier'
 import { parseHeaders } from '../transport/headers'
+import { failed, replyOf, StandIn } from '../transport/stand-in'
 
 export interface MockRequest {
   method: string
@@ -44,17 +46,23 @@ export function splitUrl(url: string): { origin: string; path: string; query: st
 }
 
 /** @internal */
-export function responderFor(mock: Mock): Responder {
-  return ({ method, url, headers, body }) => {
+export function interceptWith(mock: Mock): Intercept {
+  const read = (given: unknown) => replyOf(mockReplyOf((given ?? {}) as MockAnswer))
+  const broke = (error: unknown) => failed(Failure.Internal, `the mock threw: ${messageOf(error)}`)
+  const answer = ({ method, url, headers, body }: Outgoing) => {
     const { path, query } = splitUrl(url)
-    const answer = mock({
-      method,
-      path,
-      query: Object.fromEntries(new URLSearchParams(query)),
-      headers: parseHeaders(headers),
-      body: body?.toString(),
-    })
-    const read = (given: unknown) => mockReplyOf((given ?? {}) as MockAnswer)
-    return isPromise(answer) ? answer.then(read) : read(answer)
+    try {
+      const given = mock({
+        method,
+        path,
+        query: Object.fromEntries(new URLSearchParams(query)),
+        headers: parseHeaders(headers),
+        body: body?.length ? Buffer.from(body).toString() : undefined,
+      })
+      return isPromise(given) ? given.then(read).catch(broke) : read(given)
+    } catch (error) {
+      return broke(error)
+    }
   }
+  return (_, engine) => new StandIn(engine, answer)
 }

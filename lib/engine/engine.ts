@@ -1,7 +1,6 @@
 import { ConnectionError, messageOf } from '../common/errors'
 import { nextTick, now, setImmediate } from '../common/timers'
 import { type AwsIdentity, type ChannelSettings, loadAddon, type NativeEngine } from './addon'
-import type { Responder } from './mock-engine'
 import { ReceiverTable } from './receiver-table'
 import { type Outgoing, Reply, RequestBatch } from './wire'
 
@@ -38,12 +37,7 @@ const droppedChannels = new FinalizationRegistry<{ engine: WeakRef<Engine>; id: 
 /** Leak detectors, such as Jest's, call `hasRef` on each asynchronous resource. */
 const RESOURCE = { hasRef: () => busy.size > 0 }
 
-function startWorker(maxHandles: number, responder: Responder | undefined): NativeEngine {
-  if (responder)
-    return new (require('./mock-engine') as typeof import('./mock-engine')).MockEngine(
-      responder,
-      collectFromAll,
-    )
+function startWorker(maxHandles: number): NativeEngine {
   const { NativeEngine } = loadAddon()
   try {
     return new NativeEngine(maxHandles, collectFromAll, RESOURCE)
@@ -60,7 +54,7 @@ export class Engine {
   readonly maxHandles: number
   /** Each is called when a blocked thread waits for something that only its event loop can bring. */
   readonly onDeadlock = new Set<() => void>()
-  readonly #responder: Responder | undefined
+
   #native: NativeEngine | undefined
   readonly #channels = new Set<number>()
   readonly #receivers = new ReceiverTable<Receiver>()
@@ -80,10 +74,8 @@ export class Engine {
   #lookUntil = 0
   #time: number | undefined
 
-  /** With a `responder`, the engine is a mock and needs no addon. */
-  constructor(maxHandles: number, responder?: Responder) {
+  constructor(maxHandles: number) {
     this.maxHandles = maxHandles
-    this.#responder = responder
   }
 
   /** Ends every transfer, so that no later exit listener can block on one. */
@@ -115,14 +107,9 @@ export class Engine {
     return this.#blocked > 0
   }
 
-  /** Loads the addon, so that a missing binary shows at once. A mock needs none. */
-  checkBinary(): void {
-    if (!this.#responder) loadAddon()
-  }
-
   /** The channel closes by itself once `owner` has been collected. */
   openChannel(owner: object, settings: ChannelSettings): number {
-    this.#native ??= startWorker(this.maxHandles, this.#responder)
+    this.#native ??= startWorker(this.maxHandles)
     const id = ++this.#lastChannel
     this.#native.openChannel(id, settings)
     this.#channels.add(id)
@@ -150,7 +137,7 @@ export class Engine {
   send(receiver: Receiver, channel: number, attempt: Outgoing): number {
     const id = this.#receivers.add(receiver)
     const { body } = attempt
-    const goesBeside = typeof body === 'object' && body.length >= COMMIT_SIZE && !this.#responder
+    const goesBeside = typeof body === 'object' && body.length >= COMMIT_SIZE
     try {
       this.#batch.add(id, channel, goesBeside ? { ...attempt, body: undefined } : attempt)
     } catch (error) {

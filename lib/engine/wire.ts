@@ -113,8 +113,7 @@ export class RequestBatch {
       (attempt.goesFirst ? 4 : 0) |
       (attempt.tape ? 8 : 0) |
       (attempt.usesReserve ? 16 : 0) |
-      (attempt.announcesStart ? 32 : 0) |
-      (attempt.isOwn ? 64 : 0)
+      (attempt.announcesStart ? 32 : 0)
     view.setUint16(start + 10, flags, true)
     view.setUint32(start + 12, attempt.timeout, true)
     view.setUint32(start + 16, attempt.delay, true)
@@ -271,36 +270,6 @@ export interface MockReply {
   sent?: boolean
   /** False if the reply came from a server, by way of a program's own class. */
   isMocked?: boolean
-}
-
-/** How a test double answers the client's own questions about the cluster. */
-export const NO_CLUSTER: MockReply = {
-  failure: Failure.None,
-  status: 404,
-  head: '',
-  body: Buffer.alloc(0),
-}
-
-export function unpackRequests(batch: Buffer) {
-  const attempts = []
-  for (let at = 0; at < batch.length; ) {
-    const start = at
-    const word = (offset: number) => batch.readUInt32LE(start + offset)
-    const headersAt = start + REQUEST_HEADER + word(20)
-    const bodyAt = headersAt + word(24)
-    at = bodyAt + word(28)
-    attempts.push({
-      id: word(0),
-      method: METHODS[batch.readUInt16LE(start + 8)] as Method,
-      isOwn: (batch.readUInt16LE(start + 10) & 64) !== 0,
-      timeout: word(12),
-      maxResponseSize: word(36),
-      url: batch.toString('latin1', start + REQUEST_HEADER, headersAt),
-      headers: batch.toString('latin1', headersAt, bodyAt),
-      body: at > bodyAt ? Buffer.from(batch.subarray(bodyAt, at)) : undefined,
-    })
-  }
-  return attempts
 }
 
 export function packReply(

@@ -77,7 +77,7 @@ function sharedStateFor<Options extends SharedOptions>(
   if (ask)
     builder.useInterceptor((next, engine) => {
       interceptor = new ConnectionInterceptor(next, engine, ask, options, own.tls)
-      return interceptor
+      return interceptor.outlet
     })
   const dispatcher = dispatcherFor(options, builder, variant.authOrder)
   const hosts = dispatcher.transport.pool

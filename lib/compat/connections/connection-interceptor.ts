@@ -6,21 +6,13 @@ import { rawRequest } from '../../api/raw-request'
 import { checks } from '../../api/values'
 import { mockReplyOf, splitUrl } from '../../client/mock-handler'
 import { messageOf } from '../../common/errors'
-import { clearTimeout, nextTick, setTimeout } from '../../common/timers'
-import type { Engine, Receiver } from '../../engine/engine'
-import {
-  Failure,
-  type MockReply,
-  NO_CLUSTER,
-  type Outgoing,
-  PLAIN_OUTGOING,
-  packReply,
-  Reply,
-} from '../../engine/wire'
+import type { Engine } from '../../engine/engine'
+import { Failure, type Outgoing, PLAIN_OUTGOING, Reply } from '../../engine/wire'
 import { type Auth, renewableIn } from '../../transport/auth/sign-in'
 import type { Outlet } from '../../transport/carrier'
 import { HeaderSet, parseHeaders } from '../../transport/headers'
 import { MAX_RESPONSE_BYTES } from '../../transport/request'
+import { type Answer, failed, replyOf, StandIn } from '../../transport/stand-in'
 import { sendableHeaders } from '../calls/call-settings'
 import { refuse, type SharedOptions } from '../clients/options'
 import { carrying, hiddenIn, hide } from '../hidden'
@@ -44,18 +36,7 @@ export type AskConnection = (
   limits: AttemptLimits & { signal: AbortSignal },
 ) => Promise<ConnectionAnswer>
 
-interface OpenAttempt {
-  receiver: Receiver
-  /** Hands the attempt to the Connection class. Undefined once that has happened. */
-  ask: (() => void) | undefined
-  controller: AbortController
-  timer?: NodeJS.Timeout
-}
-
 const zlib = (): typeof import('node:zlib') => require('node:zlib')
-const replyOf = (made: MockReply) => new Reply(packReply(0, made), 0)
-const failed = (failure: Failure, head: string, sent = true) =>
-  replyOf({ failure, status: 0, head, body: Buffer.alloc(0), sent })
 
 function replyTo(
   { statusCode: status, headers = {}, body }: ConnectionAnswer,
@@ -80,17 +61,15 @@ function replyAfter(error: unknown): Reply {
   return Object.assign(failed(Failure.Internal, messageOf(error)), { cause: error })
 }
 
-export class ConnectionInterceptor implements Outlet {
-  /** True once the class has passed an attempt on to the network. Until then it is taken for a test double. */
-  #usesNetwork = false
+export class ConnectionInterceptor {
+  readonly outlet: StandIn
   readonly #next: Outlet
-  readonly #engine: Engine
+
   readonly #ask: AskConnection
   readonly #options: SharedOptions
   readonly #tls: unknown
   readonly #connections = new Map<string, object>()
-  readonly #open = new Map<number, OpenAttempt>()
-  #lastId = 0
+
   #wideWindow = 0
 
   constructor(
@@ -101,7 +80,7 @@ export class ConnectionInterceptor implements Outlet {
     tls: unknown,
   ) {
     this.#next = next
-    this.#engine = engine
+    this.outlet = new StandIn(engine, this.#answer)
     this.#ask = ask
     this.#options = options
     this.#tls = tls
@@ -129,56 +108,19 @@ export class ConnectionInterceptor implements Outlet {
     return connection
   }
 
-  /**
-   * Hands an attempt to the Connection class. A test double's retries have no pause, to keep tests
-   * fast.
-   */
-  send(receiver: Receiver, attempt: Outgoing, auth: Auth): number {
-    const id = ++this.#lastId
-    const open: OpenAttempt = {
-      receiver,
-      controller: new AbortController(),
-      ask: () => void this.#answer(id, open, attempt, auth),
-    }
-    if (this.#open.set(id, open).size === 1) this.#engine.onDeadlock.add(this.#giveUp)
-    this.#wideWindow = attempt.wideWindow
-    if (this.#usesNetwork && attempt.delay > 0)
-      open.timer = setTimeout(() => open.ask?.(), attempt.delay)
-    else nextTick(() => open.ask?.())
-    return id
-  }
-
-  cancel(id: number): void {
-    nextTick(() =>
-      this.#settle(id, failed(Failure.Cancelled, 'cancelled', !this.#open.get(id)?.ask), true),
-    )
-  }
-
-  recall(id: number, then: () => void): void {
-    nextTick(() => {
-      if (this.#open.get(id)?.ask)
-        this.#settle(id, failed(Failure.Withdrawn, 'taken back before it was sent', false))
-      then()
-    })
-  }
-
-  async #answer(id: number, open: OpenAttempt, attempt: Outgoing, auth: Auth): Promise<void> {
+  readonly #answer: Answer = async (attempt, auth, signal) => {
     const { url, timeout, maxResponseSize } = attempt
-    const timeOut = () =>
-      this.#usesNetwork ||
-      this.#settle(id, failed(Failure.Timeout, 'the Connection did not answer'), true)
-    open.ask = undefined
-    clearTimeout(open.timer)
-    if (timeout > 0) open.timer = setTimeout(timeOut, timeout)
+    this.#wideWindow = attempt.wideWindow
     try {
-      if (attempt.isOwn && !this.#usesNetwork) return this.#settle(id, replyOf(NO_CLUSTER))
-      const limits = { timeout, maxResponseSize, signal: open.controller.signal }
       const connection = this.connectionTo(splitUrl(url).origin)
-      const answer = await this.#ask(connection, this.#paramsFor(attempt, auth), limits)
-      const reply = replyTo(answer, !this.#usesNetwork)
-      this.#settle(id, reply.size > maxResponseSize ? failed(Failure.TooLarge, '') : reply)
+      const answer = await this.#ask(connection, this.#paramsFor(attempt, auth), {
+        timeout,
+        maxResponseSize,
+        signal,
+      })
+      return replyTo(answer, !this.outlet.usesNetwork)
     } catch (error) {
-      this.#settle(id, replyAfter(error))
+      return replyAfter(error)
     }
   }
 
@@ -191,7 +133,7 @@ export class ConnectionInterceptor implements Outlet {
   ): ConnectionRequestParams {
     const { path, query: querystring } = splitUrl(url)
     const headers = parseHeaders(attempt.headers)
-    const packs = attempt.body?.length && compress && this.#usesNetwork
+    const packs = attempt.body?.length && compress && this.outlet.usesNetwork
     const plain = attempt.body?.length ? Buffer.from(attempt.body) : undefined
     const bytes = plain && packs ? zlib().gzipSync(plain) : plain
     if (packs) headers['content-encoding'] = 'gzip'
@@ -231,7 +173,7 @@ export class ConnectionInterceptor implements Outlet {
         maxResponseSize: maxResponseSize ?? MAX_RESPONSE_BYTES,
         wideWindow: this.#wideWindow,
       }
-      this.#usesNetwork = true
+      this.outlet.usesNetwork = true
       const cancel = () => this.#next.cancel(id)
       const receiver = {
         receive(reply: Reply) {
@@ -247,23 +189,4 @@ export class ConnectionInterceptor implements Outlet {
       if (signal?.aborted) cancel()
       else signal?.addEventListener('abort', cancel)
     })
-
-  /** A thread that blocks as the process ends can start attempts, but cannot wait for a promise. */
-  readonly #giveUp = (): void => {
-    const unasked = [...this.#open.values()].filter(({ ask }) => ask)
-    for (const { ask } of unasked) ask?.()
-    for (const id of unasked.length > 0 ? [] : [...this.#open.keys()])
-      this.#settle(id, failed(Failure.Internal, 'the process ended before the Connection answered'))
-  }
-
-  #settle(id: number, reply: Reply, abortsConnection = false): void {
-    const open = this.#open.get(id)
-    if (!open) return
-    this.#open.delete(id)
-    if (this.#open.size === 0) this.#engine.onDeadlock.delete(this.#giveUp)
-    open.ask = undefined
-    clearTimeout(open.timer)
-    open.receiver.receive(reply)
-    if (abortsConnection) open.controller.abort()
-  }
 }
