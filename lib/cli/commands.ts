@@ -51,6 +51,7 @@ async function runJob(
   if (summary.complete || summary.total > 0) for (const line of report(summary)) say(line)
   if (summary.error) for (const line of `esf: ${summary.error}`.split(/\n(?=- )/)) say(line)
   if (summary.error && summary.checkpoint) say('To go on, run the same command with --resume.')
+  if (json) summary.decisions?.push(...(summary.plan ?? []))
   if (json) json.write(`${JSON.stringify(summary)}\n`)
   if (!summary.complete) return 2
   const { failed, missing, surplus, extra, different } = summary
