@@ -19,7 +19,7 @@ const SLOW = [
   'ingest/{adaptive-concurrency,conditions,load,order}',
   'jobs/reading',
   'records/{cells,formats,kinds,parquet,tables}',
-  'transport/{effects,system,uneven,uneven.property}',
+  'transport/{system,uneven,uneven.property}',
 ].map((names) => `test/${names}.test.mjs`)
 
 export default defineConfig({

@@ -18,7 +18,7 @@ export type {
   VerboseCall,
   VerboseFutureCall,
   VerboseOptions,
-} from './client/call-types'
+} from './client/call-options'
 export type { ChildOptions, Client, CloseOptions, PromiseClient } from './client/client'
 export type { ClientConfig } from './client/client-config'
 export type { Handler, HandlerOptions } from './client/handler'

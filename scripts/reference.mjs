@@ -10,7 +10,7 @@ const dist = join(root, 'dist')
 /** The page's headings, each for the declarations in files that match. */
 const SECTIONS = /** @type {const} */ ([
   ['Building a client', /^client\/(builder|client-config|handler|mock)|auth|credentials|host-pool/],
-  ['Calls', /^client\/(client|call-types)|^transport\/(request|response)/],
+  ['Calls', /^client\/(client|call-options)|^transport\/(request|response)/],
   ['Futures', /^calls/],
   ['Errors', /^common\/errors/],
   ['Events and statistics', /^(telemetry|transport)/],

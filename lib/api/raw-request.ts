@@ -1,8 +1,7 @@
 import { METHODS } from '../engine/wire'
 import type { Request } from '../transport/request'
-import { effectOfPath, isLongRunning } from './effect'
+import { effectOfPath, isLongRunning, serverWaitOf } from './effect'
 import type { Params } from './endpoint'
-import { serverWaitOf } from './server-wait'
 import { checks, serialiseBody, withPairs } from './values'
 
 const KEYS = ['method', 'path', 'query', 'body', 'client']

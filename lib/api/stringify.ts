@@ -1,6 +1,6 @@
 // Writes bodies as JSON. Beyond JSON.stringify, it writes BigInts and typed arrays as numbers.
 import { isTypedArray } from 'node:util/types'
-import { MARK, writing } from '../common/long-integers'
+import { MARK, writing } from '../common/json'
 import { addonIfLoaded } from '../engine/addon'
 
 const PLACE = `"${MARK}"`

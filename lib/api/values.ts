@@ -1,9 +1,9 @@
 // How parameter values become paths, query strings and bodies.
+
 import { isArrayBuffer, isDate, isMap, isPromise, isSet, isUint8Array } from 'node:util/types'
 import { Checks, isRecord } from '../common/checks'
 import { messageOf, ParameterError, SerializationError } from '../common/errors'
-import { oneLine } from '../common/json'
-import { holdsLongs } from '../common/long-integers'
+import { holdsLongs, oneLine } from '../common/json'
 import { utf8Text } from '../common/text'
 import { stringify } from './stringify'
 

@@ -1,6 +1,6 @@
 import type { InspectOptions } from 'node:util'
 import { messageOf } from '../common/errors'
-import { holdsLongs } from '../common/long-integers'
+import { holdsLongs } from '../common/json'
 import { label } from '../transport/request'
 import type { Job } from './job'
 import type { Scheduler } from './scheduler'

@@ -1,11 +1,10 @@
 import { isNativeError } from 'node:util/types'
 import { AbortError } from '../common/errors'
 import { Failure, type Reply } from '../engine/wire'
-import { type CallWatch, watchCall } from '../telemetry/call-watch'
-import { currentContext, type Telemetry } from '../telemetry/telemetry'
+import { type CallWatch, currentContext, type Telemetry, watchCall } from '../telemetry/telemetry'
 import { Exchange } from '../transport/exchange'
-import type { Outcome } from '../transport/outcome'
 import type { Request, Settings } from '../transport/request'
+import type { Outcome } from '../transport/response'
 import type { Transport } from '../transport/transport'
 
 /** How the caller waits for a job. The ways of calling differ in nothing else. */

@@ -1,12 +1,11 @@
 import { QueueFullError } from '../common/errors'
 import { Engine } from '../engine/engine'
-import { watchCall } from '../telemetry/call-watch'
+import { watchCall } from '../telemetry/telemetry'
 import { watch } from '../transport/abort'
 import type { Intercept } from '../transport/carrier'
-import type { Outcome } from '../transport/outcome'
 import { isWrite, type Request, type Settings } from '../transport/request'
+import type { Outcome } from '../transport/response'
 import type { Coalescer } from './coalesce/coalescer'
-import { Deadlines } from './deadlines'
 import {
   finishIfExiting,
   holdWrites,
@@ -17,7 +16,7 @@ import {
   type WriteHolder,
 } from './exit'
 import type { ClientParts, Job, Mode } from './job'
-import { OpenJobs } from './open-jobs'
+import { Deadlines, OpenJobs } from './open-jobs'
 
 // Beyond this many open lazy jobs, a loop that adds more is blocked. It leaves room for the next
 // batches while one is in flight.

@@ -2,7 +2,7 @@
 import { InvalidArgumentError } from 'commander'
 import { isRecord } from '../common/checks'
 import { messageOf } from '../common/errors'
-import { parseJson } from '../common/long-integers'
+import { parseJson } from '../common/json'
 import { readText } from '../records/text/decode'
 import { COLUMN_TYPES, type ColumnType } from '../records/values/cells'
 

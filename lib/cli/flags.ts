@@ -3,8 +3,7 @@
 import { BULK_DEFAULTS, MAX_BATCH_BYTES } from '../client/helpers/bulk/bulk-options'
 import { VECTOR_FORMS } from '../cluster/vector-fields'
 import { MAX_TIME } from '../common/checks'
-import { FORMATS } from '../records/plan'
-import { DEFAULT_RECORD_SIZE, MAX_RECORD_SIZE } from '../records/records'
+import { DEFAULT_RECORD_SIZE, FORMATS, MAX_RECORD_SIZE } from '../records/records'
 import { COLUMN_TYPES } from '../records/values/cells'
 import { LOAD_OPERATIONS } from '../write/encode/operation-writer'
 import {

@@ -1,11 +1,100 @@
-// esf override: makes a project's dependencies use this package where they import an official client.
+// esf override: writes packages with the official clients' names, which forward every import to ours.
 
-import { existsSync, readFileSync, writeFileSync } from 'node:fs'
-import { join, relative, resolve } from 'node:path'
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { dirname, join, relative, resolve } from 'node:path'
 import { ConfigurationError } from '../common/errors'
 import { objectIn } from '../common/json'
 import { printable } from '../common/text'
-import { checkReplaceable, type EntryName, OFFICIAL, writeAlias } from './override-folder'
+
+/** Tracers and plugins choose their behaviour by the version, so it is that of the API which we follow. */
+export const OFFICIAL = {
+  elastic: { name: '@elastic/elasticsearch', version: '9.4.3' },
+  opensearch: { name: '@opensearch-project/opensearch', version: '3.9.0' },
+}
+export type EntryName = keyof typeof OFFICIAL
+
+const OURS = 'elasticsearch-futures'
+/** This description marks a folder as one that esf wrote, and may replace. */
+const MARK = `Forwards to ${OURS}. Written by esf`
+const DESCRIPTION = `${MARK} override, which replaces it when it runs again.`
+const DIST = join(__dirname, '..')
+
+/** The declaration files below a folder of ours, by the subpath that they have under `prefix`. */
+function declarationsIn(folder: string, prefix: string): [string, string][] {
+  return readdirSync(join(DIST, folder), { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.d.ts'))
+    .map((file) => [
+      `${prefix}/${file.slice(0, -5).replaceAll('\\', '/')}`,
+      join(DIST, folder, file),
+    ])
+}
+
+function filesFor(entry: EntryName): Map<string, string> {
+  const isOpenSearch = entry === 'opensearch'
+  const modules: [string, string?][] = [
+    ['index'],
+    ...(isOpenSearch ? ([['aws'], ['aws-v3']] as [string][]) : []),
+    ...declarationsIn(`compat/${entry}/subpaths`, 'lib'),
+  ]
+  // The hundreds of files for single plugin endpoints are left out. `api` has their types.
+  const typesOnly = (isOpenSearch ? declarationsIn('generated/opensearch', 'api') : []).filter(
+    ([path]) => /^api\/(_types\/|_core\/|indices\/|index$|types$|requestParams$)/.test(path),
+  )
+  const files = new Map<string, string>()
+  for (const [path, source] of [...modules, ...typesOnly]) {
+    const target = `'${OURS}/${entry}${path === 'index' ? '' : `/${path}`}'`
+    const hasDefault = source && / as default \}/.test(readFileSync(source, 'utf8'))
+    files.set(
+      `${path}.d.ts`,
+      `export * from ${target}\n${hasDefault ? `export { default } from ${target}\n` : ''}`,
+    )
+    if (!path.startsWith('api/')) files.set(`${path}.js`, `module.exports = require(${target})\n`)
+  }
+  const types = (path: string) => ({ types: `./api/${path}.d.ts`, default: './api/index.js' })
+  const subpaths = {
+    '.': './index.js',
+    './package.json': './package.json',
+    './*.js': './*.js',
+    './*': './*.js',
+    ...(isOpenSearch && {
+      './api': types('index'),
+      './api/_types': types('_types/index'),
+      './api/*.js': types('*'),
+      './api/*': types('*'),
+    }),
+  }
+  if (isOpenSearch) files.set('api/index.js', '// These modules have only types.\n')
+  const manifest = {
+    ...OFFICIAL[entry],
+    description: DESCRIPTION,
+    private: true,
+    type: 'commonjs',
+    main: 'index.js',
+    types: 'index.d.ts',
+    exports: subpaths,
+    peerDependencies: { [OURS]: '*' },
+    peerDependenciesMeta: { [OURS]: { optional: true } },
+  }
+  return files.set('package.json', `${JSON.stringify(manifest, null, 2)}\n`)
+}
+
+/** Throws if the folder holds anything but a forwarding package from an earlier run. */
+export function checkReplaceable(folder: string): void {
+  if (!existsSync(folder) || readdirSync(folder).length === 0) return
+  const manifest = join(folder, 'package.json')
+  if (!existsSync(manifest) || !readFileSync(manifest, 'utf8').includes(MARK))
+    throw new ConfigurationError(
+      `${folder} holds other files. Remove it, or name another place with --folder`,
+    )
+}
+
+export function writeAlias(entry: EntryName, folder: string): void {
+  rmSync(folder, { recursive: true, force: true })
+  for (const [path, text] of filesFor(entry)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true })
+    writeFileSync(join(folder, path), text)
+  }
+}
 
 type Section = Record<string, string> | undefined
 

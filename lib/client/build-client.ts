@@ -1,7 +1,7 @@
 // Puts a client together from the settings that a builder has checked.
 
 import type { Scheduler } from '../calls/scheduler'
-import { RepeatGuard } from '../cluster/repeat-guard'
+import { RepeatGuard } from '../cluster/destination'
 import { shows } from '../cluster/server-errors'
 import type { Checks } from '../common/checks'
 import { loadAddon } from '../engine/addon'

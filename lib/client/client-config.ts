@@ -4,7 +4,7 @@ import { unknownName } from '../common/text'
 import type { Logger } from '../telemetry/telemetry'
 import type { AwsSigning, BearerToken } from '../transport/auth/renewable-auth'
 import type { Selector } from '../transport/hosts/host-pool'
-import type { CallOptions } from './call-types'
+import type { CallOptions } from './call-options'
 import type { Handler } from './handler'
 
 export type Pem = string | Uint8Array

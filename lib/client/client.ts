@@ -18,7 +18,7 @@ import type {
   VerboseCall,
   VerboseFutureCall,
   VerboseOptions,
-} from './call-types'
+} from './call-options'
 import { type Auth, authSourceOf } from './credentials'
 import type { Dispatcher } from './dispatcher'
 import type { Helpers } from './helpers/helpers'

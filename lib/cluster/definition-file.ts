@@ -3,7 +3,7 @@
 import { stringify } from '../api/stringify'
 import { isRecord } from '../common/checks'
 import { InputError, messageOf } from '../common/errors'
-import { parseJson } from '../common/long-integers'
+import { parseJson } from '../common/json'
 import { readText } from '../records/text/decode'
 import {
   type Definitions,

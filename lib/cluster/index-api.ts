@@ -1,9 +1,8 @@
 // The requests that create, inspect and refresh one index, alias or data stream.
 
 import { rawRequest } from '../api/raw-request'
-import { isRecord } from '../common/checks'
+import { isRecord, option } from '../common/checks'
 import { ConfigurationError, ResponseError } from '../common/errors'
-import { option } from '../common/option-names'
 import { describe } from '../common/text'
 import type { CountResponse, SearchResponse } from '../generated/types'
 import { type Inquiry, requestFor } from '../transport/inquiry'

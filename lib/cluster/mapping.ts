@@ -1,8 +1,7 @@
 // What an index's mapping says about the fields of its documents.
 
-import { isRecord } from '../common/checks'
+import { isRecord, option } from '../common/checks'
 import type { ResponseError } from '../common/errors'
-import { option } from '../common/option-names'
 import type { ExpectedType } from '../records/detect/column-types'
 import { withSettings } from '../transport/request'
 import { writeIndexAmong } from './destination'

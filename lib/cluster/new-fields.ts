@@ -1,5 +1,5 @@
 // Chooses a mapping for each new field whose first value would mislead the server.
-import { type FieldFinding, ValueKind } from '../engine/splitter'
+import { type FieldFinding, ValueKind } from '../engine/addon'
 import type { FieldAccount } from '../records/records'
 import { admits, ancestorsOf, type DynamicTemplate, type Mapping } from './mapping'
 import { matchesPattern } from './names'

@@ -1,6 +1,7 @@
 // The one place that knows the texts of the servers' errors.
+
+import { option } from '../common/checks'
 import { ClientError, messageOf, ResponseError } from '../common/errors'
-import { option } from '../common/option-names'
 import { abridge } from '../common/text'
 
 export interface ItemError {

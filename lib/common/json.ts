@@ -1,3 +1,4 @@
+// Reading JSON without losing digits.
 import { isRecord } from './checks'
 
 /** Parses a JSON object. Undefined for any other text. */
@@ -15,4 +16,75 @@ export function oneLine(json: string): string {
   if (!json.includes('\n') && !json.includes('\r')) return json
   JSON.parse(json)
   return json.replace(/[\r\n][\r\n\t ]*/g, '')
+}
+
+// Keeps the digits of integers that a number cannot hold, from a reply to the next request.
+//
+// Each object or list that has one gets a hidden toJSON. For JSON.stringify it turns a bigint into
+// text. For a request's body it gives the exact integer back, also where a number stands for it.
+
+type Holder = Record<string, unknown>
+
+/** A prefix for strings that stand in for values which JSON's functions cannot handle. */
+export const MARK = `mark${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
+/** The first test is far quicker, but also matches fractions and text. */
+const mayHaveLong = (text: string) => /\d{16}/.test(text) && /(?<![\w."])\d{16}/.test(text)
+
+/** For each holder whose integers were rounded to numbers, the exact ones by their keys. */
+const exactIn = new WeakMap<object, Map<string, bigint>>()
+
+/** Set while a request's body is being written. */
+export const writing = { body: false }
+
+function toJSON(this: Holder): Holder {
+  const copy = (Array.isArray(this) ? [...this] : { ...this }) as Holder
+  if (writing.body) {
+    for (const [key, exact] of exactIn.get(this) ?? [])
+      if (copy[key] === Number(exact)) copy[key] = exact
+  } else {
+    for (const key in copy) if (typeof copy[key] === 'bigint') copy[key] = String(copy[key])
+  }
+  return copy
+}
+
+export const holdsLongs = (value: unknown): value is { toJSON(): unknown } =>
+  (value as Holder | undefined)?.toJSON === toJSON
+
+/** Prepares an object or list whose own values may be bigints. Without `asBigInt`, they become numbers. */
+export function withLongs<Value extends object>(value: Value, asBigInt = true): Value {
+  const holder = value as Holder
+  const keys = Object.keys(holder).filter((key) => typeof holder[key] === 'bigint')
+  if (keys.length > 0 && !Object.hasOwn(holder, 'toJSON'))
+    Object.defineProperty(holder, 'toJSON', { value: toJSON, writable: true, configurable: true })
+  if (keys.length === 0 || asBigInt) return value
+  exactIn.set(holder, new Map(keys.map((key) => [key, holder[key] as bigint])))
+  for (const key of keys) holder[key] = Number(holder[key])
+  return value
+}
+
+/** `withLongs`, at every depth of a parsed value. */
+export function withLongsWithin(value: unknown, asBigInt: boolean): unknown {
+  if (typeof value === 'bigint' && !asBigInt) return Number(value)
+  if (typeof value !== 'object' || value === null) return value
+  let isHolder = false
+  for (const inner of Object.values(value)) {
+    if (typeof inner === 'object') withLongsWithin(inner, asBigInt)
+    else isHolder ||= typeof inner === 'bigint'
+  }
+  return isHolder ? withLongs(value, asBigInt) : value
+}
+
+/** JSON.parse that keeps every integer's digits. */
+export function parseJson(text: string, asBigInt = true): unknown {
+  const plain: unknown = JSON.parse(text)
+  if (!mayHaveLong(text)) return plain
+  const marked = text.replace(STRING_OR_NUMBER, (token) =>
+    /^-?\d{16,}$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${MARK}${token}"` : token,
+  )
+  if (marked.length === text.length) return plain
+  const exact = JSON.parse(marked, (_key, value) =>
+    typeof value === 'string' && value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value,
+  )
+  return withLongsWithin(exact, asBigInt)
 }

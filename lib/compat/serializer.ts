@@ -2,9 +2,9 @@
 import { stringify } from '../api/stringify'
 import { withPairs } from '../api/values'
 import { messageOf } from '../common/errors'
-import { parseJson } from '../common/long-integers'
+import { parseJson } from '../common/json'
 import type { ErrorClasses } from './errors'
-import type { UntypedJson } from './open-types'
+import type { UntypedJson } from './shared'
 
 export interface Protection {
   proto: boolean

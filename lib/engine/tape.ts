@@ -4,7 +4,7 @@
 // shape of object. A trailer gives where the last four start, and the size of the JSON. Each value
 // is one word, in the order of the JSON, with a tag in its low four bits and a number above them.
 // Text and doubles are used up in order, so no word needs an offset.
-import { withLongsWithin } from '../common/long-integers'
+import { withLongsWithin } from '../common/json'
 import { type ObjectBuilder, ShapeCache } from './shape-cache'
 
 /** The kinds of value. Each member's comment says what the number in the word means. */

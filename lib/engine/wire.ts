@@ -1,6 +1,6 @@
 // The packed batch format. native/wire/batch.cpp is its other half.
 
-import { parseJson } from '../common/long-integers'
+import { parseJson } from '../common/json'
 import { jsonSizeOf, readTape } from './tape'
 
 export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'PATCH', 'OPTIONS'] as const

@@ -5,17 +5,20 @@ import { type Definitions, flatSettings } from '../cluster/definition'
 import { IndexApi } from '../cluster/index-api'
 import { FinalReadError, type RetryPolicy, withRetries } from '../cluster/retrying'
 import { ConfigurationError } from '../common/errors'
-import { RateLimit } from '../common/rate-limit'
-import { sleep } from '../common/timers'
+import { RateLimit, sleep } from '../common/timers'
 import { allowManyListeners } from '../transport/abort'
 import { type Requester, withSettings } from '../transport/request'
 import { PageSize } from './page-size'
 import { closeAtExit, parallelPages } from './parallel-pages'
-import { type PointInTime, PointInTimeApi } from './point-in-time'
+import {
+  type DocumentCount,
+  type PointInTime,
+  PointInTimeApi,
+  SharedPointInTime,
+} from './point-in-time'
 import type { PageFormat } from './search-page'
 import { type CursorOptions, ShardCursor, type ShardPage } from './shard-cursor'
 import { countOf, type ShardProgress } from './shard-progress'
-import { type DocumentCount, SharedPointInTime } from './shared-point-in-time'
 import { SourceIndices } from './source-indices'
 
 /** One shard of one index. */

@@ -11,11 +11,9 @@ import { withoutSource } from '../cluster/source-field'
 import { PageSize } from './page-size'
 import type { Pager } from './pager'
 import type { Cursor } from './parallel-pages'
-import type { PointInTime } from './point-in-time'
-import { MAX_RANGE_IDS, RangeIds } from './range-ids'
+import type { DocumentCount, PointInTime, SharedPointInTime } from './point-in-time'
 import type { PageFormat, SearchPage } from './search-page'
-import type { ShardProgress } from './shard-progress'
-import type { DocumentCount, SharedPointInTime } from './shared-point-in-time'
+import { MAX_RANGE_IDS, RangeIds, type ShardProgress } from './shard-progress'
 
 export interface ShardPage<Hits> {
   hits: Hits

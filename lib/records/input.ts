@@ -3,27 +3,27 @@
 import { type Stats, statSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Base64Vectors } from '../common/base64-vector'
+import { option } from '../common/checks'
 import { InputError, messageOf } from '../common/errors'
-import { option } from '../common/option-names'
-import { SPAN_SIZE } from '../engine/splitter'
+import { SPAN_SIZE } from '../engine/addon'
 import { choosePlan, type Detection, type Detector, type FormatChoices } from './detect/choose-plan'
 import { startsAsParquet } from './parquet/data-set'
-import type { Format, ReadPlan } from './plan'
 import { READ_RULES, readerFor } from './read/reader-for'
 import {
   DEFAULT_RECORD_SIZE,
   type FieldAccount,
+  type Format,
   MAX_RECORD_SIZE,
   type ReadContext,
+  type ReadPlan,
   type ReadRules,
   type RecordSink,
   type Selection,
   textOf,
 } from './records'
 import { Decoder } from './text/decode'
-import { FileChunks } from './text/file-chunks'
 import { CR, LF } from './text/lines'
-import { LiveSource, showsFormat, withTicks } from './text/live-source'
+import { FileChunks, LiveSource, showsFormat, withTicks } from './text/sources'
 import { openText, type TextStream } from './text/text-stream'
 
 export interface ReadChoices extends FormatChoices {

@@ -3,12 +3,13 @@
 import { fileURLToPath } from 'node:url'
 import { Checks } from '../common/checks'
 import { ConfigurationError, InputError } from '../common/errors'
-import { parseJson, withLongs } from '../common/long-integers'
+import { parseJson, withLongs } from '../common/json'
 import { Input, type ReadChoices } from './input'
 import { filesOfDataSet } from './parquet/data-set'
-import { FORMATS, type Format } from './plan'
 import {
   DEFAULT_RECORD_SIZE,
+  FORMATS,
+  type Format,
   MAX_RECORD_SIZE,
   RECORD_FILE,
   type RecordSink,

@@ -1,11 +1,14 @@
 import { AsyncResource } from 'node:async_hooks'
 import { channel } from 'node:diagnostics_channel'
 import { printable } from '../common/text'
+import { now } from '../common/timers'
 import { Failure, type Reply } from '../engine/wire'
 import type { Attempt, Call, InContext, Observer } from '../transport/dispatch'
 import { parseWarnings } from '../transport/headers'
 import { label, type Request, type Settings } from '../transport/request'
+import type { Transport } from '../transport/transport'
 import type { AttemptEvent, CallEvent, RequestFacts } from './events'
+import { currentMetrics, startSpan } from './opentelemetry'
 
 /** `console` and pino both fit. Each method gets one string. */
 export interface Logger {
@@ -149,5 +152,38 @@ export class Telemetry implements Observer {
       if (this.#logger?.warn) this.log('warn', `The server warns: ${warning}`, call)
       else emitWarning(warning)
     }
+  }
+}
+
+export interface CallWatch {
+  /** The header lines that pass the call's trace context to the server. */
+  traceLines: string
+  /** True if a diagnostics channel has subscribers for this call. */
+  isPublished: boolean
+  end(outcome: Pick<CallEvent, 'host' | 'status' | 'error' | 'retries'>): void
+}
+
+/** Starts to observe a call. Undefined if there is no tracer, meter, logger or subscriber. */
+export function watchCall(
+  telemetry: Telemetry,
+  { pool }: Transport,
+  request: Request,
+  settings: Settings,
+): CallWatch | undefined {
+  if (request.isOwn) return undefined
+  const span = settings.isUntraced ? undefined : startSpan(request, settings.headers, pool)
+  const metrics = settings.isUntraced ? undefined : currentMetrics()
+  const event = telemetry.callStarted(request, settings)
+  if (!span && !metrics && !event) return undefined
+  const started = now()
+  return {
+    traceLines: span?.lines ?? '',
+    isPublished: event !== undefined,
+    end(outcome) {
+      const duration = now() - started
+      span?.end(outcome.host, outcome.status, outcome.error)
+      metrics?.noteCall(telemetry.name, request, duration, outcome.error)
+      if (event) telemetry.callEnded(event, { ...outcome, duration })
+    },
   }
 }

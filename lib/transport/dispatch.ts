@@ -3,7 +3,7 @@
 
 import type { Reply } from '../engine/wire'
 import type { Auth } from './auth/sign-in'
-import type { CallTimes } from './hosts/call-times'
+import type { CallTimes } from './hosts/host-load'
 import type { Host } from './hosts/host-pool'
 import type { Request, Settings } from './request'
 

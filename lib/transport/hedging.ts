@@ -2,8 +2,7 @@
 
 import { now } from '../common/timers'
 import { Attempt, type Dispatch, type Handler } from './dispatch'
-import type { CallTimes } from './hosts/call-times'
-import type { HostLoad } from './hosts/host-load'
+import type { CallTimes, HostLoad } from './hosts/host-load'
 import type { Request, Settings } from './request'
 import { isAccepted } from './response'
 import type { Transport } from './transport'

@@ -1,8 +1,8 @@
 // Lets the client ask a cluster things for itself. An inquiry is a generator, as a blocked thread
 // must run it without promises: it yields questions, and gets their replies.
 import { Exchange } from './exchange'
-import type { Outcome } from './outcome'
 import type { Request } from './request'
+import type { Outcome } from './response'
 
 export interface Question {
   method: 'GET' | 'POST'

@@ -1,5 +1,4 @@
-import { RateLimit } from '../common/rate-limit'
-import { clearTimeout, nextTurn, setTimeout } from '../common/timers'
+import { clearTimeout, nextTurn, RateLimit, setTimeout } from '../common/timers'
 import type { DocumentRun } from '../records/records'
 import {
   Batch,

@@ -115,7 +115,7 @@ export function elasticMethodsSource() {
 export function methodsSource() {
   return (
     'import type { FutureArray, FutureCall, FutureFlag, Options, PlainCall, PlainOptions, RawResponse, ResponseStream, StreamCall, StreamOptions, VerboseCall, VerboseFutureCall, VerboseOptions }' +
-    " from '../client/call-types'\nimport type * as T from './types'\n" +
+    " from '../client/call-options'\nimport type * as T from './types'\n" +
     apiInterface('BlockingApi', blocking) +
     apiInterface('PromiseApi', promised)
   )

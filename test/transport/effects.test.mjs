@@ -42,22 +42,35 @@ test('a lazy refresh is sent at exit', async () => {
 })
 
 test('the default timeout gives way to a wait that was asked for, and a chosen one holds', async () => {
-  const server = await serve(() => ({ delay: 30_500 }))
-  const { promises } = connect(server)
-  const chosen = connect(server, { connectionParams: { client: { requestTimeout: 30_000 } } })
-  const outcomes = await Promise.allSettled([
-    promises.cluster.health({ wait_for_status: 'green', timeout: '2m' }),
-    promises.indices.forcemerge(),
-    promises.snapshot.create({ repository: 'r', snapshot: 's', wait_for_completion: true }),
-    promises.search({ body: { timeout: '45s' } }),
-    promises.request({ method: 'POST', path: '/_reindex' }),
-    promises.index({ index: 'a', document: { timeout: '45s' } }),
-    promises.indices.forcemerge({ wait_for_completion: false }),
-    promises.indices.forcemerge({}, { requestTimeout: 100 }),
-    chosen.promises.indices.forcemerge(),
-  ])
-  expect(outcomes.map(({ reason }) => reason?.code)).toEqual([
-    ...Array(5),
+  // A mock's timeouts run on Node's timers, which this program makes a hundred times as fast.
+  const program = async () => {
+    const timers = require('node:timers')
+    const { setTimeout: usual } = timers
+    timers.setTimeout = (action, time) => usual(action, time / 100)
+    const { ClientBuilder } = require('elasticsearch-futures')
+    const answer = () => new Promise((resolve) => timers.setTimeout(resolve, 35_000))
+    const clientWith = (client) =>
+      ClientBuilder.fromConfig({
+        handler: ClientBuilder.mockHandler(answer),
+        connectionParams: { client },
+      })
+    const { promises } = clientWith({})
+    const outcomes = await Promise.allSettled([
+      promises.cluster.health({ wait_for_status: 'green', timeout: '2m' }),
+      promises.indices.forcemerge(),
+      promises.snapshot.create({ repository: 'r', snapshot: 's', wait_for_completion: true }),
+      promises.search({ body: { timeout: '45s' } }),
+      promises.request({ method: 'POST', path: '/_reindex' }),
+      promises.index({ index: 'a', document: { timeout: '45s' } }),
+      promises.indices.forcemerge({ wait_for_completion: false }),
+      promises.indices.forcemerge({}, { requestTimeout: 100 }),
+      clientWith({ requestTimeout: 30_000 }).promises.indices.forcemerge(),
+    ])
+    console.log(outcomes.map(({ reason }) => reason?.code ?? 'answered').join())
+  }
+  const { stdout } = await runNode(['-e', `(${program})()`])
+  expect(stdout.trim().split(',')).toEqual([
+    ...Array(5).fill('answered'),
     ...Array(4).fill('ESF_TIMEOUT'),
   ])
 })

@@ -3,7 +3,7 @@
 
 import { isRecord } from '../../common/checks'
 import { faultOfId, MAX_ID_BYTES } from '../../common/ids'
-import { withLongs } from '../../common/long-integers'
+import { withLongs } from '../../common/json'
 import type { Request } from '../../transport/request'
 import type { Shows } from '../../transport/retry'
 

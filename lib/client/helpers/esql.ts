@@ -2,7 +2,7 @@
 
 import { shows } from '../../cluster/server-errors'
 import { ConfigurationError, InvalidResponseError } from '../../common/errors'
-import { withLongs } from '../../common/long-integers'
+import { withLongs } from '../../common/json'
 
 // biome-ignore lint/suspicious/noExplicitAny: the types belong to a package that may not be installed
 type Arrow = any

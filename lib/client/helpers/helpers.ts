@@ -7,7 +7,7 @@ import type {
   SearchRequest,
   SearchResponse,
 } from '../../generated/types'
-import type { Options } from '../call-types'
+import type { Options } from '../call-options'
 import type { Dispatcher } from '../dispatcher'
 import { bulk } from './bulk/bulk-helper'
 import type { BulkOptions, BulkRun } from './bulk/bulk-options'

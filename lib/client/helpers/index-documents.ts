@@ -2,7 +2,7 @@
 import { Checks } from '../../common/checks'
 import { eachOf } from '../../common/each-of'
 import { ConfigurationError } from '../../common/errors'
-import { parseJson, withLongs } from '../../common/long-integers'
+import { parseJson, withLongs } from '../../common/json'
 import type { QueryDslQueryContainer } from '../../generated/types'
 import { IndexReader } from '../../read/index-reader'
 import { AS_LINES } from '../../read/search-page'

@@ -14,13 +14,18 @@ import type { Request, Settings } from '../../transport/request'
 import type { ResponseStream } from '../../transport/response-stream'
 import type { TransportSettings } from '../clients/options'
 import type { ConnectionPool } from '../connections/connection-pool'
-import { hiddenIn } from '../hidden'
+import { officialError } from '../errors'
 import type { BaseSerializer } from '../serializer'
-import type { ClientVariant } from '../variant'
+import { type ClientVariant, hiddenIn } from '../shared'
 import { withCallOptions, withClientOptions, withinMemory } from './call-settings'
-import { officialError } from './error-translation'
-import type { ConnectionInfo, RequestOptions, RequestParams, Result } from './result'
-import { ResultBuilder, withoutSecrets } from './result-builder'
+import {
+  type ConnectionInfo,
+  type RequestOptions,
+  type RequestParams,
+  type Result,
+  ResultBuilder,
+  withoutSecrets,
+} from './result'
 import { collectBody, isStream } from './streamed-body'
 import { type CallContext, contextOf, requestFrom, transportParamsFor } from './transport-params'
 

@@ -1,13 +1,13 @@
 // Reads the options of a client or a call as leniently as the official clients do.
-import { durationOf } from '../../api/server-wait'
+
+import { durationOf } from '../../api/effect'
 import { MAX_RETRIES, withOptions } from '../../client/call-options'
 import { type Checks, MAX_TIME } from '../../common/checks'
 import type { Selector } from '../../transport/hosts/host-pool'
 import { MAX_RESPONSE_BYTES, type Settings } from '../../transport/request'
 import type { TransportSettings } from '../clients/options'
 import type { ConnectionPool } from '../connections/connection-pool'
-import type { HeaderValues } from '../open-types'
-import type { ClientVariant } from '../variant'
+import type { ClientVariant, HeaderValues } from '../shared'
 import type { ConnectionInfo, RequestOptions } from './result'
 
 /**

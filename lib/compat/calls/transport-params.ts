@@ -3,7 +3,7 @@ import type { Endpoint, Params, UnwrittenParts } from '../../api/endpoint'
 import { rawRequest } from '../../api/raw-request'
 import type { Job } from '../../calls/job'
 import type { Request } from '../../transport/request'
-import { hiddenIn, hide } from '../hidden'
+import { hiddenIn, hide } from '../shared'
 import type { RequestParams } from './result'
 
 /** What goes with one call on its way through a program's Transport, beside its parameters and options. */

@@ -5,8 +5,8 @@ import type { ConnectionInfo, RequestOptions, RequestParams } from '../calls/res
 import type { ConnectionPool } from '../connections/connection-pool'
 import { startSniffing } from '../connections/sniffing'
 import type { ErrorClasses } from '../errors'
-import { hiddenIn, hide } from '../hidden'
 import type { BaseSerializer } from '../serializer'
+import { hiddenIn, hide } from '../shared'
 import type { TransportSettings } from './options'
 
 export interface TransportOptions extends TransportSettings {

@@ -1,4 +1,5 @@
 // Builds what a Client keeps to itself, and what it shares with its children.
+
 import { EventEmitter } from 'node:events'
 import { registerClient } from '../../client/client'
 import { authSourceOf } from '../../client/credentials'
@@ -11,9 +12,8 @@ import { type AskConnection, ConnectionInterceptor } from '../connections/connec
 import { ConnectionPool } from '../connections/connection-pool'
 import { announceResurrections } from '../connections/sniffing'
 import { helperRequester } from '../helpers/helper-requester'
-import { hiddenIn, hide } from '../hidden'
 import type { BaseSerializer } from '../serializer'
-import type { ClientVariant } from '../variant'
+import { type ClientVariant, hiddenIn, hide } from '../shared'
 import {
   adapterOf,
   BaseTransport,

@@ -22,7 +22,7 @@ import type {
   RequestOptions,
   RequestParams,
 } from '../calls/result'
-import type { ForeignObject, HeaderValues, RequestId } from '../open-types'
+import type { ForeignObject, HeaderValues, RequestId } from '../shared'
 
 export interface NodeOptions {
   url: URL

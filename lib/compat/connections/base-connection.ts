@@ -1,11 +1,11 @@
 // What a program's Connection class extends.
+
 import { inspect } from 'node:util'
 import { Failure, type Reply } from '../../engine/wire'
 import { type ResponseStream, streamOfWhole } from '../../transport/response-stream'
 import type { NodeRoles } from '../calls/result'
 import type { ErrorClasses } from '../errors'
-import { hiddenIn, hide } from '../hidden'
-import type { ForeignObject, HeaderValues } from '../open-types'
+import { type ForeignObject, type HeaderValues, hiddenIn, hide } from '../shared'
 
 export interface ConnectionOptions {
   url: URL

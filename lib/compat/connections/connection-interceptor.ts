@@ -15,7 +15,7 @@ import { MAX_RESPONSE_BYTES } from '../../transport/request'
 import { type Answer, failed, replyOf, StandIn } from '../../transport/stand-in'
 import { sendableHeaders } from '../calls/call-settings'
 import { refuse, type SharedOptions } from '../clients/options'
-import { carrying, hiddenIn, hide } from '../hidden'
+import { carrying, hiddenIn, hide } from '../shared'
 import {
   type AttemptLimits,
   BaseConnection,

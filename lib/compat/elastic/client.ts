@@ -17,10 +17,9 @@ import type { ConnectionPool } from '../connections/connection-pool'
 import { traceWithApm } from './apm'
 import { askerFor } from './connection'
 import { Helpers } from './helpers'
-import { Serializer } from './serializer'
 import { type Diagnostic, Transport } from './transport'
 import type { ClientOptions, TransportRequestOptions } from './types'
-import { variant } from './variant'
+import { Serializer, variant } from './variant'
 
 const entryPoint: EntryPoint<ClientOptions> = {
   variant,

@@ -5,7 +5,7 @@ import {
   sendFrom,
 } from '../connections/base-connection'
 import type { AskConnection } from '../connections/connection-interceptor'
-import type { ForeignObject } from '../open-types'
+import type { ForeignObject } from '../shared'
 import type { ClientOptions, ConnectionRequestOptions, ConnectionRequestResponse } from './types'
 import { classes } from './variant'
 

@@ -9,18 +9,20 @@ import type {
 } from '../../generated/types'
 import type { RequestOptions } from '../calls/result'
 import { adapterOf } from '../clients/base-transport'
-import { BaseHelpers, clientOf, msearchOf } from '../helpers/base-helpers'
-import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
-import type { MsearchOptions, WithDocuments } from '../helpers/msearch'
 import {
+  BaseHelpers,
+  clientOf,
   documentsOf,
+  msearchOf,
   refusePartial,
   type ScrollOptions,
   type ScrollPage,
   scrollPages,
   withFilter,
-} from '../helpers/scroll'
-import type { CallbackError, UntypedJson } from '../open-types'
+} from '../helpers/base-helpers'
+import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
+import type { MsearchOptions, WithDocuments } from '../helpers/msearch'
+import type { CallbackError, UntypedJson } from '../shared'
 
 export type { EsqlColumn, EsqlHelper, EsqlToRecords } from '../../client/helpers/esql'
 export type { OnDropDocument } from '../helpers/bulk'

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events'
 import { adapterOf, BaseTransport, type TransportOptions } from '../clients/base-transport'
 import { sniffThrough } from '../connections/sniffing'
-import type { CallbackError, UntypedJson } from '../open-types'
+import type { CallbackError, UntypedJson } from '../shared'
 import type {
   DiagnosticResult,
   SniffOptions,

@@ -3,7 +3,7 @@ import type { ConnectionOptions as TlsOptions } from 'node:tls'
 import type { RequestOptions, RequestParams, Result } from '../calls/result'
 import type { SharedOptions } from '../clients/options'
 import type { ConnectionPool } from '../connections/connection-pool'
-import type { HeaderValues, RequestId } from '../open-types'
+import type { HeaderValues, RequestId } from '../shared'
 
 export type { RequestBody, RequestNDBody } from '../calls/result'
 export type { TransportOptions } from '../clients/base-transport'

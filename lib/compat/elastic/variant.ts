@@ -1,5 +1,6 @@
 import { type ErrorBody, errorClasses, type ServerError } from '../errors'
-import type { ClientVariant } from '../variant'
+import { BaseSerializer } from '../serializer'
+import type { ClientVariant } from '../shared'
 
 function describe(body: ErrorBody | string | null | undefined): string {
   const { type, caused_by, root_cause } = (body as ErrorBody | undefined)?.error ?? {}
@@ -37,4 +38,13 @@ export const variant: ClientVariant = {
   readsRetriesAsNumber: false,
   noDocument: undefined,
   noBody: undefined,
+}
+
+export class Serializer extends BaseSerializer {
+  constructor({
+    enablePrototypePoisoningProtection: enabled = false,
+  }: { enablePrototypePoisoningProtection?: boolean | 'proto' | 'constructor' } = {}) {
+    const protects = (key: string) => enabled === true || enabled === key
+    super(classes, { proto: protects('proto'), constructor: protects('constructor') }, false)
+  }
 }

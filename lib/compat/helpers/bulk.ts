@@ -1,4 +1,5 @@
 // The bulk helper of the two official clients, on our pipeline.
+
 import { topLevelEndpoint } from '../../api/methods'
 import { bulk, isHelperOption } from '../../client/helpers/bulk/bulk-helper'
 import {
@@ -6,17 +7,16 @@ import {
   type BulkRun,
   type BulkStats,
   MAX_BATCH_BYTES,
+  operationsIn,
 } from '../../client/helpers/bulk/bulk-options'
-import { operationsIn } from '../../client/helpers/bulk/chosen-operations'
 import { Checks } from '../../common/checks'
 import { ConfigurationError } from '../../common/errors'
-import { parseJson } from '../../common/long-integers'
+import { parseJson } from '../../common/json'
 import { clamped } from '../calls/call-settings'
 import type { RequestOptions } from '../calls/result'
 import type { CallContext } from '../calls/transport-params'
 import { adapterOf } from '../clients/base-transport'
-import { carrying } from '../hidden'
-import type { UntypedJson } from '../open-types'
+import { carrying, type UntypedJson } from '../shared'
 import { helperRequester } from './helper-requester'
 
 export interface OnDropDocument<Document = unknown> {

@@ -2,11 +2,11 @@
 // events.
 import { ConfigurationError } from '../../common/errors'
 import type { Request, Requester, Settings } from '../../transport/request'
-import { ownError } from '../calls/error-translation'
 import type { RequestOptions, RequestParams, Result } from '../calls/result'
 import type { CallContext } from '../calls/transport-params'
 import { directAdapterOf, transportOf } from '../clients/base-transport'
-import { carrying } from '../hidden'
+import { ownError } from '../errors'
+import { carrying } from '../shared'
 
 /** `asLines` is how the official helper passes a bulk body on. */
 function paramsFor(request: Request, asLines: boolean): RequestParams {

@@ -4,7 +4,7 @@ import { ConcurrencyLimit, FixedConcurrency } from '../../write/send/concurrency
 import { clamped } from '../calls/call-settings'
 import type { Result } from '../calls/result'
 import type { ErrorClasses, OfficialError } from '../errors'
-import type { UntypedJson } from '../open-types'
+import type { UntypedJson } from '../shared'
 
 export interface MsearchOptions {
   operations?: number

@@ -11,12 +11,10 @@ import {
   type EntryPoint,
 } from '../clients/client-state'
 import type { ConnectionPool } from '../connections/connection-pool'
-import { hiddenIn } from '../hidden'
-import type { CallbackError, HeaderValues, UntypedJson } from '../open-types'
+import { type CallbackError, type HeaderValues, hiddenIn, type UntypedJson } from '../shared'
 import { argumentsOf, callEndpoint, NO_RESULT } from './calls'
 import { askerFor } from './connection'
 import { Helpers } from './helpers'
-import { Serializer } from './serializer'
 import { type Callback, Transport } from './transport'
 import type {
   ApiResponse,
@@ -24,7 +22,7 @@ import type {
   ClientOptions,
   TransportRequestParams,
 } from './types'
-import { variant } from './variant'
+import { Serializer, variant } from './variant'
 
 type Listener = (error: CallbackError, result: ApiResponse<UntypedJson>) => void
 type Extension = (tools: ClientExtendsCallbackOptions) => unknown

@@ -5,7 +5,7 @@ import {
   sendFrom,
 } from '../connections/base-connection'
 import type { AskConnection, ConnectionAnswer } from '../connections/connection-interceptor'
-import type { CallbackError, ForeignObject } from '../open-types'
+import type { CallbackError, ForeignObject } from '../shared'
 import type { ClientOptions } from './types'
 import { classes } from './variant'
 

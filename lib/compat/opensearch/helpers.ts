@@ -2,18 +2,20 @@ import { isHelperOption } from '../../client/helpers/bulk/bulk-helper'
 import type { BulkRun, BulkStats } from '../../client/helpers/bulk/bulk-options'
 import type * as API from '../../generated/opensearch'
 import type { RequestOptions } from '../calls/result'
-import { BaseHelpers, clientOf, msearchOf } from '../helpers/base-helpers'
-import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
-import { type MsearchOptions, type WithDocuments, withDocuments } from '../helpers/msearch'
 import {
+  BaseHelpers,
+  clientOf,
   documentsOf,
+  msearchOf,
   refusePartial,
   type ScrollOptions,
   type ScrollPage,
   scrollPages,
   withFilter,
-} from '../helpers/scroll'
-import type { CallbackError, UntypedJson } from '../open-types'
+} from '../helpers/base-helpers'
+import { type BulkHelperOptions, bulkHelper } from '../helpers/bulk'
+import { type MsearchOptions, type WithDocuments, withDocuments } from '../helpers/msearch'
+import type { CallbackError, UntypedJson } from '../shared'
 import { inSnakeCase } from './calls'
 
 export type { OnDropDocument } from '../helpers/bulk'

@@ -1,7 +1,7 @@
 import { contextOf } from '../calls/transport-params'
 import { adapterOf, BaseTransport, type TransportOptions } from '../clients/base-transport'
 import { sniffThrough } from '../connections/sniffing'
-import type { HeaderValues } from '../open-types'
+import type { HeaderValues } from '../shared'
 import { abortable, argumentsOf } from './calls'
 import type {
   ApiError,

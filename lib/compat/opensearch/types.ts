@@ -4,7 +4,7 @@ import type { AwsSigning } from '../../transport/auth/renewable-auth'
 import type { ConnectionInfo, RequestOptions, RequestParams, Result } from '../calls/result'
 import type { SharedOptions } from '../clients/options'
 import type { DataError, ErrorClasses, OfficialError, OfficialResponseError } from '../errors'
-import type { ForeignObject, RequestId, UntypedJson } from '../open-types'
+import type { ForeignObject, RequestId, UntypedJson } from '../shared'
 
 export type { RequestBody, RequestNDBody } from '../calls/result'
 export type { NodeOptions } from '../clients/options'

@@ -1,5 +1,7 @@
 import { type ErrorBody, errorClasses } from '../errors'
-import type { ClientVariant } from '../variant'
+import { BaseSerializer } from '../serializer'
+import type { ClientVariant } from '../shared'
+import type { ClientOptions } from './types'
 
 function describe(body: ErrorBody | string | null | undefined): string {
   const { type, root_cause } = (body as ErrorBody | undefined)?.error ?? {}
@@ -30,4 +32,23 @@ export const variant: ClientVariant = {
   readsRetriesAsNumber: true,
   noDocument: null,
   noBody: '',
+}
+
+export type SerializerOptions = Pick<
+  ClientOptions,
+  'disablePrototypePoisoningProtection' | 'enableLongNumeralSupport'
+>
+
+export class Serializer extends BaseSerializer {
+  constructor({
+    disablePrototypePoisoningProtection: disabled,
+    enableLongNumeralSupport,
+  }: SerializerOptions = {}) {
+    const protects = (key: string) => disabled !== true && disabled !== key
+    super(
+      classes,
+      { proto: protects('proto'), constructor: protects('constructor') },
+      enableLongNumeralSupport === true,
+    )
+  }
 }

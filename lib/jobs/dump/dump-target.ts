@@ -6,11 +6,16 @@ import type { Writable } from 'node:stream'
 import { ConfigurationError, JobError } from '../../common/errors'
 import { withoutControls } from '../../common/text'
 import type { Requester } from '../../transport/request'
-import type { Reporter } from '../runner/reporter'
+import type { Reporter } from '../runner/summary'
 import { type Checkpoint, checkpointToResume } from '../state/checkpoint'
 import { isWritable } from '../state/files'
-import { type DumpCheckpoint, readDumpCheckpoint } from './dump-checkpoint'
-import { cannotWrite, checkpointPathOf, DumpFile } from './dump-file'
+import {
+  cannotWrite,
+  checkpointPathOf,
+  type DumpCheckpoint,
+  DumpFile,
+  readDumpCheckpoint,
+} from './dump-file'
 
 export interface DumpOptions {
   requester: Requester

@@ -11,18 +11,23 @@ import { fetchMapping, mappingOf } from '../../cluster/mapping'
 import { ownName } from '../../cluster/names'
 import { FieldSelection } from '../../read/field-selection'
 import { IndexReader } from '../../read/index-reader'
-import { ReusedPages } from '../../read/reused-pages'
+import { ReusedPages } from '../../read/search-page'
 import type { ShardPage } from '../../read/shard-cursor'
 import { countOf, faultsOf } from '../../read/shard-progress'
 import { idHashesIn } from '../../records/dump-lines'
-import type { Reporter } from '../runner/reporter'
 import type { Run, Work } from '../runner/run'
+import type { Reporter } from '../runner/summary'
 import { flagsFrom } from '../state/checkpoint'
 import { replaceFile } from '../state/files'
 import { lock } from '../state/lock'
 import { CsvTable, columnsFor } from './csv-table'
-import { DUMP_CHECKPOINT, type PageEntry } from './dump-checkpoint'
-import { cannotWrite, checkpointPathOf, DumpFile } from './dump-file'
+import {
+  cannotWrite,
+  checkpointPathOf,
+  DUMP_CHECKPOINT,
+  DumpFile,
+  type PageEntry,
+} from './dump-file'
 import {
   checkDefinitionsPath,
   type DumpOptions,

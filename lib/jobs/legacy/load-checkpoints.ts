@@ -2,7 +2,7 @@
 
 import { InputError } from '../../common/errors'
 import { objectIn } from '../../common/json'
-import { JsonFlag } from '../../engine/splitter'
+import { JsonFlag } from '../../engine/addon'
 import {
   choosePlan,
   type Detector,
@@ -16,10 +16,9 @@ import { isAction, linesIn, valuesIn } from '../../records/detect/format'
 import { delimiterAt, namesIn } from '../../records/detect/header'
 import { collectStats } from '../../records/detect/table-layout'
 import type { Inspection } from '../../records/input'
-import type { Format, ReadPlan, TablePlan } from '../../records/plan'
 import { READ_RULES } from '../../records/read/reader-for'
 import { REJECTS_KEY } from '../../records/read/rejects-reader'
-import type { ReadContext, ReadRules } from '../../records/records'
+import type { Format, ReadContext, ReadPlan, ReadRules, TablePlan } from '../../records/records'
 import { MISSING } from '../../records/values/cells'
 import { type Checkpoint, checkpointBytes } from '../state/checkpoint'
 import { oldHeaderAt } from './table-header'

@@ -8,7 +8,7 @@ import type { Input } from '../../records/input'
 import { IdGenerator, idPrefix } from '../../write/encode/generated-ids'
 import { type OperationSink, readOperations } from '../../write/encode/operation-writer'
 import type { Run, Work } from '../runner/run'
-import { RejectsFile, rejectsLine } from '../state/rejects-file'
+import { RejectsFile, rejectsLine } from '../state/journal'
 import { inspectAll, type LoadOptions, openInputs, rejectionOf } from './inputs'
 
 export async function dryRun(

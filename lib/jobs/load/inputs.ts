@@ -2,8 +2,8 @@
 
 import { fstatSync, statSync } from 'node:fs'
 import type { VectorForm } from '../../cluster/vector-fields'
+import { option } from '../../common/checks'
 import { ConfigurationError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { Input, type Inspection } from '../../records/input'
 import { filesOfDataSet } from '../../records/parquet/data-set'
 import { type ReadOptions, readChoicesOf } from '../../records/read-records'

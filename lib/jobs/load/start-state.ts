@@ -6,8 +6,8 @@ import { ConfigurationError, JobError } from '../../common/errors'
 import type { Input } from '../../records/input'
 import { idPrefix } from '../../write/encode/generated-ids'
 import { earlierCheckpointsOf } from '../legacy/load-checkpoints'
-import type { Reporter } from '../runner/reporter'
 import type { Run } from '../runner/run'
+import type { Reporter } from '../runner/summary'
 import {
   type Checkpoint,
   checkpointToResume,
@@ -16,9 +16,8 @@ import {
   type StateOptions,
 } from '../state/checkpoint'
 import { fileNamePart, isWritable, makeStateFolder, stemInStateFolder } from '../state/files'
-import { rejectsAfterResume } from '../state/journal'
+import { RejectsFile, rejectsAfterResume } from '../state/journal'
 import { lock } from '../state/lock'
-import { RejectsFile } from '../state/rejects-file'
 import {
   checkSameFiles,
   LOAD_CHECKPOINT,

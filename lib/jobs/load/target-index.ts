@@ -17,11 +17,11 @@ import { type FieldMapping, type NewField, newFieldsOf } from '../../cluster/new
 import { hasStatus, shows } from '../../cluster/server-errors'
 import { hasTypes } from '../../cluster/server-version'
 import { ConfigurationError } from '../../common/errors'
-import { ValueKind } from '../../engine/splitter'
+import { ValueKind } from '../../engine/addon'
 import type { ExpectedType } from '../../records/detect/column-types'
 import type { Input } from '../../records/input'
 import { type FieldAccount, noteField } from '../../records/records'
-import type { Reporter } from '../runner/reporter'
+import type { Reporter } from '../runner/summary'
 
 const MIXED = ValueKind.Whole | ValueKind.Fraction
 /** Smaller inputs are read through before the cluster is asked anything. */

@@ -4,8 +4,7 @@
 import { ClientError, hasCode, JobError, messageOf } from '../../common/errors'
 import { now } from '../../common/timers'
 import { allowManyListeners } from '../../transport/abort'
-import type { Reporter } from './reporter'
-import { Failures, type Summary } from './summary'
+import { Failures, type Reporter, type Summary } from './summary'
 
 /** How far a run has got. */
 export interface Position {

@@ -2,11 +2,10 @@
 
 import { readFileSync } from 'node:fs'
 import { stringify } from '../../api/stringify'
-import { isRecord } from '../../common/checks'
+import { isRecord, option } from '../../common/checks'
 import { InputError, JobError, messageOf } from '../../common/errors'
 import { objectIn } from '../../common/json'
-import { option } from '../../common/option-names'
-import type { Reporter } from '../runner/reporter'
+import type { Reporter } from '../runner/summary'
 import { replaceFile } from './files'
 
 /** A running job saves its checkpoint every so many ms. */

@@ -12,8 +12,7 @@ import type { Place } from '../../read/index-reader'
 import type { Doubt } from './ledger'
 import { reconcile, type ShardNumbers } from './reconcile'
 import type { Sender } from './sender'
-import { type ShardStats, statsOf } from './shard-stats'
-import type { ShardFilter, SyncSource } from './source'
+import { type ShardFilter, type ShardStats, type SyncSource, statsOf } from './source'
 import type { SyncedShard, SyncStore } from './state'
 
 /** Every so many ms, a long reading waits for the target, so that its marks can be saved. */

@@ -12,8 +12,7 @@ import { type Plan, planTargets } from '../targets/plan'
 import { switchFinalPipelines, type Target } from '../targets/target'
 import { entryLine, Mark } from './ledger'
 import { withoutSeqNos } from './sender'
-import { type ShardStats, statsOf } from './shard-stats'
-import type { SyncSource } from './source'
+import { type ShardStats, type SyncSource, statsOf } from './source'
 import type { SyncedShard, SyncOptions, SyncStore } from './state'
 
 export const cannotKnow = (why: string) =>

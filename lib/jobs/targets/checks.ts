@@ -6,7 +6,7 @@ import type { IndexApi } from '../../cluster/index-api'
 import { countUnwritten } from '../../cluster/write-mark'
 import { JobError, ResponseError } from '../../common/errors'
 import { forEachHit, keepLines } from '../../records/dump-lines'
-import type { Reporter } from '../runner/reporter'
+import type { Reporter } from '../runner/summary'
 import type { Target, TargetOptions } from './target'
 
 const IDS_PER_SEARCH = 1000

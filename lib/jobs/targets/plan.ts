@@ -14,12 +14,12 @@ import {
   type Dependencies,
   fetchDependencies,
   neededBy,
+  refusalOfIndex,
   resourceIn,
   templateFor,
 } from '../../cluster/dependencies'
 import { IndexApi } from '../../cluster/index-api'
 import { dataStreamOf, isValidIndexName, matchesPattern, ownName } from '../../cluster/names'
-import { refusalOfIndex } from '../../cluster/trial'
 import { JobError, messageOf } from '../../common/errors'
 import { refusalOfDocuments } from './checks'
 import { type PlannedResource, planResources, titleOf } from './resources'

@@ -1,4 +1,5 @@
 // Decides which templates and pipelines the target's cluster gets. None that it has is changed.
+
 import { isDeepStrictEqual } from 'node:util'
 import {
   ALL_KINDS,
@@ -6,9 +7,9 @@ import {
   KINDS,
   type Kind,
   type Resource,
+  refusalOfResource,
   resourceIn,
 } from '../../cluster/dependencies'
-import { refusalOfResource } from '../../cluster/trial'
 import type { TargetOptions } from './target'
 
 export interface PlannedResource {

@@ -3,7 +3,7 @@
 import { fetchDependencies } from '../../cluster/dependencies'
 import { FieldSelection } from '../../read/field-selection'
 import { IndexReader } from '../../read/index-reader'
-import { ReusedPages } from '../../read/reused-pages'
+import { ReusedPages } from '../../read/search-page'
 import { forEachHitSpans } from '../../records/dump-lines'
 import { earlierNameFor } from '../legacy/copy-checkpoints'
 import type { Run } from '../runner/run'

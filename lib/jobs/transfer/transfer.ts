@@ -25,9 +25,8 @@ import {
   type StateOptions,
   writeCheckpoint,
 } from '../state/checkpoint'
-import { Journal, rejectsAfterResume } from '../state/journal'
+import { Journal, RejectsFile, rejectsAfterResume } from '../state/journal'
 import { lock } from '../state/lock'
-import { RejectsFile } from '../state/rejects-file'
 import { attachAliases } from '../targets/aliases'
 import { compareCount, hasRolledOver, withoutStored } from '../targets/checks'
 import { createTargets } from '../targets/create'

@@ -1,11 +1,10 @@
 // Decides how an input is read.
 
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
-import { option } from '../../common/option-names'
-import { Backslashes } from '../../engine/splitter'
-import type { Format, Layout, ReadPlan, TablePlan } from '../plan'
+import { Backslashes } from '../../engine/addon'
 import type { Header } from '../read/table-rows'
-import type { ReadContext, Selection } from '../records'
+import type { Format, Layout, ReadContext, ReadPlan, Selection, TablePlan } from '../records'
 import type { TextStream } from '../text/text-stream'
 import type { Column } from '../values/cells'
 import type { ColumnStats } from './column-stats'

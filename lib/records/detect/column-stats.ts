@@ -1,9 +1,16 @@
 // What the values of a column show about its type.
+
 import { describe } from '../../common/text'
-import { ValueKind } from '../../engine/splitter'
-import { type Column, MISSING } from '../values/cells'
+import { ValueKind } from '../../engine/addon'
+import {
+  type Column,
+  type DecimalMark,
+  fitsLong,
+  MISSING,
+  numberIn,
+  SHORT_INTEGER,
+} from '../values/cells'
 import { type DateOrder, dateIn } from '../values/dates'
-import { type DecimalMark, fitsLong, numberIn, SHORT_INTEGER } from '../values/numbers'
 
 const STARTS_AS_DATE = /^\d{4}(-\d\d(-\d\d(T|$)|$)|\/\d\d\/\d\d)/
 const SHORT_DATE = /^\d\d([-/.])\d\d?\1\d\d?\b/

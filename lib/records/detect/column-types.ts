@@ -1,12 +1,10 @@
 // Gives each column the one type that all of its values fit.
 
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
-import type { Column, ColumnType } from '../values/cells'
-import { DateFormat } from '../values/date-format'
-import { type DateOrder, POSIX_YEARS, type Years } from '../values/dates'
-import type { DecimalMark } from '../values/numbers'
+import type { Column, ColumnType, DecimalMark } from '../values/cells'
+import { DateFormat, type DateOrder, POSIX_YEARS, type Years } from '../values/dates'
 import type { ColumnStats } from './column-stats'
 
 /** The type that the target index expects of a field. */

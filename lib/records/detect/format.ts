@@ -1,15 +1,15 @@
 // Tells a file's format from its start.
 
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
 import { objectIn } from '../../common/json'
-import { option } from '../../common/option-names'
-import { JsonFlag } from '../../engine/splitter'
-import type { Format } from '../plan'
+import { JsonFlag } from '../../engine/addon'
 import { CONSOLE_LINE } from '../read/bulk-reader'
 import { RecordSplitter } from '../read/record-splitter'
 import { REJECTS_KEY } from '../read/rejects-reader'
+import { withoutNonFinite } from '../read/unwrap'
+import type { Format } from '../records'
 import { operationOf } from '../values/bulk-action'
-import { withoutNonFinite } from '../values/extended-json'
 
 const ACTION_KEY =
   /^(_index|_id|_type|_?routing|_?version|_?version_type|if_seq_no|if_primary_term|pipeline|require_alias|require_data_stream|_?retry_on_conflict|dynamic_templates|list_executed_pipelines|_source)$/

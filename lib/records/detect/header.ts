@@ -1,16 +1,15 @@
 // Finds a table's delimiter and header in the start of a file.
 
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
-import { Backslashes } from '../../engine/splitter'
-import type { TablePlan } from '../plan'
+import { Backslashes } from '../../engine/addon'
 import { type Dialect, type Header, rowsIn } from '../read/table-rows'
+import type { TablePlan } from '../records'
 import { looksLikeValue as isValue } from '../values/cells'
 import type { ColumnEvidence } from '../values/column-evidence'
-import { fieldsLineHeader } from './fields-line'
 import { refuseIfNoTable } from './not-a-table'
-import { DELIMITERS, longPreambleOf } from './preamble'
+import { DELIMITERS, fieldsLineHeader, longPreambleOf } from './preamble'
 import {
   bodyEvidence,
   countNonDataRows,

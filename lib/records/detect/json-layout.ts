@@ -1,14 +1,13 @@
 // Decides where in a JSON file its records are.
 
+import { option } from '../../common/checks'
 import { InputError, InvalidRecordError } from '../../common/errors'
 import { objectIn } from '../../common/json'
-import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
-import type { JsonPlan } from '../plan'
-import { documentOfFeature } from '../read/hits-and-features'
 import type { JsonLayout } from '../read/json-reader'
 import { RecordSplitter } from '../read/record-splitter'
-import { documentOf, type ReadContext, type Selection } from '../records'
+import { documentOfFeature } from '../read/unwrap'
+import { documentOf, type JsonPlan, type ReadContext, type Selection } from '../records'
 import {
   elementSpansOf,
   elementsOf,
@@ -17,8 +16,7 @@ import {
   OPEN_BRACKET,
   skipSpace,
 } from '../values/json-members'
-import { arrayRowsAt } from './array-rows'
-import { type Members, pandasLayoutIn } from './pandas-layout'
+import { arrayRowsAt, type Members, pandasLayoutIn } from './json-tables'
 
 export interface JsonDecision {
   plan: JsonPlan

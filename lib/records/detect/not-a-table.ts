@@ -1,7 +1,7 @@
 // Refuses text of which a delimiter would make nonsense, and says what it is.
 
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { looksLikeValue } from '../values/cells'
 import type { SampleRow } from './table-top'
 

@@ -1,5 +1,5 @@
-// Finds a table that begins far down in its file.
-import { rowsIn } from '../read/table-rows'
+// Finds what stands before a table's rows and is no header row: comments, or a #fields line.
+import { type Header, rowsIn } from '../read/table-rows'
 import { looksLikeValue } from '../values/cells'
 
 /** In order of preference: a semicolon or tab that fits as well as a comma is seldom an accident. */
@@ -58,4 +58,32 @@ export function longPreambleOf(
   // The last remark may hold the names.
   if (headerLine === undefined && lines[count - 1]?.startsWith('# ')) count--
   return { bytes: lines.slice(0, count).reduce((sum, line) => sum + line.length, 0), lines: count }
+}
+
+const FIELDS_LINE = /^((?:#[^\r\n]*(?:\r\n?|\n))*?)#fields:?[\t ]+([^\r\n]+)(\r\n?|\n|$)/i
+
+export function fieldsLineHeader(
+  bytes: Buffer,
+  given: { delimiter?: string; columns?: string[] },
+): Header | undefined {
+  const text = bytes[0] === 35 ? bytes.toString('utf8', 0, 64 * 1024) : ''
+  const [whole, above = '', list = ''] = FIELDS_LINE.exec(text) ?? []
+  if (whole === undefined) return undefined
+  const names = list.trim().split(list.includes('\t') ? '\t' : /[ ,]+/)
+  // CloudFront parts its names with spaces, and its cells with tabs.
+  const firstRow = /^[^#\r\n].*/m.exec(text.slice(whole.length))?.[0] ?? list
+  const delimiter =
+    given.delimiter ??
+    ['\t', ' ', ','].find((one) => firstRow.split(one).length >= names.length) ??
+    ' '
+  const line = above.split(/\r\n?|\n/).length
+  return {
+    dialect: { delimiter, lineWidth: delimiter === '\t' ? names.length : 0, skipsComments: true },
+    names: given.columns ?? names,
+    cells: names,
+    line,
+    preamble: line - 1,
+    dataOffset: Buffer.byteLength(whole),
+    dataLine: line + 1,
+  }
 }

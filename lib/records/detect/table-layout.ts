@@ -1,22 +1,47 @@
 // Works out a table's layout before any of it is loaded.
 
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { describe, unknownName } from '../../common/text'
-import { CellType, RowFlag, TableTask } from '../../engine/splitter'
-import type { Layout } from '../plan'
+import { CellType, RowFlag, TableTask } from '../../engine/addon'
 import { NonDataRows } from '../read/non-data-rows'
 import type { RecordSpan } from '../read/record-splitter'
 import { cellIn, cellsOf, dataRows, piecesOf, rawOf } from '../read/table-reader'
 import type { Header } from '../read/table-rows'
-import { noteField, type ReadContext } from '../records'
+import { HIT_FIELDS } from '../read/unwrap'
+import { type Layout, noteField, type ReadContext } from '../records'
 import type { ColumnType } from '../values/cells'
 import { ColumnSums } from '../values/column-evidence'
 import { isJsonCell } from '../values/dump-cells'
 import { ColumnStats } from './column-stats'
 import { decideColumns, type TypeChoices } from './column-types'
-import { fieldNamesFor } from './field-names'
 import type { HeaderChoices } from './header'
+
+const RESERVED = /^_(source|field_names|doc_count|tier|meta|nested_path|feature|size)$/
+
+/** What a column is called in the documents; undefined if it is left out. */
+export function fieldNamesFor(names: string[]): (string | undefined)[] {
+  const isExport = names.includes('_id')
+  const taken = new Set(names)
+  const free = (wanted: string) => {
+    let name = wanted
+    while (taken.has(name)) name += '_'
+    taken.add(name)
+    return name
+  }
+  // A dot leads into an object, so no step may be blank, and no step may be a value too.
+  const tidy = names.map((name) => {
+    if (HIT_FIELDS.test(name) && isExport) return undefined
+    if (HIT_FIELDS.test(name) || RESERVED.test(name) || (name === '_routing' && !isExport))
+      return free(name.slice(1))
+    if (name.split('.').every((step) => step.trim() !== '')) return name
+    return free(name.replace(/^[.\s]+|[.\s]+$/g, '').replace(/[.\s]*\.[.\s]*/g, '_') || 'column')
+  })
+  const values = new Set(tidy)
+  const clashes = (name: string) =>
+    [...name.matchAll(/\./g)].some(({ index }) => values.has(name.slice(0, index)))
+  return tidy.map((name) => (name && clashes(name) ? free(name.replaceAll('.', '_')) : name))
+}
 
 export interface TableChoices extends TypeChoices, HeaderChoices {
   shortRows?: boolean

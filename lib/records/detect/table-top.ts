@@ -1,8 +1,8 @@
 // Compares the rows at the top of a table with the evidence of those below: a row that fits the
 // columns is data, even the first, and one that breaks several of them is not.
 
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
 import { looksLikeValue } from '../values/cells'
 import { ColumnEvidence } from '../values/column-evidence'

@@ -3,8 +3,8 @@ import { readdirSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
 import { unescape as decoded } from 'node:querystring'
 import { objectIn } from '../../common/json'
-import { ValueKind } from '../../engine/splitter'
-import { SHORT_INTEGER } from '../values/numbers'
+import { ValueKind } from '../../engine/addon'
+import { SHORT_INTEGER } from '../values/cells'
 
 export interface OuterColumn {
   name: string

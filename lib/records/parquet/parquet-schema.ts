@@ -1,8 +1,8 @@
 // Builds, from a Parquet schema, the writer of each column and the account of the fields.
+
 import type { SchemaTree } from 'hyparquet' with { 'resolution-mode': 'import' }
 import { type Base64Vectors, base64Of } from '../../common/base64-vector'
-import { loadAddon } from '../../engine/addon'
-import { ValueKind } from '../../engine/splitter'
+import { loadAddon, ValueKind } from '../../engine/addon'
 import { type FieldAccount, noteField } from '../records'
 import { pandasValueType, type ValueWriter, valueTypeOf } from './parquet-values'
 

@@ -2,7 +2,7 @@
 import type { SchemaElement } from 'hyparquet' with { 'resolution-mode': 'import' }
 import { stringify } from '../../api/stringify'
 import { objectIn, oneLine } from '../../common/json'
-import { ValueKind } from '../../engine/splitter'
+import { ValueKind } from '../../engine/addon'
 
 /** Writes a value as JSON, or returns undefined for one that is left out. */
 export type ValueWriter = (value: never) => string | undefined

@@ -1,6 +1,6 @@
 // Reads what is already a bulk request: an action and, unless it deletes, a value that goes with it.
 import { isUtf8 } from 'node:buffer'
-import { JsonFlag } from '../../engine/splitter'
+import { JsonFlag } from '../../engine/addon'
 import {
   NOT_UTF8,
   noteJsonFields,
@@ -9,9 +9,9 @@ import {
   type RecordSink,
 } from '../records'
 import { operationIn } from '../values/bulk-action'
-import { withoutNonFinite } from '../values/extended-json'
 import { whyNoObject } from './json-reader'
 import { RecordSplitter } from './record-splitter'
+import { withoutNonFinite } from './unwrap'
 
 /** The lines that Kibana's console or an .http file has around a bulk body. */
 export const CONSOLE_LINE = /^((POST|PUT)\s+\S*_bulk\S*(\s+HTTP\S+)?|#.*|\/\/.*|content-type:.*)$/i

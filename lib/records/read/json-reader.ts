@@ -1,9 +1,9 @@
 // Turns the values that the addon cuts out of JSON into documents.
 
 import { isUtf8 } from 'node:buffer'
+import { option } from '../../common/checks'
 import { InputError, messageOf } from '../../common/errors'
-import { option } from '../../common/option-names'
-import { type JsonFindings, JsonFlag, ValueKind } from '../../engine/splitter'
+import { type JsonFindings, JsonFlag, ValueKind } from '../../engine/addon'
 import {
   type BadRecord,
   DEEPEST_NESTING,
@@ -16,9 +16,9 @@ import {
   type RecordSink,
   textOf,
 } from '../records'
-import { withoutNonFinite } from '../values/extended-json'
 import { OPEN_BRACE } from '../values/json-members'
 import { type RecordSpan, RecordSplitter } from './record-splitter'
+import { withoutNonFinite } from './unwrap'
 
 export interface JsonLayout {
   /** True if each line is a record. */

@@ -1,8 +1,8 @@
 // Tells titles, totals and further tables from the data around them, by the evidence of the columns.
 
-import { option } from '../../common/option-names'
+import { option } from '../../common/checks'
 import { now } from '../../common/timers'
-import { RowFlag } from '../../engine/splitter'
+import { RowFlag } from '../../engine/addon'
 import type { ColumnEvidence, RowFit } from '../values/column-evidence'
 
 /**

@@ -1,17 +1,37 @@
 // Sets up the reader that a plan describes.
 
+import { isUtf8 } from 'node:buffer'
 import { bodyEvidenceAt } from '../detect/header'
 import { jsonLayoutFor } from '../detect/json-layout'
-import type { ReadPlan } from '../plan'
-import type { ReadContext, Reader, ReadRules, RecordSink } from '../records'
+import {
+  documentOf,
+  NOT_UTF8,
+  type ReadContext,
+  type Reader,
+  type ReadPlan,
+  type ReadRules,
+  type RecordSink,
+} from '../records'
+import { LineSplitter } from '../text/lines'
 import type { TextStream } from '../text/text-stream'
-import { withoutMongoTypes } from '../values/extended-json'
 import { bulkReader, CONSOLE_LINE } from './bulk-reader'
-import { documentOfHit } from './hits-and-features'
 import { JsonReader } from './json-reader'
-import { linesReader } from './lines-reader'
 import { rejectsReader } from './rejects-reader'
 import { tableReader } from './table-reader'
+import { documentOfHit, withoutMongoTypes } from './unwrap'
+
+export function linesReader(sink: RecordSink, { limit }: ReadContext): Reader {
+  return new LineSplitter(
+    limit,
+    (bytes, start, end, line) => {
+      const text = bytes.toString('utf8', start, end)
+      if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end)))
+        sink.bad({ line, text, reason: NOT_UTF8 })
+      else sink.document(documentOf(`{"message":${JSON.stringify(text)}}`, line))
+    },
+    true,
+  )
+}
 
 export const READ_RULES: ReadRules = {
   unwrap: documentOfHit,

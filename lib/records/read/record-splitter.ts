@@ -1,12 +1,12 @@
 import { isUtf8 } from 'node:buffer'
-import { loadAddon } from '../../engine/addon'
 import {
   type JsonFindings,
   type JsonSplitOptions,
+  loadAddon,
   type NativeSplitter,
   SPAN_SIZE,
   type TableSplitOptions,
-} from '../../engine/splitter'
+} from '../../engine/addon'
 import { type DocumentRun, type Reader, tooLarge } from '../records'
 import { OPEN_BRACE } from '../values/json-members'
 

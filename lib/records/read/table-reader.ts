@@ -1,19 +1,20 @@
 // Turns the rows of a table into documents.
 
 import { isUtf8 } from 'node:buffer'
+import { option } from '../../common/checks'
 import { InvalidRecordError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { describe } from '../../common/text'
-import { RowFlag, TableTask } from '../../engine/splitter'
-import type { Layout, TablePlan } from '../plan'
+import { RowFlag, TableTask } from '../../engine/addon'
 import {
   type BadRecord,
   type Document,
   documentOf,
+  type Layout,
   NOT_UTF8,
   type ReadContext,
   type Reader,
   type RecordSink,
+  type TablePlan,
   textOf,
 } from '../records'
 import { COLUMN_TYPES, type Column, cellTypeOf, MISSING, writerFor } from '../values/cells'

@@ -1,5 +1,5 @@
 // Splits a piece of a table into rows of cells.
-import { Backslashes, RowFlag, type TableSplitOptions, TableTask } from '../../engine/splitter'
+import { Backslashes, RowFlag, type TableSplitOptions, TableTask } from '../../engine/addon'
 import type { ColumnEvidence } from '../values/column-evidence'
 import { RecordSplitter } from './record-splitter'
 

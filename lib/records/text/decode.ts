@@ -2,8 +2,8 @@
 
 import { isUtf8 } from 'node:buffer'
 import { readFileSync } from 'node:fs'
+import { option } from '../../common/checks'
 import { InputError } from '../../common/errors'
-import { option } from '../../common/option-names'
 import { binaryFormatOf } from '../detect/binary-format'
 
 // Node's own TextDecoder reads Windows-1252 as Latin-1 in some of the supported versions.

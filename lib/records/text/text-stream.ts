@@ -5,8 +5,8 @@ import { createGunzip } from 'node:zlib'
 import { InputError } from '../../common/errors'
 import { isGzip, isZstd } from '../detect/binary-format'
 import type { Decoder } from './decode'
-import { CHUNK_SIZE } from './file-chunks'
 import { CR, LF } from './lines'
+import { CHUNK_SIZE } from './sources'
 
 const SAMPLE_SIZE = 256 * 1024
 const MAX_SAMPLE_BYTES = 32 * 1024 * 1024

@@ -1,8 +1,8 @@
 // What the rows at the start of a table show about its columns, and how another row compares.
-import { Expectation } from '../../engine/splitter'
-import { MISSING } from './cells'
+
+import { Expectation } from '../../engine/addon'
+import { MISSING, numberIn } from './cells'
 import { dateIn } from './dates'
-import { numberIn } from './numbers'
 
 /** 'number', 'date', 'boolean', or the shape of a code or a URL. Undefined for mere words. */
 type Kind = string | undefined

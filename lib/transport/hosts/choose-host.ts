@@ -5,9 +5,7 @@ import { Failure, type Reply } from '../../engine/wire'
 import type { Attempt, Dispatch, Handler } from '../dispatch'
 import { blamesHost } from '../retry'
 import type { Transport } from '../transport'
-import { shareOf } from './adaptive-selector'
-import type { CallTimes } from './call-times'
-import type { Verdict } from './host-load'
+import { type CallTimes, shareOf, type Verdict } from './host-load'
 import type { Host } from './host-pool'
 
 export function choosingHost(transport: Transport, next: Dispatch): Dispatch {

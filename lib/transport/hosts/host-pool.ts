@@ -1,9 +1,8 @@
 import { ConfigurationError } from '../../common/errors'
 import { describe } from '../../common/text'
 import { now } from '../../common/timers'
-import { AdaptiveSelector } from './adaptive-selector'
 import { Address } from './address'
-import { HostLoad } from './host-load'
+import { AdaptiveSelector, HostLoad } from './host-load'
 
 const FIRST_REST = 1000
 const MAX_REST = 30_000

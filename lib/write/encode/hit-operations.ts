@@ -1,7 +1,7 @@
 // Turns a page of dump lines into bulk operations. The documents stay bytes.
 import { forEachHitSpans, type HitSpans, idHashOfHit } from '../../records/dump-lines'
 import { type Operation, RecordFlag } from '../batch/batch'
-import { PlainIdActions } from './plain-id-actions'
+import { PlainIdActions } from './action-line'
 
 export interface HitTarget {
   operation: 'index' | 'create'

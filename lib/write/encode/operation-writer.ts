@@ -1,11 +1,11 @@
 // Turns the records of a file into bulk operations.
 
+import { option } from '../../common/checks'
 import { InvalidRecordError, messageOf } from '../../common/errors'
 import { idHashOf, idHashOfBytes } from '../../common/ids'
-import { parseJson } from '../../common/long-integers'
-import { option } from '../../common/option-names'
+import { parseJson } from '../../common/json'
 import { describe } from '../../common/text'
-import { SPAN_SIZE } from '../../engine/splitter'
+import { SPAN_SIZE } from '../../engine/addon'
 import type { Input } from '../../records/input'
 import {
   type BadRecord,
@@ -18,9 +18,8 @@ import {
 import { type OperationName, operationOf } from '../../records/values/bulk-action'
 import { FieldPath, findMember, QUOTE, withoutMember } from '../../records/values/json-members'
 import { type Operation, RecordFlag } from '../batch/batch'
-import { checkId, flagsOf, withId } from './action-line'
+import { checkId, flagsOf, PlainIdActions, withId } from './action-line'
 import { ActionWithId, ID_BLOCK, type IdGenerator } from './generated-ids'
-import { PlainIdActions } from './plain-id-actions'
 
 export const LOAD_OPERATIONS = ['index', 'create', 'update', 'upsert', 'delete'] as const
 export type LoadOperation = (typeof LOAD_OPERATIONS)[number]

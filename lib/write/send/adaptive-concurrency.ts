@@ -4,7 +4,6 @@
 // in the usual time shows that there is room, and only an unbroken run of slow ones shows a queue.
 // Slow replies can also mean dearer documents. A probe tells the two apart: more requests in flight
 // lengthen a queue, even one that other loaders share, but make no document dearer.
-import { BaseLatency, mean } from './base-latency'
 import type { ConcurrencyPolicy, Departure, RequestSize } from './concurrency-limit'
 
 const FIRST_LIMIT = 5
@@ -166,5 +165,56 @@ export class AdaptiveConcurrency implements ConcurrencyPolicy {
     this.limit = limit
     this.#slowReplies = []
     this.#lateReplies = []
+  }
+}
+
+/** A latency in ms, divided by the request's records and by its bytes. */
+interface Cost {
+  record: number
+  byte: number
+}
+
+const UNITS = ['record', 'byte'] as const
+/** How many replies are averaged before they may lower the estimate, so that one lucky reply cannot. */
+const WINDOW = 8
+
+export const mean = (values: number[]) => values.reduce((sum, one) => sum + one, 0) / values.length
+
+export class BaseLatency {
+  #base: Cost | undefined
+  #recent: Cost[] = []
+
+  /** `isUnqueued` marks the first requests of a load. The slowest of them is the first estimate. */
+  add({ records, bytes }: RequestSize, latency: number, isUnqueued: boolean): void {
+    const cost = { record: latency / records, byte: latency / bytes }
+    if (this.#recent.push(cost) > WINDOW) this.#recent.shift()
+    const base = this.#base ?? { ...cost }
+    for (const unit of UNITS) {
+      if (isUnqueued) base[unit] = Math.max(base[unit], cost[unit])
+      else if (this.#recent.length === WINDOW)
+        base[unit] = Math.min(base[unit], mean(this.#recent.map((one) => one[unit])))
+    }
+    this.#base = base
+  }
+
+  /** Clusters differ in whether records or bytes cost more, so a request must be slow by both. */
+  slowdownOf({ records, bytes }: RequestSize, latency: number): number {
+    const base = this.#base
+    return base ? latency / Math.max(base.record * records, base.byte * bytes) : 1
+  }
+
+  /** The slowest of the latest replies, divided by the fastest. */
+  get spread(): number {
+    const spreads = UNITS.map((unit) => {
+      const costs = this.#recent.map((one) => one[unit])
+      return Math.max(...costs) / Math.min(...costs)
+    })
+    return Math.min(...spreads)
+  }
+
+  /** Raises the estimate, when the documents have become more costly to index. */
+  raise(factor: number): void {
+    this.#base &&= { record: this.#base.record * factor, byte: this.#base.byte * factor }
+    this.#recent = []
   }
 }

@@ -6,22 +6,21 @@ import { allowManyListeners } from '../../transport/abort'
 import type { Request, Requester } from '../../transport/request'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 import { AdaptiveConcurrency } from './adaptive-concurrency'
-import { BulkEndpoint, type Detail } from './bulk-endpoint'
-import { everyItem, type Item, resultOf } from './bulk-reply'
+import { BulkEndpoint, type Detail, everyItem, type Item, resultOf } from './bulk-endpoint'
 import { FixedConcurrency } from './concurrency-limit'
 import { dispositionOf, type OrderRepair, type RequestFailure } from './disposition'
-import { isCausedByRecord, isOwnFault } from './error-scope'
 import {
   failStrays,
   failureOf,
   type ItemOutcome,
   type ItemReport,
   isApplied,
+  isCausedByRecord,
+  isOwnFault,
   reportOfFailure,
   reportOfItem,
 } from './item-outcome'
-import { roundsOf, type Step, stepsOf } from './operation-order'
-import { orderRepairsFor } from './order-repair'
+import { orderRepairsFor, roundsOf, type Step, stepsOf } from './operation-order'
 import { TargetIndices } from './target-indices'
 import { UnusualActions } from './unusual-actions'
 

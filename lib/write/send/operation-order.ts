@@ -3,9 +3,13 @@
 // A server applies a request's operations in order, but may refuse one and apply the next. So two
 // share a request only if that can be put right afterwards: because the later one overwrites the
 // document, or because both can be sent again.
-import { parseJson } from '../../common/long-integers'
+
+import { parseJson } from '../../common/json'
 import { type OperationName, operationOf } from '../../records/values/bulk-action'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
+import { resultOf } from './bulk-endpoint'
+import { isPending, type OrderRepair } from './disposition'
+import type { ItemOutcome } from './item-outcome'
 
 type Kind = 'overwrite' | 'upsert' | 'update' | 'create' | 'other'
 
@@ -120,4 +124,50 @@ export function* roundsOf(
     round = []
     chains = chains.filter(({ steps: all, next }) => next < all.length)
   }
+}
+
+/**
+ * The document that an item reached, if the reply names it. An ingest pipeline can send one id to
+ * two indices.
+ */
+function documentOf({ item }: ItemOutcome): string | undefined {
+  const { _index, _id } = resultOf(item) ?? {}
+  return _index && _id ? `${_index}/${_id}` : undefined
+}
+
+/**
+ * Finds the repairs, by position, for a request in which one operation is to be sent again and a
+ * later one on the same document went through.
+ */
+export function orderRepairsFor(
+  outcomes: ItemOutcome[],
+  steps: Map<number, Step>,
+): Map<number, OrderRepair> {
+  const repairs = new Map<number, OrderRepair>()
+  const overwritten = new Set<string | undefined>()
+  const advanced = new Set<Chain>()
+  for (const outcome of outcomes.toReversed()) {
+    const { position, disposition } = outcome
+    const step = steps.get(position)
+    if (!step) continue
+    const shown = documentOf(outcome)
+    const document = shown && `${step.chain.steps[0]?.position} ${shown}`
+    if (isPending(disposition) && document && overwritten.has(document))
+      repairs.set(position, 'superseded')
+    if (disposition !== 'stored') continue
+    advanced.add(step.chain)
+    // A pipeline that drops a document reports a noop.
+    if (step.kind === 'overwrite' && !outcome.noop) overwritten.add(document)
+  }
+  const broken = new Set<Chain>()
+  for (const { position, disposition } of outcomes) {
+    const chain = steps.get(position)?.chain
+    if (!chain) continue
+    const isOpen = isPending(disposition) && !repairs.has(position)
+    if (!broken.has(chain)) {
+      if (isOpen) broken.add(chain)
+    } else if (!isOpen || (disposition === 'again' && advanced.has(chain)))
+      repairs.set(position, 'replay')
+  }
+  return repairs
 }

@@ -5,7 +5,7 @@ import { inquire } from '../../cluster/index-api'
 import { now } from '../../common/timers'
 import type { Requester } from '../../transport/request'
 import { type Batch, RecordFlag, type WriteIndices } from '../batch/batch'
-import { type Item, resultOf } from './bulk-reply'
+import { type Item, resultOf } from './bulk-endpoint'
 import { isApplied } from './item-outcome'
 
 /** In ms. One reply in this long is asked to show where each record went. */

@@ -30,11 +30,12 @@ import {
   type BulkOptions,
   type BulkRun,
   type BulkStats,
+  type ChosenOperation,
   MAX_BATCH_BYTES,
+  operationsIn,
 } from './bulk-options'
-import { type ChosenOperation, operationsIn } from './chosen-operations'
+import type { RecordTarget } from './byte-sources'
 import { type Records, recordsOf } from './datasource'
-import type { RecordTarget } from './record-target'
 
 const checks: Checks = new Checks(ConfigurationError)
 const CALLBACKS = ['onDocument', 'onDrop', 'onSuccess', 'onFlush'] as const
@@ -215,11 +216,11 @@ class Load<Document> {
     const ingester = this.#ingester
     if (this.#stopped) return
     if ('file' in records) {
-      const { addFileRecords } = require('./file-source') as typeof import('./file-source')
+      const { addFileRecords } = require('./byte-sources') as typeof import('./byte-sources')
       return addFileRecords(records.file, this.#recordTarget())
     }
     if ('documents' in records) {
-      const { addIndexDocuments } = require('./index-source') as typeof import('./index-source')
+      const { addIndexDocuments } = require('./byte-sources') as typeof import('./byte-sources')
       const stop = new AbortController()
       // The load then ends when the source has closed what it holds on its server.
       this.#onStop = () => stop.abort()

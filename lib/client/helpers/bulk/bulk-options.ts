@@ -1,3 +1,4 @@
+import { type Checks, isRecord } from '../../../common/checks'
 import type {
   BulkCreateOperation,
   BulkDeleteOperation,
@@ -8,6 +9,7 @@ import type {
   BulkUpdateOperation,
   ErrorCause,
 } from '../../../generated/types'
+import { type OperationName, operationOf } from '../../../records/values/bulk-action'
 import type { Options } from '../../../transport/request'
 import type { Totals } from '../../../write/bulk-ingester'
 import type { Datasource } from './datasource'
@@ -96,3 +98,48 @@ export const BULK_DEFAULTS = {
   wait: 100,
 }
 export const MAX_BATCH_BYTES = 512 * 1024 * 1024
+
+type Actions = Record<OperationName, Record<string, unknown>>
+
+export interface ChosenOperation {
+  operation: OperationName
+  target: Record<string, unknown>
+  /** The line after the action. Undefined stands for the record itself. */
+  payload: unknown
+  /** Keys that stand beside the operation in its action. */
+  beside?: object
+}
+
+function operationFrom(
+  action: unknown,
+  payload: unknown,
+  checks: Checks,
+  takesOtherKeys: boolean,
+): ChosenOperation {
+  const operation = operationOf(action)
+  if (operation) return { operation, target: (action as Actions)[operation], payload }
+  const [first, ...others] = takesOtherKeys && isRecord(action) ? Object.entries(action) : []
+  if (!first || others.length === 0)
+    checks.expected('what onDocument returns', 'an action such as { index: { _index } }', action)
+  return {
+    ...operationFrom(Object.fromEntries([first]), payload, checks, false),
+    beside: Object.fromEntries(others),
+  }
+}
+
+/** With `takesOtherKeys`, an action's first key is its operation, as for the official helpers. */
+export function operationsIn(
+  choice: unknown,
+  checks: Checks,
+  takesOtherKeys = false,
+): ChosenOperation[] {
+  if (!Array.isArray(choice)) return [operationFrom(choice, undefined, checks, takesOtherKeys)]
+  const operations: ChosenOperation[] = []
+  for (let at = 0; at === 0 || at < choice.length; ) {
+    const chosen = operationFrom(choice[at], choice[at + 1], checks, takesOtherKeys)
+    operations.push(chosen)
+    // A delete has no body, but programs that treat all operations alike give it one.
+    at += chosen.operation === 'delete' && operationOf(choice[at + 1]) ? 1 : 2
+  }
+  return operations
+}

@@ -1,4 +1,4 @@
-import { asModule } from '../../module-exports'
+import { asModule } from '../../shared'
 import { Client } from '../client'
 
 export type { ClientOptions, NodeOptions } from '../types'

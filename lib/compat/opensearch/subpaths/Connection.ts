@@ -1,4 +1,4 @@
-import { asModule } from '../../module-exports'
+import { asModule } from '../../shared'
 import { Connection } from '../connection'
 
 export type { ConnectionOptions } from '../../connections/base-connection'

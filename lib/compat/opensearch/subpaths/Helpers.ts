@@ -1,4 +1,4 @@
-import { asModule } from '../../module-exports'
+import { asModule } from '../../shared'
 import { Helpers } from '../helpers'
 
 export type * from '../helpers'

@@ -1,7 +1,7 @@
-import { asModule } from '../../module-exports'
-import { Serializer } from '../serializer'
+import { asModule } from '../../shared'
+import { Serializer } from '../variant'
 
-export type { SerializerOptions } from '../serializer'
+export type { SerializerOptions } from '../variant'
 export { Serializer as default }
 
 module.exports = asModule(Serializer)

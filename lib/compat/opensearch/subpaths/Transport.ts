@@ -1,4 +1,4 @@
-import { asModule } from '../../module-exports'
+import { asModule } from '../../shared'
 import { Transport } from '../transport'
 
 export type * from '../types'

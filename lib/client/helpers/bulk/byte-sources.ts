@@ -1,5 +1,6 @@
-// Feeds the helper from readRecords, without turning the records into objects unless it must.
+// Feeds the helper from readRecords and readIndex, without turning records into objects unless it must.
 
+import { stringify } from '../../../api/stringify'
 import { IndexApi } from '../../../cluster/index-api'
 import {
   expectedTypes,
@@ -8,19 +9,47 @@ import {
   type VisibleMapping,
 } from '../../../cluster/mapping'
 import { hasTypes } from '../../../cluster/server-version'
-import { base64VectorsOf } from '../../../cluster/vector-fields'
+import { base64VectorsOf, type VectorForm } from '../../../cluster/vector-fields'
 import type { Base64Vectors } from '../../../common/base64-vector'
-import { parseJson } from '../../../common/long-integers'
+import { parseJson } from '../../../common/json'
+import { forEachHit } from '../../../records/dump-lines'
 import type { Input } from '../../../records/input'
 import type { ReadOptions, RecordFile } from '../../../records/read-records'
+import type { Requester } from '../../../transport/request'
 import { invalidRecord } from '../../../write/batch/batch'
+import type { BulkIngester } from '../../../write/bulk-ingester'
 import { IdGenerator, idPrefix } from '../../../write/encode/generated-ids'
+import { forEachOperation } from '../../../write/encode/hit-operations'
 import {
   bringsActions,
   type OperationSink,
   readOperations,
 } from '../../../write/encode/operation-writer'
-import { type RecordTarget, recordAndText } from './record-target'
+import type { IndexDocuments } from '../index-documents'
+
+export interface RecordTarget {
+  requester: Requester
+  ingester: BulkIngester<unknown>
+  index: string | undefined
+  serverIds: boolean
+  vectors: VectorForm
+  /** True if the load names an ingest pipeline. */
+  hasPipeline: boolean
+  keepsRecords: boolean
+  /**
+   * Set where the program chooses the actions. `written` gives the document to store: its text from
+   * the source, in which 2.0 is not 2, unless the program has changed it.
+   */
+  choose?(record: unknown, written: () => unknown, own: { _id?: unknown; routing?: unknown }): void
+  proceed(): Promise<boolean>
+}
+
+/** The first two arguments of `choose`. */
+export function recordAndText(text: string): [record: unknown, written: () => unknown] {
+  const record = parseJson(text)
+  const before = stringify(record)
+  return [record, () => (stringify(record) === before ? text : record)]
+}
 
 export async function addFileRecords(
   file: RecordFile<unknown>,
@@ -74,4 +103,32 @@ async function addRecordsOf(
   }
   const choices = { ...options, operation: 'index' as const, ids, keepsTypes }
   for await (const _ of readOperations(input, choices, sink)) if (!(await target.proceed())) return
+}
+
+export async function addIndexDocuments(
+  documents: IndexDocuments<unknown>,
+  target: RecordTarget,
+  stopped: AbortSignal,
+): Promise<void> {
+  const { requester, ingester, index, keepsRecords, choose, proceed } = target
+  const resolved =
+    choose || index === undefined ? undefined : await new IndexApi(requester, index).resolve()
+  const operation = resolved?.isDataStream ? 'create' : 'index'
+  for await (const lines of documents.pages(stopped)) {
+    if (stopped.aborted) return
+    if (choose)
+      forEachHit(lines, (id, routing, start, end) => {
+        const own = { _id: JSON.parse(id), routing: routing && JSON.parse(routing) }
+        choose(...recordAndText(lines.toString('utf8', start, end)), own)
+      })
+    else
+      forEachOperation(
+        lines,
+        { operation },
+        ({ start, end }) =>
+          keepsRecords ? parseJson(lines.toString('utf8', start, end)) : undefined,
+        (one) => ingester.add(one),
+      )
+    if (!(await proceed())) return
+  }
 }

@@ -1,8 +1,0 @@
-export const events = {
-  RESPONSE: 'response',
-  REQUEST: 'request',
-  SNIFF: 'sniff',
-  RESURRECT: 'resurrect',
-  SERIALIZATION: 'serialization',
-  DESERIALIZATION: 'deserialization',
-} as const
