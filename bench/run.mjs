@@ -28,11 +28,14 @@ import { moveMemory, restoreAndCompare, sync } from './suites/moves.mjs'
 import { embeddings, objects, realObjects } from './suites/objects.mjs'
 import { paging } from './suites/paging.mjs'
 import { real } from './suites/real.mjs'
+import { shardCalls, shardLoads } from './suites/shards.mjs'
 import { frozen, uneven } from './suites/uneven.mjs'
 import { web, webWaits } from './suites/web.mjs'
 
 /** @type {Record<string, () => Promise<void>>} */
 const suites = {
+  'shard-calls': shardCalls,
+  'shard-loads': shardLoads,
   web,
   real,
   gets,

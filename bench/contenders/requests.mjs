@@ -1,4 +1,5 @@
 // One client that makes `calls` calls in each lap, and reads every value of every reply.
+import { randomUUID } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
 import { serve } from '../../dist/bench/contender-process.js'
@@ -9,7 +10,7 @@ import { documentFor } from '../lib/documents.mjs'
 
 /**
  * `warmUp` is a number of calls to make before the first lap, to an index whose replies are small.
- * @typedef {{ client: string, url: string, ca?: string, inFlight: number, work: 'get' | 'index' | 'search', index: string,
+ * @typedef {{ client: string, url: string, ca?: string, inFlight: number, work: 'get' | 'index' | 'put' | 'search', index: string,
  *   calls: number, warmUp?: number, coalesce?: boolean, signed?: boolean, batch?: number, watchLoop?: boolean }} Task
  * @typedef {(calls: number, index: string) => Promise<unknown> | void} Driver
  */
@@ -22,6 +23,7 @@ const idAt = (/** @type {number} */ position) => String(position % IDS)
 const PARAMS = {
   get: (index, position) => ({ index, id: idAt(position) }),
   index: (index) => ({ index, body: document }),
+  put: (index) => ({ index, id: randomUUID(), body: document }),
   search: (index, position) => ({
     index,
     body: { size: 20, query: { term: { 'brand.id': position % 40 } } },
@@ -42,7 +44,9 @@ const concurrently =
 
 /** @param {Task} task @param {any} client */
 const awaiting = (task, client) =>
-  concurrently(task, (index, position) => client[task.work](PARAMS[task.work](index, position)))
+  concurrently(task, (index, position) =>
+    client[task.work === 'put' ? 'index' : task.work](PARAMS[task.work](index, position)),
+  )
 
 /** @param {Task} task @param {any} client */
 const unwrapping = (task, client) =>
@@ -97,9 +101,11 @@ const DRIVERS = {
   async batched(task) {
     const [client, size] = [await elastic(task), 100]
     const ids = Array.from({ length: size }, (_, position) => idAt(position))
-    const operations = ids.flatMap(() => [{ index: {} }, document])
+    const action = () => ({ index: task.work === 'put' ? { _id: randomUUID() } : {} })
     const drive = concurrently({ ...task, inFlight: 10 }, (index) =>
-      task.work === 'get' ? client.mget({ index, ids }) : client.bulk({ index, operations }),
+      task.work === 'get'
+        ? client.mget({ index, ids })
+        : client.bulk({ index, operations: ids.flatMap(() => [action(), document]) }),
     )
     return (calls, index) => drive(calls / size, index)
   },

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs'
 
 const [LABELS, BARS, BAR, GAP, TOP] = [310, 400, 14, 10, 60]
-const COLOURS = ['#0b7285', '#adb5bd']
+const COLOURS = ['#0b7285', '#66b2c0', '#adb5bd']
 
 /**
  * Draws ratios as bars, one for each series that a row has, with a line at 1.

@@ -1,13 +1,18 @@
 // The clients that are compared, each set up as well as its docs allow.
 
 /**
- * @typedef {{ url: string | string[], ca?: string, inFlight?: number, coalesce?: boolean, hedge?: boolean, signed?: boolean }} Place
+ * @typedef {{ url: string | string[], ca?: string, inFlight?: number, coalesce?: boolean, hedge?: boolean, shardAware?: boolean, signed?: boolean }} Place
  */
 
 /** @param {Place} place @returns {Promise<any>} */
-export async function ours({ url, ca, inFlight, coalesce, hedge }) {
+export async function ours({ url, ca, inFlight, coalesce, hedge, shardAware }) {
   const { ClientBuilder } = await import('elasticsearch-futures')
-  const handler = ClientBuilder.defaultHandler({ max_handles: inFlight, coalesce, hedge })
+  const handler = ClientBuilder.defaultHandler({
+    max_handles: inFlight,
+    coalesce,
+    hedge,
+    shardAware,
+  })
   return ClientBuilder.fromConfig({ hosts: url, handler, sslVerification: ca })
 }
 
@@ -58,11 +63,11 @@ export async function promiseClient(task) {
 }
 
 /**
- * @param {{ client: string, url: string, concurrency?: number, untuned?: boolean }} task
+ * @param {{ client: string, url: string | string[], shardAware?: boolean, concurrency?: number, untuned?: boolean }} task
  * @returns {Promise<(options: any) => Promise<{ successful: number }>>}
  */
-export async function bulkHelper({ client, url, concurrency, untuned }) {
-  if (client === 'esf') return (await ours({ url })).helpers.bulk
+export async function bulkHelper({ client, url, shardAware, concurrency, untuned }) {
+  if (client === 'esf') return (await ours({ url, shardAware })).helpers.bulk
   const { Client } = await import('@elastic/elasticsearch')
   // It asks for version 9 of the API unless told otherwise, which an older node refuses.
   const headers = { accept: 'application/json', 'content-type': 'application/x-ndjson' }

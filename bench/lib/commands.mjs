@@ -78,10 +78,10 @@ export const gzipped = (path, args) => async () => {
  */
 export const moving = (move, records, count) =>
   eachLap(async () => {
-    const { seconds, cpu, peak } = await move()
+    const { seconds, cpu, ...others } = await move()
     const arrived = await count()
     if (arrived !== records) throw new Error(`${arrived} of ${records} documents arrived`)
-    return { rate: records / seconds, cpu: cpu / records, peak }
+    return { rate: records / seconds, cpu: cpu / records, ...others }
   })
 
 /** Peak memory repeats well, so one run tells it. @param {import('./compare.mjs').Contender} start */

@@ -4,17 +4,17 @@ import { root, SetupError } from '../../scripts/lib/system.mjs'
 import { drawChart } from './chart.mjs'
 import { spoiledRaces } from './compare.mjs'
 
-/** @typedef {'node' | 'canned'} Server */
+/** @typedef {'cluster' | 'node' | 'canned'} Server */
 
 /** @type {Record<Server, string>} */
-const SERVERS = { node: 'real node', canned: 'canned server' }
+const SERVERS = { cluster: 'three real nodes', node: 'one real node', canned: 'canned server' }
 
 /** @type {Map<string, Record<string, number>>} */
 const gains = new Map()
 
-/** @param {string} program @param {Server} server @param {import('./compare.mjs').Result} ours */
-export function noteGain(program, server, ours) {
-  gains.set(program, { ...gains.get(program), [server]: ours.ratios.rate.value })
+/** @param {string} program @param {Server} server @param {number} gain */
+export function noteGain(program, server, gain) {
+  gains.set(program, { ...gains.get(program), [server]: gain })
 }
 
 export function redrawChart() {

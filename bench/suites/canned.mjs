@@ -26,7 +26,7 @@ export async function gets() {
     url,
   })
   const [ours] = await compare('Gets, 100 in flight', all, { columns }).finally(stop)
-  noteGain('100 gets at once', 'canned', ours)
+  noteGain('100 gets at once', 'canned', ours.ratios.rate.value)
 }
 
 /** @type {[title: string, index: string, calls: number][]} */
@@ -51,7 +51,7 @@ export const searches = onNginx(async ({ url }) => {
         columns: [...columns, ['main thread, of theirs', ({ ratios }) => times(ratios.mainCpu)]],
       },
     )
-    noteGain(`Search for ${title}`, 'canned', ours)
+    noteGain(`Search for ${title}`, 'canned', ours.ratios.rate.value)
   }
 })
 
@@ -156,7 +156,7 @@ export const serial = onNginx(async ({ url }) => {
     calls: 500,
   })
   const [ours] = await compare('One request at a time', contenders, { columns })
-  noteGain('One get at a time', 'canned', ours)
+  noteGain('One get at a time', 'canned', ours.ratios.rate.value)
 })
 
 export const large = onNginx(({ url }) => {

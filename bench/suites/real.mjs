@@ -37,7 +37,7 @@ export const ON_NODE = { runners: 3, warmUps: 5, laps: 7 }
 async function race(program, contenders) {
   const options = { method: ON_NODE, columns: CALL_COLUMNS }
   const [ours] = await compare(`${program}, on Elasticsearch 8`, contenders, options)
-  noteGain(program, 'node', ours)
+  noteGain(program, 'node', ours.ratios.rate.value)
 }
 
 export const real = () =>

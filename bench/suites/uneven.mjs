@@ -22,6 +22,7 @@ const SERVICES = {
   'esf, hedge': { client: 'esf', hedge: true },
   Elastic: { client: 'elastic' },
 }
+const ON_REAL_NODES = { ...SERVICES, 'esf, shardAware off': { client: 'esf', shardAware: false } }
 const BATCHES = {
   'esf, lazy': { client: 'lazy' },
   'esf, lazy, hedge': { client: 'lazy', hedge: true },
@@ -110,7 +111,7 @@ export async function frozen() {
     for (const work of ['get', 'search'])
       await compare(
         `300 calls of ${work} a second, and one of three real nodes is frozen for 3 s`,
-        contenders(SERVICES, { url, work, perSecond: 300, lateAfter: 250 }, freeze, 3),
+        contenders(ON_REAL_NODES, { url, work, perSecond: 300, lateAfter: 250 }, freeze, 3),
         { method: METHOD, gains: false, columns: [withInterval('% over 250 ms', 'late')] },
       )
   } finally {

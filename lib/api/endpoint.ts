@@ -15,7 +15,7 @@ import {
 
 export type RouteSpec = [method: Method | 'GET|POST', template: string]
 
-export interface Route {
+export interface PathForm {
   /** 'GET|POST' means POST when there is a body. */
   method: Method | 'GET|POST'
   /** The path's pieces: literal text, or the position of a parameter in `Routes.keys`. */
@@ -26,7 +26,7 @@ export interface Route {
 export class Routes {
   readonly keys: string[] = []
   /** The routes, by the bit mask of the keys that each takes. */
-  readonly #byMask = new Map<number, Route>()
+  readonly #byMask = new Map<number, PathForm>()
 
   constructor(specs: RouteSpec[]) {
     for (const [method, template] of specs) {
@@ -41,7 +41,7 @@ export class Routes {
     }
   }
 
-  find(where: string, mask: number): Route {
+  find(where: string, mask: number): PathForm {
     const route = this.#byMask.get(mask)
     if (route) return route
     const named = (bits: number) =>

@@ -34,6 +34,8 @@ export interface SearchBench extends Race {
 export const OURS = 'elasticsearch-futures'
 export const COALESCED = 'elasticsearch-futures, coalesced'
 
+export const UNROUTED = 'elasticsearch-futures, shardAware: false'
+
 const MAX_SEARCHES = 200
 const MAX_ROUNDS = 21
 /** A lap has at most this many calls for each second of --seconds, to spare a fast server. */
@@ -121,8 +123,10 @@ export async function benchSearches(options: SearchBenchOptions): Promise<Search
     [OURS, {}],
     [COALESCED, { coalesce: true }],
     [peerName, { peer }],
-    [OURS, {}],
   ]
+  // With one host there is nowhere else to send a search.
+  if ([connection.hosts].flat().length > 1) kinds.push([UNROUTED, { shardAware: false }])
+  kinds.push([OURS, {}])
   const clients: [string, ContenderProcess][] = []
   const replay = await startReplayServer(replies)
   try {

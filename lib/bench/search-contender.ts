@@ -13,6 +13,7 @@ export interface SearchTask {
   /** The official client to run. Without it, the process runs our client. */
   peer?: Peer
   coalesce?: boolean
+  shardAware?: boolean
   connection: Connection
   index: string
   searches: Search[]
@@ -31,12 +32,11 @@ const SAME_COPIES = 'esf-bench'
 /** OpenSearch's client and version 7 of Elastic's wrap the reply. */
 const bodyOf = (reply: unknown) => ((reply as { body?: unknown }).body ?? reply) as SearchResponse
 
-serve(async ({ peer, coalesce, connection, index, searches, concurrency }: SearchTask) => {
+serve(async ({ peer, connection, index, searches, concurrency, ...handler }: SearchTask) => {
   const connect = async (to: Connection): Promise<Searcher> =>
     peer
       ? connectPeer(peer, to)
-      : ClientBuilder.fromConfig({ ...to, handler: ClientBuilder.defaultHandler({ coalesce }) })
-          .promises
+      : ClientBuilder.fromConfig({ ...to, handler: ClientBuilder.defaultHandler(handler) }).promises
   const client = await connect(connection)
   const searchAt = (position: number) => searches[position % searches.length] as Search
   let made = 0

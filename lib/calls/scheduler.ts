@@ -40,6 +40,7 @@ export interface SchedulerOptions {
   slotsPerHost: number
   coalesce: boolean
   hedge: boolean
+  shardAware: boolean
   maxQueued: number
   /** A mock that answers in place of the network. */
   intercept?: Intercept

@@ -22,8 +22,13 @@ export async function bench(path: string, flags: BenchFlags): Promise<number> {
     connection: configOf(flags),
     say,
   })
-  const [ours, coalesced, theirs] = results as [Result, Result, Result]
-  const verdict = verdictOf(ours, coalesced, theirs)
+  const [ours, coalesced, theirs, unrouted] = results as [Result, Result, Result, Result?]
+  const shardRatio =
+    unrouted && Number(ours.ratios.rate?.value) / Number(unrouted.ratios.rate?.value)
+  const ofShards = shardRatio
+    ? ` Sending each search to its shard makes ${shardRatio.toFixed(1)} times as many as not doing so.`
+    : ''
+  const verdict = verdictOf(ours, coalesced, theirs) + ofShards
   const latency = ({ name }: Result, share: number) => percentile(latencies.get(name) ?? [], share)
   if (unsteadyLines.length > 0)
     say(
@@ -40,7 +45,16 @@ export async function bench(path: string, flags: BenchFlags): Promise<number> {
       cpuGain: report.cpuGain(result),
     }))
     const [cpuRatio, rateRatio] = [report.cpuGain(ours)?.value, ours.ratios.rate?.value]
-    const summary = { cpuRatio, rateRatio, verdict, peer, clients, control, unsteadyLines }
+    const summary = {
+      cpuRatio,
+      rateRatio,
+      shardRatio,
+      verdict,
+      peer,
+      clients,
+      control,
+      unsteadyLines,
+    }
     console.log(JSON.stringify(summary))
   } else {
     const table = report.resultTable(results, [

@@ -135,13 +135,13 @@ export function configOf(all: object, prefix: Side = '') {
 const HANDLES = 1000
 
 export function connect(
-  flags: { timeout: number },
+  flags: { timeout: number; shardAware?: boolean },
   prefix: Side = '',
 ): { requester: Requester; hosts: string[] } {
   const dispatcher = dispatcherOf(
     ClientBuilder.fromConfig({
       ...configOf(flags, prefix),
-      handler: ClientBuilder.defaultHandler({ max_handles: HANDLES }),
+      handler: ClientBuilder.defaultHandler({ max_handles: HANDLES, shardAware: flags.shardAware }),
       connectionParams: { client: { requestTimeout: flags.timeout } },
     }),
   )

@@ -101,6 +101,7 @@ const PATIENCE: Flag[] = [
 const PACE: Flag[] = [
   ['--batch-size <size>', 'bytes per request', BATCH_SIZE],
   ['--concurrency <number|auto>', 'requests in flight', AUTO],
+  ['--no-shard-aware', 'do not group requests by shard, or send them to its node'],
   ...PATIENCE,
 ]
 const TWO_SIDES: Flag[] = [

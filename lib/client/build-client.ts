@@ -1,7 +1,7 @@
 // Puts a client together from the settings that a builder has checked.
 
 import type { Scheduler } from '../calls/scheduler'
-import { RepeatGuard } from '../cluster/destination'
+import { RepeatGuard, writeIndexAmong } from '../cluster/destination'
 import { shows } from '../cluster/server-errors'
 import type { Checks } from '../common/checks'
 import { loadAddon } from '../engine/addon'
@@ -83,7 +83,7 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
 export function buildClient(setup: ClientSetup, checks: Checks): Client {
   const { tls, proxy, connectTimeout, callDefaults } = setup
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
-  const { hedge, slotsPerHost, intercept = setup.intercept } = scheduler.options
+  const { hedge, shardAware, slotsPerHost, intercept = setup.intercept } = scheduler.options
   // Loading the addon here reports a missing binary at once. A mocked client may never need one.
   if (!intercept) loadAddon()
   const inherited = () => {
@@ -110,6 +110,12 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
     },
     bigInt: setup.bigInt,
     observer: telemetry,
+    writeIndexAmong,
+    whyNotByShard: scheduler.options.intercept
+      ? 'a mock answers'
+      : shardAware
+        ? undefined
+        : 'shardAware is false',
     shows,
     intercept,
     auth: setup.auth,

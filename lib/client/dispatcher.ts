@@ -199,6 +199,7 @@ export class Dispatcher {
       settings: { ...given, ignore: [], verbose: false, asStream: false },
       isServerless: renewableIn(given.auth ?? this.#transport.auth)?.isServerless ?? false,
 
+      layoutOf: (name, records) => this.#transport.shards.layoutOf(name, records, given),
       send: async (request, settings) => {
         beforeSend(request.name)
         return this.#start(request, settings, 'promise').promise()

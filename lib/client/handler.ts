@@ -14,6 +14,8 @@ export interface HandlerOptions {
   coalesce?: boolean
   /** Send a read that is overdue once more, and take the first answer. Default: false. */
   hedge?: boolean
+  /** Send each request to a node that holds its shard, and group bulk requests by shard. Default: true. */
+  shardAware?: boolean
   /** The most calls that may wait for a slot. A further one fails at once. Default: no limit. */
   maxQueued?: number
 }
@@ -23,6 +25,7 @@ export interface Handler {
   readonly max_handles: number
   readonly coalesce: boolean
   readonly hedge: boolean
+  readonly shardAware: boolean
 }
 
 const checks: Checks = new Checks(ConfigurationError)
@@ -40,18 +43,26 @@ export function createHandler(
     max_handles = 100,
     coalesce = false,
     hedge = false,
+    shardAware = true,
     maxQueued,
-  } = checks.record('the handler', options, ['max_handles', 'coalesce', 'hedge', 'maxQueued'])
+  } = checks.record('the handler', options, [
+    'max_handles',
+    'coalesce',
+    'hedge',
+    'shardAware',
+    'maxQueued',
+  ])
   const handler = Object.freeze({
     max_handles: checks.integer('max_handles', max_handles, 1, MAX_HANDLES),
     coalesce: checks.boolean('coalesce', coalesce),
     hedge: checks.boolean('hedge', hedge),
+    shardAware: checks.boolean('shardAware', shardAware),
   })
   const scheduler = new Scheduler({
+    ...handler,
     maxHandles: handler.max_handles,
     slotsPerHost: options.max_handles === undefined ? slotsPerHost : 0,
-    coalesce: handler.coalesce,
-    hedge: handler.hedge,
+
     maxQueued:
       maxQueued === undefined
         ? Number.POSITIVE_INFINITY

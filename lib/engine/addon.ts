@@ -66,6 +66,19 @@ interface Addon {
     | undefined
   /** Returns the size of what it wrote; see native/records/bulk_lines.h. */
   bulkLines(action: Buffer, number: number, input: Buffer, spans: Float64Array, out: Buffer): number
+  /** The hash by which a server picks the shard for this id or routing. */
+  routingHash(routing: string): number
+  /**
+   * For each record of a bulk body, it writes its routing's hash, and the position of its `_index` in
+   * the returned list, or -1 if its shard cannot be known. Names and `usualRouting` are JSON, or ''.
+   */
+  bulkRoutings(
+    body: Buffer,
+    starts: Uint32Array,
+    usualRouting: string,
+    hashes: Int32Array,
+    indices: Int32Array,
+  ): string[]
   /** Writes the numbers as a JSON array. Undefined if one of them is not finite. */
   numberList(numbers: NodeJS.TypedArray): string | undefined
 }

@@ -60,7 +60,7 @@ export class Engine {
   readonly #receivers = new ReceiverTable<Receiver>()
   readonly #batch = new RequestBatch()
   #cancelled: number[] = []
-  /** For each streamed reply, by id: whether it is waiting for its reader. */
+  /** For each streamed reply or attempt in the background, by id: whether nobody is waiting for it. */
   readonly #streams = new Map<number, boolean>()
   #waitingForReaders = 0
   #keepsAlive = false
@@ -143,6 +143,10 @@ export class Engine {
     } catch (error) {
       this.#receivers.take(id)
       throw error
+    }
+    if (attempt.isBackground) {
+      this.#streams.set(id, false)
+      this.waitForReader(id, true)
     }
     if (goesBeside) this.commit(body)
     else if (this.#batch.count >= this.maxHandles || this.#batch.length >= COMMIT_SIZE)

@@ -52,6 +52,8 @@ export interface Outgoing {
   hostShare: number
   /** True for a request that the client makes for itself, which a test double does not get. */
   isOwn: boolean
+  /** True if nobody waits for the attempt, so that it does not keep the process alive. */
+  isBackground: boolean
   /** True if the attempt goes ahead of those that wait for a slot. */
   goesFirst: boolean
   /** True if the attempt uses the one slot that is kept for health checks. */
@@ -76,6 +78,7 @@ export const PLAIN_OUTGOING = {
   host: 0,
   hostShare: 0,
   isOwn: false,
+  isBackground: false,
   goesFirst: false,
   usesReserve: false,
   announcesStart: false,

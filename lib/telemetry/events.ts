@@ -54,5 +54,9 @@ export interface ClientStats {
   succeeded: number
   failed: number
   refused: number
+  /** The calls that were sent to a node which holds their shard. */
+  routed: number
+  /** Why calls are not sent to their shards, where the client has met a reason. */
+  whyNotRouted?: string
   hosts: HostStats[]
 }

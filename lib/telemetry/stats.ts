@@ -50,6 +50,8 @@ export function statsOf(transport: Transport, telemetry: Telemetry, jobs: OpenCa
     inFlight: running.size,
     queued,
     ...telemetry.counts,
+    routed: transport.shards.routed,
+    ...(transport.shards.whyNot && { whyNotRouted: transport.shards.whyNot }),
     hosts,
   }
 }

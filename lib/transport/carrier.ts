@@ -108,7 +108,8 @@ export class Carrier implements IdleClient {
     const mayWait = delay > 0 || engine.openAttempts >= (wideWindow || engine.maxHandles)
     const isPublished = observer.publishesAttempts
     try {
-      if (call.isOver) return handler.onError(undefined)
+      if (call.isOver || (this.#isClosed && call.settings.isBackground))
+        return handler.onError(undefined)
       const outgoing = outgoingOf(attempt, wideWindow, mayWait && isPublished)
       const receive = (reply: Reply) => {
         if (reply.failure === Failure.Started) observer.started(attempt)
@@ -209,7 +210,11 @@ export class Carrier implements IdleClient {
 function outgoingOf(attempt: Attempt, wideWindow: number, announcesStart: boolean): Outgoing {
   const { call, host } = attempt
   const { request, settings } = call
-  const { path, query } = request
+  const { path } = request
+  const staysLocal = attempt.route?.needsPreference && request.name !== 'msearch'
+  const query = staysLocal
+    ? `${request.query}${request.query && '&'}preference=_local`
+    : request.query
   return {
     method: request.method,
     url: query === '' ? host.url + path : `${host.url}${path}?${query}`,
@@ -228,6 +233,7 @@ function outgoingOf(attempt: Attempt, wideWindow: number, announcesStart: boolea
     host: attempt.hostShare === undefined ? 0 : host.id,
     hostShare: attempt.hostShare ?? 0,
     isOwn: request.isOwn === true,
+    isBackground: settings.isBackground === true,
     goesFirst: attempt.goesFirst,
     usesReserve: call.usesReserve,
     announcesStart,

@@ -6,6 +6,7 @@ import type { Auth } from './auth/sign-in'
 import type { CallTimes } from './hosts/host-load'
 import type { Host } from './hosts/host-pool'
 import type { Request, Settings } from './request'
+import type { Route } from './shards/layout'
 
 /** What the layers need to know of the request that they carry. */
 export interface Call {
@@ -29,6 +30,8 @@ export interface Call {
   hasRenewed: boolean
   /** The async context for its logs and events, if it has one of its own. */
   readonly context: InContext | undefined
+  /** The hosts that hold the shards of a merged request. Any other's are looked up for each attempt. */
+  readonly route?: Route
   fail(error: unknown): void
 }
 
@@ -42,6 +45,8 @@ export class Attempt {
   /** The host that it should not go to, as that has just had its turn. */
   avoid: Host | undefined
   host!: Host
+  /** The hosts that hold its shard, if they are known. */
+  route: Route | undefined
   auth: Auth = ''
   /** Its id in the engine. */
   id = 0

@@ -2,6 +2,7 @@
 
 import { now } from '../common/timers'
 import { Attempt, type Dispatch, type Handler } from './dispatch'
+import { chooseHost } from './hosts/choose-host'
 import type { CallTimes, HostLoad } from './hosts/host-load'
 import type { Request, Settings } from './request'
 import { isAccepted } from './response'
@@ -56,15 +57,11 @@ export function hedging(transport: Transport, next: Dispatch): Dispatch {
   }
   const hedgeFor = ({ call, host: from }: Attempt, times: CallTimes) => {
     try {
-      const host = transport.pool.pick(from, call.settings.selector)
-      if (host.isDead || !budget.allows(from.load, host.load, times.overdue, now()))
-        return undefined
-      return Object.assign(new Attempt(call, 0, undefined), {
-        host,
-        times,
-        isHedge: true,
-        goesFirst: true,
-      })
+      const hedge = new Attempt(call, 0, from)
+      chooseHost(transport, hedge)
+      const { isDead, load } = hedge.host
+      if (isDead || !budget.allows(from.load, load, times.overdue, now())) return undefined
+      return Object.assign(hedge, { avoid: undefined, times, isHedge: true, goesFirst: true })
     } catch {
       // The first attempt is still running, and gives the outcome.
       return undefined

@@ -2,6 +2,7 @@ import type { Method } from '../engine/wire'
 import type { Auth } from './auth/sign-in'
 import type { HeaderSet } from './headers'
 import type { Selector } from './hosts/host-pool'
+import type { Holders, Layout } from './shards/layout'
 
 /**
  * What sending a request twice would do: nothing ('read'), nothing more ('idempotent'), skip a
@@ -34,6 +35,8 @@ export interface Request {
   serverWait?: number
   /** True for a question that the client asks for itself. It stays out of events, spans and mocks. */
   isOwn?: boolean
+  /** Set for a bulk request whose shards' primaries are on one node. */
+  holders?: Holders
   /** Completes the body that a test double has answered with. */
   fillIn?: (body: unknown) => unknown
   /** Reads the body in place of the client's JSON parser. */
@@ -94,6 +97,8 @@ export interface Settings {
   readonly clientName?: string
   /** A host selector that replaces the client's for this call. */
   readonly selector?: Selector
+  /** Set for a request that nobody waits for. */
+  readonly isBackground?: boolean
   /** Gives the pause before a retry, counted from 1, in place of our own back-off. */
   readonly backOff?: (retry: number) => number
 }
@@ -106,6 +111,8 @@ export interface Requester {
   isServerless: boolean
   /** For a load: aborted when its client is closed and no longer waits for it. */
   cutOff?: AbortSignal
+  /** The shards behind a name, if they are known by now. The `records` count towards asking for them. */
+  layoutOf(name: string, records: number): Layout | undefined
   send(request: Request, settings: Settings): Promise<unknown>
 }
 

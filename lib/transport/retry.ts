@@ -5,7 +5,13 @@ import type { Effect, Request, Settings } from './request'
 
 /** Whether a reply's text shows a condition. The table of the servers' errors provides it. */
 export type Shows = (
-  condition: 'throttled' | 'pageLost' | 'itemsRefused' | 'refusedWhole' | 'untouched',
+  condition:
+    | 'throttled'
+    | 'pageLost'
+    | 'itemsRefused'
+    | 'refusedWhole'
+    | 'untouched'
+    | 'indexMissing',
   text: string,
 ) => boolean
 

@@ -1,7 +1,7 @@
 import type { ChannelSettings } from '../engine/addon'
 import { type Engine, MAX_HANDLES } from '../engine/engine'
 import type { AuthSource } from './auth/renewable-auth'
-import { type Auth, signingIn } from './auth/sign-in'
+import { type Auth, renewableIn, signingIn } from './auth/sign-in'
 import { Carrier, type Intercept } from './carrier'
 import type { Dispatch, Observer } from './dispatch'
 import { hedging } from './hedging'
@@ -11,6 +11,8 @@ import { CallKinds } from './hosts/host-load'
 import { HostPool, type Selector } from './hosts/host-pool'
 import { awaitingSniff, type Sniffer } from './hosts/sniffer'
 import type { Shows } from './retry'
+import type { WriteIndexAmong } from './shards/layout'
+import { ShardMap } from './shards/shard-map'
 
 export interface TransportOptions {
   addresses: readonly Address[]
@@ -22,6 +24,9 @@ export interface TransportOptions {
   bigInt: boolean
   observer: Observer
   shows: Shows
+  writeIndexAmong: WriteIndexAmong
+  /** Why requests are never sent to their shards, where that is so. */
+  whyNotByShard: string | undefined
   intercept?: Intercept
   /** A fixed authorization line, or '', or a token or AWS setting. */
   auth: string | AuthSource
@@ -34,6 +39,7 @@ export class Transport {
   readonly observer: Observer
   readonly shows: Shows
   readonly pool: HostPool
+  readonly shards: ShardMap
   readonly carrier: Carrier
   readonly auth: Auth
   readonly kinds = new CallKinds()
@@ -50,6 +56,10 @@ export class Transport {
     this.pool = new HostPool(options.addresses, options.selector, engine)
     this.carrier = new Carrier(this, options.channel, options.intercept)
     this.auth = this.authFrom(options.auth)
+    const ofService = renewableIn(this.auth)?.isServerless
+      ? 'a serverless service has no shards to route to'
+      : undefined
+    this.shards = new ShardMap(this, options.writeIndexAmong, options.whyNotByShard ?? ofService)
     // From the outside in. An Exchange stands before them all, and retries.
     const layers = [awaitingSniff, ...(options.hedge ? [hedging] : []), choosingHost, signingIn]
     this.dispatch = layers.reduceRight((next, layer) => layer(this, next), this.carrier.dispatch)
@@ -73,6 +83,7 @@ export class Transport {
   /** Streams that are still being read keep the connections, unless `endsStreams` is true. */
   close(endsStreams = false): void {
     this.sniffer?.stop()
+    this.shards.stop()
     this.carrier.close(endsStreams)
   }
 }

@@ -44,6 +44,11 @@ export interface Totals {
 /** Bounds the memory of a batch whose records are tiny, or are all rejected. */
 const MAX_RECORDS = 50_000
 
+/** A batch that is cut by shard grows up to this size, so that its requests are not tiny. */
+const MAX_SPREAD_BYTES = 12 * 1024 * 1024
+/** The most bytes of such batches that are on their way. */
+const SPREAD_BUDGET = 64 * 1024 * 1024
+
 /** Gathers records into batches, and holds the reader back while the cluster is behind. */
 export class BulkIngester<Tag> {
   readonly sender: BatchSender<Tag>
@@ -72,6 +77,7 @@ export class BulkIngester<Tag> {
     this.#isProbing = options.firstBatchRecords !== undefined
     if (options.rate) this.#rateLimit = new RateLimit(options.rate)
     this.sender = new BatchSender(options)
+    this.sender.endpoint.concurrencyLimit.onRoom = () => this.#startWhatFits()
   }
 
   get totals(): Totals {
@@ -171,7 +177,18 @@ export class BulkIngester<Tag> {
   }
 
   get #mostBytes(): number {
-    return Math.min(this.#options.flushBytes, this.sender.maxBodyBytes) - this.#rejectedBytes
+    const { maxBodyBytes, spread } = this.sender
+    const ofRequest = Math.min(this.#options.flushBytes, maxBodyBytes)
+    return Math.max(ofRequest, Math.min(spread * ofRequest, MAX_SPREAD_BYTES)) - this.#rejectedBytes
+  }
+
+  /** A batch that is cut by shard makes many requests, so the next one starts only when a slot is free. */
+  get #hasRoom(): boolean {
+    const { limit, inFlight } = this.sender.endpoint.concurrencyLimit
+    if (this.#isProbing || this.#running === 0) return this.#running === 0
+    if (this.sender.spread === 1) return this.#running < limit
+    const bytes = [...this.#deliveries.keys()].reduce((sum, { length }) => sum + length, 0)
+    return inFlight < limit && bytes < SPREAD_BUDGET && this.#running < 8 * limit
   }
 
   #mostRecords({ first }: Batch<Tag>): number {
@@ -195,8 +212,9 @@ export class BulkIngester<Tag> {
   }
 
   #startWhatFits(): void {
-    const limit = this.#isProbing ? 1 : this.sender.endpoint.concurrencyLimit.limit
-    while (this.#running < limit && this.#sealed.length > 0) {
+    let started = 0
+    while (this.#sealed.length > 0 && this.#hasRoom) {
+      started++
       const wait = this.sender.failure.aborted ? 0 : (this.#rateLimit?.wait ?? 0)
       if (wait > 0) {
         this.#rateTimer ??= setTimeout(() => {
@@ -211,6 +229,7 @@ export class BulkIngester<Tag> {
       this.#running++
       void this.#run(batch)
     }
+    if (started > 0) this.#wake()
   }
 
   async #run(batch: Batch<Tag>): Promise<void> {
@@ -238,6 +257,10 @@ export class BulkIngester<Tag> {
     this.#running--
     this.#isProbing = false
     this.#startWhatFits()
+    this.#wake()
+  }
+
+  #wake(): void {
     for (const wake of this.#watchers.splice(0)) wake()
   }
 

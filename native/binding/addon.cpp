@@ -7,6 +7,7 @@
 #include "binding/event_loop_notifier.h"
 #include "binding/hits.h"
 #include "binding/numbers.h"
+#include "binding/routing.h"
 #include "binding/splitter.h"
 #include "engine/engine.h"
 
@@ -170,6 +171,8 @@ Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("numberList", defineNumberList(env));
   exports.Set("Splitter", defineSplitter(env));
   exports.Set("hitLines", defineHitLines(env));
+  exports.Set("routingHash", defineRoutingHash(env));
+  exports.Set("bulkRoutings", defineBulkRoutings(env));
   exports.Set("bulkLines", defineBulkLines(env));
   return exports;
 }

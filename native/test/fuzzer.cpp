@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "records/hit_lines.h"
+#include "records/routing.h"
 #include "tape/tape_writer.h"
 #include "test/split_in_pieces.h"
 #include "transfer/response_head.h"
@@ -24,6 +25,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   std::string json(input);
   esf::TapeWriter().write(json);
   if (json != input) std::abort();
+  const esf::ActionTarget target = esf::targetOfAction(input);
+  if (!target.id.empty()) esf::routingHashOfJson(target.id);
   esf::ResponseHead head;
   head.addLine(input);
   try {

@@ -121,8 +121,8 @@ export async function startNode(name, options = {}) {
   return launch(name, options, { http: httpPort, transport, nodes: 1 })
 }
 
-/** @param {string} name an Elasticsearch key of SERVERS @param {number} nodes */
-export async function startCluster(name, nodes) {
+/** @param {string} name an Elasticsearch key of SERVERS @param {number} nodes @param {LaunchOptions} [options] */
+export async function startCluster(name, nodes, options) {
   await distributionOf(SERVERS[name], () => {})
   const ports = await freePorts(2 * nodes)
   const transports = ports.slice(nodes)
@@ -133,7 +133,7 @@ export async function startCluster(name, nodes) {
         'discovery.seed_hosts': transports.map((port) => `127.0.0.1:${port}`).join(),
         'cluster.initial_master_nodes': transports.map((port) => `node-${port}`).join(),
       }
-      return launch(name, { settings }, { http: ports[position], transport, nodes })
+      return launch(name, { ...options, settings }, { http: ports[position], transport, nodes })
     }),
   )
 }

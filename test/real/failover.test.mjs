@@ -1,10 +1,76 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { startCluster } from '../../scripts/servers/launch.mjs'
-import { connect, esf, lazy, times } from '../support/product.mjs'
+import { LiveWriter, WRITER_MAPPING } from '../support/live-writer.mjs'
+import { connect, esf, lazy, SEED, times } from '../support/product.mjs'
 import { allNumbers, onServers } from '../support/real.mjs'
+import { untilRouted } from '../support/sharded-cluster.mjs'
+
+/** Makes the same seeded changes and reads through a client that routes and one that does not. */
+async function routedAndNot(nodes) {
+  const sides = [true, false].map((shardAware) => {
+    const config = { shardAware, coalesce: true, retries: 10, logger: { warn() {} } }
+    const client = connect(nodes, {
+      ...config,
+      connectionParams: { client: { requestTimeout: 20_000 } },
+    })
+    const index = `aware-${shardAware}`
+    const settings = { number_of_shards: 4, 'unassigned.node_left.delayed_timeout': 0 }
+    client.indices.create({
+      index,
+      settings,
+      mappings: { properties: WRITER_MAPPING },
+      wait_for_active_shards: 'all',
+    })
+    return { client, index, writer: new LiveWriter(client, index, SEED) }
+  })
+  let round = 0
+  const step = async ({ client, index, writer }) => {
+    await writer.change(40)
+    await client.helpers.bulk({
+      datasource: times(600, (n) => ({ n, round })),
+      onDocument: ({ n }) => ({ index: { _index: index, _id: `bulk-${n % 300}` } }),
+      retries: 20,
+    })
+    const keys = [
+      ...writer.expected().map(([key]) => JSON.parse(key)),
+      ...times(50, (n) => [`bulk-${n}`]),
+    ]
+    const read = await Promise.all(
+      keys.map(([id, routing]) =>
+        client.promises.get({ index, id, routing: routing ?? undefined }),
+      ),
+    )
+    const sources = read.map(({ _source }) => _source)
+    expect(sources).toEqual([
+      ...writer.expected().map(([, source]) => source),
+      ...times(50, (n) => ({ n: n + 300, round })),
+    ])
+    return sources
+  }
+  const [{ client, index }] = sides
+  await untilRouted(client, index)
+  return {
+    routed: () => sides.map((side) => side.client.stats().routed),
+    async compare(rounds) {
+      for (const last = round + rounds; round < last; round++) {
+        const [aware, unaware] = await Promise.all(sides.map(step))
+        expect(aware).toEqual(unaware)
+      }
+    },
+    movePrimaries() {
+      const names = Object.keys(client.nodes.info().nodes)
+      const commands = client.searchShards({ index }).shards.map((copies) => {
+        const { shard, node } = copies.find(({ primary }) => primary)
+        const to_node = names.find((name) => copies.every((copy) => copy.node !== name))
+        return { move: { index, shard, from_node: node, to_node } }
+      })
+      client.cluster.reroute({ commands })
+    },
+  }
+}
 
 onServers(['elasticsearch-8'], ({ name }) => {
-  test('a node killed amid 8,000 lazy writes, and amid a scan, loses and doubles nothing', {
+  test('moving shards and a killed node change no result of lazy writes, a scan or routed calls', {
     timeout: 400_000,
   }, async () => {
     const nodes = await startCluster(name, 3)
@@ -14,6 +80,16 @@ onServers(['elasticsearch-8'], ({ name }) => {
       logger: { warn: (line) => failedHosts.push(line) },
       connectionParams: { client: { requestTimeout: 30_000 } },
     })
+    const settings = {
+      'cluster.routing.rebalance.enable': 'none',
+      'cluster.routing.allocation.node_concurrent_recoveries': 8,
+    }
+    client.cluster.putSettings({ persistent: settings })
+    const both = await routedAndNot(nodes)
+    await both.compare(3)
+    both.movePrimaries()
+    await both.compare(6)
+    client.cluster.health({ wait_for_no_relocating_shards: true, wait_for_status: 'green' })
     const index = 'survivor'
     client.indices.create({
       index,
@@ -46,6 +122,10 @@ onServers(['elasticsearch-8'], ({ name }) => {
         failed.push({ hasId: n % 2 === 0, code, outcomeUnknown, message })
       }
     }
+    const [routedBefore] = both.routed()
+    await both.compare(6)
+    expect(both.routed()[0]).toBeGreaterThan(routedBefore)
+    expect(both.routed()[1]).toBe(0)
     expect(failedHosts.join()).toContain(nodes[1].url)
     expect(failed.filter(({ outcomeUnknown }) => !outcomeUnknown)).toEqual([])
     // When the master dies, a healthy node can leave a write unanswered for good.

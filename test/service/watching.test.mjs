@@ -32,6 +32,7 @@ test('stats shows what is in flight and what waits, and how each host is', async
     succeeded: 1,
     failed: 0,
     refused: 0,
+    routed: 0,
     hosts: [
       { url: dead, inFlight: 0, state: 'down' },
       { url: server.url, inFlight: 3, state: 'healthy' },

@@ -14,10 +14,10 @@ export const SEED = Number(process.env.ESF_SEED ?? 20261221)
 
 export const times = (count, make) => Array.from({ length: count }, (_, position) => make(position))
 
-/** A client for servers or URLs; `max_handles`, `coalesce` and `hedge` go to its handler. */
-export function connect(servers, { max_handles, coalesce, hedge, ...config } = {}) {
+/** A client for servers or URLs; the handler's options go to that. */
+export function connect(servers, { max_handles, coalesce, hedge, shardAware, ...config } = {}) {
   const hosts = [servers].flat().map((server) => server.url ?? server)
-  const handler = esf.ClientBuilder.defaultHandler({ max_handles, coalesce, hedge })
+  const handler = esf.ClientBuilder.defaultHandler({ max_handles, coalesce, hedge, shardAware })
   return esf.ClientBuilder.fromConfig({ hosts, handler, ...config })
 }
 

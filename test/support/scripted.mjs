@@ -5,6 +5,8 @@ import { Worker } from 'node:worker_threads'
 import { onTestFinished } from 'vitest'
 import { freePorts } from '../../scripts/lib/network.mjs'
 
+const isNoQuestion = ({ path }) => !path.endsWith('/_search_shards')
+
 /**
  * `handle` runs in the server's thread, so it sees only its argument: the request, with `data`, a
  * lasting `state`, `nth` (of this URL) and `bulk(resultOf)`. It returns 'hang', 'reset', `{ raw }`,
@@ -30,12 +32,13 @@ export async function serve(
     stop,
     log,
     requests: async () => (await log()).requests,
-    count: async () => (await log()).requests.length,
+    /** It leaves out the question for an index's shards, which a busy client asks by itself. */
+    count: async () => (await log()).requests.filter(isNoQuestion).length,
     /** The count once all that the client has sent is answered, so that none is still on its way. */
     async finalCount(client) {
       do await setImmediate()
       while (client.stats().inFlight > 0)
-      return (await log()).requests.length
+      return (await log()).requests.filter(isNoQuestion).length
     },
   }
 }

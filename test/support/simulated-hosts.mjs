@@ -63,6 +63,7 @@ export function simulateHosts(count, answer, { hedge = false } = {}) {
     auth: '',
     observer: { log() {}, ended() {} },
     shows: () => false,
+    whyNotByShard: 'it is simulated',
   })
 
   function call(path = '/books/_doc/1', then = () => {}) {

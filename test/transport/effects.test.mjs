@@ -1,6 +1,6 @@
 // What a request does on the server decides whether it is repeated, kept at exit, and waited for.
 import { expect, test } from 'vitest'
-import { connect, runScript, thrown } from '../support/product.mjs'
+import { connect, runNode, runScript, thrown } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
 const query = { match_all: {} }

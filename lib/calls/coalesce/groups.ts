@@ -1,6 +1,7 @@
 // Sorts jobs into the groups that can each become one request.
 
 import { isWrite } from '../../transport/request'
+import type { Route } from '../../transport/shards/layout'
 import type { Job } from '../job'
 import { type MergeKind, type Part, partOf } from './merge-formats'
 
@@ -15,24 +16,29 @@ export interface Group {
   kind: MergeKind
   sharedQuery: string
   index: string | undefined
+  route: Route | undefined
   jobs: Job[]
   texts: string[]
   bytes: number
 }
 
 /** A job as a part of a merged request, or undefined if it has to go alone. */
-export function partFor({ settings, request }: Job): Part | undefined {
+export function partFor({ settings, request, transport }: Job): Part | undefined {
   const wantsOwnReply = settings.verbose || settings.asStream || settings.headers.describesBody
   // A write cannot be sent again alone if the merged reply turns out too large.
   const hasLowLimit =
     isWrite(request) &&
     Math.min(settings.maxResponseSize, settings.maxCompressedSize || ROOM_FOR_ITEMS) <
       ROOM_FOR_ITEMS
-  return wantsOwnReply || hasLowLimit ? undefined : partOf(request)
+  if (wantsOwnReply || hasLowLimit) return undefined
+  const route = transport.shards.routeOf(request, settings)
+  const part = partOf(request, route?.needsPreference === true)
+  return part && Object.assign(part, { route })
 }
 
-function fits({ first, kind, sharedQuery, index }: Group, job: Job, part: Part): boolean {
+function fits({ first, kind, sharedQuery, index, route }: Group, job: Job, part: Part): boolean {
   return (
+    route === part.route &&
     kind === part.kind &&
     sharedQuery === part.sharedQuery &&
     index === part.index &&
@@ -59,7 +65,7 @@ export class Groups {
 
   add(job: Job, part: Part): void {
     const open = this.#open
-    const { kind, sharedQuery, index, text } = part
+    const { kind, sharedQuery, index, route, text } = part
     const bytes = job.request.body === undefined ? text.length : Buffer.byteLength(text)
     let group = open.find((candidate) => fits(candidate, job, part))
     if (
@@ -73,7 +79,7 @@ export class Groups {
     }
     if (!group) {
       if (open.length === MAX_OPEN_GROUPS) this.#send(open.shift() as Group)
-      group = { first: job, kind, sharedQuery, index, jobs: [], texts: [], bytes: 0 }
+      group = { first: job, kind, sharedQuery, index, route, jobs: [], texts: [], bytes: 0 }
       open.push(group)
     }
     group.jobs.push(job)

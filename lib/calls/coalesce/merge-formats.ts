@@ -6,6 +6,7 @@ import { faultOfId, MAX_ID_BYTES } from '../../common/ids'
 import { withLongs } from '../../common/json'
 import type { Request } from '../../transport/request'
 import type { Shows } from '../../transport/retry'
+import type { Route } from '../../transport/shards/layout'
 
 export interface Part {
   kind: MergeKind
@@ -14,6 +15,7 @@ export interface Part {
   /** Set where only parts that name this same index may share a request. */
   index?: string
   text: string
+  route?: Route
 }
 
 export interface Answer {
@@ -133,7 +135,10 @@ function quoted(encoded: string): string {
 }
 
 /** A request as a part of a merged one, or undefined if it has to go alone. */
-export function partOf({ name, path, query, body }: Request): Part | undefined {
+export function partOf(
+  { name, path, query, body }: Request,
+  staysLocal: boolean,
+): Part | undefined {
   const rule = RULES.get(name)
   if (!rule) return undefined
   if (body !== undefined && (typeof body !== 'string' || body[0] !== '{' || body.includes('\n')))
@@ -157,6 +162,8 @@ export function partOf({ name, path, query, body }: Request): Part | undefined {
   if (name === 'search') {
     const found = /^(?:\/([^/]+))?\/_search$/.exec(path)
     if (!found) return undefined
+    // Unlike _mget, _msearch takes a preference only for each search.
+    if (staysLocal) members += ',"preference":"_local"'
     const header = (found[1] ? `,"index":${quoted(found[1])}` : '') + members
     return { kind: MSEARCH, sharedQuery, text: `{${header.slice(1)}}\n${body ?? '{}'}\n` }
   }

@@ -6,6 +6,7 @@ import { Exchange } from '../../transport/exchange'
 import { isWrite, label, type Request } from '../../transport/request'
 import { decodeBody } from '../../transport/response'
 import { mayBeAppliedInPart } from '../../transport/retry'
+import type { Route } from '../../transport/shards/layout'
 import type { Job, RepeatCheck } from '../job'
 import { type Group, Groups, partFor } from './groups'
 import type { MergeKind } from './merge-formats'
@@ -42,6 +43,7 @@ function mergedRequestOf({ kind, sharedQuery, texts }: Group): Request {
 
 /** One attempt at a merged request. It never retries: each member decides that for itself. */
 export class MergedRequest extends Exchange {
+  readonly route: Route | undefined
   readonly #members: Job[]
   readonly #kind: MergeKind
   readonly #repeats: RepeatCheck
@@ -54,6 +56,7 @@ export class MergedRequest extends Exchange {
     const { transport, settings, host } = group.first
     super(transport, mergedRequestOf(group), { ...settings, signal: undefined })
     this.#members = group.jobs
+    this.route = group.route
     this.#kind = group.kind
     this.#repeats = group.first.client.repeats
     this.host = host

@@ -60,7 +60,7 @@ export interface ClientState<Options> {
 
 /** The options that a child cannot have of its own, because it shares its parent's connections. */
 const OF_THE_CONNECTIONS =
-  /^(nodes?|cloud|tls|ssl|caFingerprint|proxy|agent|Connection|max_handles|maxQueued|coalesce|hedge)$/
+  /^(nodes?|cloud|tls|ssl|caFingerprint|proxy|agent|Connection|max_handles|maxQueued|coalesce|hedge|shardAware)$/
 /** The options that a Transport class is not given, above all the credentials. */
 const NOT_FOR_TRANSPORT = /^(nodes?|cloud|auth|awsSigning|tls|ssl|proxy|agent|[A-Z]\w+)$/
 const OFFICIAL_POOL = /^(Base|Cloud|Cluster|Weighted)?ConnectionPool$/

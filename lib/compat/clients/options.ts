@@ -137,11 +137,11 @@ function applyTls(builder: ClientBuilder, tls: ConnectionOptions): void {
 
 /** A builder with the TLS, proxy and pool options applied, and no hosts or credentials yet. */
 export function builderFor(options: SharedOptions, own: VariantOptions): ClientBuilder {
-  const { agent, max_handles, coalesce, hedge, maxQueued, name } = options
+  const { agent, max_handles, coalesce, hedge, shardAware, maxQueued, name } = options
   const sockets = agent?.connections ?? agent?.maxSockets
   const slotsPerHost = Number.isInteger(sockets) && sockets > 0 ? sockets : undefined
   const handler = createHandler(
-    { max_handles, coalesce, hedge, maxQueued },
+    { max_handles, coalesce, hedge, shardAware, maxQueued },
     undefined,
     slotsPerHost,
   )

@@ -29,6 +29,8 @@ export function helperRequester(
   options: RequestOptions,
   isLoad: boolean,
 ): Requester {
+  // A Transport that answers by itself is a test double, behind which there is no cluster to ask.
+  let reachesCluster = directAdapterOf(client) !== undefined
   const send = async (request: Request, settings: Settings) => {
     const adapter = directAdapterOf(client)
     if (adapter && (!adapter.hasListeners || request.isOwn)) return direct.send(request, settings)
@@ -62,6 +64,7 @@ export function helperRequester(
         throw new ConfigurationError(
           "This helper reads the server's own bytes, so the Transport must pass on the path and querystring that it is given",
         )
+      reachesCluster = helper.hasArrived
       const { body } = result as Result
       return request.fillIn && !helper.hasArrived ? request.fillIn(body) : body
     } catch (error) {
@@ -71,5 +74,6 @@ export function helperRequester(
   return {
     ...direct,
     send,
+    layoutOf: (name, records) => (reachesCluster ? direct.layoutOf(name, records) : undefined),
   }
 }

@@ -8,13 +8,21 @@ import type { Transport } from '../transport'
 import { type CallTimes, shareOf, type Verdict } from './host-load'
 import type { Host } from './host-pool'
 
+/** Gives the attempt the best holder of its shard or, where none will do, the best of all hosts. */
+export function chooseHost({ pool, shards }: Transport, attempt: Attempt): void {
+  const { call, avoid } = attempt
+  const route = call.route ?? shards.routeOf(call.request, call.settings)
+  const holder = route && pool.pickAmong(route.hosts, avoid)
+  attempt.route = holder && route
+  attempt.host = holder ?? pool.pick(avoid, call.settings.selector)
+}
+
 export function choosingHost(transport: Transport, next: Dispatch): Dispatch {
   const { engine, pool, kinds } = transport
   const dispatch: Dispatch = (attempt, handler) => {
     const { request, settings, mayBlock } = attempt.call
     try {
-      if (!attempt.isHedge || attempt.avoid)
-        attempt.host = pool.pick(attempt.avoid, settings.selector)
+      if (!attempt.isHedge || attempt.avoid) chooseHost(transport, attempt)
     } catch (error) {
       return handler.onError(error)
     }
@@ -70,6 +78,9 @@ class HostWatch implements Handler {
     if (attempt.times) this.#noteSpeed(attempt, attempt.times, reply)
     else this.#host.load.open--
     this.#noteHealth(attempt, reply)
+    const { route, isHedge, call } = attempt
+    if (route && !reply.failure && !isHedge && call.retries === 0)
+      this.#transport.shards.routed += call.calls
     if (reply.failure !== Failure.Withdrawn) this.#handler.onReply(attempt, reply)
     else {
       Object.assign(attempt, { avoid: this.#host, delay: 0, goesFirst: true })
@@ -121,6 +132,7 @@ class HostWatch implements Handler {
     const why = reply.failure ? reply.head : reply.status
     observer.log('warn', `${url} failed (${why}) and rests for ${rest} ms`, call)
     sniffer?.hostFailed()
+    this.#transport.shards.noteFailure()
     // Each request queued for a silent host would hold a slot for a whole timeout.
     if (reply.failure === Failure.Timeout && pool.hasLiveHostBesides(host)) carrier.withdraw(host)
   }

@@ -116,6 +116,14 @@ export class HostPool {
     return (others.length > 0 ? others : all).reduce((a, b) => (b.deadUntil < a.deadUntil ? b : a))
   }
 
+  /** The best of these hosts that is live and is not `avoid`, if any. */
+  pickAmong(hosts: readonly Host[], avoid: Host | undefined): Host | undefined {
+    const live = hosts.filter(
+      (host) => host !== avoid && !(this.resurrects ? host.isDead : host.hasRested),
+    )
+    return live.length > 0 ? this.#adaptive.choose(live, this.#clock.time, !avoid) : undefined
+  }
+
   live(avoid?: Host): readonly Host[] {
     const usable = (host: Host) =>
       host !== avoid && !(this.resurrects ? host.isDead : host.hasRested)

@@ -272,7 +272,26 @@ export class Batch<Tag> {
     const [first = 0] = positions
     if (positions.at(-1) === first + positions.length - 1)
       return this.#between(first, first + positions.length)
-    return Buffer.concat(positions.map((position) => this.record(position)))
+    const body = Buffer.allocUnsafe(positions.reduce((size, one) => size + this.#sizeOf(one), 0))
+    let at = 0
+    for (const position of positions) {
+      const start = this.table.starts[position] as number
+      at += this.bytes.copy(body, at, start, start + this.#sizeOf(position))
+    }
+    return body
+  }
+
+  /** Cuts the records into pieces, each of which ends once it has `bytes`. */
+  *cut(positions: number[], bytes: number): Generator<number[]> {
+    let [start, size] = [0, 0]
+    for (let at = 0; at < positions.length - 1; at++) {
+      size += this.#sizeOf(positions[at] as number)
+      if (size < bytes) continue
+      yield positions.slice(start, at + 1)
+      start = at + 1
+      size = 0
+    }
+    yield start === 0 ? positions : positions.slice(start)
   }
 
   record(position: number): Buffer {
@@ -281,6 +300,14 @@ export class Batch<Tag> {
 
   has(position: number, flag: RecordFlag): boolean {
     return ((this.table.flags[position] as number) & flag) !== 0
+  }
+
+  #sizeOf(position: number): number {
+    const { starts, size } = this.table
+    return (
+      (position + 1 < size ? (starts[position + 1] as number) : this.length) -
+      (starts[position] as number)
+    )
   }
 
   #between(first: number, after: number): Buffer {

@@ -4,10 +4,11 @@ import { ResponseError } from '../../common/errors'
 import { sleep } from '../../common/timers'
 import { allowManyListeners } from '../../transport/abort'
 import type { Request, Requester } from '../../transport/request'
+import type { Holders } from '../../transport/shards/layout'
 import { type Batch, RecordFlag, RecordState } from '../batch/batch'
 import { AdaptiveConcurrency } from './adaptive-concurrency'
 import { BulkEndpoint, type Detail, everyItem, type Item, resultOf } from './bulk-endpoint'
-import { FixedConcurrency } from './concurrency-limit'
+import { type ConcurrencyPolicy, FixedConcurrency } from './concurrency-limit'
 import { dispositionOf, type OrderRepair, type RequestFailure } from './disposition'
 import {
   failStrays,
@@ -21,6 +22,7 @@ import {
   reportOfItem,
 } from './item-outcome'
 import { orderRepairsFor, roundsOf, type Step, stepsOf } from './operation-order'
+import { shardGroupsOf } from './shard-groups'
 import { TargetIndices } from './target-indices'
 import { UnusualActions } from './unusual-actions'
 
@@ -52,9 +54,12 @@ export interface BatchSenderOptions<Tag> {
   onRetry?(cause: string, pause: number): void
 }
 
-/** One batch on its way. */
+/** The records of a batch that are on their way to the same shards. */
 interface InFlightBatch<Tag> {
   batch: Batch<Tag>
+  holders: Holders | undefined
+  /** True if the batch has records for other shards too. */
+  isPart: boolean
   steps: Map<number, Step>
   /** How often each record has been sent again, by its position. */
   retries: Map<number, number>
@@ -91,6 +96,8 @@ export class BatchSender<Tag> {
    * too large.
    */
   maxBodyBytes = Number.POSITIVE_INFINITY
+  /** How many groups of shards the last batch was cut into. */
+  spread = 1
   readonly #options: BatchSenderOptions<Tag>
   readonly #unusualActions = new UnusualActions()
   readonly #failure = new AbortController()
@@ -99,18 +106,14 @@ export class BatchSender<Tag> {
    * True once a create has succeeded, which shows that this is not a second load of the same file.
    */
   #hasCreated = false
+  #hasGrouped = false
   #pausing = 0
   #lastRetryCause = ''
   #stopCause: Error | undefined
 
   constructor(options: BatchSenderOptions<Tag>) {
     this.#options = options
-    const { concurrency, flushBytes } = options
-    const policy =
-      concurrency === 'auto'
-        ? new AdaptiveConcurrency(flushBytes)
-        : new FixedConcurrency(concurrency)
-    this.endpoint = new BulkEndpoint(options.requester, options.template, policy)
+    this.endpoint = new BulkEndpoint(options.requester, options.template, this.#newPolicy())
     const pipeline = new URLSearchParams(options.template.query).get('pipeline') ?? undefined
     this.targets = new TargetIndices(options.requester, options.index, pipeline)
     allowManyListeners(this.#failure.signal, this.#retriesEnded.signal)
@@ -154,30 +157,63 @@ export class BatchSender<Tag> {
    * of them wait for it, and the others go ahead.
    */
   async deliver(batch: Batch<Tag>, earlier: ReadonlyMap<Batch<Tag>, Promise<void>>): Promise<void> {
+    const { requester, index, template } = this.#options
+    const groupAt = shardGroupsOf(
+      batch,
+      requester,
+      index,
+      new URLSearchParams(template.query).get('routing'),
+    )
+    const groups = new Map<
+      Holders | undefined,
+      { free: number[]; held: number[]; awaited: Set<unknown> }
+    >()
     const overlapping = [...earlier.keys()].filter(({ idHashes }) => idHashes.size > 0)
-    const awaited = new Set<Promise<void> | undefined>()
-    const [free, held]: [number[], number[]] = [[], []]
     const { size, states, idHashes: hashes } = batch.table
     for (let position = 0; position < size; position++) {
       if (states[position] !== RecordState.Open) continue
+      const group = groups.get(groupAt?.[position]) ?? { free: [], held: [], awaited: new Set() }
+      if (group.free.length === 0) groups.set(groupAt?.[position], group)
       const idHash = hashes[position] as number
       // This is a plain loop, as a callback would be a new closure for each record.
       let at = idHash === 0 ? -1 : overlapping.length - 1
       while (at >= 0 && !overlapping[at]?.idHashes.has(idHash)) at--
       const earlierBatch = at < 0 ? undefined : overlapping[at]
-      if (earlierBatch) awaited.add(earlier.get(earlierBatch))
-      ;(earlierBatch ? held : free).push(position)
+      if (earlierBatch) group.awaited.add(earlier.get(earlierBatch))
+      group[earlierBatch ? 'held' : 'free'].push(position)
     }
-    const inFlight = { batch, steps: stepsOf(batch, this.#options.index), retries: new Map() }
-    await this.#sendInOrder(inFlight, free)
-    await Promise.all(awaited)
-    await this.#sendInOrder(inFlight, held)
+    // A request for one shard takes one thread, so its latency cannot be held against the earlier ones'.
+    if (groups.size > 1 && !this.#hasGrouped)
+      this.endpoint.concurrencyLimit.policy = this.#newPolicy()
+    this.#hasGrouped ||= groups.size > 1
+    this.spread = Math.max(1, groups.size)
+    const shared = {
+      batch,
+      isPart: groups.size > 1,
+      steps: stepsOf(batch, index),
+      retries: new Map(),
+    }
+    const deliveries = [...groups].map(async ([holders, { free, held, awaited }]) => {
+      await this.#sendInOrder({ ...shared, holders }, free)
+      await Promise.all(awaited)
+      await this.#sendInOrder({ ...shared, holders }, held)
+    })
+    await Promise.all(deliveries)
+  }
+
+  #newPolicy(): ConcurrencyPolicy {
+    const { concurrency, flushBytes } = this.#options
+    return concurrency === 'auto'
+      ? new AdaptiveConcurrency(flushBytes)
+      : new FixedConcurrency(concurrency)
   }
 
   async #sendInOrder(inFlight: InFlightBatch<Tag>, positions: number[]): Promise<void> {
-    for (const round of roundsOf(inFlight.batch, positions, inFlight.steps))
-      for (const request of this.#unusualActions.requestsFor(inFlight.batch, round))
-        await this.#settle(inFlight, request)
+    const { batch, steps } = inFlight
+    for (const round of roundsOf(batch, positions, steps))
+      for (const piece of batch.cut(round, Math.min(this.#options.flushBytes, this.maxBodyBytes)))
+        for (const request of this.#unusualActions.requestsFor(batch, piece))
+          await this.#settle(inFlight, request)
   }
 
   async #settle(inFlight: InFlightBatch<Tag>, first: number[]): Promise<void> {
@@ -247,7 +283,7 @@ export class BatchSender<Tag> {
       const learns = this.targets.takeSample()
       const showsPlaces = learns || steps.size > 0 || expected?.size
       const needed = detail !== 'everything' && showsPlaces ? 'document' : detail
-      const items = await this.endpoint.post(body, positions.length, needed)
+      const items = await this.endpoint.post(body, positions.length, needed, inFlight)
       if (learns) this.targets.learnFrom(batch, positions, items)
       if (expected?.size) failStrays(items, (order) => expected.get(positions[order] as number))
       this.#hasCreated ||=

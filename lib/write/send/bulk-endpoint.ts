@@ -4,6 +4,7 @@ import { isRecord } from '../../common/checks'
 import { InvalidResponseError, ResponseError, TimeoutError } from '../../common/errors'
 import type { Request, Requester } from '../../transport/request'
 import { mayBeAppliedInPart } from '../../transport/retry'
+import type { Holders } from '../../transport/shards/layout'
 import { ConcurrencyLimit, type ConcurrencyPolicy, type RequestSize } from './concurrency-limit'
 
 export interface ItemResult {
@@ -98,8 +99,13 @@ export class BulkEndpoint {
   }
 
   /** One attempt. `body` is asked for once there is a slot, and may throw. */
-  async post(body: () => Buffer, count: number, detail: Detail): Promise<Item[]> {
-    const release = await this.concurrencyLimit.acquire()
+  async post(
+    body: () => Buffer,
+    count: number,
+    detail: Detail,
+    { holders, isPart }: { holders?: Holders; isPart: boolean },
+  ): Promise<Item[]> {
+    const release = await this.concurrencyLimit.acquire(isPart ? holders?.name : undefined)
     let outcome: RequestSize | 'refused' | undefined
     try {
       const bytes = body()
@@ -108,6 +114,7 @@ export class BulkEndpoint {
           ...this.#template,
           query: [this.#template.query, FILTERS[detail]].filter(Boolean).join('&'),
           body: bytes,
+          holders,
           parse: detail === 'everything' ? undefined : parseBulkReply,
           fillIn: (answer) => withItems(answer, count),
         },

@@ -53,35 +53,47 @@ export type Release = (outcome?: RequestSize | 'refused') => void
 /** Lets as many requests be in flight as its policy allows, and tells the policy how each went. */
 export class ConcurrencyLimit {
   inFlight = 0
-  readonly #policy: ConcurrencyPolicy
-  readonly #waiting: ((release: Release) => void)[] = []
+  policy: ConcurrencyPolicy
+  /** Runs when a slot is left free. */
+  onRoom = () => {}
+  readonly #waiting: { lane: string | undefined; admit(release: Release): void }[] = []
+  /** The lane of each request in flight. */
+  readonly #lanes: (string | undefined)[] = []
 
   constructor(policy: ConcurrencyPolicy) {
-    this.#policy = policy
+    this.policy = policy
   }
 
   get limit(): number {
-    return this.#policy.limit
+    return this.policy.limit
   }
 
-  acquire(): Promise<Release> {
+  /** The requests of one `lane` get half of the slots at most, so that a slow shard stalls no other. */
+  acquire(lane?: string): Promise<Release> {
     return new Promise((admit) => {
-      this.#waiting.push(admit)
+      this.#waiting.push({ lane, admit })
       this.#admit()
     })
   }
 
   #admit(): void {
-    const policy = this.#policy
-    while (this.inFlight < policy.limit && this.#waiting.length > 0) {
+    const { policy } = this
+    const lanes = this.#lanes
+    const hasRoom = ({ lane }: { lane?: string }) =>
+      !lane || lanes.filter((one) => one === lane).length < policy.limit / 2
+    while (this.inFlight < policy.limit && this.#waiting.some(hasRoom)) {
+      const [next] = this.#waiting.splice(this.#waiting.findIndex(hasRoom), 1)
       const departure = { epoch: policy.epoch, inFlight: ++this.inFlight }
       const left = now()
-      this.#waiting.shift()?.((outcome) => {
+      lanes.push(next?.lane)
+      next?.admit((outcome) => {
         const time = now()
         this.inFlight--
+        lanes.splice(lanes.indexOf(next.lane), 1)
         if (outcome === 'refused') policy.noteRefusal(departure, time)
         else if (outcome) policy.noteReply(departure, outcome, time - left, time)
         this.#admit()
+        if (this.inFlight < this.limit) this.onRoom()
       })
     }
   }
