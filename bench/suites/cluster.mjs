@@ -64,6 +64,8 @@ async function race(title, model, loaders, threads = model.threads) {
 export async function cluster() {
   const auto = { 'esf load': esfLoad() }
   await race('32 threads', { threads: 32 }, auto)
+  for (const shards of [12, 300])
+    await race(`32 threads and ${shards} shards`, { threads: 32, shards }, auto)
   await race(
     '2 threads',
     { threads: 2 },

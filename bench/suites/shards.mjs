@@ -46,6 +46,20 @@ async function metered(cluster, operations, work) {
   return { ...figures, clusterCpu, traffic }
 }
 
+/** @param {Cluster} cluster @param {string} client @param {{ calls: number } & Record<string, unknown>} task */
+function meteredCaller(cluster, client, task, suffix = '') {
+  const [[name, start]] = Object.entries(callers(client, task, suffix))
+  return {
+    async [name]() {
+      const runner = await start()
+      return {
+        stop: async () => runner.stop?.(),
+        lap: () => metered(cluster, task.calls, () => runner.lap()),
+      }
+    },
+  }
+}
+
 /**
  * @param {string} title @param {Record<string, Contender>} contenders ours, ours without routing, and perhaps Elastic's
  * @param {import('../lib/compare.mjs').Method} method
@@ -61,7 +75,9 @@ async function race(title, contenders, method) {
 
 /** @param {(cluster: Cluster) => Promise<void>} suite */
 const onCluster = (suite) => async () => {
-  const nodes = await startCluster('elasticsearch-8', 3, { forSpeed: true })
+  // A node would otherwise report the same CPU time for a second.
+  const options = { forSpeed: true, settings: { 'monitor.process.refresh_interval': '0s' } }
+  const nodes = await startCluster('elasticsearch-8', 3, options)
   const url = nodes.map((node) => node.url)
   const client = ClientBuilder.create().setHosts(url).build()
   await suite({ url, client }).finally(() => Promise.all(nodes.map(({ stop }) => stop())))
@@ -82,34 +98,18 @@ export const shardCalls = onCluster(async (cluster) => {
   }
   const tasks = {
     Gets: { calls: 3000 },
-    'Coalesced gets': { calls: 20_000, coalesce: true, inFlight: 1000, peer: 'batched' },
+    'Coalesced gets': { calls: 20_000, coalesce: true },
     'Searches of one shard': { work: 'search', index: 'products', calls: 1000, inFlight: 32 },
-    'Coalesced writes': {
-      work: 'put',
-      index: 'written',
-      calls: 5000,
-      coalesce: true,
-      inFlight: 1000,
-      peer: 'batched',
-    },
+    'Coalesced writes': { work: 'put', index: 'written', calls: 2000, coalesce: true },
   }
   for (const [title, given] of Object.entries(tasks)) {
-    const task = { url, peer: 'elastic', ...given }
-    const contenders = Object.entries({
-      ...callers('promises', task),
-      ...callers('promises', { ...task, shardAware: false }, OFF),
-      ...callers(task.peer, task),
-    }).map(([name, start]) => [
-      name,
-      async () => {
-        const runner = await start()
-        return {
-          stop: () => runner.stop?.(),
-          lap: () => metered(cluster, task.calls, () => runner.lap()),
-        }
-      },
-    ])
-    await race(title, Object.fromEntries(contenders), { warmUps: 5, laps: 7 })
+    const task = { url, ...given }
+    const contenders = {
+      ...meteredCaller(cluster, 'promises', task),
+      ...meteredCaller(cluster, 'promises', { ...task, shardAware: false }, OFF),
+      ...meteredCaller(cluster, 'elastic', { ...task, calls: Math.min(task.calls, 2000) }),
+    }
+    await race(title, contenders, { warmUps: 6, laps: 7 })
   }
 })
 

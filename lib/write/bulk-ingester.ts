@@ -49,6 +49,9 @@ const MAX_SPREAD_BYTES = 12 * 1024 * 1024
 /** The most bytes of such batches that are on their way. */
 const SPREAD_BUDGET = 64 * 1024 * 1024
 
+/** In ms. A source that is always ready fills a batch within this time. */
+const TIME_TO_FILL = 200
+
 /** Gathers records into batches, and holds the reader back while the cluster is behind. */
 export class BulkIngester<Tag> {
   readonly sender: BatchSender<Tag>
@@ -172,8 +175,17 @@ export class BulkIngester<Tag> {
   #open(): Batch<Tag> {
     this.#batch = new Batch(this.#added, this.#spare.pop(), this.#lastCapacity)
     this.#rejectedBytes = 0
-    this.#timer = setTimeout(() => this.#seal(), this.#options.flushInterval)
+    this.#sealAfter(this.#options.flushInterval)
     return this.#batch
+  }
+
+  /** A batch that has to wait for earlier ones stays open, as its reader is held back meanwhile. */
+  #sealAfter(time: number): void {
+    this.#timer = setTimeout(
+      () =>
+        this.#sealed.length > 0 ? this.#sealAfter(Math.min(time, TIME_TO_FILL)) : this.#seal(),
+      time,
+    )
   }
 
   get #mostBytes(): number {

@@ -129,6 +129,7 @@ export async function startCluster(name, nodes, options) {
   return Promise.all(
     transports.map((transport, position) => {
       const settings = {
+        ...options?.settings,
         'node.name': `node-${transport}`,
         'discovery.seed_hosts': transports.map((port) => `127.0.0.1:${port}`).join(),
         'cluster.initial_master_nodes': transports.map((port) => `node-${port}`).join(),

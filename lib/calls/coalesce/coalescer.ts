@@ -67,6 +67,7 @@ export class LatencyEstimate {
 /** With one request at the server and one on its way, neither side waits for the other. */
 const REQUESTS_PER_HOST = 2
 const MIN_CALLS_TO_HALVE = 40
+
 /** A call that comes within this many ms of a reply is taken to be caused by that reply. */
 const RIGHT_AFTER = 5
 const FIRST_TIME_APART = 500
@@ -119,6 +120,9 @@ export class CallAccumulator {
     clearTimeout(this.#lingerTimer)
     this.#lingerTimer = undefined
     const groups = new Groups((group) => this.#sendGroup(group), this.#maxParts(jobs.length))
+    // Writes cost a cluster more in several small requests than in one that it has to forward.
+    if (this.#kind.name === 'bulk' && jobs.length < this.#kind.maxParts)
+      for (const part of parts) part.route = undefined
     jobs.forEach((job, position) => {
       if (!job.settled) groups.add(job, parts[position] as Part)
     })
@@ -158,7 +162,9 @@ export class CallAccumulator {
   #decide(): void {
     if (this.#jobs.length === 0) return
     const { linger } = this.#latency
-    const hasRoom = this.#inFlight.length < REQUESTS_PER_HOST * this.#transport.pool.size
+    // Routed calls leave in a request for each host, and would be cut ever finer if they left as early.
+    const perHost = this.#parts[0]?.route && this.#kind.name !== 'bulk' ? 1 : REQUESTS_PER_HOST
+    const hasRoom = this.#inFlight.length < perHost * this.#transport.pool.size
     const full = this.#jobs.length >= this.#kind.maxParts
     if (hasRoom || full || linger === 0 || now() < this.#apartUntil) this.send()
     else this.#lingerTimer ??= setTimeout(() => this.send(), linger)
