@@ -17,7 +17,7 @@ const SLOW = [
   'compat/{options,type-parameters,types}',
   'futures/lifecycle',
   'ingest/{adaptive-concurrency,conditions,load,order}',
-  'jobs/reading',
+  'jobs/{reading,switch.property}',
   'records/{cells,formats,kinds,parquet,tables}',
   'transport/{system,uneven,uneven.property}',
 ].map((names) => `test/${names}.test.mjs`)

@@ -5,7 +5,7 @@ import { setFlagsFromString } from 'node:v8'
 import { Option } from 'commander'
 import { ConfigurationError } from '../common/errors'
 import { printable } from '../common/text'
-import type { Difference } from '../jobs/compare/compare'
+import type { Difference } from '../jobs/compare/differences'
 import { Run, type Work } from '../jobs/runner/run'
 import { Reporter } from '../jobs/runner/summary'
 import { connect, connectBoth } from './connect'
@@ -48,7 +48,8 @@ async function runJob(
   progress.stop()
   stopListening()
   for (const line of summary.plan ?? []) json ? say(line) : console.log(printable(line))
-  if (summary.complete || summary.total > 0) for (const line of report(summary)) say(line)
+  if (summary.complete || (summary.total > 0 && !summary.plan))
+    for (const line of report(summary)) say(line)
   if (summary.error) for (const line of `esf: ${summary.error}`.split(/\n(?=- )/)) say(line)
   if (summary.error && summary.checkpoint) say('To go on, run the same command with --resume.')
   if (json) summary.decisions?.push(...(summary.plan ?? []))

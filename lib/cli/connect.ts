@@ -4,6 +4,7 @@ import { setFlagsFromString } from 'node:v8'
 import { Option } from 'commander'
 import { ClientBuilder } from '../client/builder'
 import { dispatcherOf } from '../client/client'
+import { withoutSearchPipelines } from '../cluster/index-api'
 import { flagOf } from '../common/checks'
 import { ConfigurationError } from '../common/errors'
 import { parseHost } from '../transport/hosts/address'
@@ -145,7 +146,10 @@ export function connect(
       connectionParams: { client: { requestTimeout: flags.timeout } },
     }),
   )
-  return { requester: dispatcher.requesterFor(undefined), hosts: dispatcher.transport.pool.urls }
+  return {
+    requester: withoutSearchPipelines(dispatcher.requesterFor(undefined)),
+    hosts: dispatcher.transport.pool.urls,
+  }
 }
 
 export function connectBoth(flags: { timeout: number; fromIndex: string }) {

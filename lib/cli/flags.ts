@@ -90,6 +90,15 @@ const EXCLUDE: Flag = [
   'leave these fields out; * stands for any text',
   { parse: list },
 ]
+const TRANSFORM: Flag = [
+  '--transform <file>',
+  'a JavaScript module whose default export changes each document',
+]
+const ACCEPT_LOSS: Flag = [
+  '--accept-loss <a,b.c>',
+  'go on although these fields cannot be carried over whole; * is all',
+  { parse: moreOfList },
+]
 const RESUME: Flag = ['--resume', 'go on from the checkpoint']
 const JSON_SUMMARY: Flag = ['--json', 'print the summary as JSON on stdout']
 const SERVER_IDS = ['--server-ids', 'let the server choose the ids'] as const
@@ -108,17 +117,23 @@ const TWO_SIDES: Flag[] = [
   ['--from-index <name>', SOURCE, NAMES],
   ['--index <name>', 'the target (default: each index under its own name)'],
   QUERY,
+  TRANSFORM,
   EXCLUDE,
 ]
 const TARGETS: Flag[] = [
-  ['--mapping <file>', 'create missing targets with this JSON, which may name each index'],
+  ['--mapping <file>', "JSON to merge over the source's definition; it may name each index"],
+  ACCEPT_LOSS,
+  [
+    '--keep-versions',
+    'reject a document whose version in the target is higher, and do not overwrite it',
+  ],
+  ['--no-keep-versions', 'let the versions start anew'],
   ['--no-templates', 'do not bring the templates and pipelines that the indices depend on'],
 ]
 const COPYING: Flag[] = [
   ...TWO_SIDES,
   ...TARGETS,
   ['--pipeline <name>', 'an ingest pipeline; _none bypasses the default one'],
-  ['--keep-versions', 'give each document the version that it has in the source'],
 ]
 const MOVING: Flag[] = [
   ...PACE,
@@ -180,7 +195,13 @@ export const COMMANDS = {
           "how Parquet's vectors are sent (default: auto)",
           { choices: VECTOR_FORMS },
         ],
+        TRANSFORM,
         ['--refresh', 'refresh the index at the end'],
+        [
+          '--switch <alias>',
+          'load into a new index, and then move this alias to it',
+          { parse: moreOfList },
+        ],
       ],
       'How to read (detected unless given)': READING,
       'Where to': connectionFlags(),
@@ -210,7 +231,9 @@ export const COMMANDS = {
         ['--index <name>', SOURCE, NAMES],
         QUERY,
         ['--fields <a,b.c>', 'only these fields; * stands for any text', { parse: list }],
+        TRANSFORM,
         EXCLUDE,
+        ACCEPT_LOSS,
         [
           '--definitions <file>',
           'where mappings, templates and counts go (default: FILE.index.json)',
@@ -240,7 +263,7 @@ export const COMMANDS = {
           'default: create for a data stream, or else index',
           { choices: ['index', 'create'] },
         ],
-        [...SERVER_IDS, { conflicts: 'keepVersions' }],
+        [...SERVER_IDS],
       ],
       ...CLUSTERS,
       'How to run': [...MOVING, RESUME],
@@ -262,6 +285,7 @@ export const COMMANDS = {
         ],
         ['--index <name>', 'another name for the one index'],
         ['--definitions <file>', "the dump's definitions (default: FILE.index.json)"],
+        TRANSFORM,
         [...SERVER_IDS],
         ...TARGETS,
       ],
@@ -278,7 +302,11 @@ export const COMMANDS = {
     flags: {
       'How far to go': [
         ['--follow', 'go on until Ctrl-C'],
-        ['--switch <alias>', 'block writes briefly, catch up, and move this alias to the target'],
+        [
+          '--switch <alias>',
+          'compare, block writes, catch up, and move this alias and all others to the target',
+          { parse: moreOfList },
+        ],
         ['--delete-source', 'let --switch replace the source index by an alias of its name'],
         ['--full', 'send everything again, and delete whatever else the target has'],
       ],

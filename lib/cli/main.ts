@@ -42,6 +42,13 @@ function addCommand(program: Command, name: keyof typeof COMMANDS): void {
   for (const [heading, group] of Object.entries(flags))
     for (const flag of group) command.optionsGroup(`${heading}:`).addOption(optionOf(flag))
   command.action(async (first, second) => {
+    // A transform that never settles ends the process early, which must not pass for success.
+    process.exitCode = COULD_NOT_FINISH
+    const flags = command.opts()
+    if (flags.transform)
+      flags.transform = await (
+        require('../jobs/transform/transform') as typeof import('../jobs/transform/transform')
+      ).Transform.load(flags.transform)
     process.exitCode = await ACTIONS[name](first, second)
   })
 }

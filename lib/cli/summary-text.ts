@@ -42,6 +42,7 @@ export const reportOf =
     const counts = [
       `${verb} ${formatCount(successful)} of ${formatCount(total)} ${noun} in ${seconds(time)} (${rate}/s)`,
       failed && `${formatCount(failed)} rejected`,
+      summary.skipped && `${formatCount(summary.skipped)} left out by the transform`,
       deleted && `${formatCount(deleted)} were deletes`,
     ]
     return [
@@ -65,9 +66,12 @@ export function comparisonReport({
   missing = 0,
   extra = 0,
   different = 0,
+  mappings = [],
 }: Summary): string[] {
   if (missing + extra + different === 0)
-    return [`Both hold the same ${formatCount(total)} documents`]
+    return [
+      `Both hold the same ${formatCount(total)} documents${mappings.length > 0 ? ', but their mappings differ' : ''}`,
+    ]
   const [same, ...counts] = [successful, missing, extra, different].map(formatCount)
   return [
     `${same} documents are the same. The target has ${counts[0]} missing, ${counts[1]} extra and ${counts[2]} different`,

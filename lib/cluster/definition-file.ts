@@ -3,7 +3,7 @@
 import { stringify } from '../api/stringify'
 import { isRecord } from '../common/checks'
 import { InputError, messageOf } from '../common/errors'
-import { parseJson } from '../common/json'
+import { parseKeepingDigits, withDigits } from '../common/json'
 import { readText } from '../records/text/decode'
 import {
   type Definitions,
@@ -30,6 +30,8 @@ export interface DumpContents {
   definitions: Definitions
   /** How many documents the dump has of each concrete index. */
   documents?: Record<string, number>
+  /** The checksum of each index's lines. An earlier release wrote none, and a table has none. */
+  checksums?: Record<string, number | undefined>
   /** The size of the dump as it was written. */
   bytes?: number
   /** When the dump was finished. */
@@ -48,12 +50,12 @@ export interface GivenDefinitions {
 export const contentsPathOf = (dump: string) => `${dump}.index.json`
 
 export const contentsText = ({ definitions, ...rest }: Required<DumpContents>) =>
-  `${stringify({ [DUMP_KEY]: DUMP_VERSION, ...Object.fromEntries(definitions), _contents: rest })}\n`
+  `${withDigits(stringify({ [DUMP_KEY]: DUMP_VERSION, ...Object.fromEntries(definitions), _contents: rest }))}\n`
 
 function readObject(path: string): Json {
-  const value = parseJson(readText(path))
+  const value = parseKeepingDigits(readText(path))
   // elasticdump writes an index's definition as a JSON string.
-  const content = typeof value === 'string' ? parseJson(value) : value
+  const content = typeof value === 'string' ? parseKeepingDigits(value) : value
   if (!isRecord(content)) throw new InputError('it is not a JSON object')
   return content
 }

@@ -30,6 +30,8 @@ const PRIVATE = /^index\.(logsdb\.(add_host_name_field|sort_on_\w+|default_sort_
 /** Keys that apply to all of an index's documents: what is kept of them, or which are taken. */
 const FOR_ALL_DOCUMENTS =
   /^(_source|_routing|index\.(mode|sort|routing_path|logsdb|time_series|derived_source|mapping\.source)(\..*)?)$/
+/** Matches the name of an analyser, or of a part of one, in the name of its setting. */
+export const ANALYSIS_PART = /^index\.(analysis\.\w+|similarity)\.[^.]+/
 const PIPELINES = /^index\.(default|final)_pipeline$/
 
 /** An index's settings by their dotted names. */
@@ -52,6 +54,42 @@ export const pipelinesIn = (settings: Json) =>
 export const uuidOf = (definition: IndexDefinition | undefined) =>
   definition && (flatSettings(definition)['index.uuid'] as string | undefined)
 
+/** What a mapping file says, over what the source has. A field of another type replaces the source's, and null removes. */
+export function definitionOver(source: IndexDefinition, given: IndexDefinition): IndexDefinition {
+  const own = Object.entries(flatSettings(given)).map(
+    ([name, value]) => [name.replace(/^(index\.)?/, 'index.'), value] as const,
+  )
+  const partOf = (name: string) => ANALYSIS_PART.exec(name)?.[0] ?? name
+  const kept = Object.entries(flatSettings(source)).filter(
+    ([name]) => !own.some(([other]) => partOf(other) === partOf(name)),
+  )
+  return {
+    settings: Object.fromEntries([...kept, ...own].filter(([, value]) => value !== null)),
+    mappings: fieldOver(source.mappings ?? {}, given.mappings ?? {}),
+    aliases: given.aliases ?? source.aliases,
+  }
+}
+
+function fieldOver(source: Json, given: Json): Json {
+  const isLeaf = ({ type = 'object' }: Json) => !/^(object|nested|passthrough)$/.test(String(type))
+  const { type = given.properties ? 'object' : source.type } = given
+  const keeps = type === source.type || !(isLeaf(source) || isLeaf({ type }))
+  const merged = { ...(keeps && source), ...given }
+  for (const key of ['properties', 'fields'].filter(
+    (one) => isRecord(given[one]) && isRecord(source[one]),
+  )) {
+    const fields = new Map(Object.entries(source[key] as Record<string, Json>))
+    for (const [path, field] of Object.entries(given[key] as Record<string, Json | null>)) {
+      const [name = '', ...inner] = fields.has(path) ? [path] : path.split('.')
+      const nested = inner.length > 0 ? { properties: { [inner.join('.')]: field } } : field
+      if (nested) fields.set(name, fieldOver(fields.get(name) ?? {}, nested))
+      else fields.delete(name)
+    }
+    merged[key] = Object.fromEntries(fields)
+  }
+  return Object.fromEntries(Object.entries(merged).filter(([, value]) => value !== null))
+}
+
 /** The settings and mappings that create a like index elsewhere. */
 function portableDefinition(definition: IndexDefinition): {
   settings: Json
@@ -68,8 +106,9 @@ function portableDefinition(definition: IndexDefinition): {
 }
 
 /** Merges the mapping of a field, or of a whole document, whose `path` is empty. */
-function mergeField(merged: Json, other: Json, path: string): void {
+function mergeField(merged: Json, other: Json, path: string, settled: Set<string>): void {
   const [one, another] = [merged, other].map(({ type = 'object' }) => type)
+  if (one !== another && settled.has(path)) return
   if (one !== another)
     throw new ConfigurationError(
       `the field ${path} is a ${one} in one index and a ${another} in another`,
@@ -82,7 +121,7 @@ function mergeField(merged: Json, other: Json, path: string): void {
       const fields = new Map(Object.entries(merged[key] as Record<string, Json>))
       for (const [name, field] of Object.entries(value as Record<string, Json>)) {
         const present = fields.get(name)
-        if (present) mergeField(present, field, path ? `${path}.${name}` : name)
+        if (present) mergeField(present, field, path ? `${path}.${name}` : name, settled)
         else fields.set(name, structuredClone(field))
       }
       merged[key] = Object.fromEntries(fields)
@@ -109,11 +148,15 @@ export function mergedSettings(definitions: IndexDefinition[]): Json {
 
 /**
  * The mappings for one index that takes the documents of several. The first source wins, unless two
- * types clash.
+ * types clash in a field that is not `settled` otherwise.
  */
-export function mergedMappings(definitions: IndexDefinition[]): Json {
+export function mergedMappings(definitions: IndexDefinition[], settled = new Set<string>()): Json {
   const parts = definitions.map((one) => portableDefinition(one).mappings)
   const merged = {}
-  for (const part of parts) mergeField(merged, part, '')
+  for (const part of parts) mergeField(merged, part, '', settled)
   return withoutDisputed(merged, parts)
 }
+
+/** The last of the definitions, which is that of a data stream's write index. */
+export const newestOf = (definitions: Definitions | undefined) =>
+  [...(definitions?.values() ?? [])].at(-1)

@@ -1,9 +1,9 @@
 // The templates and ingest pipelines that indices depend on.
 
 import { randomUUID } from 'node:crypto'
-import { rawRequest } from '../api/raw-request'
 import { isRecord } from '../common/checks'
 import { ResponseError } from '../common/errors'
+import { parseKeepingDigits } from '../common/json'
 import type { Requester } from '../transport/request'
 import { flatSettings, type IndexDefinition, pipelinesIn } from './definition'
 import { calledPipelines } from './destination'
@@ -55,7 +55,9 @@ export const resourceIn = (all: Dependencies, kind: Kind, name: string) =>
 
 async function fetchKind(requester: Requester, kind: Kind) {
   try {
-    const reply = await ask(requester, 'GET', KINDS[kind].path)
+    const reply = await ask(requester, 'GET', KINDS[kind].path, undefined, {
+      parse: (body) => parseKeepingDigits(body.toString()),
+    })
     if (!isRecord(reply)) return undefined
     // Composable templates come as a list, and the others by name.
     const list = reply[kind]
@@ -142,9 +144,9 @@ function innermostReason({ reason, caused_by, suppressed = [] }: Cause): string 
  * Why the cluster refuses a simulation. Undefined if it accepts, if the user may not ask, or if it
  * has no such API.
  */
-async function refusalOf({ send, settings }: Requester, path: string, body: object) {
+async function refusalOf(requester: Requester, path: string, body: object) {
   try {
-    await send({ ...rawRequest.request({ method: 'POST', path, body }), effect: 'read' }, settings)
+    await ask(requester, 'POST', path, body, { effect: 'read' })
     return undefined
   } catch (error) {
     if (!(error instanceof ResponseError)) throw error

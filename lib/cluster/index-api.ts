@@ -1,14 +1,21 @@
 // The requests that create, inspect and refresh one index, alias or data stream.
 
 import { rawRequest } from '../api/raw-request'
+import { stringify } from '../api/stringify'
 import { isRecord, option } from '../common/checks'
-import { ConfigurationError, ResponseError } from '../common/errors'
+import {
+  ClientError,
+  ConfigurationError,
+  InvalidResponseError,
+  ResponseError,
+} from '../common/errors'
+import { withDigits } from '../common/json'
 import { describe } from '../common/text'
-import type { CountResponse, SearchResponse } from '../generated/types'
+import type { SearchResponse } from '../generated/types'
 import { type Inquiry, requestFor } from '../transport/inquiry'
-import { type Requester, type Settings, withSettings } from '../transport/request'
+import { type Request, type Requester, type Settings, withSettings } from '../transport/request'
 import type { Definitions, IndexDefinition } from './definition'
-import { checkComplete, IncompleteError } from './retrying'
+import { checkComplete, IncompleteError, withRetries } from './retrying'
 import { hasStatus, isRefusal, shows } from './server-errors'
 
 /** Throws for a name that would reach several indices. Date math may hold a comma in its format. */
@@ -19,14 +26,35 @@ export function checkSingleIndex(name: string): void {
     )
 }
 
-/** Sends one request. `path` may have a query. */
+/** Sends one request. `path` may have a query, and `body` the marks of `parseKeepingDigits`. */
 export function ask<Answer = unknown>(
   { send, settings }: Requester,
   method: string,
   path: string,
   body?: unknown,
+  more?: Partial<Request>,
 ): Promise<Answer> {
-  return send(rawRequest.request({ method, path, body }), settings) as Promise<Answer>
+  const text = body === undefined ? undefined : withDigits(stringify(body))
+  return send(
+    { ...rawRequest.request({ method, path, body: text }), ...more },
+    settings,
+  ) as Promise<Answer>
+}
+
+/** OpenSearch may run a default pipeline on each search, which can hide or rewrite documents. */
+export function withoutSearchPipelines(requester: Requester): Requester {
+  let hasPipelines = true
+  const send: Requester['send'] = (request, settings) => {
+    if (!hasPipelines || !request.path.endsWith('/_search'))
+      return requester.send(request, settings)
+    const query = `${request.query}&search_pipeline=_none`
+    return requester.send({ ...request, query }, settings).catch((error) => {
+      if (!shows('searchPipelineUnknown', error)) throw error
+      hasPipelines = false
+      return send(request, settings)
+    })
+  }
+  return { ...requester, send }
 }
 
 /** For `catch`: gives `value` where the server has answered with one of these statuses. */
@@ -51,7 +79,14 @@ export async function inquire<Result>(
 
 /** The server applies all the actions in one step. */
 export async function changeAliases(requester: Requester, actions: object[]): Promise<void> {
-  if (actions.length > 0) await ask(requester, 'POST', '/_aliases', { actions })
+  if (actions.length === 0) return
+  const { acknowledged } = await ask<{ acknowledged?: boolean }>(requester, 'POST', '/_aliases', {
+    actions,
+  })
+  if (acknowledged === false)
+    throw new InvalidResponseError('the cluster has not confirmed the change of aliases in time', {
+      outcomeUnknown: true,
+    })
 }
 
 export class IndexApi {
@@ -102,6 +137,7 @@ export class IndexApi {
       await this.send('PUT', '', definition)
       return true
     } catch (error) {
+      if (error instanceof ClientError && error.outcomeUnknown && (await this.exists())) return true
       if (!(error instanceof ResponseError)) throw error
       if (shows('indexExists', error)) return false
       // The refusal has many wordings for an alias, a data stream or a write-only user, so the
@@ -118,12 +154,9 @@ export class IndexApi {
   /** The number of documents, or undefined if the user may not both refresh and count. */
   async countAfterRefresh(): Promise<number | undefined> {
     if (this.requester.isServerless) return undefined
-    const count = async () => {
-      const { count, _shards } = await this.send<CountResponse>('GET', '/_count')
-      return _shards?.failed ? undefined : count
-    }
     return this.send('POST', '/_refresh')
-      .then(count)
+      .then(() => withRetries({}, () => this.search({ track_total_hits: true })))
+      .then(({ hits }) => (hits.total as { value: number }).value)
       .catch(onStatus([403], undefined))
       .catch(onStatus([404], 0))
   }

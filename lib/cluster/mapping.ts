@@ -4,6 +4,7 @@ import { isRecord, option } from '../common/checks'
 import type { ResponseError } from '../common/errors'
 import type { ExpectedType } from '../records/detect/column-types'
 import { withSettings } from '../transport/request'
+import type { IndexDefinition } from './definition'
 import { writeIndexAmong } from './destination'
 import { ask, type IndexApi, inquire } from './index-api'
 import { hasStatus } from './server-errors'
@@ -116,17 +117,17 @@ function mappingFromFieldCaps(reply: unknown): Mapping {
 }
 
 /** What the templates would give an index that does not exist yet, if the user may ask. */
-export async function simulatedMapping({
+export async function simulatedDefinition({
   requester,
   name,
-}: IndexApi): Promise<Mapping | undefined> {
-  const reply = await ask(
+}: IndexApi): Promise<IndexDefinition | undefined> {
+  const path = `/_index_template/_simulate_index/${encodeURIComponent(name)}`
+  const reply = await ask<{ template?: IndexDefinition }>(
     withSettings(requester, { maxRetries: 0 }),
     'POST',
-    `/_index_template/_simulate_index/${encodeURIComponent(name)}`,
+    path,
   ).catch(() => undefined)
-  const mappings = isRecord(reply) && isRecord(reply.template) ? reply.template.mappings : undefined
-  return isRecord(mappings) ? mappingOf([mappings]) : undefined
+  return reply?.template
 }
 
 export async function fetchMapping(index: IndexApi): Promise<VisibleMapping> {

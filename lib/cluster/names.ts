@@ -26,3 +26,17 @@ export const isValidIndexName = (name: string) =>
   (!/^[-_+]|^\.\.?$|[\\/*?"<>| ,#:]/.test(name) &&
     name === name.toLowerCase() &&
     Buffer.byteLength(name) <= 255)
+
+/** Matches the named fields and everything inside them. A `*` stands for any text. */
+export function fieldPattern(names: string[]): RegExp {
+  return new RegExp(`^(${names.map(globSource).join('|') || '(?!)'})($|\\.)`, 's')
+}
+
+/** Whether a list of names and patterns takes the name in. One that starts with a minus leaves names out. */
+export function isAmong(name: string, list: string): boolean {
+  const parts = list.split(',').map((part) => (part === '_all' ? '*' : part))
+  return (
+    parts.some((part) => matchesPattern(part, name)) &&
+    !parts.some((part) => part[0] === '-' && matchesPattern(part.slice(1), name))
+  )
+}

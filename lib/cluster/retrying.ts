@@ -9,7 +9,7 @@ import { isLostReply, isRefusal, shows } from './server-errors'
 export interface RetryPolicy {
   /** Undefined for the default: about half a minute, and less for a shard that keeps failing. */
   retries?: number
-  signal: AbortSignal
+  signal?: AbortSignal
   /** Which failures are worth a retry, where that is not `mayPass`. */
   passes?(error: unknown): boolean
   onRetry?(cause: string): void
@@ -50,12 +50,12 @@ export async function withRetries<Result>(
   step: (failures: number) => Promise<Result>,
 ): Promise<Result> {
   for (let failures = 0; ; failures++) {
-    if (signal.aborted) throw new AbortError('The reading was aborted', { cause: signal.reason })
+    if (signal?.aborted) throw new AbortError('The reading was aborted', { cause: signal.reason })
     try {
       return await step(failures)
     } catch (error) {
       const allowed = retries ?? (isShardFailure(error) ? RETRIES_OF_SHARD : DEFAULT_RETRIES)
-      if (failures >= allowed || !passes(error) || signal.aborted) throw error
+      if (failures >= allowed || !passes(error) || signal?.aborted) throw error
       onRetry?.(messageOf(error))
       await sleep(pauseAfter(error, failures), signal)
     }

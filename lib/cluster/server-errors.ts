@@ -46,6 +46,7 @@ const CONDITIONS = {
   tooManyContexts: /too many Point In Time contexts/i,
   /** Servers before 8.19 reject the request for vectors, but they return vectors without it. */
   vectorsUnknown: /\[(_source_)?exclude_vectors\]/,
+  searchPipelineUnknown: /unrecognized parameter.*search_pipeline/,
   /** Servers that reject this parameter never give partial results. */
   partialResultsUnknown: /unrecognized parameter: \[allow_partial_results/,
   /** The document has got as far as its shard. */
@@ -215,3 +216,7 @@ export function explain(
 ): string {
   return `${cause} (${error.type}: ${abridge(error.reason ?? '', 400)}): ${cure}`
 }
+
+/** The version that a document has, if the error refuses a write for its lower one. */
+export const versionIn = ({ reason }: ItemError) =>
+  /current version \[(\d+)\] is higher/.exec(reason ?? '')?.[1]

@@ -27,7 +27,7 @@ type Holder = Record<string, unknown>
 
 /** A prefix for strings that stand in for values which JSON's functions cannot handle. */
 export const MARK = `mark${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
+export const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 /** The first test is far quicker, but also matches fractions and text. */
 const mayHaveLong = (text: string) => /\d{16}/.test(text) && /(?<![\w."])\d{16}/.test(text)
 
@@ -74,6 +74,19 @@ export function withLongsWithin(value: unknown, asBigInt: boolean): unknown {
   }
   return isHolder ? withLongs(value, asBigInt) : value
 }
+
+const MARKED_NUMBER = new RegExp(`"${MARK}([\\d.eE+-]+)"`, 'g')
+
+/** Whether a JSON token is a number that JavaScript would write in another way, as it does 100.0. */
+export const isRespelled = (token: string) => token[0] !== '"' && String(Number(token)) !== token
+
+/** For JSON that is only passed on. Such numbers become marked strings, which `withDigits` turns back. */
+export const parseKeepingDigits = (text: string): unknown =>
+  JSON.parse(
+    text.replace(STRING_OR_NUMBER, (token) => (isRespelled(token) ? `"${MARK}${token}"` : token)),
+  )
+
+export const withDigits = (json: string) => json.replace(MARKED_NUMBER, '$1')
 
 /** JSON.parse that keeps every integer's digits. */
 export function parseJson(text: string, asBigInt = true): unknown {

@@ -52,3 +52,10 @@ const strictDecoder = new TextDecoder('utf-8', { fatal: true })
 
 /** Throws a TypeError for bytes that are not UTF-8, which `toString` would silently replace. */
 export const utf8Text = (bytes: Uint8Array) => strictDecoder.decode(bytes)
+
+export const shortHashOf = (text: string | Buffer) =>
+  (require('node:crypto') as typeof import('node:crypto'))
+    .createHash('sha256')
+    .update(text)
+    .digest('hex')
+    .slice(0, 12)

@@ -64,6 +64,8 @@ interface Addon {
   ):
     | { envelope: string; lastSort: string; size: number; count: number; withoutSource: number }
     | undefined
+  /** The checksum of dump lines; see native/records/hit_lines.h. */
+  checksum(lines: Buffer): number
   /** Returns the size of what it wrote; see native/records/bulk_lines.h. */
   bulkLines(action: Buffer, number: number, input: Buffer, spans: Float64Array, out: Buffer): number
   /** The hash by which a server picks the shard for this id or routing. */

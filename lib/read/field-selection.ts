@@ -2,7 +2,7 @@
 
 import type { Definitions } from '../cluster/definition'
 import { admits, ancestorsOf, type Mapping, mappingOf } from '../cluster/mapping'
-import { globSource } from '../cluster/names'
+import { fieldPattern } from '../cluster/names'
 import { ConfigurationError } from '../common/errors'
 import { unknownName } from '../common/text'
 import { forEachHitSpans } from '../records/dump-lines'
@@ -13,11 +13,6 @@ import {
   OPEN_BRACE,
   OPEN_BRACKET,
 } from '../records/values/json-members'
-
-/** Matches the named fields and everything inside them. A `*` stands for any text. */
-export function fieldPattern(names: string[]): RegExp {
-  return new RegExp(`^(${names.map(globSource).join('|') || '(?!)'})($|\\.)`, 's')
-}
 
 /** Types whose values have fields of their own, which the mapping does not list. */
 const HAS_UNLISTED_FIELDS =
@@ -75,6 +70,10 @@ export class FieldSelection {
     return this.#unseen.size > 0
       ? `No document has these fields: ${[...this.#unseen].join(', ')}`
       : undefined
+  }
+
+  keeps(path: string): boolean {
+    return this.#wanted.test(path) && !this.isExcluded(path)
   }
 
   isExcluded(path: string): boolean {

@@ -3,6 +3,7 @@
 import { setInterval } from 'node:timers'
 import { type Definitions, flatSettings } from '../cluster/definition'
 import { IndexApi } from '../cluster/index-api'
+import { mappingOf } from '../cluster/mapping'
 import { FinalReadError, type RetryPolicy, withRetries } from '../cluster/retrying'
 import { ConfigurationError } from '../common/errors'
 import { RateLimit, sleep } from '../common/timers'
@@ -77,7 +78,7 @@ const SHARDS_OPENED_AT_ONCE = 8
 
 export class IndexReader<Hits> {
   readonly #options: ReaderOptions<Hits>
-  readonly #index: IndexApi
+  readonly index: IndexApi
   readonly #source: SourceIndices
   readonly #abort = new AbortController()
   readonly #retry: RetryPolicy
@@ -101,15 +102,27 @@ export class IndexReader<Hits> {
     allowManyListeners(signal)
     this.#options = options
     if (options.rate) this.#rateLimit = new RateLimit(options.rate)
-    this.#index = new IndexApi(withSettings(requester, { signal }), options.index)
+    this.index = new IndexApi(withSettings(requester, { signal }), options.index)
     this.#retry = { retries: options.retries, onRetry: options.onRetry, signal }
     this.#filter = options.query === undefined ? [] : [options.query]
-    this.#source = new SourceIndices(this.#index, this.#retry, (line) => this.#warn(line))
+    this.#source = new SourceIndices(this.index, this.#retry, (line) => this.#warn(line))
   }
 
   /** The source's definitions, or undefined if the user may not see them. */
   get definitions(): Definitions | undefined {
     return this.#source.definitions
+  }
+
+  /** Whether a search of the source shows every document of the index, which its shards can then confirm. */
+  showsAllOf(index: string): boolean {
+    const { fields } = mappingOf([this.definitions?.get(index)?.mappings])
+    const hasNested = [...fields.values()].some(({ type }) => type === 'nested')
+    return (
+      this.definitions?.has(index) === true &&
+      !hasNested &&
+      this.#filter.length === 0 &&
+      this.#source.scopeOf(index) === index
+    )
   }
 
   get pointsInTime(): PointInTime[] {
@@ -135,7 +148,7 @@ export class IndexReader<Hits> {
     const counts: DocumentCount[] = []
     const shards = earlier?.shards ?? (await this.#openShards(api, counts))
     for (const pit of earlier?.views ?? []) {
-      const { scope = this.#index.name, shard } = pit
+      const { scope = this.index.name, shard } = pit
       this.#shared.set(`${shard} ${scope}`, new SharedPointInTime(api, scope, shard, { ...pit }))
     }
     this.#cursors = this.#cursorsFor(api, { shards, uuids }, counts)
@@ -169,7 +182,7 @@ export class IndexReader<Hits> {
   /** Aggregates one shard as it is now. It needs no `open`. */
   async aggregate(place: Place, filter: unknown[], aggs: object): Promise<Record<string, unknown>> {
     await this.#prepare()
-    const scope = new IndexApi(this.#index.requester, this.#source.scopeOf(place.index))
+    const scope = new IndexApi(this.index.requester, this.#source.scopeOf(place.index))
     const query = { bool: { filter: [...this.#filterFor(place), ...filter] } }
     const body = { size: 0, track_total_hits: false, query, aggs }
     const reply = await withRetries(this.#retry, () =>
@@ -200,14 +213,14 @@ export class IndexReader<Hits> {
     return Promise.all([...this.#shared.values()].map((shared) => shared.close()))
   }
 
-  #pointInTimeApi(index = this.#index): PointInTimeApi {
+  #pointInTimeApi(index = this.index): PointInTimeApi {
     const replication = [...(this.definitions?.values() ?? [])].map(
       (one) => flatSettings(one)['index.replication.type'],
     )
     return new PointInTimeApi(index, {
       keepAlive: this.#options.keepAlive ?? '5m',
       prefersPrimary: replication.includes('SEGMENT'),
-      warn: (line) => this.#warn(`${this.#index.name} ${line}`),
+      warn: (line) => this.#warn(`${this.index.name} ${line}`),
     })
   }
 

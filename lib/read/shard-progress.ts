@@ -26,18 +26,38 @@ export interface ShardProgress {
    * shard as it began.
    */
   changed?: boolean
+  /** Of the documents that were read, those that were rejected, and those that a transform has left out. */
+  failed?: number
+  skipped?: number
+  /** For a dump: the checksum of the lines that were written. */
+  checksum?: number
 }
 
-export const countOf = (shards: ShardProgress[], key: 'read' | 'total') =>
-  shards.reduce((sum, shard) => sum + shard[key], 0)
+export const countOf = (shards: ShardProgress[], key: 'read' | 'total' | 'failed' | 'skipped') =>
+  shards.reduce((sum, shard) => sum + (shard[key] ?? 0), 0)
 
-/** What a reading's summary says beyond its counts. A shard that is done and not read has been deleted. */
-export function faultsOf(shards: ShardProgress[]): { missing?: number; changed?: string[] } {
+/** How many of the documents that were read have arrived. */
+export const arrivedOf = (shards: ShardProgress[]) =>
+  Math.max(0, countOf(shards, 'read') - countOf(shards, 'failed') - countOf(shards, 'skipped'))
+
+/** What a summary says of a reading. A shard that is done and not read has been deleted. */
+export function summaryOf(shards: ShardProgress[]) {
+  const countsOf = (some: ShardProgress[]) => ({
+    total: countOf(some, 'total'),
+    successful: arrivedOf(some),
+    failed: countOf(some, 'failed'),
+  })
   const finished = shards.filter(({ done }) => done)
   const changed = [...new Set(shards.flatMap(({ index, changed }) => (changed ? index : [])))]
+  const indices = [...new Set(shards.map(({ index }) => index))]
   return {
+    ...countsOf(shards),
+    skipped: countOf(shards, 'skipped') || undefined,
     missing: countOf(finished, 'total') - countOf(finished, 'read') || undefined,
     changed: changed.length > 0 ? changed : undefined,
+    indices: Object.fromEntries(
+      indices.map((name) => [name, countsOf(shards.filter(({ index }) => index === name))]),
+    ),
   }
 }
 

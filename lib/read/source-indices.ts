@@ -1,6 +1,6 @@
 // Finds the indices behind an index, alias, data stream, pattern or list, and readies them to be read.
 import { type Definitions, flatSettings, uuidOf } from '../cluster/definition'
-import { ask, IndexApi } from '../cluster/index-api'
+import { IndexApi, onStatus } from '../cluster/index-api'
 import { dataStreamOf, isRemote, matchesPattern } from '../cluster/names'
 import {
   IncompleteError,
@@ -10,7 +10,8 @@ import {
   withRetries,
 } from '../cluster/retrying'
 import { shows } from '../cluster/server-errors'
-import { sourceDifferences } from '../cluster/source-field'
+import { shardCountsOf } from '../cluster/shard-stats'
+import { lossesOf, NO_SOURCE, withoutSource } from '../cluster/source-field'
 import { isRecord } from '../common/checks'
 import { ConfigurationError, messageOf, ResponseError } from '../common/errors'
 import type { SearchResponse } from '../generated/types'
@@ -61,7 +62,8 @@ export class SourceIndices {
         `The settings, mappings and aliases of ${name} cannot be fetched without the view_index_metadata privilege`,
       )
     if (readsWholeSource) this.#warnOfSource()
-    if (localNames.includes('*')) await this.#warnOfClosed(local)
+    if (readsWholeSource && this.definitions)
+      await withRetries(this.#retry, () => shardCountsOf(local)).catch(onStatus([403, 404], []))
     if (refreshes && this.definitions?.size !== 0 && !requester.isServerless)
       await this.#refresh(local)
   }
@@ -160,24 +162,14 @@ export class SourceIndices {
   #warnOfSource(): void {
     const indicesBy = new Map<string, string[]>()
     for (const [name, definition] of this.definitions ?? [])
-      for (const difference of sourceDifferences(name, definition))
-        indicesBy.set(difference, [...(indicesBy.get(difference) ?? []), name])
+      for (const { text } of lossesOf(definition)) {
+        if (text === NO_SOURCE) throw withoutSource(name)
+        indicesBy.set(text, [...(indicesBy.get(text) ?? []), name])
+      }
     for (const [difference, [first, ...others]] of indicesBy)
       this.#warn(
         `${first}${others.length > 0 ? `, like ${others.length} more,` : ''} ${difference}`,
       )
-  }
-
-  async #warnOfClosed({ requester, name }: IndexApi): Promise<void> {
-    const patterns = name.split(',').filter((part) => part.includes('*') || part[0] === '-')
-    const path = `/_resolve/index/${encodeURIComponent(patterns.join())}?expand_wildcards=closed`
-    const reply = await ask(requester, 'GET', path).catch(() => ({}))
-    const { indices = [] } = reply as { indices?: { name: string; attributes?: string[] }[] }
-    const closed = indices
-      .filter(({ attributes }) => attributes?.includes('closed'))
-      .map((one) => one.name)
-    if (closed.length > 0)
-      this.#warn(`These indices are closed, and so left out: ${closed.join(', ')}`)
   }
 
   async #refresh(local: IndexApi): Promise<void> {

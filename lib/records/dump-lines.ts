@@ -1,6 +1,8 @@
 // Finds the parts of the lines that the addon writes for a page of hits:
 //   {"_index":"…","_id":"…","_routing":"…","_version":…,"_seq_no":…,"_source":{…}}
-// The routing may be missing, and the two numbers are there only if they were asked for.
+// The routing may be missing. The two numbers are there only if they were asked for, and a version of 1 never is.
+
+import { isUtf8 } from 'node:buffer'
 import { idHashOf, idHashOfBytes } from '../common/ids'
 import { BACKSLASH, skipString } from './values/json-members'
 
@@ -100,4 +102,15 @@ export function forEachHit(lines: Buffer, visit: HitVisitor): void {
     const routing = lines.toString('utf8', routingStart, routingEnd) || undefined
     visit(lines.toString('utf8', idStart, idEnd), routing, start, end)
   })
+}
+
+/** Servers take and return surrogates as three bytes each (CESU-8), which is not UTF-8. This escapes them. */
+export function withSurrogatesEscaped(json: Buffer): Buffer {
+  if (isUtf8(json)) return json
+  const escaped = (bytes: string) =>
+    `\\ud${(((bytes.charCodeAt(1) & 63) << 6) | (bytes.charCodeAt(2) & 63)).toString(16)}`
+  return Buffer.from(
+    json.toString('latin1').replace(/\xed[\xa0-\xbf][\x80-\xbf]/g, escaped),
+    'latin1',
+  )
 }

@@ -155,6 +155,11 @@ export class Input {
     return this.#isParquet && /\[(-?[\d.e-]+,){2}/.test(this.#sample.toString('latin1'))
   }
 
+  /** Whether the record that is being read is a reject for which a transform has failed. */
+  get awaitsTransform(): boolean {
+    return this.#context?.awaitsTransform === true
+  }
+
   /** Tells the user of a decision about this input, once. */
   note(decision: string): void {
     this.#context?.note(decision)

@@ -88,6 +88,8 @@ export interface BadRecord {
   line: number
   text: string
   reason: string
+  /** Set where the record is valid, and has failed for another cause than `reason`. */
+  error?: { type: string; reason?: string | null }
   /** The action line that came with the record, if any. */
   action?: string
   /** For a row of a table: what is needed to read it once it has been mended. */
@@ -106,8 +108,9 @@ export interface Document {
   /** The id and the routing that the record has outside its fields, as JSON strings. */
   id: string | undefined
   routing: string | undefined
-  /** The name of the index that a hit came from. */
+  /** The name of the index that a hit came from, and its version there. */
   index?: string
+  version?: string
 }
 
 export function documentOf(
@@ -127,6 +130,7 @@ export function documentOf(
     id,
     routing,
     index: undefined,
+    version: undefined,
   }
 }
 
@@ -217,6 +221,8 @@ export interface ReadContext {
    */
   isResumed?: boolean
   idField?: string
+  /** True while the record is a reject for which a transform has failed. */
+  awaitsTransform?: boolean
   /** Tells the user of a decision. The same one may come again and again. */
   note(decision: string): void
   fields: FieldAccount

@@ -171,6 +171,7 @@ Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("numberList", defineNumberList(env));
   exports.Set("Splitter", defineSplitter(env));
   exports.Set("hitLines", defineHitLines(env));
+  exports.Set("checksum", defineChecksum(env));
   exports.Set("routingHash", defineRoutingHash(env));
   exports.Set("bulkRoutings", defineBulkRoutings(env));
   exports.Set("bulkLines", defineBulkLines(env));

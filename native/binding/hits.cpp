@@ -18,8 +18,15 @@ Napi::Value hitLines(const Napi::CallbackInfo& info) {
   return result;
 }
 
+Napi::Value checksum(const Napi::CallbackInfo& info) {
+  const auto lines = info[0].As<Napi::Buffer<char>>();
+  return Napi::Number::New(info.Env(), checksumOfLines({lines.Data(), lines.Length()}));
+}
+
 }  // namespace
 
 Napi::Function defineHitLines(Napi::Env env) { return Napi::Function::New<hitLines>(env); }
+
+Napi::Function defineChecksum(Napi::Env env) { return Napi::Function::New<checksum>(env); }
 
 }  // namespace esf

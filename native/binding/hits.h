@@ -4,7 +4,8 @@
 
 namespace esf {
 
-// hitLines(reply), as lib/engine/addon.ts declares it.
+// hitLines(reply) and checksum(lines), as lib/engine/addon.ts declares them.
 Napi::Function defineHitLines(Napi::Env env);
+Napi::Function defineChecksum(Napi::Env env);
 
 }  // namespace esf

@@ -1,5 +1,7 @@
 #include "records/hit_lines.h"
 
+#include <zlib.h>
+
 #include <algorithm>
 #include <cstring>
 #include <string_view>
@@ -191,7 +193,7 @@ class LineWriter {
     }
     head_.assign("{\"_index\":").append(index).append(",\"_id\":").append(id);
     if (!routing.empty()) head_.append(",\"_routing\":").append(routing);
-    if (!version.empty()) head_.append(",\"_version\":").append(version);
+    if (!version.empty() && version != "1") head_.append(",\"_version\":").append(version);
     if (!seqNo.empty()) head_.append(",\"_seq_no\":").append(seqNo);
     head_.append(",\"_source\":");
     const std::string plain = hasLayout ? withoutLayout(source) : std::string();
@@ -215,6 +217,18 @@ class LineWriter {
 };
 
 }  // namespace
+
+std::uint32_t checksumOfLines(std::string_view lines) {
+  std::uint32_t sum = 0;
+  while (!lines.empty()) {
+    const std::string_view line = lines.substr(0, lines.find('\n'));
+    const std::string_view hit = line.substr(std::min(line.find(",\"_id\":"), line.size()));
+    sum += static_cast<std::uint32_t>(
+        crc32(0, reinterpret_cast<const Bytef*>(hit.data()), static_cast<uInt>(hit.size())));
+    lines.remove_prefix(std::min(line.size() + 1, lines.size()));
+  }
+  return sum;
+}
 
 std::optional<HitLines> writeHitLines(char* reply, std::size_t size) {
   return LineWriter(reply, size).write();

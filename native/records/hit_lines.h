@@ -2,8 +2,10 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 
 namespace esf {
 
@@ -16,8 +18,11 @@ struct HitLines {
 };
 
 // The lines overwrite the start of `reply`. Each has a hit's _index, _id, any _routing,
-// _version and _seq_no, and its _source less line breaks and comments. Returns nothing for a reply
-// that is not whole.
+// _version above 1 and _seq_no, and its _source less line breaks and comments. Returns nothing for
+// a reply that is not whole.
 std::optional<HitLines> writeHitLines(char* reply, std::size_t size);
+
+// The sum of each line's CRC-32, from the comma before its _id to its last brace. Dumps store this.
+std::uint32_t checksumOfLines(std::string_view lines);
 
 }  // namespace esf

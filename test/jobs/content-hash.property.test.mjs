@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { require, SEED } from '../support/product.mjs'
 
-const { ContentHash } = require('../../dist/jobs/compare/content-hash.js')
+const { ContentHash } = require('../../dist/jobs/proof/content-hash.js')
 
 function hashOf(text) {
   const [hash, bytes] = [new ContentHash(), Buffer.from(text)]

@@ -103,7 +103,7 @@ onServers(ALL, (server) => {
     ])
   })
 
-  test('an index without _source is refused, and one that excludes fields has them named', async () => {
+  test('an index without _source is refused, as is one that excludes fields', async () => {
     const client = server.client()
     const dumpWith = (_source) => {
       const index = freeName(client)
@@ -116,7 +116,7 @@ onServers(ALL, (server) => {
       stderr: expect.stringContaining('keeps no _source'),
     })
     expect(await dumpWith({ excludes: ['secret'] })).toMatchObject({
-      status: 0,
+      status: 2,
       stderr: expect.stringContaining('leaves secret out'),
     })
   })

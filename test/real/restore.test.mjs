@@ -302,7 +302,7 @@ onServers(['opensearch-2'], (server) => {
           target.indices.existsIndexTemplate({ name }),
         ]).toEqual([{}, false])
       }
-      const typed = (type) => ({ mappings: { properties: { n: { type } } } })
+      const typed = (type) => ({ mappings: { properties: { n: { type }, flat: null } } })
       const mapping = file(
         'types.json',
         JSON.stringify({ [indices[0]]: typed('short'), '*-b': typed('integer') }),

@@ -80,14 +80,14 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     expect(has('out')).toBe(false)
   })
 
-  test('an index that is deleted meanwhile, or closed, is named, and the others come whole', async () => {
+  test('an index that is deleted meanwhile is named, and the others come whole', async () => {
     const client = server.client()
     const prefix = `test-${randomUUID()}`
-    const names = ['a', 'b', 'closed'].map((end) => `${prefix}-${end}`)
+    const names = ['a', 'b'].map((end) => `${prefix}-${end}`)
     onTestFinished(() => client.indices.delete({ index: names, ignore_unavailable: true }))
     for (const index of names)
       client.bulk({ index, operations: times(300, (n) => [{ index: {} }, { n }]).flat() })
-    client.indices.close({ index: names[2] })
+
     const proxy = await beforePage(server, 2, () => client.indices.delete({ index: names[0] }))
     const { esf, lines } = commands()
     const { status, missing, successful, decisions } = await esf(
@@ -100,7 +100,7 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
       '1',
     )
     expect([status, missing + successful, missing > 0]).toEqual([1, 600, true])
-    expect(decisions.join()).toMatch(/closed, and so left out: \S+closed.*-a was deleted/)
+    expect(decisions.join()).toMatch(/-a was deleted/)
     expect(lines('out').filter((line) => line.includes(names[1])).length).toBe(300)
   })
 
@@ -256,35 +256,46 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     })
     const target = freeName(client)
     expect(
-      (await commands().esf(server, 'copy', '--from-index', sources.join(), '--index', target))
-        .status,
+      (
+        await commands().esf(
+          server,
+          'copy',
+          '--from-index',
+          sources.join(),
+          '--index',
+          target,
+          '--accept-loss',
+          'secret',
+        )
+      ).status,
     ).toBe(0)
     expect(client.getSource({ index: target, id: 1 })).toEqual({ secret: 1 })
   })
 
-  test('a mapping file without settings keeps those of the source, and versions are kept on request', async () => {
+  test('a mapping file without settings keeps those of the source, and versions start anew on request', async () => {
     const client = server.client()
     const index = newIndex(client, { number_of_shards: 3 })
     client.index({ index, id: 1, version: 70, version_type: 'external', document: { n: 1 } })
     const { esf, file } = commands()
     const [plain, kept] = [freeName(client), freeName(client)]
     const mapping = file('mapping.json', '{"properties":{"n":{"type":"short"}}}')
-    const { decisions } = await esf(
+    await esf(
       server,
       'copy',
       '--from-index',
       index,
       '--index',
       plain,
+      '--no-keep-versions',
       '--mapping',
       mapping,
     )
-    expect(decisions.join()).toContain('--keep-versions')
+    expect(client.get({ index: plain, id: 1 })._version).toBe(1)
     expect(client.indices.get({ index: plain })[plain]).toMatchObject({
       settings: { index: { number_of_shards: '3' } },
       mappings: { properties: { n: { type: 'short' } } },
     })
-    await esf(server, 'copy', '--from-index', index, '--index', kept, '--keep-versions')
+    await esf(server, 'copy', '--from-index', index, '--index', kept)
     expect(client.get({ index: kept, id: 1 })._version).toBe(70)
   })
 

@@ -86,7 +86,7 @@ onServers(ALL, (server) => {
     expect(client.indices.getAlias({ name: alias })).toEqual({
       [target]: { aliases: { [alias]: form } },
     })
-    expect(client.index({ index, document: {} }).result).toBe('created')
+    expect(client.index({ index, document: {}, client: { ignore: 403 } }).status).toBe(403)
   })
 })
 
@@ -272,7 +272,11 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     expect(await sync('--switch', alias)).toMatchObject({ status: 2, failed: 1 })
     client.index({ index, id: 1, document: { n: 1 } })
     client.index({ index: target, id: 'foreign', document: {} })
-    expect(await sync('--switch', alias)).toMatchObject({ status: 2, failed: 0, surplus: 1 })
+    expect(await sync('--switch', alias)).toMatchObject({
+      status: 2,
+      failed: 0,
+      code: 'ESF_NOT_PROVED',
+    })
     expect([holder(), isBlocked()]).toEqual([index, false])
     client.delete({ index: target, id: 'foreign' })
     for (let run = 0; run < 2; run++) expect((await sync('--switch', alias)).status).toBe(0)
@@ -284,26 +288,23 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
   })
 
   test.each([
-    ['SIGTERM', '_count', false],
-    ['SIGKILL', '_count', true],
+    ['SIGTERM', '_stats', false],
+    ['SIGKILL', '_stats', true],
     ['SIGKILL', '_aliases', true],
-  ])(
-    'after %s at %s, the block is lifted and the next run finishes',
-    async (signal, path, staysBlocked) => {
-      const { target, alias, sync, holder, isBlocked, folder } = await aliased()
-      let [hasBlocked, isSent] = []
-      const proxy = await startProxy(server.url, async ({ url }) => {
-        hasBlocked ||= url.includes('_block')
-        if (!hasBlocked || isSent || !url.includes(path)) return
-        isSent = running.child.kill(signal)
-      })
-      const running = sync('--url', proxy.url, '--switch', alias)
-      expect((await running).status).not.toBe(0)
-      expect(isBlocked()).toBe(staysBlocked)
-      expect((await sync('--switch', alias)).status).toBe(0)
-      expect([holder(), isBlocked(), readdirSync(folder).length]).toEqual([target, false, 1])
-    },
-  )
+  ])('after %s at %s, the next run finishes', async (signal, path, staysBlocked) => {
+    const { target, alias, sync, holder, isBlocked, folder } = await aliased()
+    let [hasBlocked, isSent] = []
+    const proxy = await startProxy(server.url, async ({ url }) => {
+      hasBlocked ||= url.includes('_block')
+      if (!hasBlocked || isSent || !url.includes(path)) return
+      isSent = running.child.kill(signal)
+    })
+    const running = sync('--url', proxy.url, '--switch', alias)
+    expect((await running).status).not.toBe(0)
+    expect(isBlocked()).toBe(staysBlocked)
+    expect((await sync('--switch', alias)).status).toBe(0)
+    expect([holder(), isBlocked(), readdirSync(folder).length]).toEqual([target, true, 1])
+  })
 
   test('an index gives way to an alias of its name only on request, and a dry run changes nothing', async () => {
     const { client, index, target, sync, holder, folder } = await aliased()

@@ -21,7 +21,9 @@ function answer({ method, path, url, body, data, state, bulk }) {
       _index: 'target',
       n: state.stored.push(meta._id),
     }))
-  if (path === '/target/_count') return { body: { count: new Set(state.stored).size } }
+  if (path === '/target/_search')
+    return { body: { _shards, hits: { total: { value: new Set(state.stored).size } } } }
+  if (path.endsWith('_mget')) return { status: 403 }
   if (method === 'GET') return { status: 403, body: { error: { type: 'refused' } } }
   if (method === 'DELETE' || path.startsWith('/target') || path.endsWith('_refresh'))
     return { body: { _shards } }

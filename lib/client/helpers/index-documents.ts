@@ -1,4 +1,6 @@
 // What readIndex returns: the documents of an index, as a source of records.
+
+import { withoutSearchPipelines } from '../../cluster/index-api'
 import { Checks } from '../../common/checks'
 import { eachOf } from '../../common/each-of'
 import { ConfigurationError } from '../../common/errors'
@@ -6,7 +8,7 @@ import { parseJson, withLongs } from '../../common/json'
 import type { QueryDslQueryContainer } from '../../generated/types'
 import { IndexReader } from '../../read/index-reader'
 import { AS_LINES } from '../../read/search-page'
-import { forEachHit } from '../../records/dump-lines'
+import { forEachHit, withSurrogatesEscaped } from '../../records/dump-lines'
 import { INDEX_DOCUMENTS } from '../../records/records'
 import type { Requester } from '../../transport/request'
 
@@ -34,7 +36,7 @@ export class IndexDocuments<Document = Record<string, unknown>> implements Async
     if (options.query !== undefined) checks.record('query', options.query)
     const names = [options.index].flat().map((name) => checks.text('readIndex: index', name))
     this.#index = checks.text('readIndex: index', names.join())
-    this.#requester = requester
+    this.#requester = withoutSearchPipelines(requester)
     this.#options = options
   }
 
@@ -61,7 +63,8 @@ export class IndexDocuments<Document = Record<string, unknown>> implements Async
   }
 
   async *#lists(): AsyncGenerator<Document[], void, undefined> {
-    for await (const lines of this.pages()) {
+    for await (const page of this.pages()) {
+      const lines = withSurrogatesEscaped(page)
       const documents: Document[] = []
       forEachHit(lines, (id, routing, start, end) => {
         const fields = parseJson(lines.toString('utf8', start, end)) as Document

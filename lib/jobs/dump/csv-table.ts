@@ -1,8 +1,9 @@
 // Writes documents as the rows of a table, with commas or tabs.
 import { ancestorsOf, type Mapping } from '../../cluster/mapping'
+import { fieldPattern } from '../../cluster/names'
 import { ConfigurationError } from '../../common/errors'
 import { idHashOf } from '../../common/ids'
-import { type FieldSelection, fieldPattern } from '../../read/field-selection'
+import type { FieldSelection } from '../../read/field-selection'
 import { forEachHit } from '../../records/dump-lines'
 import { rowsIn } from '../../records/read/table-rows'
 import { guarded, unguarded } from '../../records/values/dump-cells'

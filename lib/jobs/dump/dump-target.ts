@@ -9,6 +9,7 @@ import type { Requester } from '../../transport/request'
 import type { Reporter } from '../runner/summary'
 import { type Checkpoint, checkpointToResume } from '../state/checkpoint'
 import { isWritable } from '../state/files'
+import type { Transform } from '../transform/transform'
 import {
   cannotWrite,
   checkpointPathOf,
@@ -27,6 +28,8 @@ export interface DumpOptions {
   query?: unknown
   fields?: string[]
   exclude?: string[]
+  acceptLoss?: string[]
+  transform?: Transform
   resume?: boolean
   overwrite?: boolean
   concurrency: number | 'auto'

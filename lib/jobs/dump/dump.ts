@@ -3,23 +3,32 @@
 import { createWriteStream, writeFileSync } from 'node:fs'
 import { promisify } from 'node:util'
 import { gunzipSync, gzip } from 'node:zlib'
-import type { Definitions } from '../../cluster/definition'
+import { type Definitions, definitionOver } from '../../cluster/definition'
 import { contentsPathOf, contentsText } from '../../cluster/definition-file'
 import { fetchDependencies, neededBy } from '../../cluster/dependencies'
 import { IndexApi } from '../../cluster/index-api'
 import { fetchMapping, mappingOf } from '../../cluster/mapping'
 import { ownName } from '../../cluster/names'
+import { dispensableIn, refusalsOfSources } from '../../cluster/source-field'
+import { ConfigurationError } from '../../common/errors'
+import { loadAddon } from '../../engine/addon'
 import { FieldSelection } from '../../read/field-selection'
 import { IndexReader } from '../../read/index-reader'
 import { ReusedPages } from '../../read/search-page'
 import type { ShardPage } from '../../read/shard-cursor'
-import { countOf, faultsOf } from '../../read/shard-progress'
-import { idHashesIn } from '../../records/dump-lines'
+import { arrivedOf, countOf, type ShardProgress, summaryOf } from '../../read/shard-progress'
+import { idHashesIn, withSurrogatesEscaped } from '../../records/dump-lines'
+import { Sample } from '../proof/sample'
+import { openProved } from '../proof/source-count'
 import type { Run, Work } from '../runner/run'
 import type { Reporter } from '../runner/summary'
 import { flagsFrom } from '../state/checkpoint'
 import { replaceFile } from '../state/files'
+import { RejectsFile, rejectsLine } from '../state/journal'
 import { lock } from '../state/lock'
+import { refuseObstacles } from '../targets/plan'
+import { NewMappings } from '../transform/new-mappings'
+import { rejectionOfLeftOut, reshape } from '../transform/reshape'
 import { CsvTable, columnsFor } from './csv-table'
 import {
   cannotWrite,
@@ -78,14 +87,17 @@ export async function dump(
   options: DumpOptions,
   run: Run,
 ): Promise<Work<ShardPage<Buffer>> | undefined> {
-  const { requester, index, path, query, retries, rate, concurrency, overwrite } = options
+  const { requester, index, path, query, retries, rate, concurrency, overwrite, transform } =
+    options
   const { summary, reporter, signal } = run
   const { delimiter, isGzipped } = formatOf(path)
+  if (delimiter && transform && !options.fields)
+    throw new ConfigurationError('a table of transformed documents needs --fields')
   const name = plainFileOf(path)
   const { definitions: contentsPath = name && contentsPathOf(name) } = options
   if (options.definitions !== undefined) checkDefinitionsPath(options.definitions, options)
   if (name) await lock(checkpointPathOf(name), run, (error) => cannotWrite(name, error))
-  const flags = flagsFrom(options, ['index', 'query', 'fields', 'exclude'])
+  const flags = flagsFrom(options, ['index', 'query', 'fields', 'exclude', 'transform'])
   const { resumed, restarted, wasFinished } = dumpTargetFor(name, flags, options, reporter)
   // Each shard's progress as far as it is written, which can lag behind the reader.
   let shards = resumed?.source.shards ?? []
@@ -93,11 +105,7 @@ export async function dump(
   summary.resumed = countOf(shards, 'read')
   run.defer(async (failure) => {
     const isResumable = failure && (file ? await file.suspend() : resumed)
-    Object.assign(
-      summary,
-      { total: countOf(shards, 'total'), successful: countOf(shards, 'read') },
-      faultsOf(shards),
-    )
+    Object.assign(summary, summaryOf(shards))
     summary.checkpoint = name && isResumable ? checkpointPathOf(name) : undefined
   })
   if (wasFinished) return undefined
@@ -112,18 +120,25 @@ export async function dump(
     index,
     query,
     format,
+    body: { version: true },
     onChange: name ? 'restart' : 'fail',
-    idsReadBefore: (shard, count) => lastIdsIn((file as DumpFile).pagesOf(shard), count, idsIn),
+    // The file lacks the ids of the documents that a transform has left out.
+    idsReadBefore: transform
+      ? undefined
+      : (shard, count) => lastIdsIn((file as DumpFile).pagesOf(shard), count, idsIn),
     parallel: concurrency === 'auto' ? undefined : concurrency,
     retries,
     rate,
   })
   run.defer(() => reader.close(restarted?.source.views))
   if (resumed) reporter.say(`Resuming after ${summary.resumed} documents`)
-  const source = await reader.open(resumed?.source)
+  const source = await openProved(reader, reporter, resumed?.source)
   shards = [...source.shards]
   const selection = FieldSelection.of(options)
-  if (!resumed) selection?.check(reader.definitions)
+  if (!resumed && !transform) selection?.check(reader.definitions)
+  const isWanted = (field: string) =>
+    !dispensableIn(options).test(field) && (field === '*' || (selection?.keeps(field) ?? true))
+  refuseObstacles(refusalsOfSources(reader.definitions, (field) => !isWanted(field)))
   const { definitions = new Map() } = reader
   const dependencies =
     contentsPath === undefined ? {} : await dependenciesOf(options, definitions, reporter)
@@ -154,16 +169,47 @@ export async function dump(
     isWriting = false
     summary.bytes += packed.length
   }
+  const [read, newMappings] = [new Sample(), transform && new NewMappings(transform)]
+  const rejects = name && transform ? new RejectsFile(`${name}.rejects.ndjson`) : undefined
+  run.defer(() => rejects?.close())
+  /** Each shard's progress as far as its pages are reshaped, which can be ahead of what is written. */
+  const reshaped = [...shards]
+  const reshapePage = async ({ hits, position, progress, outdated }: ShardPage<Buffer>) => {
+    read.add(progress.index, hits)
+    const { lines, leftOut } = await reshape(hits, progress.index, { transform, selection })
+    const definition = definitions.get(progress.index)
+    const properties = await newMappings?.for(hits, lines, definition, async () =>
+      mappingOf([definition?.mappings]),
+    )
+    if (properties && definition)
+      definition.mappings = definitionOver(definition, { mappings: { properties } }).mappings
+    const failures = leftOut
+      .filter(({ error }) => error)
+      .map((one) => rejectionOfLeftOut(one, { file: progress.index, line: 0 }))
+    for (const one of failures) run.failures.add(one.tag, one)
+    if (rejects && failures.length > 0) {
+      rejects.append(failures.map((one) => rejectsLine(one.tag, one)))
+      summary.rejects = rejects.path
+    }
+    const earlier =
+      outdated > 0 || reshaped[position]?.read === 0 ? { checksum: 0 } : reshaped[position]
+    const { failed = 0, skipped = 0, checksum } = earlier as Partial<ShardProgress>
+    reshaped[position] = Object.assign(progress, {
+      failed: failed + failures.length,
+      skipped: skipped + leftOut.length - failures.length,
+      checksum:
+        checksum === undefined || table
+          ? undefined
+          : (checksum + loadAddon().checksum(lines)) >>> 0,
+    })
+    return table?.rowsOf(withSurrogatesEscaped(lines)) ?? lines
+  }
   const writePage = async (
     { hits, position, progress, outdated }: ShardPage<Buffer>,
+    bytes: Buffer,
     previous?: Promise<void>,
   ) => {
-    const lines = selection?.apply(hits) ?? hits
-    await write(
-      table?.rowsOf(lines) ?? lines,
-      { shard: position, progress, restarts: outdated > 0 || undefined },
-      previous,
-    )
+    await write(bytes, { shard: position, progress, restarts: outdated > 0 || undefined }, previous)
     if (outdated > 0)
       reporter.say(
         `Shard ${progress.shard} of ${progress.index} has changed since its search was lost, so it is read again`,
@@ -175,14 +221,21 @@ export async function dump(
   const writeContents = () => {
     if (name) refuseToOverwrite(name, overwrite)
     if (contentsPath === undefined) return
-    const documents = new Map<string, number>()
-    for (const { index, read } of shards) documents.set(index, (documents.get(index) ?? 0) + read)
+    const byIndex = <Value>(of: (own: ShardProgress[]) => Value) =>
+      Object.fromEntries(
+        shards.map(({ index }) => [index, of(shards.filter((one) => one.index === index))]),
+      )
+    const checksums = byIndex((own) =>
+      own.every(({ checksum }) => checksum !== undefined)
+        ? own.reduce((sum, { checksum = 0 }) => (sum + checksum) >>> 0, 0)
+        : undefined,
+    )
     const facts = {
       bytes: file?.size ?? summary.bytes,
       created: new Date().toISOString(),
       dependencies,
     }
-    const text = contentsText({ definitions, documents: Object.fromEntries(documents), ...facts })
+    const text = contentsText({ definitions, documents: byIndex(arrivedOf), checksums, ...facts })
     if (plainFileOf(contentsPath)) replaceFile(contentsPath, text)
     else writeFileSync(contentsPath, text)
   }
@@ -195,13 +248,13 @@ export async function dump(
   return {
     source: reader.pages(),
     async sink(page) {
-      const written = writePage(page, writes.at(-1))
+      const written = writePage(page, await reshapePage(page), writes.at(-1))
       // A failed write stops the reader at once, and not only when the next page comes.
       written.catch((error) => run.stop(error))
       if (writes.push(written) >= PAGES_BEING_WRITTEN) await writes.shift()
     },
     async finish() {
-      await writes.at(-1)
+      await Promise.all([writes.at(-1), read.checkSource(requester)])
       signal.throwIfAborted()
       if (file) await file.complete(writeContents)
       else writeContents()

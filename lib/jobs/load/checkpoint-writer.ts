@@ -111,7 +111,11 @@ export class CheckpointWriter {
         states[at] === RecordState.Abandoned && !((flags[at] as number) & RecordFlag.InDoubt)
       state.unsent = union(state.unsent, this.#rangesIn(entry, untouched))
     }
-    this.journal.close(complete ? state.unrepeatable : state.sent > sizeOf(state.unsent))
+    this.journal.close(
+      complete
+        ? state.unrepeatable
+        : state.sent > sizeOf(state.unsent) || state.target !== undefined,
+    )
   }
 
   #record(entry: Entry): void {

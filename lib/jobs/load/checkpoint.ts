@@ -10,6 +10,8 @@ import type { Range } from '../../write/settled'
 import { changesSince } from '../legacy/load-checkpoints'
 import { type CheckpointFormat, cannotResume, isCount } from '../state/checkpoint'
 import type { JournalState } from '../state/journal'
+import type { SwitchState } from '../switch/switch'
+import type { Target } from '../targets/target'
 
 /**
  * A larger file is recognised by its size, its modification time and its first bytes, as hashing it
@@ -31,7 +33,7 @@ export interface FileRecord {
   plannedAs?: 1 | 2
 }
 
-export interface LoadCheckpoint extends JournalState {
+export interface LoadCheckpoint extends JournalState, SwitchState {
   esf_checkpoint: number
   files: FileRecord[]
   /** The records before this one, counted over all files, are stored or in the rejects file. */
@@ -52,6 +54,8 @@ export interface LoadCheckpoint extends JournalState {
   mark?: WriteMark
   /** By name, the index that took the writes before the records in doubt were sent. */
   writeIndices?: Record<string, string>
+  /** For a load that ends with a switch: the index that it has created. */
+  target?: Target
 }
 
 export function recordOf(path: string, { size, mtimeMs }: Stats): FileRecord {

@@ -6,10 +6,11 @@ import { JobError } from '../../common/errors'
 import { withoutControls } from '../../common/text'
 import type { Input } from '../../records/input'
 import { IdGenerator, idPrefix } from '../../write/encode/generated-ids'
-import { type OperationSink, readOperations } from '../../write/encode/operation-writer'
+import type { OperationSink } from '../../write/encode/operation-writer'
 import type { Run, Work } from '../runner/run'
 import { RejectsFile, rejectsLine } from '../state/journal'
 import { inspectAll, type LoadOptions, openInputs, rejectionOf } from './inputs'
+import { readTransformed } from './transformed'
 
 export async function dryRun(
   options: Omit<LoadOptions, 'requester'>,
@@ -65,7 +66,9 @@ export async function dryRun(
         ids: new IdGenerator(idPrefix()),
         keepsTypes: false,
       }
-      for await (const _ of isOpen ? readOperations(input, choices, sinkFor(input)) : []) {
+      for await (const _ of isOpen
+        ? readTransformed(input, choices, sinkFor(input), options, run)
+        : []) {
         await print()
         if (!isOpen) return
       }

@@ -14,6 +14,7 @@ import type { Run } from '../runner/run'
 import type { DeliveryOptions } from '../runner/sink'
 import type { Origin } from '../runner/summary'
 import type { StateOptions } from '../state/checkpoint'
+import type { Transform } from '../transform/transform'
 
 export interface LoadOptions extends DeliveryOptions, StateOptions {
   /** Files and folders. '-' is stdin. */
@@ -25,6 +26,9 @@ export interface LoadOptions extends DeliveryOptions, StateOptions {
   mapping?: string
   refresh?: boolean
   vectors?: VectorForm
+  transform?: Transform
+  /** The aliases that move to the index once it is whole. */
+  switch?: string[]
 }
 
 /** The inputs last as long as the run. After a stop, a stream still gives what has been read of it. */
@@ -69,5 +73,10 @@ export async function inspectAll(
 
 export const rejectionOf = (
   input: Input,
-  { line, table, text, action, reason }: BadRecord,
-): Rejection<Origin> => invalidRecord({ file: input.name, line, table }, reason, { action, text })
+  { line, table, text, action, reason, error }: BadRecord,
+): Rejection<Origin> =>
+  invalidRecord({ file: input.name, line, table }, reason, {
+    action,
+    text,
+    ...(error && { error }),
+  })

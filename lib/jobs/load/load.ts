@@ -8,15 +8,17 @@ import { countUnwritten, markWrites, type WriteMark } from '../../cluster/write-
 import { ConfigurationError } from '../../common/errors'
 import type { Input } from '../../records/input'
 import { IdGenerator } from '../../write/encode/generated-ids'
-import { bringsActions, readOperations } from '../../write/encode/operation-writer'
+import { bringsActions } from '../../write/encode/operation-writer'
 import { planOf } from '../legacy/load-checkpoints'
 import type { Run, Work } from '../runner/run'
 import type { Reporter, Summary } from '../runner/summary'
 import type { FileRecord } from './checkpoint'
 import { inspectAll, type LoadOptions, openInputs } from './inputs'
 import { LoadSink } from './load-sink'
+import { Reload } from './reload'
 import { assignIds, startStateOf } from './start-state'
 import { TargetIndex } from './target-index'
+import { readTransformed } from './transformed'
 
 /** How many of the stored records overwrote each other. Hits of several indices can share an id. */
 async function countCollisions(
@@ -60,8 +62,11 @@ function countLackingInDumps(
   return dumped - total
 }
 
-export async function load(options: LoadOptions, run: Run): Promise<Work<[number, Input]>> {
-  const { requester, index: name, op, reading } = options
+export async function load(
+  options: LoadOptions,
+  run: Run,
+): Promise<Work<[number, Input]> | undefined> {
+  const { requester, index: name, op, reading, transform } = options
   const { summary, reporter } = run
   if (!name) throw new ConfigurationError('--index is needed')
   checkSingleIndex(name)
@@ -74,8 +79,15 @@ export async function load(options: LoadOptions, run: Run): Promise<Work<[number
   run.position = () => shareOf('bytesScanned')
   const index = new IndexApi(requester, name)
   const mapping = options.mapping === undefined ? undefined : readMappingFor(options.mapping, name)
-  const target = new TargetIndex(index, mapping, reporter)
   const start = await startStateOf(inputs, { ...options, index: name }, run)
+  const reload = options.switch && new Reload(index, options.switch, start, run)
+  if (await reload?.check()) return undefined
+  const target = new TargetIndex(
+    index,
+    (await reload?.definitionOver(mapping)) ?? mapping,
+    transform,
+    reporter,
+  )
   const { state, isResumed } = start
   const fileOf = (input: Input) => state.files[inputs.indexOf(input)] as FileRecord
   const inspect = (some: Input[]) =>
@@ -91,18 +103,39 @@ export async function load(options: LoadOptions, run: Run): Promise<Work<[number
   const stored = op === 'delete' ? [] : inputs
   await inspect(inputs)
   assignIds(start, inputs)
-  await target.scan(stored)
+  const choicesFor = (input: Input, keepsTypes = false) => {
+    const { idPrefix, firstIdPrefix } = fileOf(input)
+    const ids = options.serverIds ? undefined : new IdGenerator(idPrefix, firstIdPrefix)
+    return { ...reading, operation: op, ids, keepsTypes }
+  }
+  await target.scan(stored, async (input) => {
+    if (!transform) return input.scanFields()
+    const discard = { skips: () => false, add() {}, bad() {} }
+    // The load meets any fault too, after the records that come before it.
+    const chunks = input.file && readTransformed(input, choicesFor(input), discard, options, run)
+    while (chunks && !(await chunks.next().catch(() => ({ done: true }))).done);
+
+    input.bytesRead = 0
+    summary.skipped = undefined
+  })
   for (const input of inputs) await input.checkEncoding()
-  await target.prepare(stored, () =>
-    inspect(inputs.filter(({ inferredColumns }) => inferredColumns.length > 0)),
-  )
-  for (const input of inputs)
-    Object.assign(fileOf(input), { plan: input.plan, plannedAs: undefined })
+  const notePlans = () => {
+    for (const input of inputs)
+      Object.assign(fileOf(input), { plan: input.plan, plannedAs: undefined })
+  }
+  const prepare = () =>
+    target
+      .prepare(stored, () =>
+        inspect(inputs.filter(({ inferredColumns }) => inferredColumns.length > 0)),
+      )
+      .then(notePlans)
+  notePlans()
+  await (reload ? reload.prepare(prepare) : prepare())
   const mayCollide = op === 'index' && (reading.idField ?? '_id') === '_id'
   if (mayCollide && !isResumed && inputs.some(({ mayHaveHits }) => mayHaveHits))
     state.mark = await markWrites(index)
   const withVectors = inputs.filter(({ mayHaveVectors }) => mayHaveVectors)
-  if (withVectors.length > 0 && (op === 'index' || op === 'create')) {
+  if (withVectors.length > 0 && !transform && (op === 'index' || op === 'create')) {
     const fields = await base64VectorsOf(
       index,
       options.vectors ?? 'auto',
@@ -123,11 +156,14 @@ export async function load(options: LoadOptions, run: Run): Promise<Work<[number
   return {
     source: inputs.entries(),
     async sink([position, input]) {
-      const { idPrefix, firstIdPrefix } = fileOf(input)
-      const ids = options.serverIds ? undefined : new IdGenerator(idPrefix, firstIdPrefix)
-      const choices = { ...reading, operation: op, ids, keepsTypes }
       try {
-        for await (const _ of readOperations(input, choices, records.for(input, position)))
+        for await (const _ of readTransformed(
+          input,
+          choicesFor(input, keepsTypes),
+          records.for(input, position),
+          options,
+          run,
+        ))
           await ingester.ready()
         run.signal.throwIfAborted()
       } catch (error) {
@@ -139,8 +175,8 @@ export async function load(options: LoadOptions, run: Run): Promise<Work<[number
     async finish() {
       await records.close(fault === undefined, summary)
       if (fault) throw fault
-      summary.missing = countLackingInDumps(inputs, summary, reporter)
-      if (summary.successful === 0) return
+      if (!transform) summary.missing = countLackingInDumps(inputs, summary, reporter)
+      if (summary.successful === 0) return reload?.finish()
       await target.warnOfLostFractions(stored)
       if (mayCollide && new Set(inputs.flatMap(({ hitIndices }) => [...hitIndices])).size > 1)
         summary.missing ??= await countCollisions(index, state.mark, summary.successful, reporter)
@@ -149,6 +185,7 @@ export async function load(options: LoadOptions, run: Run): Promise<Work<[number
       // The records show at the index's next refresh, so a user who may not refresh is only warned.
       else if (options.refresh && !(await index.refresh()))
         reporter.say('The refresh was left out: it needs the maintenance privilege on the index')
+      await reload?.finish()
     },
   }
 }

@@ -43,7 +43,15 @@ export interface StartState {
 function bindingOf({ reading, ...options }: LoadOptions): Checkpoint['flags'] {
   const { maxRecordSize: _, type = {}, ...read } = reading
   const types = Object.entries(type)
-  const own = flagsFrom(options, ['index', 'op', 'serverIds', 'pipeline', 'routing'])
+  const own = flagsFrom(options, [
+    'index',
+    'op',
+    'serverIds',
+    'pipeline',
+    'routing',
+    'transform',
+    'switch',
+  ])
   return { ...own, ...read, type: types.length > 0 ? types : undefined }
 }
 

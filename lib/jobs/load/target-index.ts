@@ -9,7 +9,7 @@ import {
   hiddenMappingWarning,
   type Mapping,
   mappingOf,
-  simulatedMapping,
+  simulatedDefinition,
   type VisibleMapping,
   WHOLE_NUMBERS,
 } from '../../cluster/mapping'
@@ -22,19 +22,13 @@ import type { ExpectedType } from '../../records/detect/column-types'
 import type { Input } from '../../records/input'
 import { type FieldAccount, noteField } from '../../records/records'
 import type { Reporter } from '../runner/summary'
+import type { Transform } from '../transform/transform'
 
 const MIXED = ValueKind.Whole | ValueKind.Fraction
 /** Smaller inputs are read through before the cluster is asked anything. */
 const WORTH_ASKING_FIRST = 16 * 1024 * 1024
 const FIELD_LIMIT = 'index.mapping.total_fields.limit'
 const USUAL_FIELD_LIMIT = 1000
-
-function accountOf(inputs: Input[]): FieldAccount {
-  const account: FieldAccount = new Map()
-  for (const input of inputs)
-    for (const [path, found] of input.fields) noteField(account, path, found)
-  return account
-}
 
 export class TargetIndex {
   readonly #index: IndexApi
@@ -46,7 +40,15 @@ export class TargetIndex {
   /** The fields that the user has been told of. */
   readonly #named = new Set<string>()
 
-  constructor(index: IndexApi, body: Record<string, unknown> | undefined, { note }: Reporter) {
+  readonly #transform: Transform | undefined
+
+  constructor(
+    index: IndexApi,
+    body: Record<string, unknown> | undefined,
+    transform: Transform | undefined,
+    { note }: Reporter,
+  ) {
+    this.#transform = transform
     this.#index = index
     this.#body = body
     this.#note = note
@@ -59,7 +61,10 @@ export class TargetIndex {
   async expected(): Promise<Map<string, ExpectedType>> {
     const { mapping, absent } = await this.#fetch()
     if (mapping) return expectedTypes(mapping)
-    if (absent) this.#simulated ??= simulatedMapping(this.#index)
+    if (absent)
+      this.#simulated ??= simulatedDefinition(this.#index).then(
+        (one) => one?.mappings && mappingOf([one.mappings]),
+      )
     const known = [await this.#simulated, mappingOf([this.#body?.mappings])]
     return new Map(known.flatMap((one) => (one ? [...expectedTypes(one)] : [])))
   }
@@ -70,10 +75,10 @@ export class TargetIndex {
   }
 
   /** Looks through the inputs for their fields, unless the index takes no new ones. */
-  async scan(inputs: Input[]): Promise<void> {
+  async scan(inputs: Input[], scanOne: (input: Input) => Promise<void>): Promise<void> {
     const size = inputs.reduce((sum, { file }) => sum + (file?.size ?? 0), 0)
     if (size < WORTH_ASKING_FIRST || (await this.#mayTakeNewFields()))
-      for (const input of inputs) await input.scanFields()
+      for (const input of inputs) await scanOne(input)
   }
 
   /** Creates the index where that is needed, and maps what a server would map wrongly. */
@@ -110,7 +115,9 @@ export class TargetIndex {
 
   /** Names the fields whose fractions the index does not, or may not, keep. */
   async warnOfLostFractions(inputs: Input[]): Promise<void> {
-    const fractional = [...accountOf(inputs)].filter(([, { kinds }]) => kinds & ValueKind.Fraction)
+    const fractional = [...this.#accountOf(inputs)].filter(
+      ([, { kinds }]) => kinds & ValueKind.Fraction,
+    )
     if (fractional.length === 0) return
     const { mapping, absent } = await fetchMapping(this.#index)
     for (const [path, { kinds }] of fractional) {
@@ -127,6 +134,13 @@ export class TargetIndex {
     }
   }
 
+  #accountOf(inputs: Input[]): FieldAccount {
+    const account: FieldAccount = new Map()
+    for (const { fields } of this.#transform ? [this.#transform] : inputs)
+      for (const [path, found] of fields) noteField(account, path, found)
+    return account
+  }
+
   async #mayTakeNewFields(): Promise<boolean> {
     const { mapping, absent, hidden } = await this.#fetch()
     if (absent || hidden) return admitsAny(mappingOf([this.#body?.mappings]))
@@ -135,7 +149,7 @@ export class TargetIndex {
 
   #newFields(inputs: Input[], mapping: Mapping) {
     const given = new Map<string, NewField>()
-    const account = accountOf(inputs)
+    const account = this.#accountOf(inputs)
     for (const path of inputs.flatMap(({ geometries }) => [...geometries])) {
       // Some builds of the servers have no shapes.
       const types = inputs.some(({ hasShapes }) => hasShapes)

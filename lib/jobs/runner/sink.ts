@@ -25,7 +25,12 @@ export interface DeliveryOptions {
 
 export interface SinkOptions<Tag>
   extends DeliveryOptions,
-    Pick<BulkIngesterOptions<Tag>, 'idsAreNew' | 'beforeRequest' | 'earlierWriteIndices'> {
+    Pick<
+      BulkIngesterOptions<Tag>,
+      'idsAreNew' | 'beforeRequest' | 'earlierWriteIndices' | 'overwritesVersions'
+    > {
+  /** True to keep the items of stored records in their batch. */
+  keepsResults?: boolean
   /** True for a resumed run, which does not stop at early failures, as the user has seen them. */
   isResumed: boolean
   /** Hears of a batch before it leaves. It must save the checkpoint if `mustSave` is true. */
@@ -53,7 +58,7 @@ export class Sink<Tag> {
 
   constructor(options: SinkOptions<Tag>, run: Run) {
     const { requester, index, pipeline, routing, batchSize, concurrency, retries, rate } = options
-    const { idsAreNew, beforeRequest, earlierWriteIndices } = options
+    const { idsAreNew, beforeRequest, earlierWriteIndices, overwritesVersions } = options
     this.#run = run
     if (!options.isResumed) this.#firstFailures = new Failures()
     this.ingester = new BulkIngester<Tag>({
@@ -65,7 +70,8 @@ export class Sink<Tag> {
       concurrency,
       retries,
       rate,
-      detail: 'status',
+      detail: options.keepsResults ? 'everything' : 'status',
+      overwritesVersions,
       idsAreNew,
       earlierWriteIndices,
       firstBatchRecords: FIRST_BATCH_RECORDS,

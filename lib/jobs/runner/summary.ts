@@ -94,6 +94,10 @@ export interface Summary {
   retry: number
   bytes: number
   time: number
+  /** Records that a transform has left out. */
+  skipped?: number
+  /** The counts for each index of the source. */
+  indices?: Record<string, { total: number; successful: number; failed: number }>
   /** Records that earlier runs had dealt with. */
   resumed: number
   complete: boolean
@@ -113,6 +117,9 @@ export interface Summary {
   /** For a comparison: the documents that only the target has, and those that differ. */
   extra?: number
   different?: number
+  /** For a comparison: how the definitions differ, in words. */
+  mappings?: string[]
+
   /** For a sync: how many of the changes were deletes, and the path of its state. */
   deleted?: number
   state?: string

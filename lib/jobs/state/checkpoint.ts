@@ -4,8 +4,9 @@ import { readFileSync } from 'node:fs'
 import { stringify } from '../../api/stringify'
 import { isRecord, option } from '../../common/checks'
 import { InputError, JobError, messageOf } from '../../common/errors'
-import { objectIn } from '../../common/json'
+import { objectIn, withDigits } from '../../common/json'
 import type { Reporter } from '../runner/summary'
+import { Transform } from '../transform/transform'
 import { replaceFile } from './files'
 
 /** A running job saves its checkpoint every so many ms. */
@@ -80,7 +81,7 @@ export const unwritable = (error: unknown) =>
 
 export function writeCheckpoint(path: string, checkpoint: Checkpoint): void {
   try {
-    replaceFile(path, `${JSON.stringify(checkpoint, null, 2)}\n`)
+    replaceFile(path, `${withDigits(JSON.stringify(checkpoint, null, 2))}\n`)
   } catch (error) {
     throw unwritable(error)
   }
@@ -89,21 +90,35 @@ export function writeCheckpoint(path: string, checkpoint: Checkpoint): void {
 export const cannotResume = (why: string) =>
   new JobError('ESF_CANNOT_RESUME', `cannot resume: ${why}`)
 
-/** The options of these names, as a checkpoint stores them. A query is text, which keeps its digits. */
+/** The options of these names, as a checkpoint stores them. A query is text, which keeps its digits, and a transform its hash. */
 export function flagsFrom<Options>(
   options: Options,
   names: (keyof Options & string)[],
 ): Checkpoint['flags'] {
   const stored = (name: keyof Options) =>
-    name === 'query' && options[name] ? stringify(options[name]) : options[name]
+    name === 'query' && options[name]
+      ? stringify(options[name])
+      : options[name] instanceof Transform
+        ? options[name].hash
+        : options[name]
   return Object.fromEntries(names.map((name) => [name, stored(name)]))
 }
 
-/** The name of the first flag that differs, if any. */
-export const changedFlag = (stored: Checkpoint, flags: Checkpoint['flags']) =>
-  Object.keys(flags).find(
-    (name) => JSON.stringify(stored.flags[name]) !== JSON.stringify(flags[name]),
+/** How the flags differ from those of the first run, if they do. */
+export function changeOfFlags(stored: Checkpoint, flags: Checkpoint['flags']): string | undefined {
+  // An earlier release has not stored the pipeline's hash.
+  const before: Checkpoint['flags'] = { pipelineHash: flags.pipelineHash, ...stored.flags }
+  const name = Object.keys(flags).find(
+    (one) => JSON.stringify(before[one]) !== JSON.stringify(flags[one]),
   )
+  if (name === 'dumpedAt') return 'the first run had another dump'
+  if (name === 'pipelineHash') return 'the pipeline has been edited since the first run'
+  if (name === 'transform')
+    return `${option(name)} has been edited, added or left out since the first run`
+  return (
+    name && `${option(name)} was ${JSON.stringify(before[name]) ?? 'not given'} in the first run`
+  )
+}
 
 /** Returns the checkpoint to go on from, or says why the job starts anew. Throws if the flags differ. */
 export function checkpointToResume<State extends Checkpoint>(
@@ -119,9 +134,7 @@ export function checkpointToResume<State extends Checkpoint>(
       `An earlier ${job} did not finish. Starting again; --resume would go on from where it stopped`,
     )
   if (!stored || !resume) return undefined
-  const name = changedFlag(stored, flags)
-  if (name === undefined) return stored
-  if (name === 'dumpedAt') throw cannotResume('the first run had another dump')
-  const before = JSON.stringify(stored.flags[name]) ?? 'not given'
-  throw cannotResume(`${option(name)} was ${before} in the first run`)
+  const change = changeOfFlags(stored, flags)
+  if (change) throw cannotResume(change)
+  return stored
 }

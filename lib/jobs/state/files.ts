@@ -1,9 +1,10 @@
 // Where a job keeps its files, what they are called, and how one is replaced.
 
-import { createHash, randomUUID } from 'node:crypto'
+import { randomUUID } from 'node:crypto'
 import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { basename, isAbsolute, join, resolve } from 'node:path'
+import { shortHashOf } from '../../common/text'
 
 /** Tries to write a file, because permission bits say nothing of mounts, attributes or root. */
 export function isWritable(folder: string): boolean {
@@ -23,17 +24,15 @@ function stateFolder(): string {
   return join(given && isAbsolute(given) ? given : usual, 'elasticsearch-futures')
 }
 
-const markOf = (text: string) => createHash('sha256').update(text).digest('hex').slice(0, 12)
-
 /** A part of a file's name that stands for `name`, and for no other. */
 export function fileNamePart(name: string): string {
   const plain = name.replace(/[^\w.-]+/g, '_').slice(0, 60)
-  return plain === name ? name : `${plain}-${markOf(name)}`
+  return plain === name ? name : `${plain}-${shortHashOf(name)}`
 }
 
 /** Files of one name in different folders are kept apart. */
 export function stemInStateFolder(path: string): string {
-  return join(stateFolder(), `${basename(path).slice(0, 60)}.${markOf(resolve(path))}`)
+  return join(stateFolder(), `${basename(path).slice(0, 60)}.${shortHashOf(resolve(path))}`)
 }
 
 export function makeStateFolder(): string {

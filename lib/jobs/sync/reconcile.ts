@@ -10,8 +10,8 @@ export interface Bucket {
 export interface ShardNumbers {
   /** The buckets of this width, by their first number, within the ranges. Empty ones may be left out. */
   histogram(ranges: [first: number, last: number][], width: number): Promise<Map<number, Bucket>>
-  /** Gets numbers that the shard has and the ledger lacks. */
-  onUnknown(seqNos: number[]): Promise<void>
+  /** Gets numbers that the shard has, and the ledger more or less often. In a shrunk index, several documents share one. */
+  onDoubt(seqNos: number[], areSent: boolean): Promise<void>
 }
 
 /** Servers allow 1,024 clauses in a query, and 10,000 buckets or more in a reply. */
@@ -52,9 +52,16 @@ class Reconciliation {
       .filter((start) => !agree(ours.get(start) ?? NONE, theirs.get(start) ?? NONE))
       .sort((a, b) => a - b)
     const isDecided = (start: number) => width === 1 || !theirs.has(start)
-    this.#mark(differing.filter(isDecided), width, theirs)
-    const unknown = width === 1 ? differing.filter((seqNo) => !ours.has(seqNo)) : []
-    if (unknown.length > 0) await this.#shard.onUnknown(unknown)
+    const decided = differing.filter(isDecided)
+    if (decided.length > 0) this.#update(decided, width, () => Mark.InDoubt)
+    for (const areSent of [true, false]) {
+      const some = decided.filter(
+        (seqNo) =>
+          theirs.has(seqNo) &&
+          (ours.get(seqNo) ?? NONE).count >= (theirs.get(seqNo) ?? NONE).count === areSent,
+      )
+      if (some.length > 0) await this.#shard.onDoubt(some, areSent)
+    }
     const undecided = differing.filter((start) => !isDecided(start))
     while (undecided.length > 0) await this.examine(undecided.splice(0, MAX_RANGES), width)
   }
@@ -84,18 +91,6 @@ class Reconciliation {
       return seqNo
     })
     return buckets
-  }
-
-  /** A number that the shard still has is in the ledger twice, as its document was sent again. */
-  #mark(starts: number[], width: number, theirs: Map<number, Bucket>): void {
-    const kept = new Set<number>()
-    if (starts.length > 0)
-      this.#update(starts, width, (seqNo) => {
-        if (width > 1 || !theirs.has(seqNo)) return Mark.InDoubt
-        if (kept.has(seqNo)) return Mark.Settled
-        kept.add(seqNo)
-        return seqNo
-      })
   }
 }
 

@@ -2,14 +2,17 @@
 
 import { IndexApi } from '../../cluster/index-api'
 import { FinalReadError, mayPass, withRetries } from '../../cluster/retrying'
-import { JobError } from '../../common/errors'
+import { type ShardStats, statsFor } from '../../cluster/shard-stats'
+import { hasCode, JobError } from '../../common/errors'
+import { countOf } from '../../read/shard-progress'
 import type { Position, Run } from '../runner/run'
+import { reopen } from '../switch/switch'
 import { attachAliases } from '../targets/aliases'
 import { hasRolledOver } from '../targets/checks'
 import type { Target } from '../targets/target'
 import { Round } from './round'
 import { Sender } from './sender'
-import { type ShardStats, SyncSource, statsOf } from './source'
+import { SyncSource } from './source'
 import type { SyncedShard, SyncOptions, SyncStore } from './state'
 import { trackIndices } from './tracking'
 
@@ -69,18 +72,26 @@ export class Replicator {
       !this.#caughtUpTo ||
       this.#source.dependsOnTime ||
       store.ledgerOf(shard).hasDoubts ||
-      (statsOf(stats, shard.origin)?.maxSeqNo ?? -1) > shard.seqNo
+      (statsFor(stats, shard.origin)?.maxSeqNo ?? -1) > shard.seqNo
     const due = store.state.shards.filter(mayHaveChanged)
     const targets = store.state.targets.filter(({ name }) =>
       due.some(({ target }) => target === name),
     )
+    if (this.#options.goesBack && !this.#caughtUpTo)
+      await reopen(this.#options.requester, this.#options.index as string)
     if (due.length > 0) {
       await this.#checkTargets(targets)
-      const sender = new Sender(store, this.#options, this.#run)
+      const sender = new Sender(store, this.#source, this.#options, this.#run)
       const round = new Round(this.#source, sender, store, stats)
       this.#current = { round, sender, before: this.#run.summary.total }
       try {
-        await round.run(due)
+        await round.run(due, targets)
+        await sender.prove(targets).catch((error) => {
+          // The next run must send these documents again, and not take them for done.
+          for (const shard of hasCode(error, 'ESF_NOT_PROVED') ? due : [])
+            store.ledgerOf(shard).doubt((seqNo) => seqNo >= 0)
+          throw error
+        })
       } finally {
         await sender.sink.close()
         this.#current = undefined
@@ -104,36 +115,52 @@ export class Replicator {
         )
   }
 
-  /** Returns false unless the counts are known to agree. They can be compared only while the source is still. */
-  async compareCounts(): Promise<boolean> {
-    const { note } = this.#options
-    const { targets } = this.#store.state
-    const counts: [string, number | undefined, number][] = []
-    await this.#checkTargets(targets)
-    for (const target of targets)
-      counts.push([
-        target.name,
-        await this.#apiOf(target).countAfterRefresh(),
-        await this.#source.count(target.sources),
-      ])
+  /** Whether the source has had no write since the last round began. */
+  async isStill(): Promise<boolean> {
     const now = await this.#source.stats()
-    if (now.some((one) => one.maxSeqNo !== statsOf(this.#caughtUpTo ?? [], one)?.maxSeqNo)) {
+    return now.every((one) => one.maxSeqNo === statsFor(this.#caughtUpTo ?? [], one)?.maxSeqNo)
+  }
+
+  /** Throws if a target's definition differs. Returns false unless the counts are known to agree, for which the source must be still. */
+  async prove(): Promise<boolean> {
+    const { note, transform } = this.#options
+    const { summary } = this.#run
+    const { targets } = this.#store.state
+    await this.#checkTargets(targets)
+    const shards = await this.#source.counts()
+    await this.#source.align(targets)
+    const counts = await Promise.all(
+      targets.map((target) => this.#apiOf(target).countAfterRefresh()),
+    )
+    if (!(await this.isStill())) {
       note('The source has been written to meanwhile. The next sync brings those writes')
       return false
     }
-    const isExact = this.#run.summary.failed === 0 && !this.#source.dependsOnTime
-    const differing = counts.filter(([, has, wanted]) => has !== wanted)
-    for (const [name, has, wanted] of differing) {
+    const differing = targets.filter(({ name, sources, runsPipeline }, at) => {
+      const [has, wanted] = [
+        counts[at],
+        countOf(
+          shards.filter(({ index }) => sources.includes(index)),
+          'total',
+        ),
+      ]
+      // A transform or a pipeline may leave documents out.
+      if (
+        has === wanted ||
+        (Number(has) < wanted && (transform || runsPipeline) && sources.length === 1)
+      )
+        return false
       if (has === undefined)
         note(`${name} was not counted: that needs the privileges read and maintenance`)
-      else if (isExact) {
+      else if (summary.failed === 0 && !this.#source.dependsOnTime) {
         const key = has < wanted ? 'missing' : 'surplus'
-        this.#run.summary[key] = (this.#run.summary[key] ?? 0) + Math.abs(has - wanted)
+        summary[key] = (summary[key] ?? 0) + Math.abs(has - wanted)
         note(
-          `${name} has ${has} documents, and its source ${wanted}: ids have collided, or others have written to it. esf compare names them, and --full undoes what others wrote`,
+          `${name} has ${has} documents, and its source ${wanted}: ids have collided, or others have written to it. esf compare names them`,
         )
       }
-    }
+      return true
+    })
     return differing.length === 0
   }
 }

@@ -8,11 +8,13 @@
 // is still to appear and none can be undone. Each step can be repeated, so a run may end anywhere.
 
 import { IncompleteError } from '../../cluster/retrying'
+import { type ShardStats, statsFor } from '../../cluster/shard-stats'
 import type { Place } from '../../read/index-reader'
+import type { Target } from '../targets/target'
 import type { Doubt } from './ledger'
 import { reconcile, type ShardNumbers } from './reconcile'
 import type { Sender } from './sender'
-import { type ShardFilter, type ShardStats, type SyncSource, statsOf } from './source'
+import type { ShardFilter, SyncSource } from './source'
 import type { SyncedShard, SyncStore } from './state'
 
 /** Every so many ms, a long reading waits for the target, so that its marks can be saved. */
@@ -37,6 +39,10 @@ export class Round {
    */
   readonly #shards = new Map<string, { shard: SyncedShard; from: number; to: number }>()
 
+  #targets: Target[] = []
+  /** The shards and sequence numbers whose documents have got a new entry in this round. */
+  readonly #renewed = new Set<string>()
+
   constructor(source: SyncSource, sender: Sender, store: SyncStore, stats: ShardStats[]) {
     this.#source = source
     this.#sender = sender
@@ -54,8 +60,9 @@ export class Round {
     }
   }
 
-  /** `due` are the shards that may have changed. */
-  async run(due: SyncedShard[]): Promise<void> {
+  /** `due` are the shards that may have changed, and `targets` theirs. */
+  async run(due: SyncedShard[], targets: Target[]): Promise<void> {
+    this.#targets = targets
     await this.#source.refresh()
     await this.#sendNew(new Set(due))
     for (const shard of due) {
@@ -63,10 +70,14 @@ export class Round {
       if (!origin) continue
       const numbers: ShardNumbers = {
         histogram: (ranges, width) => this.#source.histogram(origin, ranges, width),
-        onUnknown: (_seq_no) =>
-          this.#send((place) =>
-            keyOf(place) === keyOf(origin) ? [{ terms: { _seq_no } }] : undefined,
-          ),
+        onDoubt: async (_seq_no, areSent) => {
+          const filter: ShardFilter = (place) =>
+            keyOf(place) === keyOf(origin) ? [{ terms: { _seq_no } }] : undefined
+          for (const number of _seq_no) this.#renewed.add(`${keyOf(origin)} ${number}`)
+          if (!areSent) return this.#send(filter)
+          for await (const { hits } of this.#source.documents(filter, () => {}))
+            this.#sender.record(shard, hits, seqNo)
+        },
       }
       await reconcile(this.#store.ledgerOf(shard), numbers, seqNo)
     }
@@ -112,7 +123,10 @@ export class Round {
     const pages = this.#source.documents(filter, (count) => {
       this.expected += count
     })
+    let isPrepared = false
     for await (const { hits, progress } of pages) {
+      if (!isPrepared) await this.#sender.prepare(this.#targets)
+      isPrepared = true
       const { shard, to } = this.#shards.get(keyOf(progress)) as { shard: SyncedShard; to: number }
       this.#sender.sink.failure.throwIfAborted()
       this.currentTarget = shard.target
@@ -125,7 +139,7 @@ export class Round {
   async #resolve(doubts: OwnDoubt[], sources: string[]): Promise<void> {
     const found = new Map<
       string,
-      { routing: unknown; index: string; seqNo: number; from: number; to: number }[]
+      { routing: unknown; index: string; seqNo: number; isOld: boolean; to: number }[]
     >()
     for await (const { hits, progress } of this.#source.locate(
       [...new Set(doubts.map(({ id }) => id))],
@@ -135,7 +149,13 @@ export class Round {
       for (const { _id = '', _routing: routing, _seq_no: seqNo = 0 } of hits)
         found.set(_id, [
           ...(found.get(_id) ?? []),
-          { routing, index: progress.index, seqNo, from, to },
+          {
+            routing,
+            index: progress.index,
+            seqNo,
+            isOld: seqNo <= from && !this.#renewed.has(`${keyOf(progress)} ${seqNo}`),
+            to,
+          },
         ])
     }
     const [gone, resent, open] = [new Map<string, OwnDoubt>(), new Set<string>(), new Set<string>()]
@@ -147,7 +167,7 @@ export class Round {
         ?.find((hit) => hit.routing === routing && hit.index === (shard.origin?.index ?? hit.index))
       if (!same) gone.set(key, doubt)
       // In the target, the delete may hit a document that has this id under another routing.
-      if (same ? same.seqNo <= same.from : found.has(id)) resent.add(id)
+      if (same ? same.isOld : found.has(id)) resent.add(id)
       // This version may have been written after the reading, so one entry stays in doubt for the next round.
       if (!same || same.seqNo <= same.to || open.has(key)) return true
       open.add(key)
@@ -170,7 +190,7 @@ export class Round {
   /** If an index has just been deleted or made anew, all its documents would seem to be gone. */
   async #checkSameSource(): Promise<void> {
     const now = await this.#source.stats()
-    const replaced = this.#stats.find((one) => statsOf(now, one)?.history !== one.history)
+    const replaced = this.#stats.find((one) => statsFor(now, one)?.history !== one.history)
     if (replaced) throw new IncompleteError(`${replaced.index} was replaced while it was read`)
   }
 }

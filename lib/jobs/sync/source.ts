@@ -1,77 +1,28 @@
 // The reading end of a sync: what it asks its source, all through the reader that dumps and copies use.
 
 import { stringify } from '../../api/stringify'
+import type { Definitions } from '../../cluster/definition'
 import { IndexApi } from '../../cluster/index-api'
-import { IncompleteError, type RetryPolicy, withRetries } from '../../cluster/retrying'
+import { type RetryPolicy, withRetries } from '../../cluster/retrying'
 import { hasStatus } from '../../cluster/server-errors'
+import { fetchShardStats, type ShardStats } from '../../cluster/shard-stats'
+import { dispensableIn, refusalsOfSources } from '../../cluster/source-field'
 import { ConfigurationError } from '../../common/errors'
 import type { SearchHit } from '../../generated/types'
 import { IndexReader, type Place, type ReaderOptions } from '../../read/index-reader'
 import { asObjects, type PageFormat, ReusedPages } from '../../read/search-page'
 import type { ShardPage } from '../../read/shard-cursor'
+import type { ShardProgress } from '../../read/shard-progress'
 import { withSettings } from '../../transport/request'
+import { withIds } from '../compare/differences'
+import { notProved } from '../proof/sample'
+import { openProved } from '../proof/source-count'
 import type { Run } from '../runner/run'
+import { alignFields } from '../targets/fields'
+import { refuseObstacles } from '../targets/plan'
+import { sourcesOf, type Target } from '../targets/target'
 import type { Bucket } from './reconcile'
 import type { SyncOptions } from './state'
-
-export interface ShardStats {
-  index: string
-  shard: number
-  /** Changes if the index is made anew, restored, or revived from a stale copy. Its numbers then mean other writes. */
-  history: string
-  /** The global checkpoint: every copy has all writes up to it, so no change of primary can undo them. */
-  safeSeqNo: number
-  /** The shard's highest sequence number. Every write raises it, a delete too. */
-  maxSeqNo: number
-}
-
-interface Copy {
-  routing?: { primary: boolean }
-  seq_no?: { max_seq_no: number; global_checkpoint: number }
-  commit?: { user_data?: { history_uuid?: string } }
-}
-
-interface Reply {
-  indices?: Record<string, { uuid: string; shards?: Record<string, Copy[]> }>
-}
-
-const COPY = 'indices.*.shards.*'
-const STATS = `/_stats/docs?level=shards&filter_path=indices.*.uuid,${COPY}.routing.primary,${COPY}.seq_no,${COPY}.commit.user_data.history_uuid`
-const SHARD_COUNTS = '/_settings/index.number_of_shards?flat_settings=true&expand_wildcards=open'
-
-/** Throws unless every shard's primary has answered. */
-export async function fetchShardStats(source: IndexApi): Promise<ShardStats[]> {
-  const [{ indices = {} }, settings] = (await Promise.all([
-    source.send('GET', STATS),
-    source.send('GET', SHARD_COUNTS),
-  ]).catch((error) => {
-    if (!hasStatus(error, 403)) throw error
-    throw new ConfigurationError(
-      `a sync needs the privileges read, monitor, maintenance and view_index_metadata on ${source.name}`,
-    )
-  })) as [Reply, Record<string, { settings: Record<string, string> }>]
-  if (Object.keys(settings).length === 0)
-    throw new ConfigurationError(`${source.name} matches no index`)
-  // The statistics leave out a shard, or a whole index, that has no copy to answer.
-  return Object.entries(settings).flatMap(([index, one]) =>
-    Array.from({ length: Number(one.settings['index.number_of_shards']) }, (_, shard) => {
-      const { uuid, shards } = indices[index] ?? {}
-      const { seq_no, commit } = shards?.[shard]?.find(({ routing }) => routing?.primary) ?? {}
-      if (!seq_no || !commit) throw new IncompleteError(`shard ${shard} of ${index} has no primary`)
-      const history = `${uuid} ${commit.user_data?.history_uuid}`
-      return {
-        index,
-        shard,
-        history,
-        safeSeqNo: seq_no.global_checkpoint,
-        maxSeqNo: seq_no.max_seq_no,
-      }
-    }),
-  )
-}
-
-export const statsOf = (all: ShardStats[], place: { index: string; shard: number } | undefined) =>
-  all.find(({ index, shard }) => index === place?.index && shard === place.shard)
 
 /** Which of a shard's documents are read. Undefined leaves the shard out. */
 export type ShardFilter = (place: Place) => unknown[] | undefined
@@ -82,7 +33,7 @@ export class SyncSource {
   readonly #retry: RetryPolicy
   readonly #pages = new ReusedPages()
 
-  readonly #run: Run
+  readonly run: Run
   /** Serves one round's histograms. */
   #aggregator: IndexReader<SearchHit[]> | undefined
 
@@ -91,7 +42,7 @@ export class SyncSource {
     this.api = new IndexApi(withSettings(source, { signal: run.signal, maxRetries: 0 }), fromIndex)
     this.#options = options
     this.#retry = { ...run.forReading, retries }
-    this.#run = run
+    this.run = run
     run.defer(() => this.#aggregator?.close())
   }
 
@@ -104,7 +55,24 @@ export class SyncSource {
   }
 
   stats(): Promise<ShardStats[]> {
-    return withRetries(this.#retry, () => fetchShardStats(this.api))
+    return withRetries(this.#retry, () => fetchShardStats(this.api)).catch((error) => {
+      if (!hasStatus(error, 403)) throw error
+      throw new ConfigurationError(
+        `a sync needs the privileges read, monitor, maintenance and view_index_metadata on ${this.api.name}`,
+      )
+    })
+  }
+
+  /** Gives the targets the fields that the source has by now, and returns its definitions. Throws where that fails. */
+  async align(targets: Target[]): Promise<Definitions | undefined> {
+    const definitions = await withRetries(this.#retry, () => this.api.definitions())
+    const isDispensable = dispensableIn(this.#options)
+    refuseObstacles(refusalsOfSources(definitions, (field) => isDispensable.test(field)))
+    for (const target of targets) {
+      const [difference] = await alignFields(target, sourcesOf(target, definitions), this.#options)
+      if (difference) throw notProved(difference)
+    }
+    return definitions
   }
 
   /** After a refresh, searches see all the writes that earlier statistics counted. */
@@ -124,7 +92,7 @@ export class SyncSource {
     shardFilter: ShardFilter,
     onOpen: (count: number) => void,
   ): AsyncGenerator<ShardPage<Buffer>> {
-    const body = { seq_no_primary_term: true, version: this.#options.keepVersions }
+    const body = { seq_no_primary_term: true, version: true }
     for await (const page of this.#readerFor(this.#pages, { body, shardFilter }).readAll(onOpen)) {
       yield page
       this.#pages.release(page.hits)
@@ -133,10 +101,9 @@ export class SyncSource {
 
   /** Where the documents with these ids are now, without their fields. */
   locate(ids: string[], indices: string[]): AsyncGenerator<ShardPage<SearchHit[]>> {
-    const { query = { match_all: {} } } = this.#options
     return this.#readerFor(asObjects(), {
       query: {
-        bool: { filter: [query, { ids: { values: ids } }, { terms: { _index: indices } }] },
+        bool: { filter: [withIds(this.#options.query, ids), { terms: { _index: indices } }] },
       },
       body: { _source: false, seq_no_primary_term: true },
       choosesSource: true,
@@ -164,20 +131,15 @@ export class SyncSource {
     return new Map(buckets.map(({ key, own }) => [key, own]))
   }
 
-  /** How many documents of these indices match the query. */
-  async count(indices: string[]): Promise<number> {
-    const { query = { match_all: {} } } = this.#options
-    const body = {
-      track_total_hits: true,
-      query: { bool: { filter: [query, { terms: { _index: indices } }] } },
-    }
-    const { hits } = await withRetries(this.#retry, () => this.api.search(body))
-    return (hits.total as { value: number }).value
+  /** How many documents of each shard match the query. */
+  async counts(): Promise<ShardProgress[]> {
+    const reader = this.#readerFor(asObjects(), { choosesSource: true, isRefreshed: false })
+    return (await openProved(reader, this.run.reporter).finally(() => reader.close())).shards
   }
 
   #readerFor<Hits>(format: PageFormat<Hits>, more: Partial<ReaderOptions<Hits>>) {
     const { source, fromIndex: index, query, retries } = this.#options
-    const fixed = { ...this.#run.forReading, onChange: 'continue', isRefreshed: true } as const
+    const fixed = { ...this.run.forReading, onChange: 'continue', isRefreshed: true } as const
     return new IndexReader(source, { index, query, format, retries, ...fixed, ...more })
   }
 }

@@ -5,17 +5,20 @@ import { join } from 'node:path'
 import type { Run } from '../runner/run'
 import { type CheckpointFormat, isCount } from '../state/checkpoint'
 import { Journal, type JournalState } from '../state/journal'
+import type { SwitchState } from '../switch/switch'
 import type { CopyOptions, Target, TargetOptions } from '../targets/target'
 import { Ledger } from './ledger'
 
 export interface SyncChoices extends CopyOptions {
   follow?: boolean
-  /** The alias to move to the target at the end. */
-  switch?: string
+  /** The aliases to move to the target at the end. */
+  switch?: string[]
   /** The switch may replace the source index by an alias of its name. */
   deleteSource?: boolean
   /** Forgets the state, sends everything, and deletes whatever else the target has. */
   full?: boolean
+  /** True if the target is an index that a switch has replaced by the source. */
+  goesBack?: boolean
 }
 
 export type SyncOptions = SyncChoices & TargetOptions
@@ -32,14 +35,10 @@ export interface SyncedShard {
   bytes: number
 }
 
-export interface SyncState extends JournalState {
+export interface SyncState extends JournalState, SwitchState {
   esf_sync: number
   targets: Target[]
   shards: SyncedShard[]
-  /** Set from just before writes are blocked. `blocked` are the indices whose block is ours to lift. */
-  switching?: { alias: string; blocked: string[] }
-  /** The alias that was moved, once the move is over. */
-  switched?: string
 }
 
 export const SYNC_STATE: CheckpointFormat<SyncState> = {

@@ -2,18 +2,26 @@
 
 import { rmSync } from 'node:fs'
 import { resolve } from '../../calls/future-array'
-import { uuidOf } from '../../cluster/definition'
+import { newestOf, uuidOf } from '../../cluster/definition'
 import { IndexApi } from '../../cluster/index-api'
 import { option } from '../../common/checks'
-import { ConfigurationError, hasCode, messageOf } from '../../common/errors'
+import { hasCode, JobError, messageOf } from '../../common/errors'
 import { sleep } from '../../common/timers'
+import { countOf } from '../../read/shard-progress'
 import type { Run, Work } from '../runner/run'
-import { changedFlag, flagsFrom, readCheckpoint, writeCheckpoint } from '../state/checkpoint'
+import { changeOfFlags, readCheckpoint, writeCheckpoint } from '../state/checkpoint'
 import { fileNamePart, stemInWorkingFolder } from '../state/files'
 import { lock } from '../state/lock'
+import { hasMoved, planSwitch, replacementOf } from '../switch/plan'
+import { recoverSwitch } from '../switch/switch'
 import { describePlan, refuseObstacles } from '../targets/plan'
-import { COPY_FLAGS, switchFinalPipelines, targetOptionsOf } from '../targets/target'
-import { hasMoved, liftBlock, planSwitch, switchAlias } from './alias-switch'
+import {
+  checkSameMapping,
+  copyFlagsOf,
+  switchFinalPipelines,
+  targetOptionsOf,
+} from '../targets/target'
+import { cutOver, switchOptionsOf } from './cut-over'
 import { Mark } from './ledger'
 import { Replicator } from './replicator'
 import { SyncSource } from './source'
@@ -48,27 +56,68 @@ function readState(path: string, { full }: SyncOptions): SyncState | undefined {
   }
 }
 
-const isSwitched = ({ targets: [target] }: SyncState, alias: string, { requester }: SyncOptions) =>
-  hasMoved(requester, alias, target?.name ?? '', target?.sources ?? [])
+/** Undoes or finishes what a run that was killed has left: final pipelines that are off, and a switch. */
+async function cleanUpAfter(
+  state: SyncState,
+  path: string,
+  options: SyncOptions,
+  run: Run,
+): Promise<void> {
+  await switchFinalPipelines(state.targets, true, options).catch(() => {})
+  await recoverSwitch(
+    { state, save: () => writeCheckpoint(path, state) },
+    state.targets[0]?.name ?? '',
+    options.requester,
+    run,
+  )
+  if (!state.switched) return
+  writeCheckpoint(path, Object.assign(state, { shards: [] }))
+  rmSync(ledgerFolderOf(path), { recursive: true, force: true })
+}
 
-/** Undoes what a run that was killed may have left: final pipelines that are off, and a write block. */
-async function cleanUpAfter(stored: SyncState, path: string, options: SyncOptions): Promise<void> {
-  await switchFinalPipelines(stored.targets, true, options).catch(() => {})
-  if (!stored.switching) return
-  const { alias, blocked } = stored.switching
-  await liftBlock(options.source, blocked)
-  options.note('An earlier run ended during its switch. Its write block is lifted')
-  if (await isSwitched(stored, alias, options))
-    Object.assign(stored, { switched: alias, shards: [] })
-  stored.switching = undefined
-  writeCheckpoint(path, stored)
-  if (stored.switched) rmSync(ledgerFolderOf(path), { recursive: true, force: true })
+/** Finds out from the cluster whether an earlier switch went this way, or the other way round. */
+async function directionOf(
+  stored: SyncState | undefined,
+  options: SyncOptions,
+): Promise<'switched' | 'back' | undefined> {
+  const { source, requester, fromIndex, index, switch: aliases, full } = options
+  if (index === undefined) return undefined
+  const [sources, target] = [
+    await new IndexApi(source, fromIndex).definitions(),
+    await new IndexApi(requester, index).definitions(),
+  ]
+  const { changedBy } = replacementOf(newestOf(target), sources) ?? {}
+  const reshapes = (name: string) =>
+    /^(transform|pipeline)$/.test(name) && (options.transform || options.pipeline)
+  const lossy = changedBy?.find((name) => !reshapes(name))
+  if (lossy && !full)
+    throw new JobError(
+      'ESF_OBSTACLE',
+      `${fromIndex} was made with ${option(lossy)}, so going back would overwrite or delete what only ${index} has. Give the reverse of a transform with --transform, or else move the aliases back yourself`,
+    )
+  if (changedBy) return 'back'
+  const old =
+    stored?.targets[0]?.name === index ? stored.targets[0].sources : [...(sources?.keys() ?? [])]
+  const isReplaced = [...(sources?.values() ?? [])].some((one) => replacementOf(one, target))
+  if (
+    !isReplaced &&
+    !(stored?.switched && (await hasMoved(requester, stored.switched, index, old)))
+  )
+    return undefined
+  const moved = await Promise.all(
+    (aliases ?? []).map((alias) => hasMoved(requester, alias, index, old)),
+  )
+  if (moved.length > 0 && moved.every(Boolean)) return 'switched'
+  throw new JobError(
+    'ESF_OBSTACLE',
+    `${index} has replaced ${fromIndex}, and may have newer writes. To go back with those, exchange --from-index and --index`,
+  )
 }
 
 /** The state to go on from, less the targets that are gone. Throws if it does not fit the flags or the targets. */
 async function stateFrom(stored: SyncState | undefined, options: SyncOptions): Promise<SyncState> {
   const { requester, full, note } = options
-  const flags = flagsFrom(options, [...COPY_FLAGS])
+  const flags = await copyFlagsOf(options)
   const fresh = {
     esf_sync: SYNC_STATE.version,
     flags,
@@ -87,13 +136,10 @@ async function stateFrom(stored: SyncState | undefined, options: SyncOptions): P
     shards = shards.filter(({ target }) => target !== name)
   }
   if (targets.length === 0) return fresh
-  if (stored.switched !== undefined)
-    throw new ConfigurationError(
-      `the alias ${stored.switched} was switched to ${targets[0]?.name}, which may have newer writes than its source. Give --full to overwrite those`,
-    )
-  const flag = shards.length > 0 && changedFlag(stored, flags)
-  if (flag) throw cannotKnow(`the last sync had another ${option(flag)}`)
-  return { ...stored, flags, targets, shards }
+  checkSameMapping(targets, options)
+  const change = shards.length > 0 && changeOfFlags(stored, flags)
+  if (change) throw cannotKnow(change)
+  return { ...stored, flags, targets, shards, switched: undefined }
 }
 
 async function showPlan(state: SyncState, options: SyncOptions, run: Run): Promise<undefined> {
@@ -106,14 +152,17 @@ async function showPlan(state: SyncState, options: SyncOptions, run: Run): Promi
   const obstacles = plan?.obstacles ?? []
   const lines = [...new Set(state.shards.map(({ target }) => `Bring ${target} up to date`))]
   run.summary.plan = lines.concat(plan ? describePlan(plan) : [])
-  if (options.switch !== undefined) {
-    await planSwitch(options.switch, options).catch((error) => obstacles.push(messageOf(error)))
+  const move =
+    options.switch &&
+    (await planSwitch(switchOptionsOf(options), options.source).catch(
+      (error) => void obstacles.push(messageOf(error)),
+    ))
+  if (move)
     run.summary.plan.push(
-      `Block writes to ${all.join(', ')}, and move the alias ${options.switch} to ${options.index}`,
+      `Block writes to ${all.join(', ')}, and move the aliases ${move.aliases.join(', ')} to ${options.index}`,
     )
-  }
   refuseObstacles(obstacles)
-  run.summary.total = await source.count(all)
+  run.summary.total = countOf(await source.counts(), 'total')
 }
 
 /** A run that follows its source catches up once more after Ctrl-C, so that it ends with all that was written before. */
@@ -138,25 +187,23 @@ export async function sync(
   run: Run,
 ): Promise<Work<AbortSignal | undefined> | undefined> {
   const options = targetOptionsOf(given, { replicates: true }, run)
-  const { fromIndex, index, switch: alias } = options
+  const { fromIndex, index, switch: aliases, dryRun } = options
   const stem = stemInWorkingFolder([fromIndex, index ?? 'sync'].map(fileNamePart).join('.'), ENDING)
   const path = options.checkpoint ?? stem + ENDING
-  if (options.dryRun)
-    return showPlan(await stateFrom(readState(path, options), options), options, run)
-  await lock(path, run)
+  if (!dryRun) await lock(path, run)
   const stored = readState(path, options)
-  if (stored) await cleanUpAfter(stored, path, options)
-  if (
-    alias !== undefined &&
-    stored?.switched === alias &&
-    (await isSwitched(stored, alias, options))
-  ) {
-    options.note(`The alias ${alias} points at ${index} already, so the move is over`)
-    run.summary.switched = alias
+  if (stored && !dryRun) await cleanUpAfter(stored, path, options, run)
+  const direction = await directionOf(stored, options)
+  if (direction === 'switched') {
+    options.note(`${aliases?.join(', ')} points at ${index}, so the move is over`)
+    run.summary.switched = aliases?.[0]
     return undefined
   }
-  const state = await stateFrom(stored, options)
-  if (alias !== undefined) await planSwitch(alias, options)
+  // The old index is the same as the new one but for the writes since, which no state has recorded.
+  if (direction === 'back') Object.assign(options, { full: true, goesBack: true })
+  const state = await stateFrom(direction === 'back' ? undefined : stored, options)
+  if (dryRun) return showPlan(state, options, run)
+  if (aliases) await planSwitch(switchOptionsOf(options), options.source)
   state.rejects = { path: resolve(options.rejects ?? `${stem}.sync-rejects.ndjson`), bytes: 0 }
   // Each run tries all the earlier rejects again, so its own file needs to hold only this run's.
   if (options.rejects === undefined) rmSync(state.rejects.path, { force: true })
@@ -180,9 +227,6 @@ export async function sync(
     source: rounds(options, run),
     sink: (following) =>
       replicator.catchUp(following).catch((error) => following?.aborted || Promise.reject(error)),
-    finish: () =>
-      alias === undefined
-        ? replicator.compareCounts()
-        : switchAlias(alias, replicator, store, options, run),
+    finish: () => (aliases ? cutOver(replicator, store, options, run) : replicator.prove()),
   }
 }

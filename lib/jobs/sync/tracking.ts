@@ -3,22 +3,24 @@
 import { flatSettings } from '../../cluster/definition'
 import { fetchDependencies } from '../../cluster/dependencies'
 import { IndexApi } from '../../cluster/index-api'
+import { type ShardStats, statsFor } from '../../cluster/shard-stats'
 import { JobError } from '../../common/errors'
-import { FieldSelection } from '../../read/field-selection'
 import { IndexReader } from '../../read/index-reader'
 import { asObjects } from '../../read/search-page'
+import { differencesOf } from '../compare/differences'
+import type { Run } from '../runner/run'
 import { createTargets } from '../targets/create'
 import { type Plan, planTargets } from '../targets/plan'
 import { switchFinalPipelines, type Target } from '../targets/target'
 import { entryLine, Mark } from './ledger'
 import { withoutSeqNos } from './sender'
-import { type ShardStats, type SyncSource, statsOf } from './source'
+import type { SyncSource } from './source'
 import type { SyncedShard, SyncOptions, SyncStore } from './state'
 
 export const cannotKnow = (why: string) =>
   new JobError(
     'ESF_CANNOT_RESUME',
-    `${why}, so what has changed cannot be known. Give --full to send everything again, and to delete from the target whatever the source does not have`,
+    `${why}, so what has changed cannot be known. Name a new target. If nothing in this one is needed, --full overwrites it and deletes what the source lacks, which --dry-run counts first`,
   )
 
 /** Plans the targets of source indices that the sync does not have yet. */
@@ -30,23 +32,45 @@ export async function planFor(
 ): Promise<Plan> {
   const all = await source.api.definitions()
   const definitions = all && new Map([...all].filter(([name]) => indices.includes(name)))
-  FieldSelection.of(options)?.check(all)
+  if (!options.transform) options.selection?.check(all)
   const dependencies = () => fetchDependencies(options.source, options.note)
   const plan = await planTargets({ indices, definitions, dependencies }, earlier, options)
   for (const [index, definition] of definitions ?? [])
     if (flatSettings(definition)['index.disable_sequence_numbers'] === 'true')
       plan.obstacles.push(withoutSeqNos(index).message)
-  for (const { name, exists } of plan.obstacles.length > 0 || options.full ? [] : plan.targets) {
+  for (const { name, exists } of plan.obstacles.length > 0 ? [] : plan.targets) {
     const count =
       exists === false ? 0 : await new IndexApi(options.requester, name).countAfterRefresh()
+    const why = `${name} ${count ? 'has documents' : 'cannot be counted'}, and no state here says that a sync put them there`
     if (count !== 0)
       plan.obstacles.push(
-        cannotKnow(
-          `${name} ${count ? 'has documents' : 'cannot be counted'}, and no state here says that a sync put them there`,
-        ).message,
+        ...(options.full
+          ? await announceDeletes(name, options, source.run)
+          : [cannotKnow(why).message]),
       )
   }
   return plan
+}
+
+/** Says how many documents a full sync is going to delete. Returns the obstacle, if it would leave none. */
+async function announceDeletes(index: string, options: SyncOptions, run: Run): Promise<string[]> {
+  const counts = { total: 0, missing: 0, extra: 0, different: 0 }
+  const fromIndex = options.index === undefined ? index : options.fromIndex
+  const onOpen = (total: number) => Object.assign(counts, { total })
+  const byIds = {
+    ...options,
+    fromIndex,
+    index,
+    targetQuery: { match_all: {} },
+    exclude: ['*'],
+    onOpen,
+  }
+  for await (const { kind } of differencesOf(byIds, run)) counts[kind]++
+  if (counts.total === 0 && counts.extra > 0)
+    return [`${fromIndex} is empty, so all ${counts.extra} documents of ${index} would be deleted`]
+  options.note(`${counts.extra} documents are deleted from ${index}, as the source lacks them`)
+  if (options.dryRun) run.summary.deleted = (run.summary.deleted ?? 0) + counts.extra
+  return []
 }
 
 /** Puts every document that the target has in doubt, so that the next round deletes those which the source lacks. */
@@ -111,7 +135,7 @@ async function dropLostIndices(
 
 function checkHistories(stats: ShardStats[], shards: SyncedShard[]): void {
   for (const { origin, seqNo } of shards) {
-    const now = statsOf(stats, origin)
+    const now = statsFor(stats, origin)
     if (now && (now.history !== origin?.history || now.maxSeqNo < seqNo))
       throw cannotKnow(`${now.index} was rebuilt or restored since the last sync`)
   }
@@ -136,6 +160,15 @@ export async function trackIndices(
     const added = stats.filter(({ index }) => !known.has(index))
     const indices = [...new Set(added.map(({ index }) => index))]
     if (indices.length === 0) return
+    const own = added.find(({ history }) =>
+      state.targets.some(({ uuids }) => uuids?.includes(history.split(' ')[0])),
+    )
+    if (own)
+      throw new JobError(
+        'ESF_OBSTACLE',
+        `${options.fromIndex} matches its own target ${own.index}. Leave that out with ,-${own.index}`,
+      )
+
     if (options.index !== undefined && state.targets[0]) state.targets[0].sources.push(...indices)
     else
       await addTargets(
@@ -160,6 +193,7 @@ async function addTargets(plan: Plan, store: SyncStore, options: SyncOptions): P
     state.targets = [...others, ...targets]
     store.save()
   }
+
   const targets = await createTargets(plan, options, remember)
   remember(targets)
   await switchFinalPipelines(targets, false, options)

@@ -1,8 +1,9 @@
 // Checks that a job's targets can take its documents, stay the same, and end up with them all.
 
-import { flatSettings, uuidOf } from '../../cluster/definition'
+import { flatSettings, type IndexDefinition, newestOf, uuidOf } from '../../cluster/definition'
 import { replacesIds } from '../../cluster/destination'
 import type { IndexApi } from '../../cluster/index-api'
+import { dispensableIn, type Loss, lossesOf, refusalOfLoss } from '../../cluster/source-field'
 import { countUnwritten } from '../../cluster/write-mark'
 import { JobError, ResponseError } from '../../common/errors'
 import { forEachHit, keepLines } from '../../records/dump-lines'
@@ -14,18 +15,36 @@ const IDS_PER_SEARCH = 1000
 /** Why an index that exists cannot take the documents as they are, with the cure. */
 export async function refusalOfDocuments(
   index: IndexApi,
-  { replicates, op: operation, keepVersions, serverIds }: TargetOptions,
+  sources: IndexDefinition[],
+  options: TargetOptions,
 ): Promise<string | undefined> {
+  const { replicates, op: operation, keepVersions, serverIds } = options
   const { name } = index
+
   const { indices, isDataStream } = await index.resolve()
   if (replicates && (isDataStream || indices.length > 1))
     return `${name} is a data stream or has several indices, so it takes no updates or deletes. Name a plain index with --index, or use esf copy`
   if (keepVersions && (operation ? operation === 'create' : isDataStream))
     return `${name} is written with create, which takes no versions. Leave --keep-versions out`
-  const definitions = serverIds ? undefined : await index.definitions()
-  if ([...(definitions?.values() ?? [])].map(flatSettings).some(replacesIds))
+  const definitions = await index.definitions()
+  if (!serverIds && [...(definitions?.values() ?? [])].map(flatSettings).some(replacesIds))
     return `${name} routes on its sort fields, so it would give every document another id. ${replicates ? 'Sync' : 'Give --server-ids to accept that, or write'} into another index`
-  return undefined
+  return refusalOfNewLoss(name, newestOf(definitions) ?? {}, sources, options)
+}
+
+/** Why a target would keep less of the documents than their sources do, if it would. */
+export function refusalOfNewLoss(
+  name: string,
+  target: IndexDefinition,
+  sources: IndexDefinition[],
+  options: TargetOptions,
+): string | undefined {
+  const isOld = ({ text }: Loss) =>
+    sources.length > 0 && sources.every((one) => lossesOf(one).some((loss) => loss.text === text))
+  const loss = lossesOf(target).find(
+    (one) => one.kind !== 'digits' && !isOld(one) && !dispensableIn(options).test(one.field),
+  )
+  return loss && refusalOfLoss(name, loss)
 }
 
 /**

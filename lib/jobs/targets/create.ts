@@ -1,5 +1,12 @@
 // Carries a plan out. If the cluster refuses a part after all, what was created is removed again.
-import { type Definitions, flatSettings, pipelinesIn, uuidOf } from '../../cluster/definition'
+import {
+  type Definitions,
+  flatSettings,
+  newestOf,
+  pipelinesIn,
+  uuidOf,
+} from '../../cluster/definition'
+import { definitionDifferences } from '../../cluster/definition-differences'
 import { KINDS } from '../../cluster/dependencies'
 import { ask, IndexApi } from '../../cluster/index-api'
 import { hasStatus, shows } from '../../cluster/server-errors'
@@ -7,6 +14,7 @@ import { markWrites } from '../../cluster/write-mark'
 import { messageOf } from '../../common/errors'
 import { detachAliases } from './aliases'
 import { refusalOfDocuments } from './checks'
+import { alignFields } from './fields'
 import {
   type Creation,
   MAPPING_CURE,
@@ -16,7 +24,7 @@ import {
   STREAM_CURE,
 } from './plan'
 import { onRefusedResource, type PlannedResource, titleOf } from './resources'
-import type { Target, TargetOptions } from './target'
+import { mappingHashOf, type Target, type TargetOptions } from './target'
 
 /** The documents have been through the source's pipelines, so the target's run only if it is the user's own. */
 function choosePipelines(
@@ -26,7 +34,7 @@ function choosePipelines(
   { replicates, pipeline, note }: TargetOptions,
 ) {
   const { 'index.default_pipeline': usual, 'index.final_pipeline': final } = pipelinesIn(
-    flatSettings([...(own?.values() ?? [])].at(-1) ?? {}),
+    flatSettings(newestOf(own) ?? {}),
   )
   if ((isNew || replicates) && pipeline === undefined) {
     if (usual)
@@ -80,7 +88,7 @@ class Creator {
   }
 
   async #prepare(planned: PlannedTarget): Promise<Target> {
-    const { name, sources, begun } = planned
+    const { name, sources, definitions, begun } = planned
     const { requester, op: given } = this.#options
     const api = new IndexApi(requester, name)
     const known = this.#obstacles.length
@@ -91,17 +99,23 @@ class Creator {
       created && !isStream
         ? { ...(await detachAliases(api)), ...created.body.aliases }
         : begun?.aliases
-    const refusal = !planned.exists && (await refusalOfDocuments(api, this.#options))
+    const refusal = !planned.exists && (await refusalOfDocuments(api, definitions, this.#options))
     if (refusal) this.#obstacles.push(refusal)
     const operation = given ?? (isStream ? 'create' : 'index')
     const own = await api.definitions()
     const isNew = created !== undefined || begun !== undefined
     const before = await api.countAfterRefresh()
     const mayCollide = before && sources.length > 1 && operation === 'index'
-    return {
+    const asked = created?.usesFile
+      ? definitionDifferences(definitions, created.body).map(({ path }) => path)
+      : []
+    const target: Target = {
       name,
       sources,
       operation,
+      // A data stream is mapped by its template, which is the user's own.
+      ownFields: created && !isStream ? asked : begun?.ownFields,
+      mappedBy: created ? mappingHashOf(this.#options) : begun?.mappedBy,
       uuids: own && [...own.values()].map(uuidOf),
       before,
       mark: mayCollide ? await markWrites(api) : undefined,
@@ -109,6 +123,9 @@ class Creator {
       aliases,
       ...choosePipelines(name, isNew, own, this.#options),
     }
+    if (this.#obstacles.length === 0)
+      this.#obstacles.push(...(await alignFields(target, definitions, this.#options)))
+    return target
   }
 
   /** Tries each way of creating the target, and returns the one that worked, if any. */
@@ -118,7 +135,7 @@ class Creator {
     const { recreates, mapping } = this.#options
     const { settings, mappings } = creation.body
     try {
-      if (creation.isStream) await this.#createStream(api, mappings)
+      if (creation.isStream) await this.#createStream(api)
       else if (await api.create({ settings, mappings })) {
         this.#created.push(`/${encodeURIComponent(name)}`)
         const how = creation.usesFile ? ' with --mapping' : mapping ? ' as its source is' : ''
@@ -146,16 +163,10 @@ class Creator {
     }
   }
 
-  /** A data stream starts with its template's mappings, and the source may have had more fields. */
-  async #createStream(api: IndexApi, mappings: Record<string, unknown> = {}): Promise<void> {
+  async #createStream(api: IndexApi): Promise<void> {
     await api.createDataStream()
     this.#created.push(`/_data_stream/${encodeURIComponent(api.name)}`)
     this.#news.push(`Created the data stream ${api.name}`)
-    if (!mappings.properties) return
-    await api.send('PUT', '/_mapping', { properties: mappings.properties }).catch((error) => {
-      if (!hasStatus(error, 400, 403)) throw error
-      this.#news.push(`${api.name} has only the mappings of its template: ${messageOf(error)}`)
-    })
   }
 }
 

@@ -3,6 +3,7 @@
 import { stringify } from '../../api/stringify'
 import {
   type Definitions,
+  definitionOver,
   flatSettings,
   type IndexDefinition,
   mergedMappings,
@@ -10,6 +11,7 @@ import {
   pipelinesIn,
   uuidOf,
 } from '../../cluster/definition'
+import { partsOf } from '../../cluster/definition-differences'
 import {
   type Dependencies,
   fetchDependencies,
@@ -19,11 +21,19 @@ import {
   templateFor,
 } from '../../cluster/dependencies'
 import { IndexApi } from '../../cluster/index-api'
-import { dataStreamOf, isValidIndexName, matchesPattern, ownName } from '../../cluster/names'
+import { mappingOf, simulatedDefinition } from '../../cluster/mapping'
+import {
+  dataStreamOf,
+  isAmong,
+  isValidIndexName,
+  matchesPattern,
+  ownName,
+} from '../../cluster/names'
+import { dispensableIn, lossesOf, refusalsOfSources } from '../../cluster/source-field'
 import { JobError, messageOf } from '../../common/errors'
-import { refusalOfDocuments } from './checks'
+import { refusalOfDocuments, refusalOfNewLoss } from './checks'
 import { type PlannedResource, planResources, titleOf } from './resources'
-import type { Target, TargetOptions } from './target'
+import { checkSameMapping, type Target, type TargetOptions } from './target'
 
 /** What a job knows of its source. */
 export interface SourceDescription {
@@ -46,6 +56,8 @@ export interface PlannedTarget extends Pick<Target, 'name' | 'sources' | 'aliase
   exists: boolean | undefined
   /** The ways to create the target. The first that the cluster takes is used. */
   creations: Creation[]
+  /** The definitions of its sources. */
+  definitions: IndexDefinition[]
   /** Set if an unfinished run of the same job has created the target. */
   begun?: Target
 }
@@ -58,7 +70,7 @@ export interface Plan {
 }
 
 export const MAPPING_CURE =
-  'Give settings and mappings that the target takes with --mapping FILE. What that leaves out comes from the source'
+  'Give settings and mappings that the target takes with --mapping FILE. What that leaves out comes from the source, and null removes a field or a setting'
 export const STREAM_CURE =
   'Create its index template on the target, or name a plain index with --index'
 
@@ -107,6 +119,12 @@ class Planner {
 
   async plan(earlier: Target[]): Promise<Plan> {
     const targets: PlannedTarget[] = []
+    const isDispensable = dispensableIn(this.#options)
+    if (!this.#options.recreates)
+      this.#obstacles.push(
+        ...refusalsOfSources(this.#source.definitions, (field) => isDispensable.test(field)),
+      )
+
     for (const [name, sources] of this.#sourcesOf)
       targets.push(await this.#inspect(name, sources, earlier))
     const missing = targets.filter(({ exists }) => !exists)
@@ -137,9 +155,11 @@ class Planner {
         one.name === name &&
         (one.uuids?.some((uuid) => uuids.includes(uuid)) ?? true),
     )
+    const definitions = this.#definitionsOf(sources)
+    checkSameMapping(begun ? [begun] : [], this.#options)
     if (!recreates && (await this.#isOwnSource(api, present)))
       this.#obstacles.push(
-        `${name} would be copied onto itself. Name another target with --index, or another cluster with --url`,
+        `${name} would be copied onto itself. Name another target with --index or another cluster with --url, or leave it out of a pattern with ,-${name}`,
       )
     else if (recreates && exists && (!begun || begun.uuids))
       this.#obstacles.push(
@@ -147,18 +167,20 @@ class Planner {
       )
     else if (exists) {
       if (!begun) note(`${name} exists, so it is used as it is`)
-      const refusal = await refusalOfDocuments(api, this.#options)
+      const refusal = await refusalOfDocuments(api, definitions, this.#options)
       if (refusal) this.#obstacles.push(refusal)
     }
-    return { name, sources, exists, creations: [], begun, aliases: begun?.aliases }
+    return { name, sources, definitions, exists, creations: [], begun, aliases: begun?.aliases }
   }
 
   async #isOwnSource(api: IndexApi, present: Definitions | undefined): Promise<boolean> {
     const uuids = [...(this.#source.definitions?.values() ?? [])].map(uuidOf)
     if ([...(present?.values() ?? [])].some((one) => uuidOf(one) && uuids.includes(uuidOf(one))))
       return true
-    const { sourceInSameCluster } = this.#options
+    const { sourceInSameCluster, replicates } = this.#options
     if (sourceInSameCluster === undefined) return false
+    // The next round of a sync would find its new target among its sources.
+    if (replicates && isAmong(api.name, sourceInSameCluster)) return true
     const sources = [sourceInSameCluster, ...[...this.#sourcesOf.values()].flat()]
     const behind = present ? [...present.keys()] : (await api.resolve()).indices
     return [api.name, ...behind].some((name) => sources.includes(name))
@@ -199,20 +221,31 @@ class Planner {
     const isStream = index === undefined && sources.some(dataStreamOf)
     const pipelines = isStream ? {} : this.#pipelineSettings(name, known.at(-1))
     const keepsAliases = index === undefined || recreates
-    const creationFrom = (file: IndexDefinition | undefined): Creation => ({
-      isStream: isStream && !file,
-      usesFile: file !== undefined,
-      body: {
-        settings: file?.settings ?? { ...mergedSettings(known), ...pipelines },
-        mappings: file?.mappings ?? mergedMappings(known),
-        aliases: file?.aliases ?? (keepsAliases ? known[0]?.aliases : undefined),
-      },
-    })
+    const creationsFrom = (file: IndexDefinition | undefined): Creation[] => {
+      const aliases = keepsAliases ? known[0]?.aliases : undefined
+      const settled = new Set(
+        [...partsOf(file ?? {})].flatMap(([path, { params }]) => (params.type ? path : [])),
+      )
+      const base = {
+        settings: { ...mergedSettings(known), ...pipelines },
+        mappings: mergedMappings(known, settled),
+        aliases,
+      }
+      const body = definitionOver(base, file ?? {})
+      const plain = { isStream: isStream && !file, usesFile: file !== undefined, body }
+      // From 9.2 on, Elasticsearch would take vectors out of _source, and round them.
+      const rebuilt = known.flatMap(lossesOf).map(({ field }) => field)
+      const vectors = [...mappingOf([body.mappings]).fields].filter(
+        ([path, { type }]) => /^(dense|sparse|rank)_vector/.test(type) && !rebuilt.includes(path),
+      )
+      const settings = { 'index.mapping.exclude_source_vectors': false, ...body.settings }
+      return vectors.length > 0 && !plain.isStream
+        ? [{ ...plain, body: { ...body, settings } }, plain]
+        : [plain]
+    }
     const isOneOfMany = this.#sourcesOf.size > 1 && known.length > 0
-    if (named || (given && !isOneOfMany)) return [creationFrom(given)]
-    return given && !isStream
-      ? [creationFrom(undefined), creationFrom(given)]
-      : [creationFrom(undefined)]
+    if (named || (given && !isOneOfMany)) return creationsFrom(given)
+    return [...creationsFrom(undefined), ...(given && !isStream ? creationsFrom(given) : [])]
   }
 
   async #planCreation(target: PlannedTarget): Promise<void> {
@@ -241,7 +274,15 @@ class Planner {
       if (refusal) continue
       target.creations = creations.slice(position)
       target.aliases = creation.body.aliases
-      return
+      const { mappings } =
+        (await simulatedDefinition(new IndexApi(this.#options.requester, name))) ?? {}
+      const loss = refusalOfNewLoss(
+        name,
+        { mappings: { ...mappings, ...creation.body.mappings } },
+        target.definitions,
+        this.#options,
+      )
+      return loss ? refuse(loss) : undefined
     }
     refuse(String(refusal))
   }

@@ -1,13 +1,22 @@
 // An index or data stream that a copy, a restore or a sync writes to.
 
+import { stringify } from '../../api/stringify'
+import type { Definitions } from '../../cluster/definition'
 import { type GivenDefinitions, readMappingFile } from '../../cluster/definition-file'
+import { fetchDependencies, neededBy } from '../../cluster/dependencies'
 import { checkSingleIndex, IndexApi } from '../../cluster/index-api'
 import type { WriteMark } from '../../cluster/write-mark'
+import { option } from '../../common/checks'
+import { JobError } from '../../common/errors'
+import { withDigits } from '../../common/json'
+import { shortHashOf } from '../../common/text'
+import { FieldSelection } from '../../read/field-selection'
 import type { Requester } from '../../transport/request'
 import type { HitTarget } from '../../write/encode/hit-operations'
 import type { Run } from '../runner/run'
 import type { DeliveryOptions } from '../runner/sink'
-import type { StateOptions } from '../state/checkpoint'
+import { type Checkpoint, flagsFrom, type StateOptions } from '../state/checkpoint'
+import type { Transform } from '../transform/transform'
 
 /** A job's record of one target. Checkpoints store this, so its keys must not change. */
 export interface Target {
@@ -30,6 +39,10 @@ export interface Target {
   aliases?: Record<string, unknown>
   /** A final pipeline cannot be bypassed, so this one is switched off while the job runs. */
   finalPipeline?: string
+  /** The fields that were meant to differ from the source's: by a mapping file, or as the target existed. */
+  ownFields?: string[]
+  /** The hash of the mapping file with which it was created, or 'none'. */
+  mappedBy?: string
   bypassesPipeline?: boolean
   runsPipeline?: boolean
 }
@@ -44,7 +57,12 @@ export interface TargetChoices extends DeliveryOptions {
   templates?: boolean
   op?: Target['operation']
   serverIds?: boolean
+  /** By default versions are kept, and a higher one in the target is overwritten. With true, that rejects the document. */
   keepVersions?: boolean
+  /** The fields that may be lost or changed on the way. */
+  acceptLoss?: string[]
+  exclude?: string[]
+  transform?: Transform
   dryRun?: boolean
 }
 
@@ -59,6 +77,10 @@ export interface TargetNeeds {
 export interface TargetOptions extends TargetChoices, TargetNeeds {
   /** The definitions from the mapping file. */
   given?: GivenDefinitions
+  selection?: FieldSelection
+  /** For a restore: the definitions of all the dump's indices. */
+  dumped?: Definitions
+
   note(line: string): void
 }
 
@@ -69,7 +91,23 @@ export function targetOptionsOf<Options extends TargetChoices>(
 ): Options & TargetOptions {
   if (options.index !== undefined) checkSingleIndex(options.index)
   const given = options.mapping === undefined ? undefined : readMappingFile(options.mapping)
-  return { ...options, ...needs, given, note: reporter.note }
+  return { ...options, ...needs, given, selection: FieldSelection.of(options), note: reporter.note }
+}
+
+export const mappingHashOf = ({ given }: TargetOptions) =>
+  given ? shortHashOf(withDigits(stringify(given))) : 'none'
+
+/** A mapping file applies only when its target is created, so a later edit must not pass as applied. */
+export function checkSameMapping(targets: Target[], options: TargetOptions): void {
+  const { name } =
+    targets.find(
+      ({ mappedBy }) => options.given && mappedBy && mappedBy !== mappingHashOf(options),
+    ) ?? {}
+  if (name)
+    throw new JobError(
+      'ESF_CANNOT_RESUME',
+      `${name} was created with another ${option('mapping')}, or none. Give the same file or none, or name a new index`,
+    )
 }
 
 /** How the actions for a target are written. Where there is only one, the request names it. */
@@ -77,7 +115,8 @@ export const hitTargetFor = (target: Target, options: TargetOptions): HitTarget 
   operation: target.operation,
   index: options.index === undefined ? target.name : undefined,
   pipeline: target.bypassesPipeline ? '_none' : undefined,
-  keepsVersions: options.keepVersions,
+  keepsVersions:
+    options.keepVersions !== false && !options.serverIds && target.operation === 'index',
   serverIds: options.serverIds,
 })
 
@@ -101,15 +140,29 @@ export interface CopyOptions extends TargetChoices, StateOptions {
   source: Requester
   fromIndex: string
   query?: unknown
-  exclude?: string[]
 }
 
-/** Those that decide what such a job does, and so must not change between its runs. */
-export const COPY_FLAGS = [
-  'fromIndex',
-  'index',
-  'query',
-  'exclude',
-  'pipeline',
-  'keepVersions',
-] as const
+/** The options that decide what such a job does, and so must not change between its runs. */
+export async function copyFlagsOf(options: CopyOptions): Promise<Checkpoint['flags']> {
+  const { requester, pipeline } = options
+  const definition = { settings: { 'index.default_pipeline': pipeline } }
+  const used =
+    pipeline &&
+    neededBy({ pipelines: (await fetchDependencies(requester)).pipelines }, [
+      { name: '', definition },
+    ])
+  const flags = flagsFrom(options, [
+    'fromIndex',
+    'index',
+    'query',
+    'exclude',
+    'pipeline',
+    'keepVersions',
+    'serverIds',
+    'transform',
+  ])
+  return { ...flags, pipelineHash: used ? shortHashOf(withDigits(stringify(used))) : undefined }
+}
+
+export const sourcesOf = ({ sources }: Target, definitions: Definitions | undefined) =>
+  sources.flatMap((name) => definitions?.get(name) ?? [])

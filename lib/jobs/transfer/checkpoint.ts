@@ -18,8 +18,9 @@ export interface TransferCheckpoint extends JournalState {
   isCreating?: boolean
   /** For each shard, the sequence number up to which documents may have been sent. */
   sentUpTo: number[]
-  /** For each shard, how many documents were rejected. */
+  /** For each shard, how many documents were rejected, and how many a transform has left out. */
   failed: number[]
+  skipped?: number[]
 }
 
 function check({
@@ -44,7 +45,7 @@ export const TRANSFER_CHECKPOINTS = {
 } satisfies Record<string, CheckpointFormat<TransferCheckpoint>>
 
 /** `end` counts the documents of this run, up to the page's last. */
-type OpenPage = Omit<ShardPage<unknown>, 'hits'> & { end: number }
+type OpenPage = Omit<ShardPage<unknown>, 'hits'> & { end: number; skipped: number }
 
 export class TransferProgress {
   readonly journal: Journal<TransferCheckpoint>
@@ -55,6 +56,8 @@ export class TransferProgress {
   #rejections: [number, Rejection<number>][] = []
   /** By shard, the rejections of its unfinished range. A resumed run sends that range again. */
   readonly #ofOpenRange = new Map<number, Rejection<number>[]>()
+  /** By shard, how many documents of its unfinished range were left out. */
+  readonly #skipped = new Map<number, number>()
   #added = 0
 
   constructor(journal: Journal<TransferCheckpoint>, pointsInTime: () => PointInTime[]) {
@@ -63,10 +66,10 @@ export class TransferProgress {
   }
 
   /** Notes a page. It must be called before the page's documents are added to the sink. */
-  addPage({ hits: _, ...page }: ShardPage<unknown>): void {
+  addPage({ hits: _, ...page }: ShardPage<unknown>, skipped: number): void {
     const { sentUpTo } = this.journal.state
-    this.#added += page.count
-    this.#pages.push({ ...page, end: this.#added })
+    this.#added += page.count - skipped
+    this.#pages.push({ ...page, end: this.#added, skipped })
     sentUpTo[page.position] = Math.max(sentUpTo[page.position] ?? -1, page.range.to ?? LAST_SEQ_NO)
     this.#settlePages()
   }
@@ -88,7 +91,8 @@ export class TransferProgress {
   }
 
   #settlePages(): void {
-    const { source, failed } = this.journal.state
+    const { source, failed, skipped = [] } = this.journal.state
+    this.journal.state.skipped = skipped
     for (
       let page = this.#pages[0];
       page && page.end <= this.#settled.leading;
@@ -99,10 +103,14 @@ export class TransferProgress {
       this.#rejections = this.#rejections.filter(([record]) => record >= end)
       const rejections = (this.#ofOpenRange.get(position) ?? []).concat(own.map(([, one]) => one))
       this.#ofOpenRange.set(position, progress.inRange ? rejections : [])
+      const leftOut = (this.#skipped.get(position) ?? 0) + page.skipped
+      this.#skipped.set(position, progress.inRange ? leftOut : 0)
       this.#pages.shift()
+
       if (progress.inRange) continue
       this.journal.reject(rejections, (line) => ({ file: progress.index, line }))
       failed[position] = (failed[position] ?? 0) + rejections.length
+      skipped[position] = (skipped[position] ?? 0) + leftOut
       source.shards[position] = progress
     }
   }

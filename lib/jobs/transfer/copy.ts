@@ -1,15 +1,20 @@
 // `esf copy`: a transfer whose source is an index.
 
 import { fetchDependencies } from '../../cluster/dependencies'
-import { FieldSelection } from '../../read/field-selection'
 import { IndexReader } from '../../read/index-reader'
 import { ReusedPages } from '../../read/search-page'
-import { forEachHitSpans } from '../../records/dump-lines'
 import { earlierNameFor } from '../legacy/copy-checkpoints'
+import { Sample } from '../proof/sample'
+import { openProved } from '../proof/source-count'
 import type { Run } from '../runner/run'
-import { flagsFrom, readCheckpoint } from '../state/checkpoint'
+import { readCheckpoint } from '../state/checkpoint'
 import { fileNamePart, stemInWorkingFolder } from '../state/files'
-import { COPY_FLAGS, type CopyOptions, targetOptionsOf } from '../targets/target'
+import {
+  type CopyOptions,
+  copyFlagsOf,
+  type TargetOptions,
+  targetOptionsOf,
+} from '../targets/target'
 import { TRANSFER_CHECKPOINTS } from './checkpoint'
 import { type TransferSource, transfer } from './transfer'
 
@@ -18,21 +23,11 @@ import { type TransferSource, transfer } from './transfer'
  * range that was under way.
  */
 const UNREPEATABLE_RANGE = 2000
-const DIGIT_ONE = 49
 
-function hasLaterVersions(lines: Buffer): boolean {
-  let found = false
-  forEachHitSpans(lines, ({ versionStart, versionEnd }) => {
-    const size = versionEnd - versionStart
-    found ||= size > 1 || (size === 1 && lines[versionStart] !== DIGIT_ONE)
-  })
-  return found
-}
-
-function indexSource(options: CopyOptions, run: Run): TransferSource {
-  const { source, fromIndex, query, serverIds, retries } = options
+function indexSource(options: CopyOptions & TargetOptions, run: Run): TransferSource {
+  const { source, fromIndex, query, serverIds, retries, selection } = options
   const { note } = run.reporter
-  const selection = FieldSelection.of(options)
+  const read = new Sample()
   const format = new ReusedPages()
   const reader = new IndexReader(source, {
     ...run.forReading,
@@ -53,20 +48,19 @@ function indexSource(options: CopyOptions, run: Run): TransferSource {
       return reader.pointsInTime
     },
     dependencies: () => fetchDependencies(source, note),
+    prove: () => read.checkSource(source),
+
     close: (leftOver) => reader.close(leftOver),
     async open(earlier) {
-      const state = await reader.open(earlier)
-      if (!earlier) selection?.check(reader.definitions)
+      const state = await openProved(reader, run.reporter, earlier)
+      if (!earlier && !options.transform) selection?.check(reader.definitions)
       seesAll = !earlier && state.shards.length > 0
       return state
     },
     async *pages() {
       for await (const page of reader.pages()) {
-        if (!options.keepVersions && hasLaterVersions(page.hits))
-          note(
-            'The documents get new versions in the target. If your writers use external versions, give --keep-versions',
-          )
-        yield { ...page, hits: selection?.apply(page.hits) ?? page.hits }
+        read.add(page.progress.index, page.hits)
+        yield page
         format.release(page.hits)
       }
       if (seesAll && selection?.unseenWarning) note(selection.unseenWarning)
@@ -85,9 +79,9 @@ function stemFor({ fromIndex, index }: CopyOptions): string {
   return stored?.flags.fromIndex === fromIndex && stored.flags.index === index ? earlier : stem
 }
 
-export function copy(given: CopyOptions, run: Run) {
+export async function copy(given: CopyOptions, run: Run) {
   const options = targetOptionsOf(given, {}, run)
-  const flags = flagsFrom(given, [...COPY_FLAGS, 'serverIds'])
+  const flags = await copyFlagsOf(given)
   const own = { format: TRANSFER_CHECKPOINTS.copy, stem: stemFor(given), flags }
-  return transfer(indexSource(given, run), { ...options, ...own }, run)
+  return transfer(indexSource(options, run), { ...options, ...own }, run)
 }

@@ -6,10 +6,12 @@ import { basename } from 'node:path'
 import type { Definitions } from '../../cluster/definition'
 import { contentsPathOf, type DumpContents, readDumpContents } from '../../cluster/definition-file'
 import { matchesPattern, ownName } from '../../cluster/names'
-import { ConfigurationError, InputError, JobError } from '../../common/errors'
+import { ConfigurationError, InputError, JobError, messageOf } from '../../common/errors'
+import { loadAddon } from '../../engine/addon'
 import type { ReaderState } from '../../read/index-reader'
 import type { ShardPage } from '../../read/shard-cursor'
 import type { ShardProgress } from '../../read/shard-progress'
+import { keepLines } from '../../records/dump-lines'
 import { Input } from '../../records/input'
 import { readChoicesOf } from '../../records/read-records'
 import { type Document, MAX_RECORD_SIZE } from '../../records/records'
@@ -33,61 +35,43 @@ type Hit = Document & { index: string; id: string }
 
 const PAGE_SIZE = 512 * 1024
 
-function checkCounts(expected: Map<string, number>, found: Map<string, number>): void {
-  const faults = [...new Set([...expected.keys(), ...found.keys()])].flatMap((index) => {
-    const [wanted, count] = [expected.get(index) ?? 0, found.get(index) ?? 0]
-    return wanted === count ? [] : `${count} documents of ${index} where ${wanted} were dumped`
-  })
-  if (faults.length > 0)
-    throw new JobError(
-      'ESF_DUMP_DAMAGED',
-      `the dump is not whole: it has ${faults.slice(0, 10).join(', and ')}`,
-    )
+const damagedDump = (why: string) => new JobError('ESF_DUMP_DAMAGED', `the dump is ${why}`)
+
+/** Dump lines of one index. */
+interface IndexPage {
+  index: string
+  lines: Buffer
+  count: number
 }
 
-/** Gathers hits into pages of dump lines. A page ends where the index changes. */
+/** Gathers hits into pages. A page ends where the index changes. */
 class PageBuilder {
-  readonly finished: ShardPage<Buffer>[] = []
+  #pages: { index: string; start: number; end: number; count: number }[] = []
   #bytes = Buffer.allocUnsafe(PAGE_SIZE)
-  #start = 0
-  #end = 0
-  #count = 0
-  #shard: { position: number; progress: ShardProgress } | undefined
 
-  add({ id, routing, bytes, start, end }: Hit, position: number, progress: ShardProgress): void {
-    const head = `{"_index":"","_id":${id}${routing ? `,"_routing":${routing}` : ''},"_source":`
-    const room = 3 * head.length + end - start + 2
-    const isFull = this.#end + room > this.#bytes.length
-    if (isFull || position !== this.#shard?.position) {
-      this.endPage()
-      this.#shard = { position, progress }
-    }
-    if (isFull) {
-      this.#bytes = Buffer.allocUnsafe(Math.max(PAGE_SIZE, room))
-      this.#start = this.#end = 0
-    }
-    this.#end += this.#bytes.write(head, this.#end)
-    this.#end += bytes.copy(this.#bytes, this.#end, start, end)
-    this.#end += this.#bytes.write('}\n', this.#end)
-    this.#count++
+  add({ index, id, routing, version, bytes, start, end }: Hit): void {
+    const head = `{"_index":"","_id":${id}${routing ? `,"_routing":${routing}` : ''}${version ? `,"_version":${version}` : ''},"_source":`
+    const used = this.#pages.at(-1)?.end ?? 0
+    if (this.#pages.at(-1)?.index !== index)
+      this.#pages.push({ index, start: used, end: used, count: 0 })
+    const [page, size] = [
+      this.#pages.at(-1) as { end: number; count: number },
+      used + 3 * head.length + end - start + 2,
+    ]
+    if (size > this.#bytes.length) this.#bytes = Buffer.concat([this.#bytes], 2 * size)
+    page.end += this.#bytes.write(head, page.end)
+    page.end += bytes.copy(this.#bytes, page.end, start, end)
+    page.end += this.#bytes.write('}\n', page.end)
+    page.count++
   }
 
-  endPage(): void {
-    const count = this.#count
-    if (!this.#shard || count === 0) return
-    const { position, progress } = this.#shard
-    const range = { from: progress.seqNo, to: progress.seqNo + count }
-    progress.read += count
-    Object.assign(progress, { seqNo: range.to, done: progress.read >= progress.total })
-    const hits = this.#bytes.subarray(this.#start, this.#end)
-    this.finished.push({ hits, count, position, progress: { ...progress }, range, outdated: 0 })
-    this.#start = this.#end
-    this.#count = 0
-  }
-
-  /** The pages so far have been used, so their bytes may be overwritten. */
-  reuse(): void {
-    this.#start = this.#end = 0
+  /** The pages so far, which are valid until the next hit is added. */
+  takePages(): IndexPage[] {
+    return this.#pages.splice(0).map(({ index, start, end, count }) => ({
+      index,
+      lines: this.#bytes.subarray(start, end),
+      count,
+    }))
   }
 }
 
@@ -99,8 +83,7 @@ export class DumpSource implements TransferSource {
   readonly #run: Run
   readonly #contents: DumpContents
   readonly #options: RestoreOptions
-  /** The dump's documents by index, including the indices that are not chosen. */
-  #counts = new Map<string, number>()
+
   #shards: ShardProgress[] = []
 
   constructor(contents: DumpContents, options: RestoreOptions, run: Run) {
@@ -118,9 +101,9 @@ export class DumpSource implements TransferSource {
   }
 
   async open(earlier?: ReaderState): Promise<ReaderState> {
-    this.#counts = await this.#countDocuments()
-    const chosen = [...this.#counts].filter(([index]) => this.#isChosen(index))
-    this.#checkChoice([...this.definitions.keys(), ...chosen.map(([index]) => index)])
+    const counts = await this.#countDocuments()
+    const chosen = [...counts].filter(([index]) => this.#isChosen(index))
+    this.#checkChoice([...this.definitions.keys(), ...chosen.map(([index]) => index)], counts)
     const shards =
       earlier?.shards ??
       chosen.map(([index, total]) => ({
@@ -136,51 +119,68 @@ export class DumpSource implements TransferSource {
   }
 
   async *pages(): AsyncGenerator<ShardPage<Buffer>> {
-    const builder = new PageBuilder()
     const places = new Map(
-      this.#shards.map((progress, position) => [
-        progress.index,
-        { progress, position, done: progress.read },
-      ]),
+      this.#shards.map(({ index, read }, position) => [index, { position, done: read }]),
     )
-    const found = new Map<string, number>()
-    const take = (hit: Hit) => {
-      const seen = found.get(hit.index) ?? 0
-      const place = places.get(hit.index)
-      found.set(hit.index, seen + 1)
-      if (place && seen >= place.done) builder.add(hit, place.position, place.progress)
+    for await (const page of this.#readChecked()) {
+      const { position = -1, done = Number.POSITIVE_INFINITY } = places.get(page.index) ?? {}
+      const [progress, count] = [this.#shards[position], Math.min(page.count, page.end - done)]
+      if (!progress || count <= 0) continue
+      const keeps = Array.from({ length: page.count }, (_, at) => at >= page.count - count)
+      const range = { from: progress.seqNo, to: progress.seqNo + count }
+      Object.assign(progress, { read: page.end, seqNo: range.to, done: page.end >= progress.total })
+      const hits = count < page.count ? keepLines(page.lines, keeps) : page.lines
+      yield { hits, count, position, progress: { ...progress }, range, outdated: 0 }
     }
-    for await (const _ of this.#read(take)) {
-      builder.endPage()
-      yield* builder.finished.splice(0)
-      builder.reuse()
-    }
-    checkCounts(this.#counts, found)
   }
 
   async close(): Promise<void> {
     this.#input.close()
   }
 
-  /** Reads with the load's readers, and yields after each chunk. A hit is valid during the call of `take`. */
-  async *#read(take: (hit: Hit) => void): AsyncGenerator<void> {
-    let damage: JobError | undefined
+  /** Reads with the load's readers. A page's `end` counts its index's documents so far. Throws at the end unless all is as it was dumped. */
+  async *#readChecked(): AsyncGenerator<IndexPage & { end: number }> {
+    const builder = new PageBuilder()
+    const [found, sums] = [new Map<string, number>(), new Map<string, number>()]
     const refuse = (line: number, why: string) => {
-      damage ??= new JobError('ESF_DUMP_DAMAGED', `the dump is damaged in line ${line}: ${why}`)
+      throw new InputError(`in line ${line}: ${why}`)
     }
-    await this.#input.inspect({ rejectsUndecodable: true, say() {} })
-    const chunks = this.#input.read({
-      document(hit) {
-        if (hit.index !== undefined && hit.id !== undefined) take(hit as Hit)
-        else refuse(hit.line, 'it lacks its _index, _id or _source')
-      },
-      operation: (_action, _body, line) => refuse(line, 'it is no document'),
-      bad: ({ line, reason }) => refuse(line, reason),
-    })
-    for await (const _ of chunks) {
+    try {
+      await this.#input.inspect({ rejectsUndecodable: true, say() {} })
+      for await (const _ of this.#input.read({
+        document: (hit) =>
+          hit.index !== undefined && hit.id !== undefined
+            ? builder.add(hit as Hit)
+            : refuse(hit.line, 'it lacks its _index, _id or _source'),
+        operation: (_action, _body, line) => refuse(line, 'it is no document'),
+        bad: ({ line, reason }) => refuse(line, reason),
+      })) {
+        this.#run.signal.throwIfAborted()
+        for (const page of builder.takePages()) {
+          const end = (found.get(page.index) ?? 0) + page.count
+          found.set(page.index, end)
+          sums.set(
+            page.index,
+            ((sums.get(page.index) ?? 0) + loadAddon().checksum(page.lines)) >>> 0,
+          )
+          yield { ...page, end }
+        }
+      }
+    } catch (error) {
       this.#run.signal.throwIfAborted()
-      if (damage) throw damage
-      yield
+      throw damagedDump(`damaged: ${messageOf(error)}`)
+    }
+    const { documents = Object.fromEntries(found), checksums = {} } = this.#contents
+    for (const index of new Set([...Object.keys(documents), ...found.keys()])) {
+      const [wanted, count] = [documents[index] ?? 0, found.get(index) ?? 0]
+      if (wanted !== count)
+        throw damagedDump(
+          `not whole: it has ${count} documents of ${index} where ${wanted} were dumped`,
+        )
+      if (count > 0 && (checksums[index] ?? sums.get(index)) !== sums.get(index))
+        throw damagedDump(
+          `damaged: the documents of ${index} are not as they were dumped. If you have edited them, store them with esf load`,
+        )
     }
   }
 
@@ -191,12 +191,12 @@ export class DumpSource implements TransferSource {
     return only.some(matches) && !only.some((one) => one[0] === '-' && matches(one.slice(1)))
   }
 
-  #checkChoice(chosen: string[]): void {
+  #checkChoice(chosen: string[], counts: Map<string, number>): void {
     const { only, index } = this.#options
     const namesOf = (indices: Iterable<string>) => [
       ...new Set([...indices].map((one) => ownName(one, this.#contents.definitions.get(one)))),
     ]
-    const all = namesOf([...this.#contents.definitions.keys(), ...this.#counts.keys()])
+    const all = namesOf([...this.#contents.definitions.keys(), ...counts.keys()])
     const unmatched = only?.find(
       (one) => one[0] !== '-' && ![...all, ...chosen].some((name) => matchesPattern(one, name)),
     )
@@ -210,28 +210,26 @@ export class DumpSource implements TransferSource {
       )
   }
 
-  /**
-   * Counts each index's documents. A dump whose size has changed is read through for that, before
-   * anything is restored.
-   */
+  /** Counts each index's documents. A file is read through, so that damage shows before anything is restored. */
   async #countDocuments(): Promise<Map<string, number>> {
-    const { documents, bytes } = this.#contents
-    const size = this.#input.file?.size
-    const expected = documents && new Map(Object.entries(documents))
-    if (expected && (size === undefined || (size === bytes && !this.#options.dryRun)))
-      return expected
-    if (size === undefined)
+    const { documents } = this.#contents
+    const { note } = this.#run.reporter
+    const found = new Map(Object.entries(documents ?? {}))
+    if (!this.#input.file && !documents)
       throw new ConfigurationError(
         'a dump of format 1 has no counts, so it is read twice and must be a file',
       )
-    const found = new Map<string, number>()
-    for await (const _ of this.#read(({ index }) => found.set(index, (found.get(index) ?? 0) + 1)));
-    if (expected) checkCounts(expected, found)
-    else
-      this.#run.reporter.note(
+    if (!this.#input.file && !this.#options.dryRun) return found
+    for await (const { index, end } of this.#readChecked()) found.set(index, end)
+    if (!documents)
+      note(
         'The dump has format 1, without counts, templates or pipelines. If it was cut short at the end of a line, that does not show',
       )
-    return expected ?? found
+    else if (this.#options.dryRun)
+      note(
+        `The dump is sound${this.#contents.checksums ? '' : ', as far as it shows without checksums'}`,
+      )
+    return found
   }
 }
 
@@ -257,9 +255,10 @@ export function restore(options: RestoreOptions, run: Run) {
     new DumpSource(contents, options, run),
     {
       ...targetOptionsOf(options, { recreates: true }, run),
+      dumped: contents.definitions,
       format: TRANSFER_CHECKPOINTS.restore,
       stem: stemInWorkingFolder(name.map(fileNamePart).join('.'), '.esf-checkpoint'),
-      flags: { only, index, serverIds, dumpedAt: made },
+      flags: { only, index, serverIds, dumpedAt: made, transform: options.transform?.hash },
     },
     run,
   )

@@ -6,15 +6,17 @@ import type { Definitions } from '../../cluster/definition'
 import type { Dependencies } from '../../cluster/dependencies'
 import { destinationOf } from '../../cluster/destination'
 import { IndexApi, inquire } from '../../cluster/index-api'
+import { isRefusal } from '../../cluster/server-errors'
 import { hasCode } from '../../common/errors'
 import { now } from '../../common/timers'
 import type { ReaderState } from '../../read/index-reader'
 import type { PointInTime } from '../../read/point-in-time'
 import type { ShardPage } from '../../read/shard-cursor'
-import { countOf, faultsOf } from '../../read/shard-progress'
+import { arrivedOf, countOf, summaryOf } from '../../read/shard-progress'
 import type { Requester } from '../../transport/request'
 import { RecordFlag } from '../../write/batch/batch'
 import { forEachOperation } from '../../write/encode/hit-operations'
+import { Sample } from '../proof/sample'
 import type { Run, Work } from '../runner/run'
 import { Sink } from '../runner/sink'
 import {
@@ -30,13 +32,17 @@ import { lock } from '../state/lock'
 import { attachAliases } from '../targets/aliases'
 import { compareCount, hasRolledOver, withoutStored } from '../targets/checks'
 import { createTargets } from '../targets/create'
+import { proveTarget, TransformedFields } from '../targets/fields'
 import { describePlan, type Plan, planTargets, refuseObstacles } from '../targets/plan'
 import {
+  checkSameMapping,
   hitTargetFor,
+  sourcesOf,
   switchFinalPipelines,
   type Target,
   type TargetOptions,
 } from '../targets/target'
+import { rejectionOfLeftOut, reshape } from '../transform/reshape'
 import { type TransferCheckpoint, TransferProgress } from './checkpoint'
 
 export interface TransferSource {
@@ -47,6 +53,8 @@ export interface TransferSource {
   dependencies(): Promise<Dependencies>
   /** Each page is dump lines, which are valid until the next page is asked for. */
   pages(): AsyncIterable<ShardPage<Buffer>>
+  /** Throws unless another road confirms what was read. */
+  prove?(): Promise<void>
   /** The points in time that are open. */
   readonly pointsInTime: PointInTime[]
 
@@ -64,8 +72,6 @@ export interface TransferOptions extends TargetOptions, StateOptions {
 
 /** Every so many ms, the target that is being written is checked to be still the same index. */
 const TARGET_CHECK_INTERVAL = 5000
-
-const sum = (counts: number[]) => counts.reduce((total, count) => total + (count ?? 0), 0)
 
 function planOf(
   source: TransferSource,
@@ -100,6 +106,7 @@ async function startFrom(
     reporter,
   )
   if (resumed) {
+    checkSameMapping(resumed.targets, options)
     await source.open(resumed.source)
     reporter.say(`Resuming after ${countOf(resumed.source.shards, 'read')} documents`)
     return { ...resumed, rejects: rejectsAfterResume(resumed, rejects, rejectsPath, reporter) }
@@ -123,7 +130,9 @@ async function startFrom(
     const store = (targets: Target[]) => writeCheckpoint(path, stateWith(targets, true))
     return stateWith(await createTargets(plan, options, store))
   } catch (error) {
-    if (!stored) rmSync(path, { force: true })
+    // After any other failure, the checkpoint tells the next run which targets are its own.
+    if (!stored && (hasCode(error, 'ESF_OBSTACLE') || isRefusal(error)))
+      rmSync(path, { force: true })
     throw error
   }
 }
@@ -162,18 +171,20 @@ export async function transfer(
   if (options.dryRun) {
     const opened = await source.open()
     const plan = await planOf(source, opened, stored, options)
-    summary.plan = describePlan(plan)
+    Object.assign(summary, summaryOf(opened.shards), { plan: describePlan(plan) })
     refuseObstacles(plan.obstacles)
-    summary.total = countOf(opened.shards, 'total')
     return undefined
   }
 
   const state = await startFrom(stored, path, source, options, run)
-  const {
-    targets,
-    failed,
-    source: { shards },
-  } = state
+  const { targets } = state
+  const { shards } = state.source
+  const counted = () =>
+    shards.map((shard, at) => ({
+      ...shard,
+      failed: state.failed[at],
+      skipped: state.skipped?.[at],
+    }))
   const apiOf = ({ name }: Target) => new IndexApi(requester, name)
   const rolledOver = await rolledOverAmong(resume ? targets : [], requester)
   const sentBefore = [...state.sentUpTo]
@@ -183,13 +194,10 @@ export async function transfer(
   run.defer((failure) => {
     state.source.views = []
     progress.journal.close(failure !== undefined && !hasCode(failure, 'ESF_TARGET_LOST'))
-    const { missing = 0, changed } = faultsOf(shards)
-    const [total, successful] = [
-      countOf(shards, 'total'),
-      Math.max(0, countOf(shards, 'read') - sum(failed)),
-    ]
-    Object.assign(summary, { total, successful, failed: sum(failed), changed })
-    summary.missing = missing + (summary.missing ?? 0) || undefined
+    const own = summaryOf(counted())
+    Object.assign(summary, own, {
+      missing: (own.missing ?? 0) + (summary.missing ?? 0) || undefined,
+    })
   })
   run.defer((failure) => failure && switchFinalPipelines(targets, true, options))
   await switchFinalPipelines(targets, false, options)
@@ -205,6 +213,7 @@ export async function transfer(
       ...options,
       isResumed: resume,
       idsAreNew: false,
+      overwritesVersions: !options.keepVersions,
       earlierWriteIndices: writeIndices,
       beforeSend: (_, mustSave) => mustSave && progress.save(),
       onBatch: (batch) => progress.finishBatch(batch),
@@ -218,6 +227,7 @@ export async function transfer(
   const targetOf = new Map(
     targets.flatMap((target) => target.sources.map((name) => [name, target])),
   )
+  const [sent, newFields] = [new Sample(), new TransformedFields(options)]
   let [index, lastCheck] = [options.index, now()]
   run.position = () => {
     const { position } = sink
@@ -238,33 +248,50 @@ export async function transfer(
         lastCheck = now()
       }
       const isInDoubt = page.range.from < (sentBefore[page.position] ?? -1)
-      const { lines, stored } =
+      const { lines: hits, stored } =
         isInDoubt && rolledOver.has(target)
           ? await withoutStored(apiOf(target), page.hits)
           : { lines: page.hits, stored: 0 }
-      progress.addPage({ ...page, count: page.count - stored })
+      const { lines, leftOut } = await reshape(hits, page.progress.index, options)
+      await newFields.map(target, source.definitions?.get(page.progress.index), hits, lines)
+      const [failures, hitTarget] = [
+        leftOut.filter(({ error }) => error),
+        hitTargetFor(target, options),
+      ]
+      progress.addPage({ ...page, count: page.count - stored }, leftOut.length - failures.length)
       let number = page.progress.read - page.count + stored
+      sent.add(target.name, lines)
       forEachOperation(
         lines,
-        hitTargetFor(target, options),
+        hitTarget,
         () => ++number,
         (operation) => {
           if (isInDoubt) operation.flags |= RecordFlag.InDoubt
           sink.add(operation)
         },
       )
+      for (const one of failures)
+        sink.ingester.reject(rejectionOfLeftOut(one, ++number, hitTarget.index, target.operation))
       await sink.ingester.ready()
     },
     async finish() {
       await sink.flush()
       await switchFinalPipelines(targets, true, options)
+      await source.prove?.()
       for (const target of targets) {
-        const counts = shards.map(({ index, read }, at) =>
-          target.sources.includes(index) ? read - (failed[at] ?? 0) : 0,
-        )
-        const faults = await compareCount(apiOf(target), target, sum(counts), run.reporter)
+        const own = counted().filter(({ index }) => target.sources.includes(index))
+        const faults = await compareCount(apiOf(target), target, arrivedOf(own), run.reporter)
         for (const key of ['missing', 'surplus'] as const)
           summary[key] = (summary[key] ?? 0) + faults[key] || undefined
+        // Where documents were rejected or have collided, the status says so, and their ids hold others.
+        const isExact =
+          faults.missing + countOf(own, 'failed') === 0 && !own.some(({ changed }) => changed)
+        await proveTarget(
+          target,
+          sourcesOf(target, source.definitions),
+          isExact ? sent : undefined,
+          options,
+        )
       }
       await attachAliases(targets, options)
     },

@@ -4,6 +4,7 @@ import { isUtf8 } from 'node:buffer'
 import { option } from '../../common/checks'
 import { InputError, messageOf } from '../../common/errors'
 import { type JsonFindings, JsonFlag, ValueKind } from '../../engine/addon'
+import { withSurrogatesEscaped } from '../dump-lines'
 import {
   type BadRecord,
   DEEPEST_NESTING,
@@ -118,14 +119,17 @@ export class JsonReader implements Reader {
     document.line = line
     document.idStart = span.secondStart
     document.idEnd = span.secondEnd
-    const damaged = span.damaged && !isUtf8(input.subarray(start, end))
+    const damaged = span.damaged && !isUtf8(withSurrogatesEscaped(input.subarray(start, end)))
     const isObject = !damaged && !this.#layout.reshape && input[start] === OPEN_BRACE
     if (isObject && flags === 0) {
       this.#tookAsItStands = true
       this.#sink.document(document)
       return
     }
-    if (isObject && flags === JsonFlag.ReservedKey) {
+    // A dump's documents go back as they came, even if they look like MongoDB's Extended JSON.
+    const isDumped =
+      flags === (JsonFlag.ReservedKey | JsonFlag.DollarKey) && isDumpLine(textOf(document))
+    if (isObject && (flags === JsonFlag.ReservedKey || isDumped)) {
       this.#passMade(this.#context.rules.unwrap(document, this.#context))
       return
     }
@@ -165,8 +169,7 @@ export class JsonReader implements Reader {
       note('NaN and Infinity are stored as null')
       text = withoutNonFinite(text)
     }
-    // A dump's documents go back as they came, even if they look like MongoDB's Extended JSON.
-    if (flags & JsonFlag.DollarKey && !(flags & JsonFlag.ReservedKey && isDumpLine(text))) {
+    if (flags & JsonFlag.DollarKey) {
       const plain = rules.withPlainValues(text)
       if (plain !== text)
         note("MongoDB's $oid, $date, $numberLong and their kin are stored as plain values")

@@ -12,6 +12,8 @@ import { parseLayout, tableReader } from './table-reader'
 /** The key that marks a line of a rejects file. Its value is the format's version. */
 export const REJECTS_KEY = 'esf_rejects'
 export const REJECTS_VERSION = 1
+/** The error type of an entry whose document is as it was before the transform. */
+export const TRANSFORM_FAILED = 'transform_failed'
 
 function readEntry(bytes: Buffer, line: number, context: ReadContext, sink: RecordSink): void {
   const entry = JSON.parse(bytes.toString())
@@ -20,6 +22,7 @@ function readEntry(bytes: Buffer, line: number, context: ReadContext, sink: Reco
     throw new InputError(
       `line ${line}: this rejects file has format version ${version}, which needs a later esf`,
     )
+  context.awaitsTransform = entry?.error?.type === TRANSFORM_FAILED
   const raw = (key: string) => {
     const member = findMember(bytes, 0, bytes.length, Buffer.from(key))
     return member && bytes.subarray(member.start, member.end)

@@ -47,6 +47,7 @@ export function documentOfHit(hit: Document, { idField, note, hitIndices }: Read
   if (source && bytes[source.start] === OPEN_BRACE) {
     note(TAKES_SOURCE)
     const document = documentOf(bytes.subarray(source.start, source.end), line, id, routing)
+    document.version = jsonAt('_version')
     if (index?.[0] === '"')
       document.index = index.includes('\\') ? JSON.parse(index) : index.slice(1, -1)
     return document

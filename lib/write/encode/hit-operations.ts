@@ -8,7 +8,7 @@ export interface HitTarget {
   /** The index to name in each action, or undefined for the one that the request names. */
   index?: string
   pipeline?: string
-  /** True to carry versions over. The dump lines must then have them. */
+  /** True to carry versions over. A line without one has version 1. */
   keepsVersions?: boolean
   serverIds?: boolean
 }
@@ -23,22 +23,28 @@ export function forEachOperation<Tag>(
   const flags =
     (serverIds ? RecordFlag.Unrepeatable : RecordFlag.Copied) |
     (operation === 'create' ? RecordFlag.Conditional : RecordFlag.None)
-  const actions = new PlainIdActions(`{"${operation}":{${shared && `${shared},`}`)
+  // Unlike `external`, `external_gte` lets a document be sent twice.
+  const versionOf = (version: string) =>
+    keepsVersions && `"version":${version || 1},"version_type":"external_gte"`
+  const actions = new PlainIdActions(
+    `{"${operation}":{${[shared, versionOf('')]
+      .filter(Boolean)
+      .map((one) => `${one},`)
+      .join('')}`,
+  )
   const textAt = (start: number, end: number) => lines.toString('utf8', start, end)
   const actionOf = (hit: HitSpans) => {
     const members = [
       shared,
       !serverIds && `"_id":${textAt(hit.idStart, hit.idEnd)}`,
       hit.routingEnd > hit.routingStart && `"routing":${textAt(hit.routingStart, hit.routingEnd)}`,
-      // Unlike `external`, `external_gte` lets a document be sent twice.
-      keepsVersions &&
-        `"version":${textAt(hit.versionStart, hit.versionEnd)},"version_type":"external_gte"`,
+      versionOf(textAt(hit.versionStart, hit.versionEnd)),
     ]
     return `{"${operation}":{${members.filter(Boolean)}}}\n`
   }
   forEachHitSpans(lines, (hit) => {
-    const { idStart, idEnd, routingEnd, start, end } = hit
-    const isPlain = routingEnd === idEnd && !keepsVersions && !serverIds
+    const { idStart, idEnd, start, end } = hit
+    const isPlain = hit.versionEnd === idEnd && !serverIds
     const action = (isPlain && actions.for(lines, idStart + 1, idEnd - 1)) || actionOf(hit)
     const idHash = serverIds ? 0 : idHashOfHit(lines, hit)
     add({ action, source: lines, start, end, flags, idHash, tag: tagOf(hit) })

@@ -1,11 +1,17 @@
 import { DEFAULT_RETRIES, pauseAfter, RETRIES_BEFORE_FIRST_ANSWER } from '../../cluster/retrying'
-import { explain, indexingPressureOf, type KnownError } from '../../cluster/server-errors'
+import {
+  explain,
+  indexingPressureOf,
+  type KnownError,
+  versionIn,
+} from '../../cluster/server-errors'
 import { ResponseError } from '../../common/errors'
 import { sleep } from '../../common/timers'
+import { LF } from '../../records/text/lines'
 import { allowManyListeners } from '../../transport/abort'
 import type { Request, Requester } from '../../transport/request'
 import type { Holders } from '../../transport/shards/layout'
-import { type Batch, RecordFlag, RecordState } from '../batch/batch'
+import { Batch, operationOfText, RecordFlag, RecordState } from '../batch/batch'
 import { AdaptiveConcurrency } from './adaptive-concurrency'
 import { BulkEndpoint, type Detail, everyItem, type Item, resultOf } from './bulk-endpoint'
 import { type ConcurrencyPolicy, FixedConcurrency } from './concurrency-limit'
@@ -49,6 +55,8 @@ export interface BatchSenderOptions<Tag> {
    * retries are over, or drop the refused records and go on.
    */
   onOutage: 'end' | 'wait' | 'drop'
+  /** True to store a document over one of a higher version, under the next version. */
+  overwritesVersions?: boolean
   /** Runs before each request. If it throws, nothing more is sent. */
   beforeRequest?(batch: Batch<Tag>): void
   onRetry?(cause: string, pause: number): void
@@ -199,6 +207,34 @@ export class BatchSender<Tag> {
       await this.#sendInOrder({ ...shared, holders }, held)
     })
     await Promise.all(deliveries)
+    if (this.#options.overwritesVersions) await this.#overwrite(batch)
+  }
+
+  /** The repeat has a version too, so that it cannot be applied late over a newer write. */
+  async #overwrite(batch: Batch<Tag>): Promise<void> {
+    const refused = [...batch.rejections].filter(([, { error }]) => versionIn(error))
+    if (refused.length === 0) return
+    const again = new Batch<Tag>(0, undefined)
+    for (const [position, { error, tag, action = '' }] of refused) {
+      const version = `"version":${BigInt(versionIn(error) ?? 0) + 1n},"version_type"`
+      const source = batch.record(position)
+      const start = source.indexOf(LF) + 1
+      const line = `${action.replace(/"version":\d+,"version_type"/, version)}\n`
+      again.add({
+        ...operationOfText(line, RecordFlag.Copied, batch.table.idHashes[position] ?? 0, tag),
+        start,
+        end: source.length - 1,
+        source: start < source.length ? source : undefined,
+      })
+    }
+    await this.deliver(again, new Map())
+    refused.forEach(([position], at) => {
+      const rejection = again.rejections.get(at)
+      batch.table.states[position] = again.table.states[at] as RecordState
+      if (rejection) batch.rejections.set(position, rejection)
+      else if (batch.rejections.delete(position))
+        batch.store(position, again.results.find((one) => one.position === at)?.item)
+    })
   }
 
   #newPolicy(): ConcurrencyPolicy {

@@ -12,7 +12,7 @@ import { hasTypes } from '../../../cluster/server-version'
 import { base64VectorsOf, type VectorForm } from '../../../cluster/vector-fields'
 import type { Base64Vectors } from '../../../common/base64-vector'
 import { parseJson } from '../../../common/json'
-import { forEachHit } from '../../../records/dump-lines'
+import { forEachHit, withSurrogatesEscaped } from '../../../records/dump-lines'
 import type { Input } from '../../../records/input'
 import type { ReadOptions, RecordFile } from '../../../records/read-records'
 import type { Requester } from '../../../transport/request'
@@ -114,7 +114,8 @@ export async function addIndexDocuments(
   const resolved =
     choose || index === undefined ? undefined : await new IndexApi(requester, index).resolve()
   const operation = resolved?.isDataStream ? 'create' : 'index'
-  for await (const lines of documents.pages(stopped)) {
+  for await (const page of documents.pages(stopped)) {
+    const lines = withSurrogatesEscaped(page)
     if (stopped.aborted) return
     if (choose)
       forEachHit(lines, (id, routing, start, end) => {
