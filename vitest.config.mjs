@@ -12,14 +12,14 @@ const shared = {
 
 /** Tests on scripted servers that start many processes, run a compiler or wait for long. */
 const SLOW = [
-  'api/{against-elastic,docs}',
+  'api/{against-elastic,docs,typed}',
   'bench/command',
   'compat/{options,type-parameters,types}',
   'futures/lifecycle',
   'ingest/{adaptive-concurrency,conditions,load,order}',
   'jobs/{reading,switch.property}',
   'records/{cells,formats,kinds,parquet,tables}',
-  'transport/{system,uneven,uneven.property}',
+  'transport/{stale,system,uneven,uneven.property}',
 ].map((names) => `test/${names}.test.mjs`)
 
 export default defineConfig({

@@ -4,6 +4,7 @@ import { main, SetupError } from '../scripts/lib/system.mjs'
 import { spoiledRaces } from './lib/compare.mjs'
 import { redrawChart } from './lib/gains.mjs'
 import {
+  bursts,
   endurance,
   gets,
   handles,
@@ -29,6 +30,7 @@ import { embeddings, objects, realObjects } from './suites/objects.mjs'
 import { paging } from './suites/paging.mjs'
 import { real } from './suites/real.mjs'
 import { shardCalls, shardLoads } from './suites/shards.mjs'
+import { types } from './suites/types.mjs'
 import { frozen, uneven } from './suites/uneven.mjs'
 import { web, webWaits } from './suites/web.mjs'
 
@@ -72,6 +74,8 @@ const suites = {
   loop,
   startup,
   streams,
+  bursts,
+  types,
   endurance,
   memory,
   detection,

@@ -31,6 +31,7 @@ export type {
 } from './client/helpers/bulk/bulk-options'
 export type { Helpers } from './client/helpers/helpers'
 export type { MockAnswer, MockRequest } from './client/mock-handler'
+export type { TypedClient, TypedPromiseClient } from './client/typed/typed-client'
 export {
   AbortError,
   ClientClosedError,

@@ -60,3 +60,6 @@ export const SEARCH_REPLIES = {
   buckets: () => searchReply([], { minutes: { buckets: times(1000, bucketFor) } }),
   large: () => searchReply(times(3700, documentFor)),
 }
+
+/** @param {number} megabytes */
+export const replyOfSize = (megabytes) => searchReply(times(3700 * megabytes, documentFor))

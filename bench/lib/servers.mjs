@@ -32,13 +32,14 @@ export const startUnevenNode = () => startScript('uneven-node.mjs', {})
 
 export const nginx = findProgram('nginx')
 
-export async function startNginx() {
+/** @param {Record<string, () => object>} replies by the index that is searched */
+export async function startNginx(replies = SEARCH_REPLIES) {
   const folder = newFolder()
   const [port, tlsPort] = await freePorts(2)
   const { ca, cert, key } = makeCertificates(folder)
   // Started by root, nginx reads the reply as another user.
   chmodSync(folder, 0o755)
-  for (const [index, reply] of Object.entries(SEARCH_REPLIES))
+  for (const [index, reply] of Object.entries(replies))
     writeFileSync(join(folder, `${index}.json`), JSON.stringify(reply()))
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${folder};`,
@@ -54,7 +55,7 @@ export async function startNginx() {
         listen 127.0.0.1:${port} backlog=4096; listen 127.0.0.1:${tlsPort} ssl backlog=4096;
         ssl_certificate ${cert}; ssl_certificate_key ${key}; ssl_protocols TLSv1.3;
         add_header X-Elastic-Product Elasticsearch always;
-        location ~ ^/(${Object.keys(SEARCH_REPLIES).join('|')})/_search { alias ${folder}/$1.json; error_page 405 =200 $uri; }
+        location ~ ^/(${Object.keys(replies).join('|')})/_search { alias ${folder}/$1.json; error_page 405 =200 $uri; }
         location / { return 200 '${GET_REPLY}'; }
       }
     }`,

@@ -1,9 +1,11 @@
 // Requests against canned replies, where the client is the limit.
+
 import { join } from 'node:path'
 import { times } from '../../dist/bench/report.js'
 import { bundled } from '../../scripts/lib/curl.mjs'
 import { localNodeDir, root, run, SetupError } from '../../scripts/lib/system.mjs'
 import { CALL_COLUMNS, callers } from '../lib/callers.mjs'
+import { replyOfSize } from '../lib/canned.mjs'
 import { peakOf, script } from '../lib/commands.mjs'
 import { column, compare, eachLap, figure, LONG_LAPS, table } from '../lib/compare.mjs'
 import { noteGain } from '../lib/gains.mjs'
@@ -233,6 +235,28 @@ export const startup = onNginx(async ({ secureUrl: url, ca }) => {
   }
   process.env.NODE_EXTRA_CA_CERTS = before
 })
+
+export async function bursts() {
+  const cases = [
+    [50, 4],
+    [50, 10],
+    [1, 100],
+  ]
+  const { url, stop } = await startNginx(
+    Object.fromEntries(cases.map(([, size]) => [`mb-${size}`, () => replyOfSize(size)])),
+  )
+  try {
+    for (const [count, size] of cases)
+      await comparePrograms(
+        `${count} replies of ${size} MB at once`,
+        'burst.mjs',
+        (client) => ({ client, url, index: `mb-${size}`, count }),
+        { warmUps: 0, laps: 3 },
+      )
+  } finally {
+    await stop()
+  }
+}
 
 export async function streams() {
   const { url, stop } = await startNodeServer()

@@ -1,5 +1,5 @@
 // Getting documents out of a real node, timed as whole processes.
-import { createReadStream, rmSync } from 'node:fs'
+import { createReadStream, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createGunzip } from 'node:zlib'
 import { readRecords } from 'elasticsearch-futures'
@@ -119,12 +119,40 @@ export const copy = () =>
         '--noRefresh',
       ),
     }
-    await race(
-      'Copy of 150,000 documents within one node',
-      Object.fromEntries(
-        Object.entries(commands).map(([name, move]) => [name, moving(move, records, count)]),
-      ),
+    /** @param {string} title @param {Record<string, import('../lib/commands.mjs').Command>} all */
+    const raceOf = (title, all) =>
+      race(
+        title,
+        Object.fromEntries(
+          Object.entries(all).map(([name, move]) => [name, moving(move, records, count)]),
+        ),
+      )
+    await raceOf('Copy of 150,000 documents within one node', commands)
+    const transform = join(folder, 'rename.mjs')
+    writeFileSync(transform, 'export default ({ host, ...rest }) => ({ ...rest, server: host })')
+
+    const theirs = join(folder, 'rename.cjs')
+    writeFileSync(
+      theirs,
+      'module.exports = (hit) => { const { host, ...rest } = hit._source; hit._source = { ...rest, server: host } }',
     )
+    await raceOf('The same, renaming a field', {
+      'esf copy --transform': esf(
+        'copy',
+        '--from-index',
+        'source',
+        '--checkpoint',
+        checkpoint,
+        '--transform',
+        transform,
+        ...flags,
+      ),
+      'elasticdump --transform': command(
+        ...(await elasticdump(place, `${url}/target`)),
+        '--noRefresh',
+        `--transform=@${theirs}`,
+      ),
+    })
   })
 
 export const dumpMemory = () =>

@@ -38,6 +38,7 @@ export interface ClientSetup {
   compression: boolean
   bigInt: boolean
   connectTimeout: number
+  idleTimeout: number
   maxResponseSize: number
   callDefaults?: unknown
 }
@@ -55,6 +56,8 @@ export const defaultSetup = (): ClientSetup => ({
   compression: false,
   bigInt: true,
   connectTimeout: 10_000,
+  // Load balancers drop an idle connection after 60 s or more, and some do not say so.
+  idleTimeout: 50_000,
   maxResponseSize: 100 * 1024 * 1024,
 })
 
@@ -81,7 +84,7 @@ export function callSettingsOf(setup: ClientSetup, options: unknown, checks: Che
 }
 
 export function buildClient(setup: ClientSetup, checks: Checks): Client {
-  const { tls, proxy, connectTimeout, callDefaults } = setup
+  const { tls, proxy, connectTimeout, idleTimeout, callDefaults } = setup
   const scheduler = setup.scheduler ?? schedulerOf(createHandler({}))
   const { hedge, shardAware, slotsPerHost, intercept = setup.intercept } = scheduler.options
   // Loading the addon here reports a missing binary at once. A mocked client may never need one.
@@ -107,6 +110,7 @@ export function buildClient(setup: ClientSetup, checks: Checks): Client {
       ...tlsSettings(tls, [proxy, ...urls].some(isSecure)),
       proxy,
       connectTimeout,
+      idleTimeout,
     },
     bigInt: setup.bigInt,
     observer: telemetry,

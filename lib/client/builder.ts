@@ -223,6 +223,12 @@ export class ClientBuilder {
     return this
   }
 
+  /** How long a connection is kept while it is not used. 0 closes each after its request. Default: 50,000 ms. */
+  setIdleTimeout(milliseconds: number): this {
+    this.#setup.idleTimeout = checks.integer('idleTimeout', milliseconds, 0)
+    return this
+  }
+
   /** The largest reply body, counted after decompression. Default: 100 MiB. */
   setMaxResponseSize(bytes: number): this {
     this.#setup.maxResponseSize = checks.integer('maxResponseSize', bytes, 1, MAX_RESPONSE_BYTES)

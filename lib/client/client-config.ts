@@ -34,6 +34,7 @@ export interface ClientConfig {
   compression?: boolean
   bigInt?: boolean
   connectTimeout?: number
+  idleTimeout?: number
   maxResponseSize?: number
   connectionParams?: { client?: CallOptions }
 }

@@ -22,6 +22,7 @@ import type {
 import { type Auth, authSourceOf } from './credentials'
 import type { Dispatcher } from './dispatcher'
 import type { Helpers } from './helpers/helpers'
+import type { TypedClient, TypedPromiseClient } from './typed/typed-client'
 
 /** The defaults of a child's calls, on top of its parent's. */
 export interface ChildOptions extends Options {
@@ -63,6 +64,9 @@ export interface Client extends BlockingApi {
   request<Response = unknown>(params: RawRequest & PlainCall, options?: PlainOptions): Response
   /** A client that shares the connections, with other defaults or credentials. */
   child(options?: ChildOptions): Client
+  /** The same client, with types that follow each request. `Indices` gives the document of each index. */
+  typed<Indices>(): TypedClient<Indices>
+
   /** What is in flight and waiting just now, and how the hosts are. */
   stats(): ClientStats
   /** Sends what waits, and blocks until it is done. */
@@ -96,6 +100,9 @@ export interface PromiseClient extends PromiseApi {
   ): Promise<Response>
   /** A client that shares the connections, with other defaults or credentials. */
   child(options?: ChildOptions): PromiseClient
+  /** The same client, with types that follow each request. `Indices` gives the document of each index. */
+  typed<Indices>(): TypedPromiseClient<Indices>
+
   /** What is in flight and waiting just now, and how the hosts are. */
   stats(): ClientStats
   /** Sends what waits, and resolves when it is done. */
@@ -134,6 +141,7 @@ function newClient(
   defineApi(client, invoke)
   defineMembers(client, [
     ...Object.entries(members),
+    ['typed', () => client],
     ['stats', () => dispatcher.stats()],
     [Symbol.asyncDispose, () => dispatcher.closeAsync()],
   ])

@@ -27,7 +27,7 @@ export class Dispatcher {
    * The running bulk loads of this client and its children, each with the controller that aborts
    * it.
    */
-  readonly #loads = new Map<Promise<unknown>, AbortController>()
+  readonly #loads = new Map<Promise<unknown>, Record<'cutOff' | 'closing', AbortController>>()
   readonly #stopMeasuring: (() => void) | undefined
   #closed = false
 
@@ -97,14 +97,14 @@ export class Dispatcher {
     work: (requester: Requester) => Promise<Result>,
   ): Promise<Result> {
     this.#checkOpen('helpers.bulk')
-    const cutOff = new AbortController()
+    const [cutOff, closing] = [new AbortController(), new AbortController()]
     const load = work(
       Object.assign(
         this.#requester(settings, () => {}),
-        { cutOff: cutOff.signal },
+        { cutOff: cutOff.signal, closing: closing.signal },
       ),
     )
-    for (const client of this.#lineage) client.#loads.set(load, cutOff)
+    for (const client of this.#lineage) client.#loads.set(load, { cutOff, closing })
     try {
       return await load
     } finally {
@@ -137,7 +137,7 @@ export class Dispatcher {
   }
 
   close(): void {
-    this.#closed = true
+    this.#beginClosing()
     this.flush()
     // A running load needs the event loop, so the last load to end releases the connections.
     if (this.#loads.size === 0) this.#release()
@@ -151,7 +151,7 @@ export class Dispatcher {
       timeout === undefined
         ? undefined
         : setTimeout(() => this.#abortAll(), checks.integer('close: timeout', timeout, 0))
-    this.#closed = true
+    this.#beginClosing()
     await this.flushAsync()
     await Promise.allSettled(this.#loads.keys())
     this.#release()
@@ -159,8 +159,13 @@ export class Dispatcher {
     timer?.unref()
   }
 
+  #beginClosing(): void {
+    this.#closed = true
+    for (const { closing } of this.#loads.values()) closing.abort()
+  }
+
   #abortAll(): void {
-    for (const cutOff of this.#loads.values()) cutOff.abort()
+    for (const { cutOff } of this.#loads.values()) cutOff.abort()
     for (const job of this.#scheduler.openJobs.filter(this.#isOwn)) job.abort()
     if (!this.#parent) this.#transport.close(true)
   }

@@ -17,6 +17,8 @@ export interface ChannelSettings {
   serverName: string
   proxy: string
   connectTimeout: number
+  /** How long an idle connection is kept, in ms. 0 keeps none. */
+  idleTimeout: number
 }
 
 /** What a request is signed with. '' means that there is no session token. */
@@ -49,8 +51,8 @@ export interface NativeEngine {
   recall(id: number, receipt: number): void
   /** The reader of a streamed reply has taken this many more bytes. */
   acknowledge(id: number, bytes: number): void
-  /** Packed replies, after blocking up to `patience` ms for `wanted` of them. */
-  take(wanted: number, patience: number): Buffer[]
+  /** The oldest packed replies, after blocking up to `patience` ms for `wanted` of them. */
+  take(wanted: number, patience: number): Buffer | undefined
   keepAlive(wanted: boolean): void
   stop(): void
 }

@@ -64,7 +64,7 @@ export class Engine {
   readonly #streams = new Map<number, boolean>()
   #waitingForReaders = 0
   #keepsAlive = false
-  readonly #unread: Buffer[] = []
+  #unread: Buffer | undefined
   #unreadOffset = 0
   #lastChannel = 0
   #commitScheduled = false
@@ -236,15 +236,14 @@ export class Engine {
 
   #collect(wanted: number, patience: number): void {
     this.commit()
-    const unread = this.#unread
-    if (unread.length === 0 && this.#native) unread.push(...this.#native.take(wanted, patience))
+    this.#unread ??= this.#native?.take(wanted, patience)
     this.#time = undefined
     // The position lives in fields because a receiver can run user code that blocks in turn.
-    for (let bytes = unread[0]; bytes; bytes = unread[0]) {
+    for (let bytes = this.#unread; bytes; bytes = this.#unread) {
       const reply = new Reply(bytes, this.#unreadOffset)
       this.#unreadOffset = reply.end
       if (this.#unreadOffset === bytes.length) {
-        unread.shift()
+        this.#unread = undefined
         this.#unreadOffset = 0
       }
       if (reply.isPartial) {

@@ -97,6 +97,8 @@ export interface Settings {
   readonly clientName?: string
   /** A host selector that replaces the client's for this call. */
   readonly selector?: Selector
+  /** Where `maxResponseSize` stands for another limit: that one, in the words of an error. */
+  readonly sizeLimit?: string
   /** Set for a request that nobody waits for. */
   readonly isBackground?: boolean
   /** Gives the pause before a retry, counted from 1, in place of our own back-off. */
@@ -111,6 +113,8 @@ export interface Requester {
   isServerless: boolean
   /** For a load: aborted when its client is closed and no longer waits for it. */
   cutOff?: AbortSignal
+  /** For a load: aborted when its client begins to close. */
+  closing?: AbortSignal
   /** The shards behind a name, if they are known by now. The `records` count towards asking for them. */
   layoutOf(name: string, records: number): Layout | undefined
   send(request: Request, settings: Settings): Promise<unknown>

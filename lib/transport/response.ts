@@ -189,10 +189,10 @@ export function errorFor(
       return new TimeoutError(`${what} for ${place(context)}: ${reply.head}${hint}`, details)
     }
     case Failure.TooLarge: {
-      const { maxResponseSize, maxCompressedSize } = context.settings
+      const { maxResponseSize, maxCompressedSize, sizeLimit } = context.settings
       const other = maxCompressedSize ? `, or of ${maxCompressedSize} compressed ones` : ''
       return new ResponseTooLargeError(
-        `The reply to ${place(context)} is larger than the limit of ${maxResponseSize} bytes${other}; setMaxResponseSize or the option maxResponseSize changes it`,
+        `The reply to ${place(context)} is larger than ${sizeLimit ?? `the limit of ${maxResponseSize} bytes${other}; setMaxResponseSize or the option maxResponseSize changes it`}`,
         details,
       )
     }

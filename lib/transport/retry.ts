@@ -99,7 +99,7 @@ export function allowsRetry(reply: Reply, effect: Effect, shows: Shows): boolean
  */
 export function backOff(retries: number, first = FIRST_PAUSE): number {
   return Math.ceil(
-    Math.min(first * 2 ** retries * (1 + Math.random() / 2), Math.max(first, MAX_PAUSE)),
+    Math.min((first || 1) * 2 ** retries * (1 + Math.random() / 2), Math.max(first, MAX_PAUSE)),
   )
 }
 

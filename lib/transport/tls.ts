@@ -94,7 +94,7 @@ function checkIdentity(cert: string, key: string, passphrase: string): void {
 export function tlsSettings(
   options: TlsOptions,
   usesTls: boolean,
-): Omit<ChannelSettings, 'proxy' | 'connectTimeout'> {
+): Omit<ChannelSettings, 'proxy' | 'connectTimeout' | 'idleTimeout'> {
   const {
     verification,
     certificate = '',

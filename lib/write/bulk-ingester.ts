@@ -29,7 +29,7 @@ export interface BulkIngesterOptions<Tag> extends BatchSenderOptions<Tag> {
 }
 
 export interface Totals {
-  /** Records read. Always `successful + failed` in the end. */
+  /** Records read. In the end they are all successful, failed or skipped. */
   total: number
   successful: number
   failed: number
@@ -92,11 +92,13 @@ export class BulkIngester<Tag> {
     return this.#added + (this.#batch?.records ?? 0)
   }
 
-  /** How many of the first records of the batch that starts at `first` are stored, while that batch is on its way. */
+  /** How many of the first records of the batch that starts at `first` are stored or skipped, while that batch is on its way. */
   leadingStored(first: number): number {
     const batch = [...this.#deliveries.keys()].find((one) => one.first === first)
     const states = batch?.table.states.subarray(0, batch.records) ?? []
-    const open = states.findIndex((state) => state !== RecordState.Stored)
+    const open = states.findIndex(
+      (state) => state !== RecordState.Stored && state !== RecordState.Skipped,
+    )
     return open < 0 ? states.length : open
   }
 
@@ -150,7 +152,7 @@ export class BulkIngester<Tag> {
     this.#sealIfFull(batch)
   }
 
-  /** Skips a record that an earlier run has dealt with. It keeps its place in the count. */
+  /** Skips a record that is left out, or that an earlier run has dealt with. It keeps its place in the count. */
   skip(): void {
     const batch = this.#batch ?? this.#open()
     batch.addSettled()

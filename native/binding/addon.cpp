@@ -31,6 +31,7 @@ ChannelSettings toSettings(const Napi::Object& object) {
   settings.serverName = text("serverName");
   settings.proxy = text("proxy");
   settings.connectTimeout = std::chrono::milliseconds(toUint32(object.Get("connectTimeout")));
+  settings.idleTimeout = std::chrono::milliseconds(toUint32(object.Get("idleTimeout")));
   return settings;
 }
 
@@ -146,15 +147,13 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
   Napi::Value take(const Napi::CallbackInfo& info) {
     std::chrono::milliseconds patience(toUint32(info[1]));
     if (running().engine.drive(patience)) patience = {};
-    const std::vector<std::string> chunks =
-        running().engine.replies().take(toUint32(info[0]), patience);
-    Napi::Array buffers = Napi::Array::New(info.Env(), chunks.size());
-    for (std::uint32_t index = 0; index < chunks.size(); ++index) {
-      // Copied, because an external buffer is freed only by an event loop that gets to run.
-      buffers.Set(index,
-                  Napi::Buffer<char>::Copy(info.Env(), chunks[index].data(), chunks[index].size()));
-    }
-    return buffers;
+    ReplyQueue& replies = running().engine.replies();
+    const std::string chunk = replies.take(toUint32(info[0]), patience);
+    // The rest comes in a later callback, when the program has used these replies and dropped them.
+    if (replies.bytes() > 0) running().notifier.notify();
+    if (chunk.empty()) return info.Env().Undefined();
+    // Copied, because an external buffer is freed only by an event loop that gets to run.
+    return Napi::Buffer<char>::Copy(info.Env(), chunk.data(), chunk.size());
   }
 
   void keepAlive(const Napi::CallbackInfo& info) {

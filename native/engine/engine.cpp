@@ -16,7 +16,7 @@ bool anyRequest(const Request& /*request*/) { return true; }
 }  // namespace
 
 Engine::Engine(std::size_t maxHandles, std::function<void()> onReplies)
-    : loop_(maxHandles,
+    : loop_(maxHandles, replies_.bytes(),
             [this, onReplies = std::move(onReplies)](ReplyBatch& batch) {
               // A caller that drives the loop collects its reply itself, and needs no notice.
               if (replies_.publish(batch) && !driving_) onReplies();

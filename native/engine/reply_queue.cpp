@@ -18,6 +18,7 @@ void ReplyQueue::expect(std::size_t count) {
 
 bool ReplyQueue::publish(ReplyBatch& batch) {
   std::unique_lock lock(mutex_);
+  bytes_ += batch.bytes.size();
   if (batch.bytes.size() > kChunkSize) {
     chunks_.push_back(std::move(batch.bytes));
     urgent_ = true;
@@ -36,14 +37,18 @@ bool ReplyQueue::publish(ReplyBatch& batch) {
   return false;
 }
 
-std::vector<std::string> ReplyQueue::take(std::size_t wanted, std::chrono::milliseconds patience) {
+std::string ReplyQueue::take(std::size_t wanted, std::chrono::milliseconds patience) {
   std::unique_lock lock(mutex_);
   wanted_ = wanted;
   if (patience.count() > 0) filled_.wait_for(lock, patience, [this] { return hasEnough(); });
   wanted_ = 0;
-  urgent_ = false;
+  urgent_ = chunks_.size() > 1;
   expected_ -= std::exchange(ready_, 0);
-  return std::exchange(chunks_, {});
+  if (chunks_.empty()) return {};
+  std::string chunk = std::move(chunks_.front());
+  chunks_.pop_front();
+  bytes_ -= chunk.size();
+  return chunk;
 }
 
 bool ReplyQueue::isUrgent() {

@@ -1,11 +1,12 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <cstddef>
+#include <deque>
 #include <mutex>
 #include <string>
-#include <vector>
 
 #include "wire/batch.h"
 
@@ -19,11 +20,15 @@ class ReplyQueue {
   // Empties the batch into the queue. Returns false if a blocked caller is going to collect it.
   bool publish(ReplyBatch& batch);
 
-  // Takes what is there. First blocks, for at most `patience`, until `wanted` replies are in, or
-  // an urgent one, or all that are expected. Waking once per reply would cost more than the reply.
-  std::vector<std::string> take(std::size_t wanted, std::chrono::milliseconds patience);
+  // The size of the replies that wait to be taken.
+  const std::atomic<std::size_t>& bytes() const { return bytes_; }
 
-  // Whether a reply is waiting that the caller must act on at once.
+  // Takes the oldest replies, and no more than a caller should turn into objects at once. First
+  // blocks, for at most `patience`, until `wanted` replies are in, or an urgent one, or all that
+  // are expected. Waking once per reply would cost more than the reply.
+  std::string take(std::size_t wanted, std::chrono::milliseconds patience);
+
+  // Whether a reply is waiting that the caller must act on at once, or that `take` has left.
   bool isUrgent();
 
  private:
@@ -31,7 +36,8 @@ class ReplyQueue {
 
   std::mutex mutex_;
   std::condition_variable filled_;
-  std::vector<std::string> chunks_;
+  std::deque<std::string> chunks_;
+  std::atomic<std::size_t> bytes_ = 0;
   std::size_t expected_ = 0;
   std::size_t ready_ = 0;
   std::size_t wanted_ = 0;  // Zero while nobody is blocked.

@@ -18,9 +18,11 @@ constexpr std::string_view kMoved = "moved to another host";
 
 }  // namespace
 
-TransferLoop::TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch&)> publish)
+TransferLoop::TransferLoop(std::size_t maxHandles, const std::atomic<std::size_t>& queued,
+                           std::function<void(ReplyBatch&)> publish)
     : publish_(std::move(publish)),
       multi_(newMultiHandle()),
+      budget_(queued),
       windows_{Window(maxHandles), Window(0), Window(1)} {
   // By default libcurl shrinks a pool with the running transfers, closing connections after each
   // batch: https://curl.se/libcurl/c/CURLMOPT_MAXCONNECTS.html
@@ -34,6 +36,10 @@ void TransferLoop::openChannel(std::uint32_t id, ChannelSettings&& settings) {
 
 void TransferLoop::closeChannel(std::uint32_t id) {
   cancelIf([id](const Request& request) { return request.channel == id; });
+  // Its transfers are freed, and may still be listed as waiting.
+  auto& waiting = budget_.waiting;
+  const auto isOwn = [id](const Transfer* transfer) { return transfer->request().channel == id; };
+  waiting.erase(std::remove_if(waiting.begin(), waiting.end(), isOwn), waiting.end());
   channels_.erase(id);
 }
 
@@ -113,24 +119,21 @@ void TransferLoop::step() {
   if (std::optional<Request> compressed = compressing_.advance())
     tryToStart(std::move(*compressed), true);
   for (Window& window : windows_) fill(window);
+  while (!budget_.waiting.empty() && !budget_.waiting.front()->waitsForRoom(Clock::now()))
+    budget_.waiting.pop_front();
   int active = 0;
   const CURLMcode code = curl_multi_perform(multi_.get(), &active);
   if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
   collectFinished();
   if (!streams_.empty()) serveStreams();
-  if (nextOverdue_ != Clock::time_point::max()) reportOverdue();
+  const Clock::time_point now = Clock::now();
+  if (now >= nextOverdue_) checkTimes(now);
   publish();
-  sweepIfDue();
+  sweepIfDue(now);
 }
 
 void TransferLoop::serveStreams() {
-  const Clock::time_point now = Clock::now();
-  for (Transfer* transfer : std::vector(streams_)) {
-    if (now >= transfer->headDeadline()) {
-      release(*transfer);
-      transfer->abandon(Failure::Timeout, "no reply came in time", finished_);
-      continue;
-    }
+  for (Transfer* transfer : streams_) {
     const bool wasStreaming = transfer->isStreaming();
     transfer->passOnParts(finished_);
     // A reply that streams gives up its slot, as its reader may take any time.
@@ -139,14 +142,16 @@ void TransferLoop::serveStreams() {
   }
 }
 
-void TransferLoop::reportOverdue() {
-  const Clock::time_point now = Clock::now();
-  if (now < nextOverdue_) return;
+void TransferLoop::checkTimes(Clock::time_point now) {
   nextOverdue_ = Clock::time_point::max();
   for (auto& [id, owner] : channels_) {
     for (const auto& transfer : owner.transfers) {
       if (transfer->overdueAt() <= now) transfer->reportOverdue(now, finished_);
-      nextOverdue_ = std::min(nextOverdue_, transfer->overdueAt());
+      if (transfer->deadline() <= now && transfer->timesOut(now)) {
+        release(*transfer);
+        transfer->abandon(Failure::Timeout, "no reply came in time", finished_);
+      }
+      nextOverdue_ = std::min({nextOverdue_, transfer->overdueAt(), transfer->deadline()});
     }
   }
 }
@@ -157,8 +162,7 @@ void TransferLoop::acknowledge(std::uint32_t id, std::size_t bytes) {
   }
 }
 
-void TransferLoop::sweepIfDue() {
-  const Clock::time_point now = Clock::now();
+void TransferLoop::sweepIfDue(Clock::time_point now) {
   if (now < nextSweep_) return;
   nextSweep_ = now + kSweepInterval;
   for (auto& [id, owner] : channels_) owner.channel.sweep(now);
@@ -166,10 +170,11 @@ void TransferLoop::sweepIfDue() {
 
 void TransferLoop::sleep(std::chrono::milliseconds limit) {
   if (limit.count() <= 0 || compressing_.size() > 0) return;
-  Clock::time_point due = nextOverdue_;
-  for (const Transfer* transfer : streams_) due = std::min(due, transfer->headDeadline());
-  if (due != Clock::time_point::max())
-    limit = std::min(limit, std::chrono::ceil<std::chrono::milliseconds>(due - Clock::now()));
+  if (nextOverdue_ != Clock::time_point::max())
+    limit =
+        std::min(limit, std::chrono::ceil<std::chrono::milliseconds>(nextOverdue_ - Clock::now()));
+  // The caller makes room by taking replies, and wakes nobody.
+  if (!budget_.waiting.empty()) limit = std::min(limit, std::chrono::milliseconds(1));
   for (const Window& window : windows_) {
     if (limit.count() > 0 && hasRoom(window)) limit = window.queue.timeToNext(limit);
   }
@@ -215,7 +220,9 @@ void TransferLoop::start(Request request) {
   ChannelTransfers& owner = found->second;
   if (owner.idle.empty()) {
     owner.idle.push_back(
-        owner.transfers.emplace_back(std::make_unique<Transfer>(owner.channel, tapeWriter_)).get());
+        owner.transfers
+            .emplace_back(std::make_unique<Transfer>(owner.channel, tapeWriter_, budget_))
+            .get());
   }
   Transfer& transfer = *owner.idle.back();
   transfer.prepare(std::move(request));
@@ -226,7 +233,7 @@ void TransferLoop::start(Request request) {
   }
   owner.idle.pop_back();
   windowOf(transfer.request()).take(transfer.request());
-  nextOverdue_ = std::min(nextOverdue_, transfer.overdueAt());
+  nextOverdue_ = std::min({nextOverdue_, transfer.overdueAt(), transfer.deadline()});
   if (transfer.request().stream) streams_.push_back(&transfer);
   if (!transfer.request().announcesStart) return;
   Reply notice;

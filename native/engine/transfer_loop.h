@@ -20,7 +20,9 @@ class TransferLoop {
   // How often step() must run for connections that the server has closed to be given back.
   static constexpr std::chrono::milliseconds kSweepInterval{1000};
 
-  TransferLoop(std::size_t maxHandles, std::function<void(ReplyBatch&)> publish);
+  // `queued` counts the bytes that were published and not yet taken.
+  TransferLoop(std::size_t maxHandles, const std::atomic<std::size_t>& queued,
+               std::function<void(ReplyBatch&)> publish);
   TransferLoop(const TransferLoop&) = delete;
   TransferLoop& operator=(const TransferLoop&) = delete;
   ~TransferLoop() = default;
@@ -64,10 +66,10 @@ class TransferLoop {
   void fill(Window& window);
   void tryToStart(Request request, bool compressed);
   void start(Request request);
-  void sweepIfDue();
+  void sweepIfDue(Clock::time_point now);
   void collectFinished();
   void serveStreams();
-  void reportOverdue();
+  void checkTimes(Clock::time_point now);
   void release(Transfer& transfer);
   void failUnsent(std::uint32_t id, Failure failure, std::string_view cause, float queuedMs = 0);
   void publish();
@@ -75,11 +77,13 @@ class TransferLoop {
   const std::function<void(ReplyBatch&)> publish_;
   MultiHandle multi_;
   TapeWriter tapeWriter_;
+  BodyBudget budget_;
   std::unordered_map<std::uint32_t, ChannelTransfers> channels_;
   std::array<Window, 3> windows_;  // The engine's own, the wide one, and the reserve.
   CompressionQueue compressing_;
   std::vector<Transfer*> streams_;  // The running transfers that ask for a stream.
-  Clock::time_point nextOverdue_ = Clock::time_point::max();  // No transfer is overdue sooner.
+  Clock::time_point nextOverdue_ =
+      Clock::time_point::max();  // No transfer is overdue or times out sooner.
   Clock::time_point nextSweep_;
   ReplyBatch finished_;
 };

@@ -17,7 +17,7 @@ class TapeWriter {
   // Below this size, Node 24's JSON.parse costs less than making a tape and reading it.
   static constexpr std::size_t kMinSize = 2048;
   // Other transfers wait while a tape is made, for about 2 ms for each MB.
-  static constexpr std::size_t kMaxSize = std::size_t{16} * 1024 * 1024;
+  static constexpr std::size_t kMaxSize = std::size_t{127} * 1024 * 1024;
   // How many bytes write() appends to its input for a while.
   static constexpr std::size_t kPadding = 16;
 

@@ -39,9 +39,7 @@ class EngineTest : public ::testing::Test {
   void collect(std::size_t total) {
     const Clock::time_point deadline = Clock::now() + 20s;
     while (outcomes.size() < total && Clock::now() < deadline) {
-      for (const std::string& chunk : engine->replies().take(total - outcomes.size(), 100ms)) {
-        unpack(chunk);
-      }
+      unpack(engine->replies().take(total - outcomes.size(), 100ms));
     }
     ASSERT_EQ(outcomes.size(), total);
   }
@@ -86,7 +84,7 @@ TEST_F(EngineTest, AStreamPausesUntilItIsReadAndGivesUpItsSlot) {
   for (std::size_t read = 0, tries = 0; outcomes.size() < 3 && tries < 20000; ++tries) {
     engine->acknowledge(1, streamed[1].size() - read);
     read = streamed[1].size();
-    for (const std::string& chunk : engine->replies().take(1, 1ms)) unpack(chunk);
+    unpack(engine->replies().take(1, 1ms));
   }
   EXPECT_EQ(streamed[1].size(), TestServer::kLarge);
   EXPECT_EQ(outcomes.at(1).failure, Failure::None);

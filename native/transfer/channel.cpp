@@ -4,12 +4,23 @@
 #include <utility>
 
 namespace esf {
+namespace {
+
+// A server that stays unavailable makes us connect anew no more often than this.
+constexpr std::chrono::seconds kReconnectInterval{3};
+
+std::string_view originOf(std::string_view url) {
+  return url.substr(0, url.find('/', sizeof "https://" - 1));
+}
+
+}  // namespace
 
 Channel::Channel(ChannelSettings settings)
     : settings_(std::move(settings)), trust_(std::move(settings_.trust)) {}
 
 ConnectionPool& Channel::poolWithRoom() {
-  return pools_.empty() || pools_.back().isFull() ? pools_.emplace_back() : pools_.back();
+  return pools_.empty() || pools_.back().isFull() ? pools_.emplace_back(settings_.idleTimeout)
+                                                  : pools_.back();
 }
 
 bool Channel::hasConnections() const {
@@ -19,6 +30,21 @@ bool Channel::hasConnections() const {
 
 void Channel::sweep(Clock::time_point now) {
   for (ConnectionPool& pool : pools_) pool.sweep(now);
+}
+
+Doubt Channel::doubtOf(std::string_view url) const {
+  const auto found = doubts_.empty() ? doubts_.end() : doubts_.find(originOf(url));
+  return found == doubts_.end() ? Doubt() : found->second;
+}
+
+void Channel::doubtIdle(std::string_view url, Clock::time_point time) {
+  Clock::time_point& before = doubts_[std::string(originOf(url))].usedBefore;
+  before = std::max(before, time);
+}
+
+void Channel::doubtAll(std::string_view url, Clock::time_point now) {
+  Clock::time_point& before = doubts_[std::string(originOf(url))].openedBefore;
+  if (now - before > kReconnectInterval) before = now;
 }
 
 void Channel::setSigner(std::uint32_t id, const AwsIdentity& identity) {
@@ -32,6 +58,9 @@ EasyHandle Channel::newHandle() {
   setOption(easy, CURLOPT_PATH_AS_IS, 1L);  // A document id may be "..".
   setOption(easy, CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
   setOption(easy, CURLOPT_TCP_KEEPALIVE, 1L);
+  setOption(easy, CURLOPT_FORBID_REUSE, settings_.idleTimeout.count() == 0 ? 1L : 0L);
+  // The pool ends idle connections itself, so libcurl's own limit of 118 s must not come first.
+  setOption(easy, CURLOPT_MAXAGE_CONN, static_cast<long>(settings_.idleTimeout.count() / 1000 + 2));
   setOption(easy, CURLOPT_BUFFERSIZE, 128L * 1024);
   setOption(easy, CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(settings_.connectTimeout.count()));
 #if LIBCURL_VERSION_NUM >= 0x075500

@@ -4,7 +4,9 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <map>
 #include <string>
+#include <string_view>
 #include <unordered_map>
 
 #include "transfer/aws_signer.h"
@@ -23,6 +25,7 @@ struct ChannelSettings {
   std::string serverName;  // What an HTTPS server is called, whatever its URL says.
   std::string proxy;
   std::chrono::milliseconds connectTimeout{0};
+  std::chrono::milliseconds idleTimeout{50'000};  // Zero keeps no connection.
 };
 
 // One client's connections and their settings. Channels share no pool, because libcurl cannot see
@@ -36,6 +39,12 @@ class Channel {
   ConnectionPool& poolWithRoom();
   bool hasConnections() const;
   void sweep(Clock::time_point now);
+  // For the server that the URL names.
+  Doubt doubtOf(std::string_view url) const;
+  // A connection has proved dead, and so may those be that were last used before `time`.
+  void doubtIdle(std::string_view url, Clock::time_point time);
+  // The server is unavailable on an old connection, and its name may lead to another by now.
+  void doubtAll(std::string_view url, Clock::time_point now);
 
   // A request names its signer by a number, so that children of a client can have their own.
   void setSigner(std::uint32_t id, const AwsIdentity& identity);
@@ -49,6 +58,7 @@ class Channel {
   TrustStore trust_;
   std::unordered_map<std::uint32_t, AwsSigner> signers_;
   std::deque<ConnectionPool> pools_;
+  std::map<std::string, Doubt, std::less<>> doubts_;  // By scheme, host and port.
 };
 
 }  // namespace esf

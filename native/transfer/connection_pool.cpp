@@ -31,7 +31,10 @@ curl_socket_t socketOf(CURL* easy) {
 
 }  // namespace
 
-ConnectionPool::ConnectionPool() : share_(newShare()) { handles_.reserve(kMaxHandles); }
+ConnectionPool::ConnectionPool(std::chrono::milliseconds idleTimeout)
+    : idleTimeout_(idleTimeout), share_(newShare()) {
+  handles_.reserve(kMaxHandles);
+}
 
 void ConnectionPool::attach(CURL* easy) {
   setOption(easy, CURLOPT_SHARE, share_.get());
@@ -42,17 +45,32 @@ void ConnectionPool::detach(CURL* easy) {
   handles_.erase(std::remove(handles_.begin(), handles_.end(), easy), handles_.end());
 }
 
-void ConnectionPool::noteOpened(CURL* easy, int port) { connections_[port] = {socketOf(easy)}; }
-
-void ConnectionPool::noteKeepAlive(int port, std::chrono::seconds timeout, Clock::time_point now) {
-  const std::chrono::milliseconds allowed = timeout;
-  connections_[port].expires = now + allowed - std::min(kKeepAliveMargin, allowed / 2);
-  anyExpires_ = true;
+void ConnectionPool::noteOpened(CURL* easy, int port, Clock::time_point now) {
+  connections_[port] = {socketOf(easy), now, now};
 }
 
-bool ConnectionPool::shutDownIfStale(CURL* easy, int port, Clock::time_point now, bool mustAsk) {
-  const auto known = anyExpires_ ? connections_.find(port) : connections_.end();
-  const bool expired = known != connections_.end() && known->second.expires <= now;
+void ConnectionPool::noteEnd(int port, std::optional<std::chrono::seconds> allowed,
+                             Clock::time_point now) {
+  --running_;
+  const auto known = connections_.find(port);
+  if (known == connections_.end()) return;
+  std::chrono::milliseconds idle = idleTimeout_;
+  if (allowed)
+    idle = std::min(idle,
+                    *allowed - std::min(kKeepAliveMargin, std::chrono::milliseconds(*allowed) / 2));
+  known->second.used = now;
+  known->second.expires = now + idle;
+}
+
+bool ConnectionPool::shutDownIfStale(CURL* easy, int port, Clock::time_point now,
+                                     const Doubt& doubt, bool mustAsk) {
+  bool expired = false;
+  if (const auto known = connections_.find(port); known != connections_.end()) {
+    Connection& connection = known->second;
+    expired = connection.expires <= now || connection.used < doubt.usedBefore ||
+              connection.opened < doubt.openedBefore;
+    if (!expired) connection.expires = Clock::time_point::max();
+  }
   if (!expired && !mustAsk && waryUntil_ <= now) return false;
   const curl_socket_t socket = socketOf(easy);
   // An idle connection that is readable is being closed, as a server sends nothing else between
@@ -66,7 +84,8 @@ bool ConnectionPool::shutDownIfStale(CURL* easy, int port, Clock::time_point now
 }
 
 void ConnectionPool::sweep(Clock::time_point now) {
-  bool anyStale = false;
+  bool anyClosed = false;
+  bool allExpired = !connections_.empty();
   for (auto entry = connections_.begin(); entry != connections_.end();) {
     const auto& [port, connection] = *entry;
     // libcurl has closed this socket, and its number may belong to another by now.
@@ -74,11 +93,13 @@ void ConnectionPool::sweep(Clock::time_point now) {
       entry = connections_.erase(entry);
       continue;
     }
-    anyStale =
-        anyStale || (running_ == 0 && (connection.expires <= now || isReadable(connection.socket)));
+    const bool expired = connection.expires <= now;
+    if (expired) shutDown(connection.socket);
+    allExpired = allExpired && expired;
+    anyClosed = anyClosed || (running_ == 0 && !expired && isReadable(connection.socket));
     ++entry;
   }
-  if (!anyStale) return;
+  if (running_ > 0 || !(anyClosed || allExpired)) return;
   // libcurl closes a connection only for a transfer, or together with its pool.
   const ShareHandle old = std::exchange(share_, newShare());
   for (CURL* easy : handles_) setOption(easy, CURLOPT_SHARE, share_.get());

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <optional>
 #include <unordered_map>
 #include <vector>
 
@@ -9,6 +10,13 @@
 #include "wire/messages.h"
 
 namespace esf {
+
+// What has been learnt against the connections to one server: those that were last used, or opened,
+// before these times are not used again.
+struct Doubt {
+  Clock::time_point usedBefore;
+  Clock::time_point openedBefore;
+};
 
 // The connections that a few easy handles share. libcurl keeps them; this adds what it lacks: a
 // check before each reuse, the server's Keep-Alive timeout, and closing those that nobody uses.
@@ -20,7 +28,7 @@ class ConnectionPool {
   // Enough for those handles to keep a connection to each node of a large cluster.
   static constexpr long kMaxConnections = 128;
 
-  ConnectionPool();
+  explicit ConnectionPool(std::chrono::milliseconds idleTimeout);
 
   bool isFull() const { return handles_.size() == kMaxHandles; }
   bool hasConnections() const { return !connections_.empty(); }
@@ -29,32 +37,37 @@ class ConnectionPool {
   void attach(CURL* easy);
   void detach(CURL* easy);
   void noteStart() { ++running_; }
-  void noteEnd() { --running_; }
-  void noteOpened(CURL* easy, int port);
-  void noteKeepAlive(int port, std::chrono::seconds timeout, Clock::time_point now);
+  // `allowed` is how long the server keeps an idle connection, if it has said so.
+  void noteEnd(int port, std::optional<std::chrono::seconds> allowed, Clock::time_point now);
+  void noteOpened(CURL* easy, int port, Clock::time_point now);
 
   // libcurl reuses a connection unchecked for a second after its last use. A write sent into one
   // that the server has closed would be left in doubt, although nobody could have seen it.
   //
-  // Call this just before a send on a reused one. If that is closed or about to be, it is shut
-  // down, so that the send surely fails and libcurl takes another, and the result is true.
+  // Call this just before a send on a reused one. If that is closed, expired or in doubt, it is
+  // shut down, so that the send surely fails and libcurl takes another, and the result is true.
   // `mustAsk` makes it ask the system even where nothing points to a close.
-  bool shutDownIfStale(CURL* easy, int port, Clock::time_point now, bool mustAsk);
+  bool shutDownIfStale(CURL* easy, int port, Clock::time_point now, const Doubt& doubt,
+                       bool mustAsk);
 
-  // Closes all connections if none is in use and the server is done with one of them.
+  // Shuts expired connections down. Closes all if none is in use, and either the server is done
+  // with one or all have expired.
   void sweep(Clock::time_point now);
 
  private:
   struct Connection {
     curl_socket_t socket = CURL_SOCKET_BAD;
-    Clock::time_point expires = Clock::time_point::max();
+    Clock::time_point opened;
+    Clock::time_point used;
+    Clock::time_point expires = Clock::time_point::max();  // The latest time while it is in use.
   };
 
+  std::chrono::milliseconds idleTimeout_;
   ShareHandle share_;
   std::vector<CURL*> handles_;
   std::unordered_map<int, Connection> connections_;
   std::size_t running_ = 0;
-  bool anyExpires_ = false;
+
   // Until this time every reuse is checked, because servers close their idle connections together.
   Clock::time_point waryUntil_;
 };

@@ -9,6 +9,11 @@ namespace esf {
 namespace {
 
 constexpr int kContentTooLarge = 413;
+constexpr int kBadGateway = 502;
+constexpr int kUnavailable = 503;
+// A deadline that is noticed this late shows that the process was frozen.
+constexpr std::chrono::milliseconds kFrozen{20};
+constexpr std::chrono::milliseconds kGrace{250};
 constexpr std::size_t kFailedBodyPreview = 512;
 constexpr std::chrono::milliseconds kCloselyFollowing{5};
 constexpr std::array kMethodNames{"GET", "HEAD", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"};
@@ -25,10 +30,11 @@ bool isCertificateAlert(std::string_view message) {
 
 }  // namespace
 
-Transfer::Transfer(Channel& channel, TapeWriter& tapeWriter)
+Transfer::Transfer(Channel& channel, TapeWriter& tapeWriter, BodyBudget& budget)
     : channel_(channel),
       pool_(channel.poolWithRoom()),
       tapeWriter_(tapeWriter),
+      budget_(budget),
       easy_(channel.newHandle()) {
   setOption(handle(), CURLOPT_PRIVATE, this);
   setOption(handle(), CURLOPT_ERRORBUFFER, error_.data());
@@ -57,7 +63,8 @@ void Transfer::prepare(Request request) {
   // A read can be retried, so it is spared the system call while requests follow closely.
   checksConnection_ = request_.method != Method::Get || started_ - finished_ > kCloselyFollowing;
   sends_ = 0;
-  metStaleConnection_ = false;
+  localPort_ = 0;
+  metStaleConnection_ = isReused_ = hadGrace_ = false;
   if (std::exchange(connectsAfresh_, false)) setOption(handle(), CURLOPT_FRESH_CONNECT, 0L);
   error_[0] = '\0';
   head_.clear();
@@ -69,11 +76,11 @@ void Transfer::prepare(Request request) {
             .sign(kMethodNames.at(static_cast<std::size_t>(request_.method)), request_.url,
                   request_.headers, request_.body, std::time(nullptr));
   }
-  setOption(handle(), CURLOPT_TIMEOUT_MS,
-            request_.stream ? 0L : static_cast<long>(request_.timeout.count()));
+
   applyMethod();
   applyHeaders();
   pool_.noteStart();
+  if (request_.timeout.count() > 0) deadline_ = started_ + request_.timeout;
   if (request_.overdue.count() > 0) overdueAt_ = started_ + request_.overdue;
 }
 
@@ -163,6 +170,7 @@ std::size_t Transfer::onBody(char* data, std::size_t /*size*/, std::size_t count
   try {
     if (transfer.streamsBody())
       return transfer.stream_.append({data, count}) ? count : CURL_WRITEFUNC_PAUSE;
+    if (!transfer.takesBody(count)) return CURL_WRITEFUNC_PAUSE;
     return transfer.body_.append({data, count}, transfer.head_, transfer.request_) ? count : 0;
   } catch (const std::exception&) {
     return 0;
@@ -174,9 +182,51 @@ bool Transfer::streamsBody() const {
   return request_.stream && head_.complete && head_.status < 300;
 }
 
-Clock::time_point Transfer::headDeadline() const {
-  const bool waits = request_.timeout.count() > 0 && !streamsBody();
-  return waits ? started_ + request_.timeout : Clock::time_point::max();
+bool Transfer::takesBody(std::size_t size) {
+  const std::size_t needed = std::min<std::size_t>(
+      std::max(head_.length, body_.bytes().size() + size), request_.maxReplySize);
+  if (needed <= std::max(BodyBudget::kSmall, budgeted_)) return true;
+  if (budgeted_ > 0) {
+    budget_.grow(needed - budgeted_);
+  } else if (const Clock::time_point now = Clock::now(); !budget_.admits(needed, now)) {
+    pausedAt_ = now;
+    budget_.waiting.push_back(this);
+    return false;
+  }
+  budgeted_ = needed;
+  return true;
+}
+
+bool Transfer::waitsForRoom(Clock::time_point now) {
+  if (!pausedAt_) return false;
+  const std::size_t needed =
+      std::min<std::size_t>(std::max(head_.length, BodyBudget::kSmall), request_.maxReplySize);
+  if (!budget_.admits(needed, now)) return true;
+  budgeted_ = needed;
+  // The server is not to blame for this wait.
+  if (deadline_ != Clock::time_point::max()) deadline_ += now - *pausedAt_;
+  pausedAt_.reset();
+  curl_easy_pause(handle(), CURLPAUSE_CONT);
+  return false;
+}
+
+bool Transfer::timesOut(Clock::time_point now) {
+  if (pausedAt_) {
+    deadline_ += now - *std::exchange(pausedAt_, now) + kGrace;
+    return false;
+  }
+  if (now - deadline_ < kFrozen || std::exchange(hadGrace_, true)) return true;
+  deadline_ = now + kGrace;
+  return false;
+}
+
+// Gateways forget idle connections together, and keep open ones to a server whose name has moved.
+void Transfer::judgeConnection(Failure failure) {
+  if (!isReused_) return;
+  if (head_.text.empty() && (failure == Failure::Connection || failure == Failure::Timeout))
+    channel_.doubtIdle(request_.url, started_);
+  if (head_.complete && (head_.status == kBadGateway || head_.status == kUnavailable))
+    channel_.doubtAll(request_.url, finished_);
 }
 
 void Transfer::passOnParts(ReplyBatch& replies) {
@@ -225,18 +275,21 @@ int Transfer::onBeforeSend(void* self, char* /*peer*/, char* /*local*/, int /*pe
   if (transfer.refusesRepeat()) return CURL_PREREQFUNC_ABORT;
   long newConnections = 0;
   curl_easy_getinfo(transfer.handle(), CURLINFO_NUM_CONNECTS, &newConnections);
-  transfer.localPort_ = localPort;
+
   try {
-    if (newConnections > 0) transfer.pool_.noteOpened(transfer.handle(), localPort);
+    if (newConnections > 0) transfer.pool_.noteOpened(transfer.handle(), localPort, Clock::now());
   } catch (const std::exception&) {
     return CURL_PREREQFUNC_ABORT;
   }
   if (newConnections == 0 &&
       transfer.pool_.shutDownIfStale(transfer.handle(), localPort, transfer.started_,
+                                     transfer.channel_.doubtOf(transfer.request_.url),
                                      transfer.checksConnection_)) {
     transfer.metStaleConnection_ = true;
   } else {
     transfer.sends_ = 1;
+    transfer.localPort_ = localPort;
+    transfer.isReused_ = newConnections == 0;
   }
   return CURL_PREREQFUNC_OK;
 }
@@ -303,7 +356,6 @@ void Transfer::finish(CURLcode result, ReplyBatch& replies) {
     report(Failure::Truncated, "the body ends early", replies);
   } else {
     report(Failure::None, head_.text, replies);
-    if (head_.keepAlive) pool_.noteKeepAlive(localPort_, *head_.keepAlive, finished_);
   }
 }
 
@@ -339,8 +391,11 @@ std::string_view Transfer::makeTape() {
 
 void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replies) {
   finished_ = Clock::now();
-  overdueAt_ = Clock::time_point::max();
-  pool_.noteEnd();
+  overdueAt_ = deadline_ = Clock::time_point::max();
+  pausedAt_.reset();
+  if (budgeted_ > 0) budget_.release(std::exchange(budgeted_, 0), finished_);
+  pool_.noteEnd(localPort_, head_.keepAlive, finished_);
+  judgeConnection(failure);
   if (failure != Failure::Cancelled) passOnParts(replies);
   Reply reply = replyWith(head);
   reply.failure = failure;
@@ -349,6 +404,7 @@ void Transfer::report(Failure failure, std::string_view head, ReplyBatch& replie
   reply.warning = reply.warning && failure == Failure::None;
   const std::string_view tape = failure == Failure::None ? makeTape() : std::string_view();
   reply.tape = !tape.empty();
+  if (reply.tape) body_.clear();
   reply.body = reply.tape ? tape : body_.bytes();
   if (failure != Failure::None) reply.body = reply.body.substr(0, kFailedBodyPreview);
   replies.add(reply);

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "tape/tape_writer.h"
+#include "transfer/body_budget.h"
 #include "transfer/body_stream.h"
 #include "transfer/channel.h"
 #include "transfer/curl_handles.h"
@@ -17,7 +18,7 @@ namespace esf {
 // One easy handle, reused for request after request. libcurl holds its address.
 class Transfer {
  public:
-  Transfer(Channel& channel, TapeWriter& tapeWriter);
+  Transfer(Channel& channel, TapeWriter& tapeWriter, BodyBudget& budget);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
   ~Transfer() { pool_.detach(handle()); }
@@ -35,10 +36,19 @@ class Transfer {
   // handle to be added again with a new connection, and returns true.
   bool retriesAfresh(CURLcode result);
 
-  // For a request that asks for a stream. Its timeout ends at the headers, so libcurl is given
-  // none.
+  // When the request times out, unless it streams by then. The latest time means never. libcurl's
+  // own timeout would strike before it has read a reply that came while the process was frozen.
+  Clock::time_point deadline() const {
+    return streamsBody() ? Clock::time_point::max() : deadline_;
+  }
+  // Returns false if the deadline is noticed so late that the reply gets some more time to be read.
+  bool timesOut(Clock::time_point now);
+
+  // Goes on with a reply that waits for room in the budget. Returns true if it has to wait on.
+  bool waitsForRoom(Clock::time_point now);
+
+  // For a request that asks for a stream.
   bool isStreaming() const { return stream_.opened; }
-  Clock::time_point headDeadline() const;
   void passOnParts(ReplyBatch& replies);
   void acknowledge(std::size_t bytes);
 
@@ -58,6 +68,8 @@ class Transfer {
   static int onSocket(void* self, curl_socket_t socket, curlsocktype purpose);
 
   bool streamsBody() const;
+  bool takesBody(std::size_t size);
+  void judgeConnection(Failure failure);
   Reply replyWith(std::string_view head) const;
   bool refusesRepeat();
   bool uploads() const;
@@ -73,10 +85,16 @@ class Transfer {
   Channel& channel_;
   ConnectionPool& pool_;
   TapeWriter& tapeWriter_;
+  BodyBudget& budget_;
   Request request_;
   Clock::time_point started_;
   Clock::time_point finished_;
   Clock::time_point overdueAt_ = Clock::time_point::max();
+  Clock::time_point deadline_ = Clock::time_point::max();
+  std::optional<Clock::time_point> pausedAt_;
+  std::size_t budgeted_ = 0;
+  bool hadGrace_ = false;
+  bool isReused_ = false;
   bool checksConnection_ = true;
   bool metStaleConnection_ = false;
   bool connectsAfresh_ = false;

@@ -120,6 +120,9 @@ void ReplyBatch::add(const Reply& reply) {
       static_cast<std::uint32_t>(reply.head.size()),
       static_cast<std::uint32_t>(reply.body.size()),
   };
+  // Growing by itself, the string would take up to twice the size of a large reply.
+  if (reply.body.size() > bytes.capacity())
+    bytes.reserve(bytes.size() + sizeof header + reply.head.size() + reply.body.size());
   bytes.append(reinterpret_cast<const char*>(&header), sizeof header);
   bytes.append(reply.head).append(reply.body);
   if (!reply.partial) ++count;

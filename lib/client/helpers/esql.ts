@@ -3,6 +3,7 @@
 import { shows } from '../../cluster/server-errors'
 import { ConfigurationError, InvalidResponseError } from '../../common/errors'
 import { withLongs } from '../../common/json'
+import type { ResponseStream } from '../../transport/response-stream'
 
 // biome-ignore lint/suspicious/noExplicitAny: the types belong to a package that may not be installed
 type Arrow = any
@@ -48,16 +49,22 @@ interface EsqlReply {
  */
 export function esql(
   { allow_partial_results }: { allow_partial_results?: boolean },
-  query: (more: object) => Promise<unknown>,
+  query: (more: object, asStream?: boolean) => Promise<unknown>,
   translate = (error: unknown) => error,
 ): EsqlHelper {
   const allowsPartial = String(allow_partial_results) === 'true'
   // Arrow has no mark for a partial result, so the server must refuse to give one.
-  const asArrow = () =>
-    query({ format: 'arrow', allow_partial_results: allowsPartial }).catch((error) => {
-      if (!shows('partialResultsUnknown', error)) throw error
-      return query({ format: 'arrow' })
-    })
+  const fetchArrow = async (more: object, asStream: boolean) => {
+    const body = await query({ format: 'arrow', ...more }, asStream)
+    // An official shape gives a stream for an error too, which only a plain call throws.
+    return Number((body as ResponseStream).statusCode) >= 300
+      ? query({ format: 'arrow', ...more })
+      : body
+  }
+  const asArrow = (asStream: boolean) =>
+    fetchArrow({ allow_partial_results: allowsPartial }, asStream).catch((error) =>
+      shows('partialResultsUnknown', error) ? fetchArrow({}, asStream) : Promise.reject(error),
+    )
   return {
     async toRecords<Document>() {
       const reply = await query({ format: 'json', columnar: false })
@@ -73,7 +80,7 @@ export function esql(
       )
       return { records: records as Document[], columns, ...(is_partial && { is_partial }) }
     },
-    toArrowTable: async () => arrow().tableFromIPC(await asArrow()),
-    toArrowReader: async () => arrow().AsyncRecordBatchStreamReader.from(asArrow()),
+    toArrowTable: async () => arrow().tableFromIPC(await asArrow(false)),
+    toArrowReader: async () => arrow().AsyncRecordBatchStreamReader.from(await asArrow(true)),
   }
 }

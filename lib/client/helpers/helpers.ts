@@ -46,11 +46,12 @@ export function createHelpers(dispatcher: Dispatcher): Helpers {
     pages: (params, callOptions) =>
       pages(dispatcher.requesterFor(callOptions ?? checks.record('pages', params).client), params),
     esql: (params, callOptions) =>
-      esql(params, async (more) => {
-        const { send, settings } = dispatcher.requesterFor(callOptions ?? params.client)
-        return send(
-          endpointFrom(table.esql?.().query as string).request({ ...params, ...more }),
-          settings,
+      esql(params, async (more, asStream) => {
+        const options = { ...(callOptions ?? params.client), ...(asStream && { asStream }) }
+        return dispatcher.promise(
+          endpointFrom(table.esql?.().query as string),
+          { ...params, ...more, client: undefined },
+          options,
         )
       }),
   }

@@ -134,7 +134,8 @@ export function withinMemory(settings: Settings, maxPercentage: number): Setting
   const heap = (require('node:v8') as typeof import('node:v8')).getHeapStatistics()
   const share = maxPercentage >= 0 && maxPercentage <= 1 ? maxPercentage : 1
   const room = heap.heap_size_limit * share - heap.used_heap_size
+  const sizeLimit = `the memoryCircuitBreaker allows, which keeps the heap below ${Math.floor(heap.heap_size_limit * share)} bytes, of which ${heap.used_heap_size} are in use`
   return room >= settings.maxResponseSize
     ? settings
-    : { ...settings, maxResponseSize: Math.max(1, Math.floor(room)) }
+    : { ...settings, maxResponseSize: Math.max(1, Math.floor(room)), sizeLimit }
 }

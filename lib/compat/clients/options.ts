@@ -1,4 +1,5 @@
 // The options that the two official clients share, and how they become a client of ours.
+
 import type { ConnectionOptions } from 'node:tls'
 import { ClientBuilder } from '../../client/builder'
 import { dispatcherOf } from '../../client/client'
@@ -10,7 +11,7 @@ import {
 } from '../../client/credentials'
 import type { Dispatcher } from '../../client/dispatcher'
 import { createHandler, type HandlerOptions } from '../../client/handler'
-import { Checks, isRecord } from '../../common/checks'
+import { Checks, isRecord, MAX_TIME } from '../../common/checks'
 import { ConfigurationError } from '../../common/errors'
 import type { AwsSigning } from '../../transport/auth/renewable-auth'
 import { parseHost } from '../../transport/hosts/address'
@@ -72,7 +73,7 @@ export interface SharedOptions extends HandlerOptions, TransportSettings {
   disablePrototypePoisoningProtection?: boolean | 'proto' | 'constructor'
   /** A node is tried again with a real request, so 'ping' works as 'optimistic' does. */
   resurrectStrategy?: 'ping' | 'optimistic' | 'none'
-  /** No pings and no meta header are sent, so these two have nothing to change. */
+  /** No pings and no meta header are sent, so these two only get a warning. */
   pingTimeout?: number
   enableMetaHeader?: boolean
   openTelemetry?: RequestOptions['openTelemetry']
@@ -135,6 +136,47 @@ function applyTls(builder: ClientBuilder, tls: ConnectionOptions): void {
   if (servername) builder.setServerName(servername)
 }
 
+/** Takes the time that an agent keeps idle connections, and warns of the options that have no effect here. */
+function applyAgent(
+  builder: ClientBuilder,
+  { agent, pingTimeout, enableMetaHeader }: SharedOptions,
+): void {
+  const {
+    keepAlive,
+    pipelining,
+    keepAliveTimeout,
+    freeSocketTimeout,
+    timeout,
+    keepAliveMaxTimeout,
+    connectTimeout,
+    connections,
+    maxSockets,
+    proxy,
+    ...others
+  } = agent?.options ?? (agent || {})
+  const idle = [keepAliveTimeout ?? freeSocketTimeout ?? timeout, keepAliveMaxTimeout].filter(
+    (time) => time > 0,
+  )
+  if (agent === false || keepAlive === false || pipelining === 0) builder.setIdleTimeout(0)
+  else if (idle.length > 0) builder.setIdleTimeout(Math.ceil(Math.min(...idle, MAX_TIME)))
+  if (connectTimeout > 0) builder.setConnectTimeout(connectTimeout)
+  const unused = {
+    ...others,
+    pipelining: pipelining > 1 || undefined,
+    pingTimeout,
+    enableMetaHeader: enableMetaHeader || undefined,
+  }
+  const names = Object.keys(unused).filter(
+    (name) =>
+      (unused[name] ?? undefined) !== undefined &&
+      !(name === 'scheduling' && unused[name] === 'lifo'),
+  )
+  if (names.length > 0)
+    process.emitWarning(`These options have no effect here: ${names.join(', ')}`, {
+      code: 'ESF_UNUSED_OPTION',
+    })
+}
+
 /** A builder with the TLS, proxy and pool options applied, and no hosts or credentials yet. */
 export function builderFor(options: SharedOptions, own: VariantOptions): ClientBuilder {
   const { agent, max_handles, coalesce, hedge, shardAware, maxQueued, name } = options
@@ -154,6 +196,7 @@ export function builderFor(options: SharedOptions, own: VariantOptions): ClientB
   if (options.caFingerprint) builder.setCaFingerprint(options.caFingerprint)
   const proxy = options.proxy || options.agent?.proxy
   if (proxy) builder.setProxy(proxy)
+
   return builder
 }
 
@@ -168,6 +211,7 @@ export function dispatcherFor(
     (isRecord(agent) && Object.keys(agent).some((key) => ABOUT_TLS.test(key)))
   )
     refuse('An agent of its own', "the client's TLS and proxy options, and max_handles")
+  applyAgent(builder, options)
   const nodes = nodesOf(options)
   if (cloud) builder.setElasticCloudId(cloud.id)
   else if (nodes.length > 0)

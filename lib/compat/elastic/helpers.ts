@@ -119,7 +119,8 @@ export class Helpers extends BaseHelpers {
     const client = clientOf<{ esql: { query: Method<unknown> } }>(this)
     return esql(
       params,
-      (more) => client.esql.query({ ...params, ...more }, { ...options, meta: false }),
+      (more, asStream) =>
+        client.esql.query({ ...params, ...more }, { ...options, asStream, meta: false }),
       (error) => adapterOf(client).translate(error),
     )
   }

@@ -1,5 +1,6 @@
 // The bulk helper of the two official clients, on our pipeline.
 
+import { isPromise } from 'node:util/types'
 import { topLevelEndpoint } from '../../api/methods'
 import { bulk, isHelperOption } from '../../client/helpers/bulk/bulk-helper'
 import {
@@ -61,7 +62,7 @@ function lenientOptions({
     flushBytes: clamped(given.flushBytes, 1, MAX_BATCH_BYTES),
     flushInterval: clamped(given.flushInterval, 0),
     concurrency: concurrency === 'auto' ? concurrency : (clamped(concurrency, 1, 1000) ?? 5),
-    retries: clamped(given.retries, 0),
+    retries: given.retries === Number.POSITIVE_INFINITY ? given.retries : clamped(given.retries, 0),
     wait: clamped(given.wait, 0),
   }
 }
@@ -77,17 +78,21 @@ export function bulkHelper<Document>(
   let lineEnds = 0
   // The official helpers count no line ends, and a test may compare their statistics as a whole.
   const theirs = (stats: BulkStats) =>
-    Object.defineProperty({ ...stats, bytes: Math.max(0, stats.bytes - lineEnds) }, 'settled', {
-      enumerable: false,
-    })
+    Object.defineProperties(
+      { ...stats, bytes: Math.max(0, stats.bytes - lineEnds) },
+      { settled: { enumerable: false }, skipped: { enumerable: stats.skipped > 0 } },
+    )
+  const counted = (choice: unknown) => {
+    for (const { operation } of operationsIn(choice, checks, true))
+      lineEnds += operation === 'delete' ? 1 : 2
+    return choice
+  }
   const own = {
     serverIds: true,
     ...lenientOptions(options as BulkHelperOptions<never>),
     onDocument(document) {
       const choice = onDocument(document)
-      for (const { operation } of operationsIn(choice, checks, true))
-        lineEnds += operation === 'delete' ? 1 : 2
-      return choice
+      return isPromise(choice) ? choice.then(counted) : counted(choice)
     },
     onFlush: onFlush && ((stats) => onFlush(theirs(stats))),
   } as BulkOptions<Document>

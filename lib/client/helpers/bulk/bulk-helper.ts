@@ -18,7 +18,7 @@ import { abridge, printable } from '../../../common/text'
 import { now } from '../../../common/timers'
 import type { Requester } from '../../../transport/request'
 import { describeServerError } from '../../../transport/response'
-import { type Batch, invalidRecord } from '../../../write/batch/batch'
+import { type Batch, invalidRecord, type Rejection } from '../../../write/batch/batch'
 import { BulkIngester } from '../../../write/bulk-ingester'
 import { LongIdError } from '../../../write/encode/action-line'
 import { IdGenerator, idPrefix } from '../../../write/encode/generated-ids'
@@ -49,6 +49,7 @@ const OWN_OPTIONS = [
   'vectors',
   'client',
 ]
+const STOPPED = Symbol('stopped')
 const INDEX_IT: ChosenOperation[] = [{ operation: 'index', target: {}, payload: undefined }]
 
 /** The options that are not parameters of the bulk endpoint. */
@@ -89,6 +90,11 @@ class Load<Document> {
   #continuedBefore = 0
   readonly #started = now()
   #adding: Promise<void> | undefined
+  /** Gives up on the record for which an async onDocument is running. */
+  #abandonChoice = () => {}
+  #flushing: Promise<unknown> = Promise.resolve()
+  #skipped = 0
+  #mostSettled = 0
   #ended: number | undefined
   #aborted = false
   #stopped = false
@@ -124,7 +130,9 @@ class Load<Document> {
         (options.concurrency ?? 'auto') === 'auto' ? 'auto' : setting('concurrency', 1, 1000),
       wait: setting('wait', 0),
       retries:
-        options.retries === undefined ? undefined : checks.integer('retries', options.retries, 0),
+        options.retries === undefined || options.retries === Number.POSITIVE_INFINITY
+          ? options.retries
+          : checks.integer('retries', options.retries, 0),
       index: options.index,
       // Unless someone reads them, the server need not write out whole results.
       detail: options.onSuccess ? 'everything' : 'result',
@@ -146,8 +154,20 @@ class Load<Document> {
     const time = Math.round((this.#ended ?? now()) - this.#started)
     const { leading } = this.#settled
     const operations = leading + this.#ingester.leadingStored(leading)
-    const settled = operations - this.#continuedBefore - this.#continuedUpTo(operations)
-    return { ...this.#ingester.totals, settled, time, aborted: this.#aborted }
+    // A batch's stored records count while it is on its way, and again once it has been reported.
+    this.#mostSettled = Math.max(
+      this.#mostSettled,
+      operations - this.#continuedBefore - this.#continuedUpTo(operations),
+    )
+    const [{ totals }, skipped] = [this.#ingester, this.#skipped]
+    return {
+      ...totals,
+      total: totals.total + skipped,
+      skipped,
+      settled: this.#mostSettled,
+      time,
+      aborted: this.#aborted,
+    }
   }
 
   #continuedUpTo(end: number): number {
@@ -180,6 +200,12 @@ class Load<Document> {
     this.#requester.cutOff?.addEventListener('abort', () =>
       sender.giveUp(new AbortError('helpers.bulk was aborted, as its client was closed')),
     )
+    if (this.#options.retries === Number.POSITIVE_INFINITY)
+      this.#requester.closing?.addEventListener('abort', () =>
+        sender.stopRetrying(
+          new AbortError('helpers.bulk was waiting for the cluster when its client was closed'),
+        ),
+      )
     const giveUp = () =>
       sender.giveUp(new AbortError('helpers.bulk was aborted', { cause: signal?.reason }))
     sender.failure.addEventListener('abort', () => this.#stop())
@@ -247,6 +273,13 @@ class Load<Document> {
 
   #recordTarget(): RecordTarget {
     const { index, serverIds = false, onDocument } = this.#options
+    // A reader cannot wait within a chunk, so records queue up behind an async onDocument.
+    let earlier: Promise<void> | undefined
+    const inOrder = (add: () => Promise<void> | undefined) => {
+      const next = () => (this.#stopped ? undefined : add())
+      earlier = earlier ? earlier.then(next) : next()
+    }
+
     return {
       requester: this.#requester,
       ingester: this.#ingester as BulkIngester<unknown>,
@@ -257,9 +290,12 @@ class Load<Document> {
       keepsRecords: this.#keepsRecords,
       choose:
         onDocument &&
-        ((record, written, own) =>
-          this.#stopped || void this.#add(record as Document, written, own)),
+        ((record, written, own) => inOrder(() => this.#add(record as Document, written, own))),
+      reject: (rejection) =>
+        inOrder(() => void this.#ingester.reject(rejection as Rejection<Document>)),
       proceed: async () => {
+        await earlier
+        earlier = undefined
         await this.#ingester.ready()
         return !this.#stopped
       },
@@ -268,22 +304,59 @@ class Load<Document> {
 
   /** A record from a file has a form in which it is `written`, and may have its `own` id. */
   #add(record: Document, written?: () => unknown, own?: object): Promise<void> | undefined {
-    let operations: ChosenOperation[]
+    const { onDocument } = this.#options
+    let choice: unknown
     try {
       if (this.#ended !== undefined)
         throw new InvalidRecordError('the source gave this record after the load had ended')
-      const options = this.#options
-      operations = options.onDocument
-        ? operationsIn(options.onDocument(record), checks, this.#official !== undefined)
-        : INDEX_IT
+      choice = onDocument && this.#options.onDocument?.(record)
+      if (!isPromise(choice))
+        return this.#addChosen(
+          onDocument ? this.#operationsIn(choice) : INDEX_IT,
+          record,
+          written,
+          own,
+        )
     } catch (error) {
-      // A record that cannot be written is its own fault; a failing onDocument is the program's.
-      this.#reject(record, error, true)
-      this.#fail(error)
-      return undefined
+      return void this.#failOn(record, error)
     }
+    const choosing = new Promise((resolve, reject) => {
+      this.#abandonChoice = () => resolve(STOPPED)
+      choice.then(resolve, reject)
+      if (this.#stopped) resolve(STOPPED)
+    })
+    this.#adding = choosing
+      .then((chosen) =>
+        chosen === STOPPED
+          ? this.#reject(record, 'the load was stopped before onDocument had ended', true)
+          : this.#addChosen(this.#operationsIn(chosen), record, written, own),
+      )
+      .catch((error) => this.#failOn(record, error))
+    return this.#adding
+  }
+
+  #operationsIn(choice: unknown): ChosenOperation[] {
+    return operationsIn(choice, checks, this.#official !== undefined)
+  }
+
+  /** A record that cannot be written is its own fault; a failing onDocument is the program's. */
+  #failOn(record: Document, error: unknown): void {
+    this.#reject(record, error, true)
+    this.#fail(error)
+  }
+
+  #addChosen(
+    operations: ChosenOperation[],
+    record: Document,
+    written?: () => unknown,
+    own?: object,
+  ): Promise<void> | undefined {
     const [first] = operations
-    const mayHaveVectors = first && !written && this.#encoder.expectsLargeValues
+    if (!first) {
+      this.#skipped++
+      return void this.#ingester.skip()
+    }
+    const mayHaveVectors = !written && this.#encoder.expectsLargeValues
     const asking =
       mayHaveVectors &&
       this.#vectors.prepare(first.target._index ?? this.#options.index, first.payload ?? record)
@@ -395,8 +468,12 @@ class Load<Document> {
       0,
       this.#continuedUpTo(this.#settled.leading),
     ).length
-    if (onFlush) call(onFlush, this.stats)
-    await Promise.all(pending)
+    if (!onFlush) return
+    this.#flushing = this.#flushing.then(() => {
+      call(onFlush, this.stats)
+      return Promise.all(pending)
+    })
+    await this.#flushing
   }
 
   async #refresh(): Promise<void> {
@@ -417,6 +494,7 @@ class Load<Document> {
     this.#stopped = true
     const { datasource } = this.#options
     if (datasource instanceof Readable) datasource.destroy()
+    this.#abandonChoice()
     this.#onStop()
   }
 }

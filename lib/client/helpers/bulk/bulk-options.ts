@@ -30,8 +30,10 @@ export type BulkAction =
   | [Store | Update | Delete, unknown, unknown, ...unknown[]]
 
 export interface BulkStats extends Totals {
-  /** The source's records up to this count are all stored, or dropped through their own fault. A feed may commit that offset. */
+  /** The source's records up to this count are all stored, skipped, or dropped through their own fault. A feed may commit that offset. */
   settled: number
+  /** Records for which `onDocument` returned null. */
+  skipped: number
   /** Milliseconds since the start. */
   time: number
   /** True if `abort()` was called. */
@@ -58,13 +60,14 @@ export interface BulkOptions<Document = unknown>
   extends Omit<BulkRequest, 'body' | 'operations' | 'filter_path'> {
   /** Objects or JSON texts. A Buffer or a byte stream is read as NDJSON. */
   datasource: Datasource<Document>
-  /** Default: index each record into `index`. */
-  onDocument?(document: Document): BulkAction
+  /** It may be async, and null skips the record. Default: index each record into `index`. */
+  onDocument?(document: Document): BulkAction | null | Promise<BulkAction | null>
   onDrop?(dropped: DroppedDocument<Document>): unknown
   onSuccess?(stored: {
     result: Partial<Record<string, BulkResponseItem>>
     document: Document
   }): unknown
+  /** Its calls come one at a time, also if it is async. */
   onFlush?(stats: BulkStats): unknown
   /** A batch is sent once it has this many bytes. Default: 2 MiB. */
   flushBytes?: number
@@ -72,7 +75,7 @@ export interface BulkOptions<Document = unknown>
   flushInterval?: number
   /** The most batches in flight. Default: 'auto', which is as many as the cluster works on. */
   concurrency?: number | 'auto'
-  /** Further attempts for each record. Default: 8. */
+  /** Further attempts for each record. Infinity waits out any outage. Default: 8. */
   retries?: number
   /** The first pause before a retry, which doubles. Default: 100 ms. */
   wait?: number
@@ -133,6 +136,7 @@ export function operationsIn(
   checks: Checks,
   takesOtherKeys = false,
 ): ChosenOperation[] {
+  if (choice === null) return []
   if (!Array.isArray(choice)) return [operationFrom(choice, undefined, checks, takesOtherKeys)]
   const operations: ChosenOperation[] = []
   for (let at = 0; at === 0 || at < choice.length; ) {

@@ -16,7 +16,7 @@ import { forEachHit, withSurrogatesEscaped } from '../../../records/dump-lines'
 import type { Input } from '../../../records/input'
 import type { ReadOptions, RecordFile } from '../../../records/read-records'
 import type { Requester } from '../../../transport/request'
-import { invalidRecord } from '../../../write/batch/batch'
+import { invalidRecord, type Rejection } from '../../../write/batch/batch'
 import type { BulkIngester } from '../../../write/bulk-ingester'
 import { IdGenerator, idPrefix } from '../../../write/encode/generated-ids'
 import { forEachOperation } from '../../../write/encode/hit-operations'
@@ -41,6 +41,7 @@ export interface RecordTarget {
    * the source, in which 2.0 is not 2, unless the program has changed it.
    */
   choose?(record: unknown, written: () => unknown, own: { _id?: unknown; routing?: unknown }): void
+  reject(rejection: Rejection<unknown>): void
   proceed(): Promise<boolean>
 }
 
@@ -93,7 +94,7 @@ async function addRecordsOf(
     skips: () => false,
     addRun: keepsRecords ? undefined : (...run) => ingester.addRun(...run, () => undefined),
     bad: ({ line, text, reason }) =>
-      ingester.reject(invalidRecord(text, `${input.name}:${line}: ${reason}`, { text })),
+      target.reject(invalidRecord(text, `${input.name}:${line}: ${reason}`, { text })),
     add(operation) {
       const { action, source, start, end } = operation
       const text = keepsRecords || programChooses ? source?.toString('utf8', start, end) : undefined
