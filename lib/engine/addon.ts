@@ -40,11 +40,8 @@ export interface NativeEngine {
    * Queues a batch of attempts. One that is `alone` starts on this thread, and `take` drives it.
    */
   submit(batch: Buffer, length: number, alone: boolean, lastBody?: Uint8Array): void
-  /**
-   * Gives a request that was submitted `alone` to the worker, which otherwise takes it after a few
-   * ms.
-   */
-  handOver(): void
+  /** Lets the event loop, or else the worker, wait for a request that was submitted `alone`. */
+  watch(): void
   cancel(ids: Uint32Array): void
   withdraw(channel: number, urlPrefix: string): void
   /** Hands an attempt back unless it has been sent. Either way, a reply to `receipt` follows. */

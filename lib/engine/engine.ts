@@ -1,5 +1,5 @@
 import { ConnectionError, messageOf } from '../common/errors'
-import { nextTick, now, setImmediate } from '../common/timers'
+import { nextTick, now } from '../common/timers'
 import { type AwsIdentity, type ChannelSettings, loadAddon, type NativeEngine } from './addon'
 import { ReceiverTable } from './receiver-table'
 import { type Outgoing, Reply, RequestBatch } from './wire'
@@ -16,11 +16,6 @@ const BLOCK_SLICE = 100
 const COMMIT_SIZE = 1024 * 1024
 /** A request that is alone and no larger than this is driven by the thread that waits for it. */
 const MAX_DRIVEN_BYTES = 32 * 1024
-/**
- * After a reply that took less than this many ms, the next is polled for in each event-loop turn,
- * because being woken takes about as long.
- */
-const QUICK_REPLY = 0.4
 
 // Only engines with work are held here, and the addon is given no reference to any. An idle engine
 // can therefore be collected with its client, and its finalizer stops the thread.
@@ -69,9 +64,7 @@ export class Engine {
   #lastChannel = 0
   #commitScheduled = false
   #blocked = 0
-  #repliesAreQuick = false
-  #looking = false
-  #lookUntil = 0
+
   #time: number | undefined
 
   constructor(maxHandles: number) {
@@ -200,9 +193,8 @@ export class Engine {
     if (this.#batch.count > 0) {
       const alone =
         this.#receivers.size === 1 && !lastBody && this.#batch.length <= MAX_DRIVEN_BYTES
-      const driven = alone && (this.#blocked > 0 || this.#repliesAreQuick)
-      native.submit(this.#batch.bytes, this.#batch.length, driven, lastBody)
-      if (driven) this.#keepLooking()
+      native.submit(this.#batch.bytes, this.#batch.length, alone, lastBody)
+      if (alone && !this.blocked) native.watch()
       this.#batch.clear()
       busy.add(this)
       this.#keepAliveWhileAwaited()
@@ -216,6 +208,7 @@ export class Engine {
   /** Delivers the replies that are ready, without waiting. */
   poll(): void {
     this.#collect(0, 0)
+    if (this.#receivers.size === 1) this.#native?.watch()
   }
 
   /** Blocks until `missing` returns 0. Its result is how many replies are worth waking up for. */
@@ -226,11 +219,10 @@ export class Engine {
         this.commit()
         if (this.#receivers.size === this.#streams.size)
           for (const giveUp of this.onDeadlock) giveUp()
-        const aboutToCome = this.#repliesAreQuick && now() < this.#lookUntil
-        this.#collect(wanted, aboutToCome ? 0 : BLOCK_SLICE)
+        this.#collect(wanted, BLOCK_SLICE)
       }
     } finally {
-      this.#blocked--
+      if (--this.#blocked === 0 && this.#receivers.size === 1) this.#native?.watch()
     }
   }
 
@@ -252,31 +244,12 @@ export class Engine {
       }
       const receiver = this.#receivers.take(reply.id)
       if (this.#streams.size > 0) this.#forgetStream(reply.id)
-      this.#repliesAreQuick = this.#receivers.size === 0 && reply.timings.transfer < QUICK_REPLY
+
       receiver?.receive(reply)
     }
     this.#time = undefined
     this.commit()
     this.#stopIfIdle()
-  }
-
-  /**
-   * Keeps replies coming to the event loop, also after a blocked thread's commit, as that thread
-   * may be waiting for something else.
-   */
-  #keepLooking(): void {
-    this.#lookUntil = now() + 2 * QUICK_REPLY
-    if (!this.#looking) setImmediate(this.#look)
-    this.#looking = true
-  }
-
-  readonly #look = (): void => {
-    this.#looking = false
-    if (this.#receivers.size > 0) this.poll()
-    if (this.#receivers.size === 0 || this.#looking) return
-    this.#looking = this.#receivers.size === 1 && now() < this.#lookUntil
-    if (this.#looking) setImmediate(this.#look)
-    else this.#native?.handOver()
   }
 
   #forgetStream(id: number): void {

@@ -286,8 +286,7 @@ export function packReply(
   header[6] = failure
   header[7] =
     Number(sent) | (isJson ? 2 : 0) | (/^warning:/im.test(head) ? 4 : 0) | (isMocked ? 32 : 0)
-  // A mock's reply claims 1 ms, which is too slow for the engine to poll for the next one.
-  header.writeFloatLE(1, 12)
+
   header.writeUInt32LE(head.length, 16)
   header.writeUInt32LE(body.length, 20)
   return Buffer.concat([header, Buffer.from(head, 'latin1'), body])

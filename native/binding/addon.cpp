@@ -8,6 +8,7 @@
 #include "binding/hits.h"
 #include "binding/numbers.h"
 #include "binding/routing.h"
+#include "binding/socket_watcher.h"
 #include "binding/splitter.h"
 #include "engine/engine.h"
 
@@ -45,7 +46,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
                            InstanceMethod<&NativeEngine::dropSigner>("dropSigner"),
                            InstanceMethod<&NativeEngine::closeChannel>("closeChannel"),
                            InstanceMethod<&NativeEngine::submit>("submit"),
-                           InstanceMethod<&NativeEngine::handOver>("handOver"),
+                           InstanceMethod<&NativeEngine::watch>("watch"),
                            InstanceMethod<&NativeEngine::cancel>("cancel"),
                            InstanceMethod<&NativeEngine::withdraw>("withdraw"),
                            InstanceMethod<&NativeEngine::recall>("recall"),
@@ -70,9 +71,12 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
  private:
   struct Running {
     Running(std::size_t maxHandles, const Napi::Function& onReplies, const Napi::Object& resource)
-        : notifier(onReplies, resource), engine(maxHandles, [this] { notifier.notify(); }) {}
+        : notifier(onReplies, resource),
+          engine(maxHandles, [this] { notifier.notify(); }),
+          watcher(onReplies.Env(), [this] { notifier.notify(); }) {}
     EventLoopNotifier notifier;
     Engine engine;
+    SocketWatcher watcher;
   };
 
   static void onEnvironmentExit(void* self) { static_cast<NativeEngine*>(self)->running_.reset(); }
@@ -125,7 +129,12 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
     }
   }
 
-  void handOver(const Napi::CallbackInfo& /*info*/) { running().engine.handOver(); }
+  void watch(const Napi::CallbackInfo& /*info*/) {
+    // The reply may have come while this thread was sending, of which nobody has been told.
+    if (running().engine.replies().bytes() > 0) running().notifier.notify();
+    running().engine.watchOrHandOver(
+        [this](curl_socket_t socket) { return running().watcher.start(socket); });
+  }
 
   void cancel(const Napi::CallbackInfo& info) {
     const auto ids = info[0].As<Napi::Uint32Array>();
@@ -145,6 +154,7 @@ class NativeEngine : public Napi::ObjectWrap<NativeEngine> {
   }
 
   Napi::Value take(const Napi::CallbackInfo& info) {
+    running().watcher.stop();
     std::chrono::milliseconds patience(toUint32(info[1]));
     if (running().engine.drive(patience)) patience = {};
     ReplyQueue& replies = running().engine.replies();

@@ -9,7 +9,7 @@
 namespace esf {
 namespace {
 
-constexpr std::chrono::milliseconds kWatchInterval{4};
+constexpr std::chrono::milliseconds kWatchInterval{50};
 
 bool anyRequest(const Request& /*request*/) { return true; }
 
@@ -131,7 +131,13 @@ void Engine::driveLocked(std::unique_lock<std::mutex>& lock, std::chrono::millis
   if (stopping_ || (holder_ == Holder::Caller && !workerWatches_)) workerCall_.notify_one();
 }
 
-void Engine::handOver() {
+void Engine::watchOrHandOver(const std::function<bool(curl_socket_t)>& watch) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (holder_ != Holder::Caller) return;
+    const curl_socket_t socket = loop_.awaitedSocket();
+    if (socket != CURL_SOCKET_BAD && watch(socket)) return;
+  }
   post([] {});
 }
 

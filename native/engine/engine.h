@@ -36,8 +36,9 @@ class Engine {
   // Drives a request that was started on this thread, until it ends or for at most `patience`.
   // Returns false if there is none.
   bool drive(std::chrono::milliseconds patience);
-  // Gives a request that was started on this thread to the worker.
-  void handOver();
+  // For a request that was started on this thread: `watch` gets its socket if it only waits for
+  // its reply. Otherwise, or if that returns false, the request goes to the worker.
+  void watchOrHandOver(const std::function<bool(curl_socket_t)>& watch);
   void cancel(const std::vector<std::uint32_t>& ids);
   // Hands back the requests to one host that are still waiting for a slot.
   void withdraw(std::uint32_t channel, std::string urlPrefix);

@@ -60,6 +60,10 @@ bool TransferLoop::idle() const {
          streams_.empty();
 }
 
+curl_socket_t TransferLoop::awaitedSocket() const {
+  return newest_ == nullptr ? CURL_SOCKET_BAD : newest_->awaitedSocket();
+}
+
 bool TransferLoop::hasConnections() const {
   return std::any_of(channels_.begin(), channels_.end(),
                      [](const auto& entry) { return entry.second.channel.hasConnections(); });
@@ -232,6 +236,7 @@ void TransferLoop::start(Request request) {
     return;
   }
   owner.idle.pop_back();
+  newest_ = &transfer;
   windowOf(transfer.request()).take(transfer.request());
   nextOverdue_ = std::min({nextOverdue_, transfer.overdueAt(), transfer.deadline()});
   if (transfer.request().stream) streams_.push_back(&transfer);
@@ -262,6 +267,7 @@ void TransferLoop::collectFinished() {
 }
 
 void TransferLoop::release(Transfer& transfer) {
+  if (newest_ == &transfer) newest_ = nullptr;
   curl_multi_remove_handle(multi_.get(), transfer.handle());
   channels_.at(transfer.request().channel).idle.push_back(&transfer);
   if (!transfer.isStreaming()) windowOf(transfer.request()).giveBack(transfer.request());

@@ -43,6 +43,8 @@ class TransferLoop {
   // Sleeps until there is more to do, for at most `limit`.
   void sleep(std::chrono::milliseconds limit);
   bool idle() const;
+  // The socket of the only request, if nothing but its reply can be due for a while.
+  curl_socket_t awaitedSocket() const;
   bool hasConnections() const;
   void wake() { curl_multi_wakeup(multi_.get()); }
 
@@ -86,6 +88,7 @@ class TransferLoop {
       Clock::time_point::max();  // No transfer is overdue or times out sooner.
   Clock::time_point nextSweep_;
   ReplyBatch finished_;
+  Transfer* newest_ = nullptr;  // The transfer that started last, until it ends.
 };
 
 }  // namespace esf

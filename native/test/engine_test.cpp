@@ -193,7 +193,7 @@ TEST_F(EngineTest, LoneRequestsEndWhetherDrivenHandedOverOrNeglected) {
   for (int round = 0; round < 120; ++round) {
     engine->submitAlone(request(++id, "/"));
     if (round % 4 == 0) engine->drive(100ms);
-    if (round % 4 == 1) engine->handOver();
+    if (round % 4 == 1) engine->watchOrHandOver([](curl_socket_t) { return false; });
     if (round % 4 == 2) engine->submitAlone(request(++id, "/"));
     collect(id);
   }

@@ -36,6 +36,11 @@ class ConnectionPool {
   // A handle must be detached before it is freed, and freed before the pool.
   void attach(CURL* easy);
   void detach(CURL* easy);
+  curl_socket_t socketAt(int port) const {
+    const auto known = connections_.find(port);
+    return known == connections_.end() ? CURL_SOCKET_BAD : known->second.socket;
+  }
+
   void noteStart() { ++running_; }
   // `allowed` is how long the server keeps an idle connection, if it has said so.
   void noteEnd(int port, std::optional<std::chrono::seconds> allowed, Clock::time_point now);

@@ -210,6 +210,15 @@ bool Transfer::waitsForRoom(Clock::time_point now) {
   return false;
 }
 
+curl_socket_t Transfer::awaitedSocket() const {
+  curl_off_t uploaded = 0;
+  curl_easy_getinfo(handle(), CURLINFO_SIZE_UPLOAD_T, &uploaded);
+  const bool waits = sends_ == 1 && head_.text.empty() &&
+                     uploaded >= static_cast<curl_off_t>(request_.body.size());
+  const bool hasTime = std::min(deadline_, overdueAt_) - started_ > kGrace;
+  return waits && hasTime ? pool_.socketAt(localPort_) : CURL_SOCKET_BAD;
+}
+
 bool Transfer::timesOut(Clock::time_point now) {
   if (pausedAt_) {
     deadline_ += now - *std::exchange(pausedAt_, now) + kGrace;

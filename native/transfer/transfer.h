@@ -44,6 +44,10 @@ class Transfer {
   // Returns false if the deadline is noticed so late that the reply gets some more time to be read.
   bool timesOut(Clock::time_point now);
 
+  // The socket, if the request is sent whole, nothing has come yet, and no timer of its own is
+  // near.
+  curl_socket_t awaitedSocket() const;
+
   // Goes on with a reply that waits for room in the budget. Returns true if it has to wait on.
   bool waitsForRoom(Clock::time_point now);
 

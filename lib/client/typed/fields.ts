@@ -131,18 +131,18 @@ type Aggregation<Given, Field> = 'avg' | 'terms' extends keyof Given
             : Settings<Given[Key], Field>
     }
 
-export type CheckedSearch<Given, Field> = Given extends string | Uint8Array
-  ? Given
-  : {
-      [Key in keyof Given]: Key extends 'query' | 'post_filter'
-        ? Query<Given[Key], Field>
-        : Key extends 'sort'
-          ? Sort<Given[Key], Field>
-          : Key extends 'aggs' | 'aggregations'
-            ? Each<Given[Key], Field>
-            : Key extends 'body'
-              ? CheckedSearch<Given[Key], Field>
-              : Key extends keyof T.SearchRequest | 'client' | 'slices'
-                ? Given[Key]
-                : `${Key & string} is no parameter of a search`
-    }
+export type CheckedSearch<Given, Field> = {
+  [Key in keyof Given]: Key extends 'query' | 'post_filter'
+    ? Query<Given[Key], Field>
+    : Key extends 'sort'
+      ? Sort<Given[Key], Field>
+      : Key extends 'aggs' | 'aggregations'
+        ? Each<Given[Key], Field>
+        : Key extends 'body'
+          ?
+              | Extract<Given[Key], string | Uint8Array>
+              | CheckedSearch<Exclude<Given[Key], Uint8Array>, Field>
+          : Key extends keyof T.SearchRequest | 'client' | 'slices'
+            ? Given[Key]
+            : `${Key & string} is no parameter of a search`
+}
