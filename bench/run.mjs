@@ -1,8 +1,7 @@
-// npm run bench [-- SUITE... | all] [--chart]
+// npm run bench [-- SUITE... | all] [--save]
 import { availableParallelism, cpus } from 'node:os'
 import { main, SetupError } from '../scripts/lib/system.mjs'
-import { spoiledRaces } from './lib/compare.mjs'
-import { redrawChart } from './lib/gains.mjs'
+import { saveResults } from './lib/results.mjs'
 import {
   bursts,
   endurance,
@@ -82,14 +81,19 @@ const suites = {
 }
 
 await main(async () => {
-  const asked = process.argv.slice(2).filter((word) => word !== '--chart')
+  const asked = process.argv.slice(2).filter((word) => word !== '--save')
   const names = asked.includes('all') ? Object.keys(suites) : asked.length > 0 ? asked : ['gets']
   if (!names.every((name) => name in suites))
     throw new SetupError(`The suites are: ${Object.keys(suites).join(', ')}, all`)
-  console.log(
-    `Node ${process.version}, ${availableParallelism()} cores (${cpus()[0].model}). Figures are medians, with 95% confidence intervals in brackets.`,
-  )
-  for (const name of names) await suites[name]()
-  for (const title of spoiledRaces) console.log(`\nThe control was off in: ${title}`)
-  if (process.argv.includes('--chart')) redrawChart()
+  const print = console.log
+  for (const name of names) {
+    let output = ''
+    console.log = (text) => {
+      output += `${text}\n`
+      print(text)
+    }
+    console.log(`Node ${process.version}, ${availableParallelism()} cores (${cpus()[0].model}).`)
+    await suites[name]()
+    if (process.argv.includes('--save')) saveResults(name, output, Object.keys(suites))
+  }
 })

@@ -9,11 +9,13 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ClientBuilder } from 'elasticsearch-futures'
 
+/** @typedef {{ partition: string, offset: number, text: string }} Message */
+
 const [folder, index] = process.argv.slice(2)
 const client = ClientBuilder.create().build().promises
 let isStopping = false
 
-/** The messages of a partition from an offset on, as they come. */
+/** The messages of a partition from an offset on, as they come. @param {string} partition @param {number} first */
 async function* messagesOf(partition, first) {
   for (let offset = first; !isStopping; await sleep(200)) {
     const lines = (await readFile(join(folder, `${partition}.log`), 'utf8'))
@@ -23,30 +25,38 @@ async function* messagesOf(partition, first) {
   }
 }
 
+/** @param {string} partition @param {number} offset */
 async function commit(partition, offset) {
   const path = join(folder, `${partition}.offset`)
   await writeFile(`${path}.new`, String(offset), { flush: true })
   await rename(`${path}.new`, path)
 }
 
+/** @param {Message} message @param {unknown} reason */
 const deadLetter = (message, reason) =>
   appendFile(join(folder, 'dead-letters'), `${JSON.stringify({ ...message, reason })}\n`, {
     flush: true,
   })
 
-/** A message may come again after a crash. Its own id makes the repeat harmless. */
+/**
+ * A message may come again after a crash. Its own id makes the repeat harmless.
+ * @param {Message} message @returns {Promise<import('elasticsearch-futures').BulkAction | null>}
+ */
 async function actionFor(message) {
   try {
     const { id, document } = JSON.parse(message.text)
     if (id === undefined) throw new Error('it has no id')
     return document ? [{ index: { _id: id } }, document] : { delete: { _id: id } }
   } catch (error) {
-    await deadLetter(message, error.message)
+    await deadLetter(message, String(error))
     return null
   }
 }
 
-/** One helper for each partition keeps its order, and makes `settled` an offset in it. */
+/**
+ * One helper for each partition keeps its order, and makes `settled` an offset in it.
+ * @param {string} partition @param {number} first
+ */
 function consume(partition, first) {
   return client.helpers.bulk({
     datasource: messagesOf(partition, first),

@@ -1,8 +1,9 @@
-// Writes docs/reference.md from the built package's declarations.
-// With --check it writes nothing, and fails if the page is out of date.
+// Writes docs/reference.md from the built package's declarations, and docs/commands.md from its flags.
+// With --check it writes nothing, and fails if a page is out of date.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import ts from 'typescript'
+import { commandsPage } from './lib/commands-page.mjs'
 import { main, root, run, SetupError } from './lib/system.mjs'
 
 const dist = join(root, 'dist')
@@ -101,8 +102,8 @@ function referencePage() {
     `Look up an export's signature or an option's default here. \`npm run reference\` makes this page
 from the package's types. What is marked \`export\` can be imported from \`elasticsearch-futures\`.
 The endpoints' own parameters are in the exported namespace \`estypes\`, which your editor shows.
-The last sections are the entry points that [replace an official client](migrating.md). For the
-flags of a command, run it with \`--help\`, as in \`esf load --help\`.`,
+The last sections are the entry points that [replace an official client](migrating.md).
+[Commands](commands.md) has the flags of \`esf\`.`,
     ...sections,
     ...shapes,
     `## Options of both official shapes\n\n${codeBlock(shared.map((node) => textOf(node, false)))}`,
@@ -110,11 +111,13 @@ flags of a command, run it with \`--help\`, as in \`esf load --help\`.`,
 }
 
 await main(() => {
-  const path = join(root, 'docs/reference.md')
   const biome = [join(root, 'node_modules/@biomejs/biome/bin/biome'), 'format', '--stdin-file-path']
-  const input = referencePage().join('\n\n')
-  const text = `${run(process.execPath, [...biome, path], { cwd: root, input })}\n`
-  if (!process.argv.includes('--check')) writeFileSync(path, text)
-  else if (readFileSync(path, 'utf8') !== text)
-    throw new SetupError('docs/reference.md is out of date. Run npm run reference.')
+  const pages = { 'docs/reference.md': referencePage(), 'docs/commands.md': commandsPage() }
+  for (const [name, parts] of Object.entries(pages)) {
+    const [path, input] = [join(root, name), parts.join('\n\n')]
+    const text = `${run(process.execPath, [...biome, path], { cwd: root, input })}\n`
+    if (!process.argv.includes('--check')) writeFileSync(path, text)
+    else if (readFileSync(path, 'utf8') !== text)
+      throw new SetupError(`${name} is out of date. Run npm run reference.`)
+  }
 })

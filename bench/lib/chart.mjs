@@ -6,19 +6,18 @@ const COLOURS = ['#0b7285', '#66b2c0', '#adb5bd']
 /**
  * Draws ratios as bars, one for each series that a row has, with a line at 1.
  * @param {string} path @param {string} title @param {Map<string, Record<string, number>>} rows
- * @param {Record<string, string>} series their keys and names
+ * @param {string[]} series their names
  */
 export function drawChart(path, title, rows, series) {
   const scale = BARS / Math.max(...[...rows.values()].flatMap(Object.values))
-  const keys = Object.keys(series)
   /** @param {number} x @param {number} y @param {number} width @param {string} key @param {string} label */
   const bar = (x, y, width, key, label) =>
-    `<rect x="${x}" y="${y}" width="${width}" height="${BAR - 1}" fill="${COLOURS[keys.indexOf(key)]}"/><text x="${x + width + 6}" y="${y + 11}">${label}</text>`
-  const shapes = keys.map((key, at) => bar(LABELS + at * 120, 34, BAR, key, series[key]))
+    `<rect x="${x}" y="${y}" width="${width}" height="${BAR - 1}" fill="${COLOURS[series.indexOf(key)]}"/><text x="${x + width + 6}" y="${y + 11}">${label}</text>`
+  const shapes = series.map((key, at) => bar(LABELS + at * 120, 34, BAR, key, key))
   let y = TOP
   for (const [name, ratios] of rows) {
     shapes.push(`<text x="${LABELS - 8}" y="${y + 11}" text-anchor="end">${name}</text>`)
-    for (const key of keys.filter((each) => each in ratios)) {
+    for (const key of series.filter((each) => each in ratios)) {
       shapes.push(
         bar(LABELS, y, Math.round(ratios[key] * scale), key, `${ratios[key].toFixed(1)}x`),
       )

@@ -22,8 +22,8 @@ export const LONG_LAPS = { warmUps: 1, laps: 7 }
 
 const MAX_TRIES = Number(process.env.ESF_TRIES ?? 3)
 
-/** The titles of the races whose control was off in every try. @type {string[]} */
-export const spoiledRaces = []
+/** The results of the races whose control was off in every try. @type {WeakSet<Result>} */
+export const spoiled = new WeakSet()
 
 /** @param {string} script in bench/contenders @param {object} task */
 export const contender = (script, task) => inProcess(join(root, 'bench/contenders', script), task)
@@ -46,7 +46,7 @@ export async function compare(title, contenders, options) {
       console.log(`\n${title}: the control is off, so the race is run again.`)
       continue
     }
-    if (control.isOff) spoiledRaces.push(title)
+    if (control.isOff) for (const result of results) spoiled.add(result)
     const printed = resultTable(results, [...columns, ...(gains ? GAIN_COLUMNS : [])])
     console.log(`\n${title}\n\n${printed}\n\n${controlLine(control)}`)
     return results

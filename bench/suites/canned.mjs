@@ -8,7 +8,7 @@ import { CALL_COLUMNS, callers } from '../lib/callers.mjs'
 import { replyOfSize } from '../lib/canned.mjs'
 import { peakOf, script } from '../lib/commands.mjs'
 import { column, compare, eachLap, figure, LONG_LAPS, table } from '../lib/compare.mjs'
-import { noteGain } from '../lib/gains.mjs'
+import { noteGain } from '../lib/results.mjs'
 import { newFolder, nginx, startNginx, startNodeServer } from '../lib/servers.mjs'
 
 const columns = CALL_COLUMNS
@@ -28,7 +28,7 @@ export async function gets() {
     url,
   })
   const [ours] = await compare('Gets, 100 in flight', all, { columns }).finally(stop)
-  noteGain('100 gets at once', 'canned', ours.ratios.rate.value)
+  noteGain('100 gets at once', 'canned', ours)
 }
 
 /** @type {[title: string, index: string, calls: number][]} */
@@ -53,7 +53,7 @@ export const searches = onNginx(async ({ url }) => {
         columns: [...columns, ['main thread, of theirs', ({ ratios }) => times(ratios.mainCpu)]],
       },
     )
-    noteGain(`Search for ${title}`, 'canned', ours.ratios.rate.value)
+    noteGain(`Search for ${title}`, 'canned', ours)
   }
 })
 
@@ -158,7 +158,7 @@ export const serial = onNginx(async ({ url }) => {
     calls: 500,
   })
   const [ours] = await compare('One request at a time', contenders, { columns })
-  noteGain('One get at a time', 'canned', ours.ratios.rate.value)
+  noteGain('One get at a time', 'canned', ours)
 })
 
 export const large = onNginx(({ url }) => {

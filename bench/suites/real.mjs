@@ -4,7 +4,7 @@ import { startNode } from '../../scripts/servers/launch.mjs'
 import { CALL_COLUMNS, callers } from '../lib/callers.mjs'
 import { compare } from '../lib/compare.mjs'
 import { documentFor, mappings, productFor } from '../lib/documents.mjs'
-import { noteGain } from '../lib/gains.mjs'
+import { noteGain } from '../lib/results.mjs'
 
 /** @param {string} url @param {object} settings */
 export async function fillIndices(url, settings = {}) {
@@ -37,7 +37,7 @@ export const ON_NODE = { runners: 3, warmUps: 5, laps: 7 }
 async function race(program, contenders) {
   const options = { method: ON_NODE, columns: CALL_COLUMNS }
   const [ours] = await compare(`${program}, on Elasticsearch 8`, contenders, options)
-  noteGain(program, 'node', ours.ratios.rate.value)
+  noteGain(program, 'node', ours)
 }
 
 export const real = () =>

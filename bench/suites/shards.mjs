@@ -7,7 +7,7 @@ import { callers } from '../lib/callers.mjs'
 import { esf, installPeers, moving, script } from '../lib/commands.mjs'
 import { column, compare } from '../lib/compare.mjs'
 import { documentFor, mappings, productFor, writeDocuments } from '../lib/documents.mjs'
-import { noteGain } from '../lib/gains.mjs'
+import { noteGain } from '../lib/results.mjs'
 import { newFolder } from '../lib/servers.mjs'
 
 /**
@@ -70,7 +70,7 @@ async function race(title, contenders, method) {
     columns: COLUMNS,
     peer: Object.keys(contenders)[1],
   })
-  if (elastic) noteGain(title, 'cluster', ours.ratios.rate.value / elastic.ratios.rate.value)
+  if (elastic) noteGain(title, 'cluster', ours, elastic)
 }
 
 /** @param {(cluster: Cluster) => Promise<void>} suite */

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
 import { root } from '../../scripts/lib/system.mjs'
-import { PAGES, programs, recipeFor } from '../support/docs.mjs'
+import { blocksOf, PAGES, PRELUDE, programs, recipeFor } from '../support/docs.mjs'
 import { runNode, scratch } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
@@ -18,7 +18,9 @@ function project() {
 
 test('every example compiles as strict TypeScript', async () => {
   const { folder: cwd, file } = project()
-  const files = programs().map(([title, code]) => file(`${title.replace(/\W+/g, '-')}.mts`, code))
+  const typed = blocksOf('ts').filter(([title]) => !title.startsWith('docs/reference.md'))
+  const all = [...programs(), ...typed.map(([title, code]) => [`${title} ts`, PRELUDE + code])]
+  const files = all.map(([title, code]) => file(`${title.replace(/\W+/g, '-')}.mts`, code))
   const flags = '--strict --noEmit --skipLibCheck --module nodenext --target es2022 --types node'
   const tsc = join(root, 'node_modules/typescript/bin/tsc')
   expect(await runNode([tsc, ...flags.split(' '), ...files], { cwd })).toMatchObject({
@@ -27,7 +29,7 @@ test('every example compiles as strict TypeScript', async () => {
   })
 })
 
-test('the reference is what the types say', async () => {
+test('the references are what the types and the flags say', async () => {
   expect(await runNode(['scripts/reference.mjs', '--check'])).toMatchObject({
     status: 0,
     stderr: '',
@@ -42,7 +44,7 @@ test('every link leads to a file and a heading', () => {
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     )
-  const broken = [...PAGES, 'CONTRIBUTING.md', 'SECURITY.md'].flatMap((page) =>
+  const broken = [...PAGES, 'CONTRIBUTING.md', 'SECURITY.md', 'bench/README.md'].flatMap((page) =>
     [...readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)]
       .filter(([, target, anchor]) => {
         const path = target ? join(root, dirname(page), target) : join(root, page)

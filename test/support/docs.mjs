@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { root } from '../../scripts/lib/system.mjs'
 
-const PRELUDE =
+export const PRELUDE =
   "import { ClientBuilder, isFuture, resolve } from 'elasticsearch-futures'\nconst client = ClientBuilder.create().build()\n"
 
 export const PAGES = [

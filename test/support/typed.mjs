@@ -9,7 +9,7 @@ const client = ClientBuilder.create().build()
 const [db, blocking] = [client.promises.typed<{ books: Book }>(), client.typed<{ books: Book }>()]
 `
 
-/** The compiler's errors, each with the text that it points at. */
+/** The compiler's errors, each with the text that it points at. @param {string} code */
 export function errorsIn(code) {
   const path = join(root, 'typed-program.mts').replaceAll('\\', '/')
   const options = {
@@ -25,9 +25,9 @@ export function errorsIn(code) {
   const program = ts.createProgram([path], options, host)
   return ts
     .getPreEmitDiagnostics(program, program.getSourceFile(path))
-    .map(({ file, start, length, messageText }) => ({
+    .map(({ file, start = 0, length = 0, messageText }) => ({
       at: file?.text.slice(start, start + length),
-      line: file?.text.slice(0, start).split('\n').at(-1) + file?.text.slice(start).split('\n')[0],
+      line: file?.text.split('\n')[file.getLineAndCharacterOfPosition(start).line],
       message: ts.flattenDiagnosticMessageText(messageText, '\n'),
     }))
 }
