@@ -40,10 +40,14 @@ target_include_directories(engine SYSTEM PUBLIC ${curl_include} ${ESF_NODE_DIR}/
 target_compile_definitions(engine PUBLIC ${curl_defines})
 target_link_libraries(engine PUBLIC ${curl_libraries} Threads::Threads)
 
+# Outside Node, the system's OpenSSL and zlib stand in for Node's.
+find_package(OpenSSL 3 REQUIRED)
+find_package(ZLIB REQUIRED)
+
 if(ESF_FUZZ)
   target_compile_options(engine PUBLIC -fsanitize=fuzzer-no-link)
   add_executable(fuzzer native/test/fuzzer.cpp)
-  target_link_libraries(fuzzer PRIVATE engine -fsanitize=fuzzer)
+  target_link_libraries(fuzzer PRIVATE engine ZLIB::ZLIB -fsanitize=fuzzer)
   return()
 endif()
 
@@ -58,10 +62,7 @@ if(APPLE)
   target_link_options(addon PRIVATE -undefined dynamic_lookup)
 endif()
 
-# Outside Node, the system's OpenSSL and zlib stand in for Node's.
 find_package(GTest REQUIRED)
-find_package(OpenSSL 3 REQUIRED)
-find_package(ZLIB REQUIRED)
 add_executable(engine_tests native/test/batch_test.cpp native/test/engine_test.cpp
                native/test/records_test.cpp native/test/tape_test.cpp)
 target_link_libraries(engine_tests PRIVATE engine GTest::gtest_main OpenSSL::SSL ZLIB::ZLIB)

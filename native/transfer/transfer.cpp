@@ -357,7 +357,9 @@ bool Transfer::wasRefusedEarly() const {
 void Transfer::finish(CURLcode result, ReplyBatch& replies) {
   if (wasRefusedEarly()) {
     report(Failure::None, head_.text, replies);
-  } else if (result != CURLE_OK) {
+    return;
+  }
+  if (result != CURLE_OK) {
     report(classify(result), causeOf(result), replies);
   } else if (!head_.complete) {
     report(Failure::Truncated, "the connection was closed inside the headers", replies);

@@ -2,7 +2,7 @@
 // Node's functions are reached through jumps, whose targets are looked up in the running program.
 
 const FROM_NODE =
-  /^(napi_|node_api_|[A-Z][A-Z\d]+_[A-Za-z]|[di]2[adit]_|OpenSSL_|(in|de)flate|zlibVersion)/
+  /^(napi_|node_api_|[A-Z][A-Z\d]+_[A-Za-z]|[di]2[adit]_|OpenSSL_|(in|de)flate|zlibVersion|crc32$)/
 
 /** The external symbols of an object file in COFF, and whether it defines each. @param {Buffer} bytes */
 function symbolsOf(bytes) {
