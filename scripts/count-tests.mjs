@@ -11,7 +11,8 @@ for (const path of process.argv.slice(2)) {
   const report = JSON.parse(readFileSync(path, 'utf8'))
   const good = report.numPassedTests ?? report.tests - report.failures - report.disabled
   passed += good
-  failed += (report.numTotalTests ?? report.tests) - good
+  // A run whose setup fails has no tests.
+  failed += Math.max((report.numTotalTests ?? report.tests) - good, good === 0 ? 1 : 0)
 }
 console.log(`${passed} passed, ${failed} failed`)
 process.exitCode = failed > 0 ? 1 : 0

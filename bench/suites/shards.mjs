@@ -117,7 +117,7 @@ export const shardLoads = onCluster(async (cluster) => {
   const { url, client } = cluster
   const [folder, peers] = [newFolder(), await installPeers()]
   const [file, dump] = [join(folder, 'input'), join(folder, 'dump.ndjson')]
-  const records = writeDocuments(file, 'ndjson', { records: 200_000 })
+  const records = writeDocuments(file, 'ndjson', { records: 100_000 })
   const create = (index = 'loaded') =>
     client.indices.create({ index, settings, mappings, wait_for_active_shards: 'all' })
   const arrived = async () => {

@@ -1,3 +1,6 @@
+// Jest's jsdom environment has no global one.
+import { TextDecoder } from 'node:util'
+
 /** Escapes control characters, so that foreign text cannot forge log lines or drive a terminal. */
 export function printable(text: string): string {
   return text.replace(

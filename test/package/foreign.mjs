@@ -14,7 +14,17 @@ const { work, cwd: installed, url } = inject('packed')
 const prebuilds = join(installed, INSTALLED, 'prebuilds')
 
 /** These take long here, and the resumed load below covers their use of the binary. */
-const LEFT_TO_RUNNERS = ['conditions', 'formats', 'load', 'order', 'uneven']
+const LEFT_TO_RUNNERS = [
+  'conditions',
+  'formats',
+  'load',
+  'order',
+  'uneven',
+  'slow-pipes',
+  'outages',
+  'feeds',
+  'partial-results',
+]
 
 /** `runtime` gives the `command` that is its Node, its `env`, and any other `runner` for Vitest. */
 export function describePlatform({ name, tool, addPackages, leastTests, runtime }) {

@@ -61,7 +61,10 @@ onServers(['elasticsearch-9'], (server) => {
       onTestFinished(
         () => other && connect(other).indices.delete({ index: 'books', ignore_unavailable: true }),
       )
-      const script = code.replace(/^npm .*/gm, '').replace(/\S*\besf (?=\w)/g, `${ESF} `)
+      const script = code
+        .replace(/^npm .*/gm, '')
+        .replace(/esf bench .*/, '$& --seconds 1')
+        .replace(/\S*\besf (?=\w)/g, `${ESF} `)
       const clusters = { OLD_CLUSTER: server.url, NEW_CLUSTER: other }
       const output = run('bash', ['-ec', `set -o pipefail; exec 2>&1\n${script}`], {
         cwd,
