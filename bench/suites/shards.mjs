@@ -1,5 +1,5 @@
 // Three real nodes, with routing by shard and without it. The cluster is the limit here.
-import { rmSync } from 'node:fs'
+import { readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { ClientBuilder } from 'elasticsearch-futures'
 import { startCluster } from '../../scripts/servers/launch.mjs'
@@ -12,7 +12,7 @@ import { newFolder } from '../lib/servers.mjs'
 
 /**
  * @typedef {import('../lib/compare.mjs').Contender} Contender
- * @typedef {{ url: string[], client: import('elasticsearch-futures').Client }} Cluster
+ * @typedef {{ url: string[], pids: number[], client: import('elasticsearch-futures').Client }} Cluster
  */
 
 const settings = { number_of_shards: 12, number_of_replicas: 1 }
@@ -23,16 +23,19 @@ const COLUMNS = [
 ]
 const OFF = ', shardAware off'
 
+/** A node's own statistics repeat its CPU time for a second, so Linux is asked. @param {number} pid */
+function cpuMicrosOf(pid) {
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11)
+  return 10_000 * (Number(user) + Number(system))
+}
+
 /** The nodes' CPU time in µs, and the bytes that they have sent each other. @param {Cluster} cluster */
-function usageOf({ client }) {
-  const nodes = Object.values(client.nodes.stats({ metric: ['process', 'transport'] }).nodes)
-  return nodes.reduce(
-    ([cpu, bytes], { process, transport }) => [
-      cpu + 1000 * Number(process?.cpu?.total_in_millis),
-      bytes + Number(transport?.tx_size_in_bytes),
-    ],
-    [0, 0],
-  )
+function usageOf({ client, pids }) {
+  const nodes = Object.values(client.nodes.stats({ metric: 'transport' }).nodes)
+  return [
+    pids.reduce((sum, pid) => sum + cpuMicrosOf(pid), 0),
+    nodes.reduce((sum, { transport }) => sum + Number(transport?.tx_size_in_bytes), 0),
+  ]
 }
 
 /**
@@ -75,12 +78,11 @@ async function race(title, contenders, method) {
 
 /** @param {(cluster: Cluster) => Promise<void>} suite */
 const onCluster = (suite) => async () => {
-  // A node would otherwise report the same CPU time for a second.
-  const options = { forSpeed: true, settings: { 'monitor.process.refresh_interval': '0s' } }
-  const nodes = await startCluster('elasticsearch-8', 3, options)
+  const nodes = await startCluster('elasticsearch-8', 3, { forSpeed: true })
   const url = nodes.map((node) => node.url)
   const client = ClientBuilder.create().setHosts(url).build()
-  await suite({ url, client }).finally(() => Promise.all(nodes.map(({ stop }) => stop())))
+  const pids = Object.values(client.nodes.info({ metric: 'process' }).nodes).map(({ process }) => Number(process?.id))
+  await suite({ url, pids, client }).finally(() => Promise.all(nodes.map(({ stop }) => stop())))
 }
 
 export const shardCalls = onCluster(async (cluster) => {
