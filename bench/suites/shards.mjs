@@ -25,7 +25,10 @@ const OFF = ', shardAware off'
 
 /** A node's own statistics repeat its CPU time for a second, so Linux is asked. @param {number} pid */
 function cpuMicrosOf(pid) {
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11)
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .split(') ')[1]
+    .split(' ')
+    .slice(11)
   return 10_000 * (Number(user) + Number(system))
 }
 
@@ -81,7 +84,9 @@ const onCluster = (suite) => async () => {
   const nodes = await startCluster('elasticsearch-8', 3, { forSpeed: true })
   const url = nodes.map((node) => node.url)
   const client = ClientBuilder.create().setHosts(url).build()
-  const pids = Object.values(client.nodes.info({ metric: 'process' }).nodes).map(({ process }) => Number(process?.id))
+  const pids = Object.values(client.nodes.info({ metric: 'process' }).nodes).map(({ process }) =>
+    Number(process?.id),
+  )
   await suite({ url, pids, client }).finally(() => Promise.all(nodes.map(({ stop }) => stop())))
 }
 
