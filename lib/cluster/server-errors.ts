@@ -142,7 +142,7 @@ const KNOWN_ERRORS: (KnownError & { pattern: RegExp })[] = [
     pattern:
       /^illegal_argument_exception: (Document ID is not supported|_id must be unset)|^\w*validation_exception: .*not allowed with a custom document id/i,
     cause: 'the index takes no ids but its own',
-    cure: `give ${option('serverIds')} , and no id field`,
+    cure: `give ${option('serverIds')}, and no id field`,
     about: 'ids',
     mayPass: false,
   },

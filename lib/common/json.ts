@@ -27,7 +27,7 @@ type Holder = Record<string, unknown>
 
 /** A prefix for strings that stand in for values which JSON's functions cannot handle. */
 export const MARK = `mark${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`
-export const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 /** The first test is far quicker, but also matches fractions and text. */
 const mayHaveLong = (text: string) => /\d{16}/.test(text) && /(?<![\w."])\d{16}/.test(text)
 
@@ -78,7 +78,7 @@ export function withLongsWithin(value: unknown, asBigInt: boolean): unknown {
 const MARKED_NUMBER = new RegExp(`"${MARK}([\\d.eE+-]+)"`, 'g')
 
 /** Whether a JSON token is a number that JavaScript would write in another way, as it does 100.0. */
-export const isRespelled = (token: string) => token[0] !== '"' && String(Number(token)) !== token
+const isRespelled = (token: string) => token[0] !== '"' && String(Number(token)) !== token
 
 /** For JSON that is only passed on. Such numbers become marked strings, which `withDigits` turns back. */
 export const parseKeepingDigits = (text: string): unknown =>
@@ -100,4 +100,38 @@ export function parseJson(text: string, asBigInt = true): unknown {
     typeof value === 'string' && value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value,
   )
   return withLongsWithin(exact, asBigInt)
+}
+
+const MAY_BE_RESPELLED = /\.\d*0[\s,}\]]|\d[eE][-+\d]|[\d.]{17}|0\.0{6}|-0[\s,}\]]/
+
+/** The numbers of a JSON text by their value, each with the string that stands before it, which is mostly its key. */
+function numbersIn(json: string) {
+  const all = new Map<string, { key: string; digits: string; at: number }[]>()
+  let key = ''
+  for (const { 0: digits, index: at } of json.matchAll(STRING_OR_NUMBER)) {
+    const value = /^("|-?\d{16,}$)/.test(digits) ? digits : String(Number(digits))
+    if (digits[0] === '"') key = digits
+    else if (!all.get(value)?.push({ key, digits, at })) all.set(value, [{ key, digits, at }])
+  }
+  return all
+}
+
+/**
+ * Gives the numbers of a changed document the digits that they had, so that 20.0 is not taken for an
+ * integer. Those under other keys count as moved only if as many of their value have come as gone.
+ */
+export function withDigitsOf(before: string, after: string): string {
+  if (!MAY_BE_RESPELLED.test(before)) return after
+  const [old, spellings] = [numbersIn(before), new Map<number, string | undefined>()]
+  for (const [value, numbers] of numbersIn(after)) {
+    const gone = (old.get(value) ?? []).reverse()
+    if (gone.every(({ digits }) => digits === value)) continue
+    const come = numbers.filter(({ key, at }) => {
+      const own = gone.findLastIndex((one) => one.key === key)
+      return own < 0 || !spellings.set(at, gone.splice(own, 1)[0]?.digits)
+    })
+    if (come.length === gone.length)
+      for (const { at } of come) spellings.set(at, gone.pop()?.digits)
+  }
+  return after.replace(STRING_OR_NUMBER, (token, at) => spellings.get(at) ?? token)
 }

@@ -6,7 +6,7 @@ import { stringify } from '../../api/stringify'
 import type { ItemError } from '../../cluster/server-errors'
 import { isRecord } from '../../common/checks'
 import { InputError, messageOf } from '../../common/errors'
-import { parseJson, STRING_OR_NUMBER } from '../../common/json'
+import { parseJson, withDigitsOf } from '../../common/json'
 import { describe, shortHashOf } from '../../common/text'
 import { RecordSplitter } from '../../records/read/record-splitter'
 import { TRANSFORM_FAILED } from '../../records/read/rejects-reader'
@@ -17,19 +17,6 @@ export interface About {
   id: string | undefined
   index: string | undefined
   routing: string | undefined
-}
-
-const MAY_BE_RESPELLED = /\.\d*0[\s,}\]]|\d[eE][-+\d]|\.\d{15}|0\.0{6}|-0[\s,}\]]/
-
-/** Gives numbers the digits that they had before, so that 20.0 is not taken for an integer. */
-function withDigitsOf(before: string, after: string): string {
-  if (!MAY_BE_RESPELLED.test(before)) return after
-  const spellings = new Map<string, string>()
-  for (const token of before.match(STRING_OR_NUMBER) ?? []) {
-    const plain = /^-?\d{16,}$/.test(token) || token[0] === '"' ? token : String(Number(token))
-    spellings.set(plain, (spellings.get(plain) ?? token) === token ? token : plain)
-  }
-  return after.replace(STRING_OR_NUMBER, (token) => spellings.get(token) ?? token)
 }
 
 export class Transform {

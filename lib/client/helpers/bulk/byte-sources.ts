@@ -11,7 +11,7 @@ import {
 import { hasTypes } from '../../../cluster/server-version'
 import { base64VectorsOf, type VectorForm } from '../../../cluster/vector-fields'
 import type { Base64Vectors } from '../../../common/base64-vector'
-import { parseJson } from '../../../common/json'
+import { parseJson, withDigitsOf } from '../../../common/json'
 import { forEachHit, withSurrogatesEscaped } from '../../../records/dump-lines'
 import type { Input } from '../../../records/input'
 import type { ReadOptions, RecordFile } from '../../../records/read-records'
@@ -37,8 +37,8 @@ export interface RecordTarget {
   hasPipeline: boolean
   keepsRecords: boolean
   /**
-   * Set where the program chooses the actions. `written` gives the document to store: its text from
-   * the source, in which 2.0 is not 2, unless the program has changed it.
+   * Set where the program chooses the actions. `written` gives the text to store, with the program's
+   * changes and the source's digits, in which 2.0 is not 2.
    */
   choose?(record: unknown, written: () => unknown, own: { _id?: unknown; routing?: unknown }): void
   reject(rejection: Rejection<unknown>): void
@@ -49,7 +49,8 @@ export interface RecordTarget {
 export function recordAndText(text: string): [record: unknown, written: () => unknown] {
   const record = parseJson(text)
   const before = stringify(record)
-  return [record, () => (stringify(record) === before ? text : record)]
+  const written = (after: string) => (after === before ? text : withDigitsOf(text, after))
+  return [record, () => written(stringify(record))]
 }
 
 export async function addFileRecords(

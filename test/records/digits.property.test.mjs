@@ -1,0 +1,55 @@
+// A document that a program changes keeps the digits of its numbers.
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { esf, runLoad, SEED, scratch } from '../support/product.mjs'
+
+const SPELLINGS = [
+  ...['1', '1.0', '1.00', '1e0', '0', '-0', '0.0', '0.1', '0.10000000000000000001', '1.5', '1.50'],
+  ...['12345678901234.5678', '9007199254740993', '9007199254740992', '1E+21', '0.0000001'],
+]
+
+async function transformed(lines, change) {
+  const { file } = scratch()
+  const transform = file('change.mjs', `export default ${change}`)
+  const input = file('data.ndjson', lines.join('\n'))
+  const { status, stdout } = await runLoad([input, '--dry-run', '--transform', transform])
+  expect(status).toBe(0)
+  return stdout.trimEnd().split('\n')
+}
+
+test('a transform that renames a field leaves every number as it was written', async () => {
+  const number = fc.constantFrom(...SPELLINGS)
+  const values = fc.sample(fc.tuple(number, fc.array(number), number, fc.array(number)), {
+    seed: SEED,
+    numRuns: 500,
+  })
+  const linesWith = (name) =>
+    values.map(([a, b, c, d]) => `{"a":${a},"b":[${b}],"c":{"a":${c}},"${name}":[${d}]}`)
+  const rename = '({ old, ...rest }) => ({ ...rest, new: old })'
+  expect(await transformed(linesWith('old'), rename)).toEqual(linesWith('new'))
+})
+
+test('a number that a transform adds does not take the digits of another', async () => {
+  const add = '(document) => ({ schema: 1, ...document })'
+  expect(await transformed(['{"price":1.0}', '{"price":2.0}'], add)).toEqual([
+    '{"schema":1,"price":1.0}',
+    '{"schema":1,"price":2.0}',
+  ])
+})
+
+test('a record of a file that onDocument changes keeps its digits', async () => {
+  const bodies = []
+  const handler = esf.ClientBuilder.mockHandler(({ body }) => {
+    bodies.push(body)
+    return { body: { errors: false } }
+  })
+  const numbers = '"price":1.0,"sum":12345678901234.5678'
+  await esf.ClientBuilder.fromConfig({ handler }).helpers.bulk({
+    datasource: esf.readRecords(scratch().file('data.ndjson', `{${numbers}}\n`)),
+    onDocument(record) {
+      record.schema = 1
+      return { index: { _index: 'books' } }
+    },
+  })
+  expect(bodies.at(-1)).toContain(`\n{${numbers},"schema":1}\n`)
+})
