@@ -121,8 +121,7 @@ export class CallAccumulator {
     this.#lingerTimer = undefined
     const groups = new Groups((group) => this.#sendGroup(group), this.#maxParts(jobs.length))
     // Writes cost a cluster more in several small requests than in one that it has to forward.
-    if (this.#kind.name === 'bulk' && jobs.length < this.#kind.maxParts)
-      for (const part of parts) part.route = undefined
+    if (this.#kind.name === 'bulk') for (const part of parts) part.route = undefined
     jobs.forEach((job, position) => {
       if (!job.settled) groups.add(job, parts[position] as Part)
     })
