@@ -116,7 +116,8 @@ export const shardCalls = onCluster(async (cluster) => {
       ...meteredCaller(cluster, 'promises', { ...task, shardAware: false }, OFF),
       ...meteredCaller(cluster, 'elastic', { ...task, calls: Math.min(task.calls, 2000) }),
     }
-    await race(title, contenders, { warmUps: 6, laps: 7 })
+    // Three nodes on two cores take long to compile their hot code.
+    await race(title, contenders, { warmUps: 12, laps: 15 })
   }
 })
 
