@@ -60,18 +60,31 @@ async function runJob(
 }
 
 const toTarget = (flags: Flags) => ({ ...flags, requester: connect(flags).requester })
-const betweenClusters = (flags: Flags) => ({ ...flags, ...connectBoth(flags) })
+
+/** A job that moves bytes makes few objects, so a larger young generation only costs memory. */
+function keepHeapSmall(makesObjects: unknown): void {
+  if (!makesObjects) setFlagsFromString('--semi-space-growth-factor=1')
+}
+
+function betweenClusters(flags: Flags) {
+  const sides = connectBoth(flags)
+  keepHeapSmall(flags.transform)
+  return { ...flags, ...sides }
+}
 
 export const ACTIONS: Record<keyof typeof COMMANDS, Action> = {
   load(files, flags) {
     const { load } = require('../jobs/load/load') as typeof import('../jobs/load/load')
     const { dryRun } = require('../jobs/load/dry-run') as typeof import('../jobs/load/dry-run')
+    const { mayBeParquet } =
+      require('../records/parquet/data-set') as typeof import('../records/parquet/data-set')
     const names = READING.map(([syntax]) => new Option(syntax).attributeName())
     const reading = Object.fromEntries(names.map((name) => [name, flags[name]]))
     const options = { ...flags, paths: files.length > 0 ? files : ['-'], reading }
     const start = (run: Run) => {
       if (files.length === 0 && process.stdin.isTTY)
         throw new ConfigurationError('name a file to load, or pipe one in')
+      keepHeapSmall(flags.transform || files.some(mayBeParquet))
       return flags.dryRun ? dryRun(options, run) : load(toTarget(options), run)
     }
     return runJob(

@@ -1,6 +1,5 @@
 // From the connection flags and the environment to a client.
 
-import { setFlagsFromString } from 'node:v8'
 import { Option } from 'commander'
 import { ClientBuilder } from '../client/builder'
 import { dispatcherOf } from '../client/client'
@@ -154,8 +153,6 @@ export function connect(
 
 export function connectBoth(flags: { timeout: number; fromIndex: string }) {
   const [source, target] = [connect(flags, 'from-'), connect(flags)]
-  // These commands move bytes and make few objects, so a larger young generation only costs memory.
-  setFlagsFromString('--semi-space-growth-factor=1')
   const isSameCluster = source.hosts.some((host) => target.hosts.includes(host))
   return {
     source: source.requester,

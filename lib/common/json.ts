@@ -102,7 +102,7 @@ export function parseJson(text: string, asBigInt = true): unknown {
   return withLongsWithin(exact, asBigInt)
 }
 
-const MAY_BE_RESPELLED = /\.\d*0[\s,}\]]|\d[eE][-+\d]|[\d.]{17}|0\.0{6}|-0[\s,}\]]/
+const MAY_BE_RESPELLED = /[:,[]\s*(?:-0\b|-?[\d.]{17}|-?\d+(?:[eE]|\.(?:\d*(?:0\b|[eE])|0{6})))/
 
 /** The numbers of a JSON text by their value, each with the string that stands before it, which is mostly its key. */
 function numbersIn(json: string) {

@@ -15,6 +15,11 @@ export function startsAsParquet(path: string): boolean {
   }
 }
 
+export function mayBeParquet(path: string): boolean {
+  const stats = statSync(path, { throwIfNoEntry: false })
+  return stats?.isFile() ? startsAsParquet(path) : stats?.isDirectory() === true
+}
+
 /** Writers mark what is no data, such as `_SUCCESS`, `_metadata` and checksums, with a leading `_` or dot. */
 function filesIn(folder: string): string[] {
   if (
