@@ -248,7 +248,7 @@ export async function bursts() {
   try {
     for (const [count, size] of cases)
       await comparePrograms(
-        `${count} replies of ${size} MB at once`,
+        `Replies of ${size} MB, ${count} at once`,
         'burst.mjs',
         (client) => ({ client, url, index: `mb-${size}`, count }),
         { warmUps: 0, laps: 3 },

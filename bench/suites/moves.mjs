@@ -119,6 +119,8 @@ async function switchUnderWrites(place, state) {
   clearInterval(timer)
   const refused = (await Promise.all(writes)).filter((time) => time !== undefined)
   client.indices.delete({ index: 'target' })
+  // A switch leaves its source read-only, and the next run writes to it again.
+  client.indices.putSettings({ index: 'source', settings: { 'index.blocks.write': null } })
   return [Number(refused.at(-1)) - refused[0], JSON.parse(stdout).blocked]
 }
 
