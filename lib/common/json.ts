@@ -104,14 +104,18 @@ export function parseJson(text: string, asBigInt = true): unknown {
 
 const MAY_BE_RESPELLED = /[:,[]\s*(?:-0\b|-?[\d.]{17}|-?\d+(?:[eE]|\.(?:\d*(?:0\b|[eE])|0{6})))/
 
-/** The numbers of a JSON text by their value, each with the string that stands before it, which is mostly its key. */
+/** The numbers of a JSON text by their value, and then by the string before them, which is mostly their key. */
 function numbersIn(json: string) {
-  const all = new Map<string, { key: string; digits: string; at: number }[]>()
+  const all = new Map<string, Map<string, { digits: string; at: number }[]>>()
   let key = ''
   for (const { 0: digits, index: at } of json.matchAll(STRING_OR_NUMBER)) {
-    const value = /^("|-?\d{16,}$)/.test(digits) ? digits : String(Number(digits))
-    if (digits[0] === '"') key = digits
-    else if (!all.get(value)?.push({ key, digits, at })) all.set(value, [{ key, digits, at }])
+    if (digits[0] === '"') {
+      key = digits
+      continue
+    }
+    const value = /^-?\d{16,}$/.test(digits) ? digits : String(Number(digits))
+    const byKey = all.get(value) ?? new Map()
+    if (!byKey.get(key)?.push({ digits, at })) all.set(value, byKey.set(key, [{ digits, at }]))
   }
   return all
 }
@@ -122,16 +126,18 @@ function numbersIn(json: string) {
  */
 export function withDigitsOf(before: string, after: string): string {
   if (!MAY_BE_RESPELLED.test(before)) return after
-  const [old, spellings] = [numbersIn(before), new Map<number, string | undefined>()]
-  for (const [value, numbers] of numbersIn(after)) {
-    const gone = (old.get(value) ?? []).reverse()
-    if (gone.every(({ digits }) => digits === value)) continue
-    const come = numbers.filter(({ key, at }) => {
-      const own = gone.findLastIndex((one) => one.key === key)
-      return own < 0 || !spellings.set(at, gone.splice(own, 1)[0]?.digits)
+  const [old, spellings] = [numbersIn(before), new Map<number | undefined, string>()]
+  for (const [value, byKey] of numbersIn(after)) {
+    const earlier = old.get(value)
+    if (!earlier) continue
+    const come = [...byKey].flatMap(([key, numbers]) => {
+      const stayed = earlier.get(key)?.splice(0, numbers.length) ?? []
+      for (const [order, { digits }] of stayed.entries()) spellings.set(numbers[order]?.at, digits)
+      return numbers.slice(stayed.length)
     })
+    const gone = [...earlier.values()].flat()
     if (come.length === gone.length)
-      for (const { at } of come) spellings.set(at, gone.pop()?.digits)
+      for (const [order, { digits }] of gone.entries()) spellings.set(come[order]?.at, digits)
   }
   return after.replace(STRING_OR_NUMBER, (token, at) => spellings.get(at) ?? token)
 }
