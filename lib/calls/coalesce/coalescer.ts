@@ -102,6 +102,8 @@ export class CallAccumulator {
   }
 
   add(job: Job, part: Part): void {
+    // Writes cost a cluster more in several small requests than in one that it has to forward.
+    if (this.#kind.name === 'bulk') part.route = undefined
     this.#parts.push(part)
     const time = now()
     if (this.#jobs.push(job) === 1) {
@@ -120,8 +122,6 @@ export class CallAccumulator {
     clearTimeout(this.#lingerTimer)
     this.#lingerTimer = undefined
     const groups = new Groups((group) => this.#sendGroup(group), this.#maxParts(jobs.length))
-    // Writes cost a cluster more in several small requests than in one that it has to forward.
-    if (this.#kind.name === 'bulk') for (const part of parts) part.route = undefined
     jobs.forEach((job, position) => {
       if (!job.settled) groups.add(job, parts[position] as Part)
     })
@@ -162,7 +162,7 @@ export class CallAccumulator {
     if (this.#jobs.length === 0) return
     const { linger } = this.#latency
     // Routed calls leave in a request for each host, and would be cut ever finer if they left as early.
-    const perHost = this.#parts[0]?.route && this.#kind.name !== 'bulk' ? 1 : REQUESTS_PER_HOST
+    const perHost = this.#parts[0]?.route ? 1 : REQUESTS_PER_HOST
     const hasRoom = this.#inFlight.length < perHost * this.#transport.pool.size
     const full = this.#jobs.length >= this.#kind.maxParts
     if (hasRoom || full || linger === 0 || now() < this.#apartUntil) this.send()
