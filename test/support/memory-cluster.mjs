@@ -38,6 +38,8 @@ function aggregate({ histogram, terms, min, max }, hits) {
 
 export class MemoryCluster {
   indices = new Map()
+  /** Picks what a search sees among the `count` states since the last refresh, as copies of a shard differ. */
+  chooseState = (count) => count - 1
   #views = []
 
   create(name, { mappings = {}, aliases = {} } = {}) {
@@ -48,6 +50,7 @@ export class MemoryCluster {
       mappings,
       aliases,
       documents: new Map(),
+      states: [[]],
       versions: new Map(),
       seqNo: -1,
     })
@@ -88,6 +91,7 @@ export class MemoryCluster {
     index.versions.set(_id, hit._version)
     if (_source) index.documents.set(_id, hit)
     else index.documents.delete(_id)
+    index.states.push([...index.documents.values()])
     return { _index: index.name, _id, status: 200 }
   }
 
@@ -97,7 +101,8 @@ export class MemoryCluster {
     const indices = this.behind(name)
     const [index] = indices
     const each = (describe) => Object.fromEntries(indices.map((one) => [one.name, describe(one)]))
-    const hits = indices.flatMap(({ documents }) => [...documents.values()])
+    const hits = indices.flatMap(({ states }) => states[this.chooseState(states.length)])
+    if (api === '_refresh') for (const one of indices) one.states = one.states.slice(-1)
     if (name === '_aliases') return this.#moveAliases(body.actions)
     if (name === '_search') return this.#search(this.#views[body.pit.id], body)
     if (name === '_mget' || api === '_mget')

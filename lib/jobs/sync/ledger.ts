@@ -42,11 +42,11 @@ interface Block {
   settled: number
 }
 
-export interface Doubt {
-  id: string
-  routing: string | undefined
-  /** Where the entry's mark is in the file. */
+export interface Entry {
+  /** Its sequence number or mark, and where that is in the file. */
+  number: number
   offset: number
+  line: Buffer
 }
 
 const HEAD = 24
@@ -59,6 +59,9 @@ const sizeOf = ({ count, textSize }: Block) => HEAD + 8 * count + textSize
 /** An entry's line is what a dump line has after `"_id":`, up to the end of any routing. */
 export const entryLine = (id: string, routing: string | undefined) =>
   `${JSON.stringify(id)}${routing === undefined ? '' : `,"_routing":${JSON.stringify(routing)}`}\n`
+
+export const documentOf = ({ line }: Entry): { _id: string; _routing?: string } =>
+  JSON.parse(`{"_id":${line}}`)
 
 function readAt(file: number, offset: number, size: number): Buffer {
   const bytes = Buffer.allocUnsafeSlow(size)
@@ -158,44 +161,56 @@ export class Ledger {
     })
   }
 
-  /** Marks as in doubt the entries for whose number or mark `test` is true. */
-  doubt(test: (number: number) => boolean): void {
-    this.visit(-1, -1, (numbers) => {
+  /** Marks as in doubt the entries for whose number or mark `test` is true. Blocks below `first` are skipped. */
+  doubt(test: (number: number) => boolean, first = -1): void {
+    this.visit(first, Number.POSITIVE_INFINITY, (numbers) => {
       const found = numbers.some(test)
       if (found) numbers.set(numbers.map((number) => (test(number) ? Mark.InDoubt : number)))
       return found
     })
   }
 
-  /** The entries that are in doubt now, block by block. */
-  *doubts(): Generator<Doubt[]> {
-    for (const block of this.#blocks.filter(({ inDoubt }) => inDoubt > 0)) {
-      const doubts: Doubt[] = []
-      this.#forEachEntry(
-        block,
-        (number) => number === Mark.InDoubt,
-        (_, line, offset) => {
-          const { _id: id, _routing: routing } = JSON.parse(`{"_id":${line}}`)
-          doubts.push({ id, routing, offset })
-        },
-      )
-      yield doubts
-    }
+  /** The entries in doubt among those that the file had at this size, block by block. */
+  doubtsBefore(size: number): Generator<Entry[]> {
+    return this.#entries(
+      ({ offset, inDoubt }) => offset < size && inDoubt > 0,
+      (number) => number === Mark.InDoubt,
+    )
   }
 
-  /** `offsets` are those of doubts, in the order in which they came. */
-  settle(offsets: number[]): void {
+  /** The entries that have been added since the file had this size, block by block. */
+  entriesSince(size: number): Generator<Entry[]> {
+    return this.#entries(({ offset }) => offset >= size)
+  }
+
+  /** `entries` must be in the order in which they came. */
+  settle(entries: Entry[]): void {
+    if (entries.length === 0) return
     const mark = Float64Array.of(Mark.Settled)
     let position = 0
     this.#withFile((file) => {
-      for (const offset of offsets) {
+      for (const { number, offset } of entries) {
         while ((this.#blocks[position + 1]?.offset ?? offset + 1) <= offset) position++
         const block = this.#blocks[position] as Block
         writeSync(file, mark, 0, 8, offset)
-        block.inDoubt--
+        if (number === Mark.InDoubt) block.inDoubt--
         block.settled++
       }
     })
+  }
+
+  /** Leaves one entry for each document that has been added again, under the same number, since the file had this size. */
+  settleRepeats(size: number): void {
+    const keyOf = ({ number, line }: Entry) => `${number} ${line}`
+    const added = [...this.entriesSince(size)].flat().filter(({ number }) => number >= 0)
+    const newest = new Map(added.map((entry) => [keyOf(entry), entry.offset]))
+    const numbers = new Set(added.map(({ number }) => number))
+    const sorted = Float64Array.from(numbers).sort()
+    for (const entries of this.#entries(
+      ({ first, last }) => last >= Number(sorted[0]) && first <= Number(sorted.at(-1)),
+      (number) => numbers.has(number),
+    ))
+      this.settle(entries.filter((entry) => Number(newest.get(keyOf(entry))) > entry.offset))
   }
 
   /** Whether most of the file is settled entries, or tiny blocks. */
@@ -213,18 +228,18 @@ export class Ledger {
   compact(): void {
     rmSync(`${this.#path}.new`, { force: true })
     const copy = new Ledger(`${this.#path}.new`, 0)
-    const [numbers, lines]: [number[], Buffer[]] = [[], []]
-    const flush = () => copy.append(numbers.splice(0), Buffer.concat(lines.splice(0)))
-    for (const block of this.#blocks) {
-      this.#forEachEntry(
-        block,
-        (number) => number !== Mark.Settled,
-        (number, line) => {
-          numbers.push(number)
-          lines.push(line)
-        },
+    let kept: Entry[] = []
+    const flush = () => {
+      copy.append(
+        kept.map(({ number }) => number),
+        Buffer.concat(kept.map(({ line }) => line)),
       )
-      if (numbers.length >= ENTRIES_PER_BLOCK) flush()
+      kept = []
+    }
+    for (const entries of this.entriesSince(0)) {
+      // Copies, as a line would keep its whole block in memory.
+      for (const entry of entries) kept.push({ ...entry, line: Buffer.from(entry.line) })
+      if (kept.length >= ENTRIES_PER_BLOCK) flush()
     }
     flush()
     copy.sync()
@@ -233,20 +248,21 @@ export class Ledger {
     this.size = copy.size
   }
 
-  #forEachEntry(
-    block: Block,
-    wanted: (number: number) => boolean,
-    visit: (number: number, line: Buffer, offset: number) => void,
-  ): void {
-    const bytes = this.#withFile((file) => readAt(file, block.offset, sizeOf(block)))
-    const numbers = new Float64Array(bytes.buffer, HEAD, block.count)
-    let start = HEAD + 8 * block.count
-    for (let slot = 0; slot < block.count; slot++) {
-      let end = start
-      while (end < bytes.length && bytes[end++] !== LF);
-      const number = numbers[slot] as number
-      if (wanted(number)) visit(number, bytes.subarray(start, end), block.offset + HEAD + 8 * slot)
-      start = end
+  *#entries(
+    mayHave: (block: Block) => boolean,
+    isWanted = (number: number) => number !== Mark.Settled,
+  ): Generator<Entry[]> {
+    for (const block of this.#blocks.filter(mayHave)) {
+      const bytes = this.#withFile((file) => readAt(file, block.offset, sizeOf(block)))
+      const numbers = new Float64Array(bytes.buffer, HEAD, block.count)
+      const entries: Entry[] = []
+      for (let [slot, end] = [0, HEAD + 8 * block.count]; slot < block.count; slot++) {
+        const [number, start] = [numbers[slot] as number, end]
+        while (end < bytes.length && bytes[end++] !== LF);
+        const offset = block.offset + HEAD + 8 * slot
+        if (isWanted(number)) entries.push({ number, offset, line: bytes.subarray(start, end) })
+      }
+      yield entries
     }
   }
 

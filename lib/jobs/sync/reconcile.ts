@@ -11,7 +11,7 @@ export interface ShardNumbers {
   /** The buckets of this width, by their first number, within the ranges. Empty ones may be left out. */
   histogram(ranges: [first: number, last: number][], width: number): Promise<Map<number, Bucket>>
   /** Gets numbers that the shard has, and the ledger more or less often. In a shrunk index, several documents share one. */
-  onDoubt(seqNos: number[], areSent: boolean): Promise<void>
+  sendAgain(seqNos: number[]): Promise<void>
 }
 
 /** Servers allow 1,024 clauses in a query, and 10,000 buckets or more in a reply. */
@@ -54,14 +54,8 @@ class Reconciliation {
     const isDecided = (start: number) => width === 1 || !theirs.has(start)
     const decided = differing.filter(isDecided)
     if (decided.length > 0) this.#update(decided, width, () => Mark.InDoubt)
-    for (const areSent of [true, false]) {
-      const some = decided.filter(
-        (seqNo) =>
-          theirs.has(seqNo) &&
-          (ours.get(seqNo) ?? NONE).count >= (theirs.get(seqNo) ?? NONE).count === areSent,
-      )
-      if (some.length > 0) await this.#shard.onDoubt(some, areSent)
-    }
+    const present = decided.filter((seqNo) => theirs.has(seqNo))
+    if (present.length > 0) await this.#shard.sendAgain(present)
     const undecided = differing.filter((start) => !isDecided(start))
     while (undecided.length > 0) await this.examine(undecided.splice(0, MAX_RANGES), width)
   }
@@ -94,8 +88,9 @@ class Reconciliation {
   }
 }
 
-/** Marks the entries up to `last` whose numbers the shard has lost as in doubt. */
+/** Marks as in doubt the entries whose numbers the shard has lost, and those above `last`, which a run left when it ended early. */
 export async function reconcile(ledger: Ledger, shard: ShardNumbers, last: number): Promise<void> {
+  ledger.doubt((seqNo) => seqNo > last, last + 1)
   let span = 1
   while (span <= last) span *= 2
   if (last >= 0) await new Reconciliation(ledger, shard, last).examine([0], span)

@@ -1,17 +1,22 @@
 // One round of a sync. It makes the targets what the source was when the round began, or newer:
 //
-// 1. It sends each document whose sequence number is above its shard's mark, and moves the mark on.
-// 2. It marks each ledger entry whose number the shard has lost as in doubt.
-// 3. It looks the ids in doubt up in the source, and deletes from the target those that are gone.
+// 1. It marks each ledger entry whose number the shard has lost as in doubt.
+// 2. It sends each document whose sequence number is above its shard's mark, and moves the mark on.
+// 3. It reads the documents in doubt that it has not sent, and deletes from the target those that are gone.
 //
 // The mark never passes the global checkpoint that was read before the refresh. Below that, no write
-// is still to appear and none can be undone. Each step can be repeated, so a run may end anywhere.
+// is still to appear and none can be undone. Above it, each search may see another moment, as copies
+// of a shard refresh on their own. So an entry is settled only when its document has a newer entry or
+// has been deleted, and never for what another search must have seen. Each step can be repeated.
 
 import { IncompleteError } from '../../cluster/retrying'
 import { type ShardStats, statsFor } from '../../cluster/shard-stats'
+import { IdHashSet, idHashOfBytes } from '../../common/ids'
+import { nextTurn } from '../../common/timers'
 import type { Place } from '../../read/index-reader'
+import { documentsIn } from '../proof/sample'
 import type { Target } from '../targets/target'
-import type { Doubt } from './ledger'
+import { documentOf, type Entry } from './ledger'
 import { reconcile, type ShardNumbers } from './reconcile'
 import type { Sender } from './sender'
 import type { ShardFilter, SyncSource } from './source'
@@ -20,10 +25,13 @@ import type { SyncedShard, SyncStore } from './state'
 /** Every so many ms, a long reading waits for the target, so that its marks can be saved. */
 const SAVE_INTERVAL = 3000
 const DOUBTS_PER_LOOKUP = 4000
+/** Their table takes 32 MB. */
+const MAX_HASHES = 1_000_000
 
-type OwnDoubt = Doubt & { shard: SyncedShard }
+type Doubt = Entry & { shard: SyncedShard }
 
 const keyOf = ({ index, shard }: Place) => `${shard} ${index}`
+const hashOf = ({ line }: Entry) => idHashOfBytes(line, 0, line.length)
 
 export class Round {
   /** How many documents the round has set out to send. */
@@ -38,16 +46,16 @@ export class Round {
    * what it may be moved to.
    */
   readonly #shards = new Map<string, { shard: SyncedShard; from: number; to: number }>()
-
+  /** The ledgers' sizes when the round began. What it adds in doubt is for the next round. */
+  readonly #sizes: Map<SyncedShard, number>
   #targets: Target[] = []
-  /** The shards and sequence numbers whose documents have got a new entry in this round. */
-  readonly #renewed = new Set<string>()
 
   constructor(source: SyncSource, sender: Sender, store: SyncStore, stats: ShardStats[]) {
     this.#source = source
     this.#sender = sender
     this.#store = store
     this.#stats = stats
+    this.#sizes = this.#sizesOf(store.state.shards)
     const safe = new Map(stats.map((one) => [keyOf(one), one.safeSeqNo]))
     for (const shard of store.state.shards) {
       const { origin, seqNo: from } = shard
@@ -64,34 +72,41 @@ export class Round {
   async run(due: SyncedShard[], targets: Target[]): Promise<void> {
     this.#targets = targets
     await this.#source.refresh()
-    await this.#sendNew(new Set(due))
     for (const shard of due) {
       const { origin, seqNo } = shard
       if (!origin) continue
       const numbers: ShardNumbers = {
         histogram: (ranges, width) => this.#source.histogram(origin, ranges, width),
-        onDoubt: async (_seq_no, areSent) => {
-          const filter: ShardFilter = (place) =>
-            keyOf(place) === keyOf(origin) ? [{ terms: { _seq_no } }] : undefined
-          for (const number of _seq_no) this.#renewed.add(`${keyOf(origin)} ${number}`)
-          if (!areSent) return this.#send(filter)
-          for await (const { hits } of this.#source.documents(filter, () => {}))
-            this.#sender.record(shard, hits, seqNo)
-        },
+        sendAgain: (_seq_no) =>
+          this.#send((place) =>
+            keyOf(place) === keyOf(origin) ? [{ terms: { _seq_no } }] : undefined,
+          ),
       }
       await reconcile(this.#store.ledgerOf(shard), numbers, seqNo)
     }
-    for (const { name, sources } of this.#store.state.targets) {
-      const doubts: OwnDoubt[] = []
-      for (const shard of due.filter(({ target }) => target === name))
-        for (const some of this.#store.ledgerOf(shard).doubts()) {
-          for (const doubt of some) doubts.push({ ...doubt, shard })
-          if (doubts.length >= DOUBTS_PER_LOOKUP) await this.#resolve(doubts.splice(0), sources)
+    await this.#sendNew(new Set(due))
+    for (const target of targets) {
+      const shards = this.#store.state.shards.filter((shard) => shard.target === target.name)
+      if (!shards.some((shard) => this.#store.ledgerOf(shard).hasDoubts)) continue
+      await this.#settleSent(shards)
+      const doubts: Doubt[] = []
+      for (const shard of shards)
+        for (const entries of this.#doubtsOf(shard)) {
+          for (const entry of entries) doubts.push({ ...entry, shard })
+          if (doubts.length >= DOUBTS_PER_LOOKUP) await this.#resolve(doubts.splice(0), shards)
         }
-      if (doubts.length > 0) await this.#resolve(doubts, sources)
+      if (doubts.length > 0) await this.#resolve(doubts, shards)
     }
     this.#store.tidy()
     this.#store.save()
+  }
+
+  #sizesOf(shards: SyncedShard[]): Map<SyncedShard, number> {
+    return new Map(shards.map((shard) => [shard, this.#store.ledgerOf(shard).size]))
+  }
+
+  #doubtsOf(shard: SyncedShard): Generator<Entry[]> {
+    return this.#store.ledgerOf(shard).doubtsBefore(this.#sizes.get(shard) ?? 0)
   }
 
   async #sendNew(due: Set<SyncedShard>): Promise<void> {
@@ -107,7 +122,7 @@ export class Round {
       const { shard, from } = this.#shards.get(keyOf(place)) ?? {}
       return shard && due.has(shard) ? [{ range: { _seq_no: { gt: from } } }] : undefined
     }
-    await this.#send(filter, async (shard, seqNo) => {
+    await this.#send(filter, async (_, shard, seqNo) => {
       reached.set(shard, seqNo)
       if (performance.now() - lastSave > SAVE_INTERVAL) await save()
     })
@@ -118,7 +133,7 @@ export class Round {
   /** `afterPage` is told up to which number the page's shard has been sent. */
   async #send(
     filter: ShardFilter,
-    afterPage?: (shard: SyncedShard, seqNo: number) => Promise<void>,
+    afterPage?: (hits: Buffer, shard: SyncedShard, seqNo: number) => unknown,
   ): Promise<void> {
     const pages = this.#source.documents(filter, (count) => {
       this.expected += count
@@ -131,60 +146,63 @@ export class Round {
       this.#sender.sink.failure.throwIfAborted()
       this.currentTarget = shard.target
       await this.#sender.send(shard, hits, to)
-      await afterPage?.(shard, Math.min(to, progress.seqNo))
+      await afterPage?.(hits, shard, Math.min(to, progress.seqNo))
     }
     await this.#sender.flush()
   }
 
-  async #resolve(doubts: OwnDoubt[], sources: string[]): Promise<void> {
-    const found = new Map<
-      string,
-      { routing: unknown; index: string; seqNo: number; isOld: boolean; to: number }[]
-    >()
-    for await (const { hits, progress } of this.#source.locate(
-      [...new Set(doubts.map(({ id }) => id))],
-      sources,
-    )) {
-      const { from = -1, to = -1 } = this.#shards.get(keyOf(progress)) ?? {}
-      for (const { _id = '', _routing: routing, _seq_no: seqNo = 0 } of hits)
-        found.set(_id, [
-          ...(found.get(_id) ?? []),
-          {
-            routing,
-            index: progress.index,
-            seqNo,
-            isOld: seqNo <= from && !this.#renewed.has(`${keyOf(progress)} ${seqNo}`),
-            to,
-          },
-        ])
+  /** Settles the doubts about documents that this round has sent, which spares the source a lookup for each update. */
+  async #settleSent(shards: SyncedShard[]): Promise<void> {
+    const sent = new IdHashSet()
+    const settle = async () => {
+      for (const shard of shards)
+        for (const entries of this.#doubtsOf(shard)) {
+          this.#store.ledgerOf(shard).settle(entries.filter((entry) => sent.has(hashOf(entry))))
+          await nextTurn()
+          this.#source.run.signal.throwIfAborted()
+        }
+      sent.clear()
     }
-    const [gone, resent, open] = [new Map<string, OwnDoubt>(), new Set<string>(), new Set<string>()]
-    const settled = doubts.filter((doubt) => {
-      const { id, routing, shard } = doubt
-      const key = JSON.stringify([id, routing, shard.ledger])
-      const same = found
-        .get(id)
-        ?.find((hit) => hit.routing === routing && hit.index === (shard.origin?.index ?? hit.index))
-      if (!same) gone.set(key, doubt)
-      // In the target, the delete may hit a document that has this id under another routing.
-      if (same ? same.isOld : found.has(id)) resent.add(id)
-      // This version may have been written after the reading, so one entry stays in doubt for the next round.
-      if (!same || same.seqNo <= same.to || open.has(key)) return true
-      open.add(key)
-      return false
-    })
-    if (gone.size > 0) await this.#checkSameSource()
-    for (const doubt of gone.values()) this.#sender.delete(doubt.shard, doubt)
-    await this.#sender.flush()
-    const byIds = [{ ids: { values: [...resent] } }]
-    if (resent.size > 0)
-      await this.#send((place) =>
-        sources.includes(place.index) && this.#shards.has(keyOf(place)) ? byIds : undefined,
+    for (const shard of shards)
+      for (const entries of this.#store.ledgerOf(shard).entriesSince(this.#sizes.get(shard) ?? 0)) {
+        for (const entry of entries) sent.add(hashOf(entry))
+        if (sent.size > MAX_HASHES) await settle()
+      }
+    if (sent.size > 0) await settle()
+  }
+
+  /** Sends the documents again where `shards` still have them, and deletes the others. */
+  async #resolve(doubts: Doubt[], shards: SyncedShard[]): Promise<void> {
+    const [sizes, found] = [this.#sizesOf(shards), new Map()]
+    const sendAgain = (values: string[]) =>
+      this.#send(
+        (place) =>
+          sizes.has(this.#shards.get(keyOf(place))?.shard as SyncedShard)
+            ? [{ ids: { values } }]
+            : undefined,
+        (hits) => documentsIn(hits, found),
       )
-    for (const shard of new Set(settled.map((doubt) => doubt.shard)))
-      this.#store
-        .ledgerOf(shard)
-        .settle(settled.flatMap((doubt) => (doubt.shard === shard ? doubt.offset : [])))
+    const wanted = new Map(
+      doubts.map((doubt) => [
+        JSON.stringify(documentOf(doubt)),
+        { ...doubt, ...documentOf(doubt) },
+      ]),
+    )
+    await sendAgain([...wanted.values()].map(({ _id }) => _id))
+    const gone = [...wanted].flatMap(([key, doubt]) => (found.has(key) ? [] : doubt))
+    if (gone.length > 0) await this.#checkSameSource()
+    for (const { shard, _id, _routing } of gone)
+      this.#sender.delete(shard, { id: _id, routing: _routing })
+    await this.#sender.flush()
+    // In the target, a delete may have hit the document that has its id under another routing.
+    const foundIds = new Set([...found.keys()].map((key) => JSON.parse(key)._id))
+    const shared = gone.flatMap(({ _id }) => (foundIds.has(_id) ? _id : []))
+    if (shared.length > 0) await sendAgain(shared)
+    for (const [shard, size] of sizes) {
+      const ledger = this.#store.ledgerOf(shard)
+      ledger.settle(doubts.filter((doubt) => doubt.shard === shard))
+      ledger.settleRepeats(size)
+    }
   }
 
   /** If an index has just been deleted or made anew, all its documents would seem to be gone. */

@@ -17,7 +17,7 @@ import type { Summary } from '../runner/summary'
 import { proveTarget, TransformedFields } from '../targets/fields'
 import { hitTargetFor, sourcesOf, type Target } from '../targets/target'
 import { rejectionOfLeftOut, reshape } from '../transform/reshape'
-import { type Doubt, entryLine, Mark } from './ledger'
+import { entryLine, Mark } from './ledger'
 import type { SyncSource } from './source'
 import type { SyncedShard, SyncOptions, SyncStore } from './state'
 
@@ -70,7 +70,7 @@ export class Sender {
    * Notes a page in the ledger. A change of primary may undo a write above `safeSeqNo` and reuse its number, so
    * such entries stay in doubt.
    */
-  record(shard: SyncedShard, hits: Buffer, safeSeqNo: number): void {
+  #record(shard: SyncedShard, hits: Buffer, safeSeqNo: number): void {
     const seqNos: number[] = []
     let [text, size] = [Buffer.allocUnsafe(Math.min(hits.length, 1 << 16)), 0]
     forEachHitSpans(hits, ({ idStart, routingEnd, seqNoStart, seqNoEnd }) => {
@@ -88,7 +88,7 @@ export class Sender {
   }
 
   async send(shard: SyncedShard, hits: Buffer, safeSeqNo: number): Promise<void> {
-    this.record(shard, hits, safeSeqNo)
+    this.#record(shard, hits, safeSeqNo)
 
     const [index, target] = [String(shard.origin?.index), this.#targetOf(shard)]
     const hitTarget = hitTargetFor(target, this.#options)
@@ -110,7 +110,7 @@ export class Sender {
   }
 
   /** It is sent by the next flush. */
-  delete(shard: SyncedShard, { id, routing }: Pick<Doubt, 'id' | 'routing'>): void {
+  delete(shard: SyncedShard, { id, routing }: { id: string; routing?: string }): void {
     this.#deletes.push({ shard, id, routing })
   }
 

@@ -14,7 +14,6 @@ import { asObjects, type PageFormat, ReusedPages } from '../../read/search-page'
 import type { ShardPage } from '../../read/shard-cursor'
 import type { ShardProgress } from '../../read/shard-progress'
 import { withSettings } from '../../transport/request'
-import { withIds } from '../compare/differences'
 import { notProved } from '../proof/sample'
 import { openProved } from '../proof/source-count'
 import type { Run } from '../runner/run'
@@ -97,17 +96,6 @@ export class SyncSource {
       yield page
       this.#pages.release(page.hits)
     }
-  }
-
-  /** Where the documents with these ids are now, without their fields. */
-  locate(ids: string[], indices: string[]): AsyncGenerator<ShardPage<SearchHit[]>> {
-    return this.#readerFor(asObjects(), {
-      query: {
-        bool: { filter: [withIds(this.#options.query, ids), { terms: { _index: indices } }] },
-      },
-      body: { _source: false, seq_no_primary_term: true },
-      choosesSource: true,
-    }).readAll()
   }
 
   /** Counts a shard's sequence numbers into buckets. */

@@ -1,0 +1,51 @@
+// Syncs on a cluster in memory, whose searches see the source at different moments and in any order.
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { MemoryCluster } from '../support/memory-cluster.mjs'
+import { SEED, times } from '../support/product.mjs'
+import { commandsOn } from '../support/real.mjs'
+
+async function world(intercept) {
+  const cluster = new MemoryCluster()
+  cluster.create('old')
+  const { esf } = commandsOn(await cluster.listen(intercept))
+  const sync = (...flags) => esf('sync', '--from-index', 'old', '--index', 'new', ...flags)
+  return { cluster, sync }
+}
+
+test.each(times(3, (n) => SEED + n))(
+  'no change is missed, whichever copy answers each search (seed %d)',
+  async (seed) => {
+    const numbers = fc.sample(fc.noBias(fc.nat(2 ** 30)), { seed, numRuns: 5003 })
+    let [next, isWriting] = [0, true]
+    const random = (below) => numbers[next++ % numbers.length] % below
+    const write = () =>
+      cluster.write('old', String(random(300)), random(3) > 0 ? { n: next } : undefined)
+    const { cluster, sync } = await world((_, apply) => {
+      if (isWriting) times(8, write)
+      return apply()
+    })
+    cluster.chooseState = (count) => (random(2) ? count - 1 : random(count) >> 2)
+    for (const flags of [[], [], [], ['--full'], [], [], []])
+      expect((await sync(...flags)).status).toBe(0)
+    isWriting = false
+    const last = await sync()
+    expect(cluster.contentsOf('new')).toEqual(cluster.contentsOf('old'))
+    expect(last.status).toBe(0)
+    expect(await sync()).toMatchObject({ status: 0, total: 0 })
+  },
+)
+
+test('a rejected change is tried once by every run, until it is stored', async () => {
+  const { cluster, sync } = await world()
+  const write = cluster.write.bind(cluster)
+  write('old', 'a', { n: 1 })
+  await sync()
+  write('old', 'a', { n: 2 })
+  cluster.write = () => ({ status: 400, error: { type: 'document_parsing_exception' } })
+  for (let run = 0; run < 4; run++) expect(await sync()).toMatchObject({ status: 1, failed: 1 })
+  cluster.write = write
+  expect(await sync()).toMatchObject({ status: 0, total: 1 })
+  expect(cluster.contentsOf('new')).toEqual({ a: { n: 2 } })
+  expect(await sync()).toMatchObject({ status: 0, total: 0 })
+})
