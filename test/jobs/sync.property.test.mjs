@@ -14,20 +14,28 @@ async function world(intercept) {
 }
 
 test.each(times(3, (n) => SEED + n))(
-  'no change is missed, whichever copy answers each search (seed %d)',
+  'no change is missed, whichever copy answers and wherever a run is killed (seed %d)',
   async (seed) => {
     const numbers = fc.sample(fc.noBias(fc.nat(2 ** 30)), { seed, numRuns: 5003 })
-    let [next, isWriting] = [0, true]
+    let [next, isWriting, running] = [0, true]
     const random = (below) => numbers[next++ % numbers.length] % below
     const write = () =>
       cluster.write('old', String(random(300)), random(3) > 0 ? { n: next } : undefined)
     const { cluster, sync } = await world((_, apply) => {
       if (isWriting) times(8, write)
-      return apply()
+      const reply = apply()
+      if (!running || random(25) > 0) return reply
+      if (random(2)) running.child.kill('SIGKILL')
+      return 'lose'
     })
     cluster.chooseState = (count) => (random(2) ? count - 1 : random(count) >> 2)
     for (const flags of [[], [], [], ['--full'], [], [], []])
       expect((await sync(...flags)).status).toBe(0)
+    for (let run = 0; run < 5; run++) {
+      running = sync()
+      expect([0, null]).toContain((await running).status)
+    }
+    running = undefined
     isWriting = false
     const last = await sync()
     expect(cluster.contentsOf('new')).toEqual(cluster.contentsOf('old'))
