@@ -71,5 +71,7 @@ export async function fetchShardStats(source: IndexApi): Promise<ShardStats[]> {
   )
 }
 
-export const statsFor = (all: ShardStats[], place: { index: string; shard: number } | undefined) =>
+type Place = Pick<ShardStats, 'index' | 'shard'>
+
+export const statsFor = <Stats extends Place>(all: Stats[], place: Place | undefined) =>
   all.find(({ index, shard }) => index === place?.index && shard === place.shard)

@@ -90,10 +90,15 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
     file('rename.mjs', `${RENAME}\n`)
     expect((await move('sync')).error).toContain('--transform has been edited')
     file('rename.mjs', RENAME)
+    for (const id of ['b', 'c']) client.delete({ index, id })
     expect((await move('sync', '--switch', alias)).status).toBe(0)
+    client.index({ index: alias, id: 'd', document: { cost: 2 } })
     client.index({ index: alias, id: 'e', document: { cost: 5 } })
     const back = ['sync', '--from-index', to, '--index', index, '--switch', alias]
     expect((await esf(...back)).error).toContain('reverse of a transform')
+    const lossy = file('lossy.cjs', 'module.exports = ({ cost }) => ({ price: cost })')
+    expect((await esf(...back, '--transform', lossy)).error).toContain('"a" would not come back')
+    expect(client.get({ index, id: 'a' })._source.f).toBe(1.5)
     const reverse = file(
       'back.cjs',
       'module.exports = ({ cost, ...rest }) => ({ ...rest, price: cost })',
@@ -103,6 +108,23 @@ onServers(['elasticsearch-9', 'opensearch-2'], (server) => {
       _index: index,
       _source: { price: 5 },
     })
+    expect(client.get({ index: alias, id: 'd' })._source).toEqual({ price: 2 })
+  })
+
+  test('going back deletes what a transform has left out only with --full', async () => {
+    const { client, index, to, move, esf, file } = migration()
+    const alias = `${index}-alias`
+    client.indices.putAlias({ index, name: alias })
+    client.delete({ index, id: 'd' })
+    expect((await move('sync', '--switch', alias)).status).toBe(0)
+    const reverse = file('back.cjs', 'module.exports = ({ cost, ...o }) => ({ ...o, price: cost })')
+    const back = ['sync', '--from-index', to, '--index', index, '--transform', reverse]
+    expect(await esf(...back)).toMatchObject({
+      status: 2,
+      error: expect.stringContaining('left out'),
+    })
+    expect(client.exists({ index, id: 'c' })).toBe(true)
+    expect(await esf(...back, '--full')).toMatchObject({ status: 0, deleted: 1 })
   })
 
   test.each([

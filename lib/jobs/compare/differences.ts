@@ -5,7 +5,7 @@ import { ownName } from '../../cluster/names'
 import { FinalReadError } from '../../cluster/retrying'
 import { nextTurn } from '../../common/timers'
 import { FieldSelection } from '../../read/field-selection'
-import { IndexReader } from '../../read/index-reader'
+import { IndexReader, type Place } from '../../read/index-reader'
 import { AS_LINES } from '../../read/search-page'
 import type { ShardPage } from '../../read/shard-cursor'
 import { countOf } from '../../read/shard-progress'
@@ -28,6 +28,8 @@ export interface Difference {
 export interface Comparison extends Omit<CopyOptions, 'batchSize' | 'concurrency'> {
   /** By default the target is searched with the source's query. */
   targetQuery?: unknown
+  /** A further filter for each shard of the source. */
+  shardFilter?(place: Place): unknown[]
   /** Gets the source's count, and the definitions of both sides. */
   onOpen?(total: number, definitions: (Definitions | undefined)[]): void
 }
@@ -130,6 +132,7 @@ function readersFor(options: Comparison, run: Run, ids?: string[]): IndexReader<
     new IndexReader(source, {
       ...shared,
       index: fromIndex,
+      shardFilter: options.shardFilter,
       query: ids ? withIds(query, ids) : query,
     }),
     new IndexReader(requester, {

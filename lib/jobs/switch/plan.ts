@@ -44,6 +44,8 @@ export interface Replacement {
   /** The uuid of the index that took over. */
   by: string | undefined
   changedBy: string[]
+  /** After a transform or a pipeline: whether it left documents out, and how far the new index was written. */
+  reshaped?: { hasLeftOut: boolean; shards: { index: string; shard: number; maxSeqNo: number }[] }
 }
 
 export const isBlocked = (definition: IndexDefinition) =>

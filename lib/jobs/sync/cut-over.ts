@@ -1,5 +1,8 @@
 // The end of a sync with --switch: it proves that the target is whole, and hands over to the switch.
 
+import { IndexApi } from '../../cluster/index-api'
+import { withRetries } from '../../cluster/retrying'
+import { fetchShardStats } from '../../cluster/shard-stats'
 import { now } from '../../common/timers'
 import { type Difference, differencesOf } from '../compare/differences'
 import { notProved } from '../proof/sample'
@@ -87,7 +90,15 @@ export async function cutOver(
       if (!(await replicator.prove()))
         refuseSwitch(`the counts of ${target.name} and its source do not agree`)
       await switchFinalPipelines([target], true, options)
-      return plan()
+      const final = await plan()
+      if (final.replacement && (options.transform || target.runsPipeline)) {
+        const stats = await withRetries({}, () =>
+          fetchShardStats(new IndexApi(requester, target.name)),
+        )
+        const shards = stats.map(({ index, shard, maxSeqNo }) => ({ index, shard, maxSeqNo }))
+        final.replacement.reshaped = { hasLeftOut: replicator.hasLeftOut, shards }
+      }
+      return final
     },
   )
   store.removeShards([...store.state.shards])

@@ -19,6 +19,8 @@ import { trackIndices } from './tracking'
 const MAX_READ_FAILURES = 3
 
 export class Replicator {
+  /** True if `prove` has found that a transform or a pipeline left documents out. */
+  hasLeftOut = false
   readonly #store: SyncStore
   readonly #options: SyncOptions
   readonly #source: SyncSource
@@ -144,12 +146,9 @@ export class Replicator {
           'total',
         ),
       ]
-      // A transform or a pipeline may leave documents out.
-      if (
-        has === wanted ||
-        (Number(has) < wanted && (transform || runsPipeline) && sources.length === 1)
-      )
-        return false
+      const leavesOut = Number(has) < wanted && (transform || runsPipeline) && sources.length === 1
+      if (leavesOut) this.hasLeftOut = true
+      if (has === wanted || leavesOut) return false
       if (has === undefined)
         note(`${name} was not counted: that needs the privileges read and maintenance`)
       else if (summary.failed === 0 && !this.#source.dependsOnTime) {

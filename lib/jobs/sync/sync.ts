@@ -2,17 +2,16 @@
 
 import { rmSync } from 'node:fs'
 import { resolve } from '../../calls/future-array'
-import { newestOf, uuidOf } from '../../cluster/definition'
+import { uuidOf } from '../../cluster/definition'
 import { IndexApi } from '../../cluster/index-api'
-import { option } from '../../common/checks'
-import { hasCode, JobError, messageOf } from '../../common/errors'
+import { hasCode, messageOf } from '../../common/errors'
 import { sleep } from '../../common/timers'
 import { countOf } from '../../read/shard-progress'
 import type { Run, Work } from '../runner/run'
 import { changeOfFlags, readCheckpoint, writeCheckpoint } from '../state/checkpoint'
 import { fileNamePart, stemInWorkingFolder } from '../state/files'
 import { lock } from '../state/lock'
-import { hasMoved, planSwitch, replacementOf } from '../switch/plan'
+import { planSwitch } from '../switch/plan'
 import { recoverSwitch } from '../switch/switch'
 import { describePlan, refuseObstacles } from '../targets/plan'
 import {
@@ -22,6 +21,7 @@ import {
   targetOptionsOf,
 } from '../targets/target'
 import { cutOver, switchOptionsOf } from './cut-over'
+import { directionOf } from './direction'
 import { Mark } from './ledger'
 import { Replicator } from './replicator'
 import { SyncSource } from './source'
@@ -73,45 +73,6 @@ async function cleanUpAfter(
   if (!state.switched) return
   writeCheckpoint(path, Object.assign(state, { shards: [] }))
   rmSync(ledgerFolderOf(path), { recursive: true, force: true })
-}
-
-/** Finds out from the cluster whether an earlier switch went this way, or the other way round. */
-async function directionOf(
-  stored: SyncState | undefined,
-  options: SyncOptions,
-): Promise<'switched' | 'back' | undefined> {
-  const { source, requester, fromIndex, index, switch: aliases, full } = options
-  if (index === undefined) return undefined
-  const [sources, target] = [
-    await new IndexApi(source, fromIndex).definitions(),
-    await new IndexApi(requester, index).definitions(),
-  ]
-  const { changedBy } = replacementOf(newestOf(target), sources) ?? {}
-  const reshapes = (name: string) =>
-    /^(transform|pipeline)$/.test(name) && (options.transform || options.pipeline)
-  const lossy = changedBy?.find((name) => !reshapes(name))
-  if (lossy && !full)
-    throw new JobError(
-      'ESF_OBSTACLE',
-      `${fromIndex} was made with ${option(lossy)}, so going back would overwrite or delete what only ${index} has. Give the reverse of a transform with --transform, or else move the aliases back yourself`,
-    )
-  if (changedBy) return 'back'
-  const old =
-    stored?.targets[0]?.name === index ? stored.targets[0].sources : [...(sources?.keys() ?? [])]
-  const isReplaced = [...(sources?.values() ?? [])].some((one) => replacementOf(one, target))
-  if (
-    !isReplaced &&
-    !(stored?.switched && (await hasMoved(requester, stored.switched, index, old)))
-  )
-    return undefined
-  const moved = await Promise.all(
-    (aliases ?? []).map((alias) => hasMoved(requester, alias, index, old)),
-  )
-  if (moved.length > 0 && moved.every(Boolean)) return 'switched'
-  throw new JobError(
-    'ESF_OBSTACLE',
-    `${index} has replaced ${fromIndex}, and may have newer writes. To go back with those, exchange --from-index and --index`,
-  )
 }
 
 /** The state to go on from, less the targets that are gone. Throws if it does not fit the flags or the targets. */
@@ -193,7 +154,7 @@ export async function sync(
   if (!dryRun) await lock(path, run)
   const stored = readState(path, options)
   if (stored && !dryRun) await cleanUpAfter(stored, path, options, run)
-  const direction = await directionOf(stored, options)
+  const direction = await directionOf(stored, options, run)
   if (direction === 'switched') {
     options.note(`${aliases?.join(', ')} points at ${index}, so the move is over`)
     run.summary.switched = aliases?.[0]
