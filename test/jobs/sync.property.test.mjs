@@ -57,3 +57,23 @@ test('a rejected change is tried once by every run, until it is stored', async (
   expect(cluster.contentsOf('new')).toEqual({ a: { n: 2 } })
   expect(await sync()).toMatchObject({ status: 0, total: 0 })
 })
+
+test('a document that appears below the mark is sent, also after a kill on its way', async () => {
+  let running
+  const { cluster, sync } = await world(({ url }, apply) =>
+    url.includes('_bulk') && running?.child.kill('SIGKILL') ? 'lose' : apply(),
+  )
+  for (const id of ['a', 'b']) cluster.write('old', id, { id })
+  const { states } = cluster.indices.get('old')
+  const whole = states.at(-1)
+  // As with a query that uses the clock, searches show the first document only later.
+  states.push(whole.slice(1))
+  const query = ['--query', '{"match_all":{}}']
+  expect(await sync(...query)).toMatchObject({ status: 0, total: 1 })
+  cluster.indices.get('old').states.push(whole)
+  running = sync(...query)
+  expect((await running).signal).toBe('SIGKILL')
+  running = undefined
+  expect(await sync(...query)).toMatchObject({ status: 0, total: 1 })
+  expect(cluster.contentsOf('new')).toEqual(cluster.contentsOf('old'))
+})

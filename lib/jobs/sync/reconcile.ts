@@ -11,7 +11,7 @@ export interface ShardNumbers {
   /** The buckets of this width, by their first number, within the ranges. Empty ones may be left out. */
   histogram(ranges: [first: number, last: number][], width: number): Promise<Map<number, Bucket>>
   /** Gets numbers that the shard has, and the ledger more or less often. In a shrunk index, several documents share one. */
-  sendAgain(seqNos: number[]): Promise<void>
+  onDoubt(seqNos: number[]): Promise<void>
 }
 
 /** Servers allow 1,024 clauses in a query, and 10,000 buckets or more in a reply. */
@@ -55,7 +55,7 @@ class Reconciliation {
     const decided = differing.filter(isDecided)
     if (decided.length > 0) this.#update(decided, width, () => Mark.InDoubt)
     const present = decided.filter((seqNo) => theirs.has(seqNo))
-    if (present.length > 0) await this.#shard.sendAgain(present)
+    if (present.length > 0) await this.#shard.onDoubt(present)
     const undecided = differing.filter((start) => !isDecided(start))
     while (undecided.length > 0) await this.examine(undecided.splice(0, MAX_RANGES), width)
   }

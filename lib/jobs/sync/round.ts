@@ -1,6 +1,6 @@
 // One round of a sync. It makes the targets what the source was when the round began, or newer:
 //
-// 1. It marks each ledger entry whose number the shard has lost as in doubt.
+// 1. It puts each document in doubt whose sequence number is only in the ledger, or only in the shard.
 // 2. It sends each document whose sequence number is above its shard's mark, and moves the mark on.
 // 3. It reads the documents in doubt that it has not sent, and deletes from the target those that are gone.
 //
@@ -46,8 +46,8 @@ export class Round {
    * what it may be moved to.
    */
   readonly #shards = new Map<string, { shard: SyncedShard; from: number; to: number }>()
-  /** The ledgers' sizes when the round began. What it adds in doubt is for the next round. */
-  readonly #sizes: Map<SyncedShard, number>
+  /** The ledgers' sizes before the round sent anything. What it adds in doubt after that is for the next round. */
+  #sizes = new Map<SyncedShard, number>()
   #targets: Target[] = []
 
   constructor(source: SyncSource, sender: Sender, store: SyncStore, stats: ShardStats[]) {
@@ -55,7 +55,6 @@ export class Round {
     this.#sender = sender
     this.#store = store
     this.#stats = stats
-    this.#sizes = this.#sizesOf(store.state.shards)
     const safe = new Map(stats.map((one) => [keyOf(one), one.safeSeqNo]))
     for (const shard of store.state.shards) {
       const { origin, seqNo: from } = shard
@@ -77,13 +76,16 @@ export class Round {
       if (!origin) continue
       const numbers: ShardNumbers = {
         histogram: (ranges, width) => this.#source.histogram(origin, ranges, width),
-        sendAgain: (_seq_no) =>
-          this.#send((place) =>
-            keyOf(place) === keyOf(origin) ? [{ terms: { _seq_no } }] : undefined,
-          ),
+        onDoubt: async (_seq_no) => {
+          const filter: ShardFilter = (place) =>
+            keyOf(place) === keyOf(origin) ? [{ terms: { _seq_no } }] : undefined
+          for await (const { hits } of this.#source.documents(filter, () => {}))
+            this.#sender.record(shard, hits, -1)
+        },
       }
       await reconcile(this.#store.ledgerOf(shard), numbers, seqNo)
     }
+    this.#sizes = this.#sizesOf(this.#store.state.shards)
     await this.#sendNew(new Set(due))
     for (const target of targets) {
       const shards = this.#store.state.shards.filter((shard) => shard.target === target.name)

@@ -70,7 +70,7 @@ export class Sender {
    * Notes a page in the ledger. A change of primary may undo a write above `safeSeqNo` and reuse its number, so
    * such entries stay in doubt.
    */
-  #record(shard: SyncedShard, hits: Buffer, safeSeqNo: number): void {
+  record(shard: SyncedShard, hits: Buffer, safeSeqNo: number): void {
     const seqNos: number[] = []
     let [text, size] = [Buffer.allocUnsafe(Math.min(hits.length, 1 << 16)), 0]
     forEachHitSpans(hits, ({ idStart, routingEnd, seqNoStart, seqNoEnd }) => {
@@ -88,7 +88,7 @@ export class Sender {
   }
 
   async send(shard: SyncedShard, hits: Buffer, safeSeqNo: number): Promise<void> {
-    this.#record(shard, hits, safeSeqNo)
+    this.record(shard, hits, safeSeqNo)
 
     const [index, target] = [String(shard.origin?.index), this.#targetOf(shard)]
     const hitTarget = hitTargetFor(target, this.#options)
