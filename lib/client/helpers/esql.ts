@@ -37,6 +37,23 @@ function arrow(): Arrow {
   }
 }
 
+/** Arrow takes a stream's error for its end, which would pass some of the rows off as all. */
+async function readerOf(body: ResponseStream | Buffer): Promise<Arrow> {
+  const { AsyncRecordBatchStreamReader } = arrow()
+  if (Buffer.isBuffer(body)) return AsyncRecordBatchStreamReader.from(body)
+  const throwIfBroken = () => {
+    if (body.errored) throw body.errored
+  }
+  throwIfBroken()
+  // Without a listener the stream emits no error, and Arrow would wait for ever.
+  const reader = await AsyncRecordBatchStreamReader.from(body.on('error', () => {}))
+  const next = reader.next.bind(reader)
+  return Object.assign(reader, {
+    next: () => next().finally(throwIfBroken),
+    [Symbol.asyncIterator]: () => reader,
+  })
+}
+
 interface EsqlReply {
   columns: EsqlColumn[]
   values: unknown[][]
@@ -81,6 +98,6 @@ export function esql(
       return { records: records as Document[], columns, ...(is_partial && { is_partial }) }
     },
     toArrowTable: async () => arrow().tableFromIPC(await asArrow(false)),
-    toArrowReader: async () => arrow().AsyncRecordBatchStreamReader.from(await asArrow(true)),
+    toArrowReader: async () => readerOf((await asArrow(true)) as ResponseStream | Buffer),
   }
 }
