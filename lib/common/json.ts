@@ -127,6 +127,8 @@ function numbersIn(json: string) {
 export function withDigitsOf(before: string, after: string): string {
   if (!MAY_BE_RESPELLED.test(before)) return after
   const [old, spellings] = [numbersIn(before), new Map<number | undefined, string>()]
+  if ((old.has('Infinity') || old.has('-Infinity')) && after.includes('null'))
+    throw new RangeError('the document has a number too large for JavaScript, which would be null')
   for (const [value, byKey] of numbersIn(after)) {
     const earlier = old.get(value)
     if (!earlier) continue

@@ -53,3 +53,30 @@ test('a record of a file that onDocument changes keeps its digits', async () => 
   })
   expect(bodies.at(-1)).toContain(`\n{${numbers},"schema":1}\n`)
 })
+
+test('a number too large for JavaScript rejects its record, unless the change removes it', async () => {
+  const lines = ['{"n":1e400}', '{"list":[-1.5E+999]}', '{"gone":1e400}', '{"n":null}']
+  const bodies = []
+  const dropped = []
+  const handler = esf.ClientBuilder.mockHandler(({ body }) => {
+    bodies.push(body)
+    return { body: { errors: false } }
+  })
+  const { file } = scratch()
+  const input = file('data.ndjson', lines.join('\n'))
+  const stats = await esf.ClientBuilder.fromConfig({ handler }).helpers.bulk({
+    datasource: esf.readRecords(input),
+    onDocument(record) {
+      Object.assign(record, { gone: undefined, schema: 1 })
+      return { index: { _index: 'books' } }
+    },
+    onDrop: ({ error }) => dropped.push(error.reason),
+  })
+  expect(stats).toMatchObject({ successful: 2, failed: 2 })
+  expect(dropped).toEqual(Array(2).fill(expect.stringContaining('too large for JavaScript')))
+  expect(bodies.join('').match(/null/g)).toHaveLength(1)
+
+  const transform = file('change.mjs', 'export default ({ gone, ...rest }) => rest')
+  const { status, stdout } = await runLoad([input, '--dry-run', '--transform', transform])
+  expect([status, stdout]).toEqual([1, '{}\n{"n":null}\n'])
+})
