@@ -38,8 +38,10 @@ function arrow(): Arrow {
 }
 
 /** Arrow takes a stream's error for its end, which would pass some of the rows off as all. */
-async function readerOf(body: ResponseStream | Buffer): Promise<Arrow> {
-  const { AsyncRecordBatchStreamReader } = arrow()
+async function readerOf(
+  { AsyncRecordBatchStreamReader }: Arrow,
+  body: ResponseStream | Buffer,
+): Promise<Arrow> {
   if (Buffer.isBuffer(body)) return AsyncRecordBatchStreamReader.from(body)
   const throwIfBroken = () => {
     if (body.errored) throw body.errored
@@ -98,6 +100,6 @@ export function esql(
       return { records: records as Document[], columns, ...(is_partial && { is_partial }) }
     },
     toArrowTable: async () => arrow().tableFromIPC(await asArrow(false)),
-    toArrowReader: async () => readerOf((await asArrow(true)) as ResponseStream | Buffer),
+    toArrowReader: async () => readerOf(arrow(), (await asArrow(true)) as ResponseStream | Buffer),
   }
 }
