@@ -1,13 +1,14 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { expect, onTestFinished, test } from 'vitest'
+import { ours } from '../support/official.mjs'
 import { connect, require } from '../support/product.mjs'
 import { serve } from '../support/scripted.mjs'
 
 const { tableFromArrays, tableToIPC } = require('apache-arrow')
 const CLIENTS = {
   ours: (server) => connect(server).promises,
-  elastic: (server) => new (require('elasticsearch-futures/elastic').Client)({ node: server.url }),
+  elastic: (server) => new (ours('elastic').Client)({ node: server.url }),
 }
 const HEADERS = {
   'content-type': 'application/vnd.apache.arrow.stream',

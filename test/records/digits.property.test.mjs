@@ -17,6 +17,14 @@ async function transformed(lines, change) {
   return stdout.trimEnd().split('\n')
 }
 
+function clientSendingTo(bodies) {
+  const handler = esf.ClientBuilder.mockHandler(({ body }) => {
+    bodies.push(body)
+    return { body: { errors: false } }
+  })
+  return esf.ClientBuilder.fromConfig({ handler })
+}
+
 test('a transform that renames a field leaves every number as it was written', async () => {
   const number = fc.constantFrom(...SPELLINGS)
   const values = fc.sample(fc.tuple(number, fc.array(number), number, fc.array(number)), {
@@ -39,12 +47,8 @@ test('a number that a transform adds does not take the digits of another', async
 
 test('a record of a file that onDocument changes keeps its digits', async () => {
   const bodies = []
-  const handler = esf.ClientBuilder.mockHandler(({ body }) => {
-    bodies.push(body)
-    return { body: { errors: false } }
-  })
   const numbers = '"price":1.0,"sum":12345678901234.5678'
-  await esf.ClientBuilder.fromConfig({ handler }).helpers.bulk({
+  await clientSendingTo(bodies).helpers.bulk({
     datasource: esf.readRecords(scratch().file('data.ndjson', `{${numbers}}\n`)),
     onDocument(record) {
       record.schema = 1
@@ -58,13 +62,9 @@ test('a number too large for JavaScript rejects its record, unless the change re
   const lines = ['{"n":1e400}', '{"list":[-1.5E+999]}', '{"gone":1e400}', '{"n":null}']
   const bodies = []
   const dropped = []
-  const handler = esf.ClientBuilder.mockHandler(({ body }) => {
-    bodies.push(body)
-    return { body: { errors: false } }
-  })
   const { file } = scratch()
   const input = file('data.ndjson', lines.join('\n'))
-  const stats = await esf.ClientBuilder.fromConfig({ handler }).helpers.bulk({
+  const stats = await clientSendingTo(bodies).helpers.bulk({
     datasource: esf.readRecords(input),
     onDocument(record) {
       Object.assign(record, { gone: undefined, schema: 1 })
